@@ -1,0 +1,1 @@
+"""Real-time model predictive control of robots that make and break contact."""

@@ -1,0 +1,85 @@
+"""The optimal control problem that is solved at every sample."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.ocp.grid import Grid
+from hybrid_mpc_ros.ocp.reference import Reference
+from hybrid_mpc_ros.ocp.system import HybridSystem, check_expression, check_symbols, nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """`expression` ≤ 0. With a `weight` it is soft, and each step pays weight · violation²."""
+
+    expression: ca.SX
+    weight: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.weight is not None and not 0 < self.weight < math.inf:
+            raise InputError("a constraint's weight must be positive, or None for a hard one")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ControlProblem:
+    """Minimise Σ dt ‖residual‖² + ‖terminal_residual‖² over the steps of `grid`.
+
+    `residual` may depend on the system's x, y and u, `constraints` also on x_next and dt, and the
+    terminal parts on x. All may depend on `p`, which takes the values of `reference` over time.
+    """
+
+    system: HybridSystem
+    grid: Grid
+    residual: ca.SX
+    terminal_residual: ca.SX = field(default_factory=nothing)
+    p: ca.SX = field(default_factory=nothing)
+    reference: Reference = field(default_factory=Reference)
+    u_min: ArrayLike = -math.inf
+    u_max: ArrayLike = math.inf
+    constraints: Sequence[Constraint] = ()
+    terminal_constraints: Sequence[Constraint] = ()
+    cost_scale: float = 1.0
+    """The solver sees the cost divided by this. It works best on costs of about 1 to 100."""
+    trust_region: ArrayLike = math.inf
+    """For each state, how far from a plan its linearisation can be believed."""
+
+    def __post_init__(self) -> None:
+        system = self.system
+        check_symbols("p", self.p)
+        check_expression("residual", self.residual, x=system.x, y=system.y, u=system.u, p=self.p)
+        check_expression("terminal_residual", self.terminal_residual, x=system.x, p=self.p)
+        for constraint in self.constraints:
+            check_expression("a constraint", constraint.expression, **system.symbols, p=self.p)
+        for constraint in self.terminal_constraints:
+            check_expression("a terminal constraint", constraint.expression, x=system.x, p=self.p)
+        if self.p.numel() != len(self.reference.names):
+            raise InputError("reference needs one signal for each entry of p")
+        if not np.less(*self.control_bounds).all():
+            raise InputError("u_min must be below u_max")
+        if not (0 < self.cost_scale < math.inf and (self.trust_radii > 0).all()):
+            raise InputError("cost_scale and trust_region must be positive")
+
+    @property
+    def control_bounds(self) -> tuple[Array, Array]:
+        """`u_min` and `u_max`, with one entry for each control."""
+        size = self.system.u.numel()
+        return _spread("u_min", self.u_min, size), _spread("u_max", self.u_max, size)
+
+    @property
+    def trust_radii(self) -> Array:
+        """`trust_region`, with one entry for each state."""
+        return _spread("trust_region", self.trust_region, self.system.x.numel())
+
+
+def _spread(name: str, values: ArrayLike, size: int) -> Array:
+    try:
+        return np.broadcast_to(np.asarray(values, dtype=float), size).copy()
+    except ValueError:
+        raise InputError(f"{name} must be one number or {size} of them") from None

@@ -1,0 +1,53 @@
+"""The signals that a control problem tracks."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError, unknown
+
+
+class Reference:
+    """Named signals, each a constant or linear through [time, value] points with its ends held."""
+
+    def __init__(self, signals: Mapping[str, ArrayLike] | None = None) -> None:
+        self._points = {name: _points(name, signal) for name, signal in (signals or {}).items()}
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._points)
+
+    def at(self, times: ArrayLike) -> Array:
+        """The values at `times`, with one more axis that runs over `names`."""
+        when = np.asarray(times, dtype=float)
+        values = np.empty((*when.shape, len(self._points)))
+        for column, (knots, heights) in enumerate(self._points.values()):
+            values[..., column] = np.interp(when, knots, heights) if len(knots) > 1 else heights[0]
+        return values
+
+    def replace(self, signals: Mapping[str, ArrayLike]) -> "Reference":
+        """A copy in which the named signals are replaced, and the others stay."""
+        for name in signals:
+            if name not in self._points:
+                raise InputError(unknown("reference", name, self.names))
+        return Reference({**{name: points.T for name, points in self._points.items()}, **signals})
+
+
+def _points(name: str, signal: ArrayLike) -> Array:
+    """A row of times over a row of values."""
+    shape = f"the reference of {name} must be a number or a list of [time, value] points"
+    try:
+        points = np.array(signal, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(shape) from None
+    if points.ndim == 0:
+        points = np.array([[0.0, points]])
+    if points.ndim != 2 or points.shape[1] != 2 or not len(points):
+        raise InputError(shape)
+    if not np.isfinite(points).all():
+        raise InputError(f"the reference of {name} must be finite")
+    if (np.diff(points[:, 0]) <= 0).any():
+        raise InputError(f"the times in the reference of {name} must increase")
+    return np.ascontiguousarray(points.T)

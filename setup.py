@@ -1,0 +1,50 @@
+"""Package metadata for both pip and colcon, which cannot read it from pyproject.toml."""
+
+from glob import glob
+
+from setuptools import find_packages, setup
+
+NAME = "hybrid_mpc_ros"
+ROS_WHEELS = [
+    "ros-rclpy",
+    "ros-rmw-fastrtps-cpp",
+    "ros-diagnostic-msgs",
+    "ros-geometry-msgs",
+    "ros-sensor-msgs",
+    "ros-std-msgs",
+    "ros-std-srvs",
+    "ros-trajectory-msgs",
+    "ros-visualization-msgs",
+]
+
+setup(
+    name=NAME,
+    version="0.1.0",
+    description="Real-time model predictive control of robots that make and break contact",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        *((f"share/{NAME}/{part}", glob(f"{part}/*.*")) for part in ("config", "launch", "urdf")),
+    ],
+    install_requires=[
+        "casadi>=3.6",
+        "matplotlib",
+        "numba>=0.59",
+        "numpy",
+        "pin",
+        "pybullet",
+        "pydantic>=2.7",
+        "pyyaml",
+        "scipy",
+        "tqdm",
+    ],
+    extras_require={
+        "ros": ROS_WHEELS,
+        "dev": ["hypothesis", "import-linter", "mypy", "pytest", "ruff", "types-PyYAML"],
+    },
+    entry_points={"console_scripts": [f"hybrid-mpc = {NAME}.cli:main"]},
+)
