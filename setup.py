@@ -5,11 +5,14 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "hybrid_mpc_ros"
+ROSBAGS = "rosbags>=0.11"
 ROS_WHEELS = [
     "ros-rclpy",
     "ros-rmw-fastrtps-cpp",
     "ros-diagnostic-msgs",
     "ros-geometry-msgs",
+    "ros-lifecycle-msgs",
+    "ros-rosgraph-msgs",
     "ros-sensor-msgs",
     "ros-std-msgs",
     "ros-std-srvs",
@@ -41,10 +44,27 @@ setup(
         "pyyaml",
         "scipy",
         "tqdm",
+        "xacro",
     ],
     extras_require={
-        "ros": ROS_WHEELS,
-        "dev": ["hypothesis", "import-linter", "mypy", "pytest", "ruff", "types-PyYAML"],
+        "ros": [*ROS_WHEELS, ROSBAGS],
+        "bag": [ROSBAGS],
+        "view": ["viser>=1.0"],
+        "dev": [
+            "hypothesis",
+            "import-linter",
+            "mypy",
+            "playwright",
+            "pytest",
+            "ruff",
+            "types-PyYAML",
+        ],
     },
-    entry_points={"console_scripts": [f"hybrid-mpc = {NAME}.cli:main"]},
+    entry_points={
+        "console_scripts": [
+            f"hybrid-mpc = {NAME}.cli:main",
+            f"controller = {NAME}.cli:controller_main",
+            f"simulator = {NAME}.cli:simulator_main",
+        ]
+    },
 )

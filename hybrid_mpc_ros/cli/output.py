@@ -1,0 +1,69 @@
+"""What a command prints: its result on standard output, all else on standard error."""
+
+import ctypes
+import json
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Output:
+    """A command's result: `text` for people, and `data` in its place with --json."""
+
+    text: str
+    data: Mapping[str, Any] = field(default_factory=dict)
+
+
+def say(message: str) -> None:
+    """Tell the user something on the way."""
+    print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(label: str, total: float, unit: str = "s") -> Iterator[Callable[[float], None]]:
+    """Show a progress bar, and yield the function that takes how much of `total` is done."""
+    from tqdm import tqdm
+
+    layout = "{desc}: {percentage:3.0f}%|{bar:30}| {n:.3g}/{total:.3g} {unit} [{elapsed}]"
+    interval = 0.2 if sys.stderr.isatty() else 2.0  # A log file keeps every redraw.
+    with tqdm(desc=label, total=total, unit=unit, bar_format=layout, mininterval=interval) as bar:
+
+        def show(done: float) -> None:
+            bar.update(min(done, total) - bar.n)
+
+        yield show
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Align the rows: the first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
+
+
+def to_json(data: Mapping[str, Any]) -> str:
+    """Strict JSON, with NumPy values as plain ones and null for what is not finite."""
+    loose = json.dumps(data, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v))
+    return json.dumps(json.loads(loose, parse_constant=lambda _: None), indent=2)
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Divert all that Python, C code and child processes print on standard output."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        ctypes.CDLL(None).fflush(None)  # C keeps a buffer of its own.
+        os.dup2(original, 1)
+        os.close(original)
