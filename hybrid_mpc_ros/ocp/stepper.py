@@ -1,0 +1,102 @@
+"""Exact simulation of a hybrid system, one step at a time."""
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import lapack
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError, RunError
+from hybrid_mpc_ros.ocp.lcp import solve_lcp
+from hybrid_mpc_ros.ocp.system import HybridSystem
+
+_ITERATIONS = 40
+_CONVERGED = 1e-8  # The last Newton step; the error that it leaves is about its square.
+_SIGN_TOLERANCE = 1e-11
+_TILT = 1e-6
+
+
+class Stepper:
+    """Solves the equations and the complementarity conditions of one step of `system`.
+
+    Each Newton iteration solves the linearised step exactly: on the branch of the iteration
+    before if that is still right, and by Lemke's method otherwise. Where a step has several
+    solutions, the stepper therefore stays on the branch that it was on.
+    """
+
+    def __init__(self, system: HybridSystem) -> None:
+        self._states, self._controls = system.x.numel(), system.u.numel()
+        self._pairs = system.G.numel()
+        if system.y.numel() != system.algebraic.numel() + self._pairs:
+            raise InputError("to simulate, y needs one entry for each algebraic equation and pair")
+        unknowns = ca.vertcat(system.x_next, system.y)
+        rows = ca.vertcat(system.dynamics, system.algebraic, system.G, system.H)
+        linearise = ca.Function(
+            "linearise",
+            [unknowns, ca.vertcat(system.x, system.u, system.dt)],
+            [ca.densify(ca.horzcat(rows, ca.jacobian(rows, unknowns)).T)],
+            {"cse": True},
+        )
+        self._unknowns = np.zeros(unknowns.numel())
+        self._given = np.zeros(self._states + self._controls + 1)
+        self._rows = np.zeros((rows.numel(), 1 + unknowns.numel()))
+        self._buffer, self._linearise = linearise.buffer()
+        self._buffer.set_arg(0, self._unknowns.data)
+        self._buffer.set_arg(1, self._given.data)
+        self._buffer.set_res(0, self._rows.data)
+        self._h_is_zero = np.zeros(self._pairs, dtype=bool)
+
+    def step(self, x: ArrayLike, u: ArrayLike, dt: float) -> tuple[Array, Array]:
+        """The state after `dt` and the step's algebraic variables. RunError if it finds none."""
+        x, u = np.ravel(x), np.ravel(u)
+        if (len(x), len(u)) != (self._states, self._controls):
+            raise InputError(f"a step needs {self._states} states and {self._controls} controls")
+        self._given[:] = np.concatenate([x, u, [dt]])
+        if not (np.isfinite(self._given).all() and dt > 0):
+            raise InputError("a step needs a finite state and control, and a positive length")
+        self._unknowns[: self._states] = x
+        if self._newton():
+            return self._unknowns[: self._states].copy(), self._unknowns[self._states :].copy()
+        self._unknowns[:] = 0
+        raise RunError(f"found no solution for a step of {dt:g} s; try shorter steps")
+
+    def _newton(self) -> bool:
+        for _ in range(_ITERATIONS):
+            self._linearise()
+            if not np.isfinite(self._rows).all():
+                return False
+            # Rows of unit length make the tolerances independent of the system's units.
+            lengths = np.abs(self._rows[:, 1:]).max(axis=1, keepdims=True)
+            rows = self._rows / np.where(lengths > 0, lengths, 1.0)
+            equations, G, H = np.split(rows, len(rows) - self._pairs * np.array([2, 1]))
+            step = _step_on_branch(equations, G, H, self._h_is_zero, _SIGN_TOLERANCE)
+            if step is None and (branch := _find_branch(equations, G, H)) is not None:
+                self._h_is_zero = branch
+                step = _step_on_branch(equations, G, H, branch, np.inf)
+            if step is None:
+                return False
+            self._unknowns += step
+            if (np.abs(step) <= _CONVERGED * (1 + np.abs(self._unknowns))).all():
+                return True
+        return False
+
+
+def _step_on_branch(
+    equations: Array, G: Array, H: Array, h_is_zero: NDArray[np.bool_], tolerance: float
+) -> Array | None:
+    """The Newton step on a branch, or None if it leaves it. Rows are [value, derivatives]."""
+    zero = np.concatenate([equations, np.where(h_is_zero[:, None], H, G)])
+    *_, step, singular = lapack.dgesv(zero[:, 1:], -zero[:, 0])
+    positive = np.where(h_is_zero[:, None], G, H)
+    inside = not singular and (positive[:, 0] + positive[:, 1:] @ step >= -tolerance).all()
+    return step if inside else None
+
+
+def _find_branch(equations: Array, G: Array, H: Array) -> NDArray[np.bool_] | None:
+    """The branch on which the linearised step has a solution, found by writing H in terms of G."""
+    known = np.concatenate([equations, G])
+    if np.linalg.matrix_rank(known[:, 1:]) < len(known):
+        # G alone leaves a variable open, such as the multiplier of Filippov's Σθ = 1.
+        known = np.concatenate([equations, G + _TILT * H])
+    sensitivity = np.linalg.lstsq(known[:, 1:].T, H[:, 1:].T, rcond=None)[0].T
+    return solve_lcp(sensitivity[:, len(equations) :], H[:, 0] - sensitivity @ known[:, 0])
