@@ -1,0 +1,118 @@
+"""The robot's state, assembled from joint state messages as drivers send them."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.safety.joint import Instant, TurnCounter, VelocityEstimator
+from hybrid_mpc_ros.safety.robot import Robot
+from hybrid_mpc_ros.safety.settings import SafetySettings
+
+LARGEST_READING = 1e9
+"""No joint gets this far or this fast, and sums of smaller numbers cannot overflow."""
+NAMES_KEPT = 40
+
+
+@dataclass
+class _Joint:
+    position: float
+    turns: TurnCounter | None
+    estimator: VelocityEstimator
+    velocity: float = 0.0
+    measured: float = -math.inf
+    received: float = -math.inf
+
+
+class StateAssembler:
+    """Keeps the latest reading of each joint. All times are seconds on the caller's clock.
+
+    A wrapped angle starts on the turn nearest to its entry in `start`. `warn(kind, text)` hears of
+    every reading that is dropped, and once that velocities are estimated.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        settings: SafetySettings,
+        start: Array,
+        warn: Callable[[str, str], None] = lambda kind, text: None,
+    ) -> None:
+        self._timeout = settings.state_timeout
+        self._warn = warn
+        self._estimating = False
+        self._names_seen: dict[str, None] = {}
+        self._joints = {
+            name: _Joint(
+                float(position),
+                TurnCounter() if name in robot.continuous else None,
+                VelocityEstimator(settings.velocity_window, settings.state_timeout),
+            )
+            for name, position in zip(robot.joints, start, strict=False)
+        }
+
+    def add(
+        self,
+        names: Sequence[str],
+        positions: Sequence[float],
+        velocities: Sequence[float],
+        when: Instant,
+        delay: float = 0.0,
+    ) -> None:
+        """Take in one message, which is known to have been `delay` old when it was received."""
+        if len(positions) != len(names):
+            if not self._joints.keys().isdisjoint(names):
+                counts = f"{len(names)} names and {len(positions)} positions"
+                self._warn("lengths", f"dropped a joint state with {counts}")
+            return
+        if len(velocities) != len(names):
+            velocities = [math.nan] * len(names)
+        for name, position, velocity in zip(names, positions, velocities, strict=True):
+            if name in self._joints:
+                self._read(name, position, velocity, when, delay)
+            elif len(self._names_seen) < NAMES_KEPT:
+                self._names_seen[name] = None
+
+    def state(self, now: float) -> tuple[Array | None, float]:
+        """The state and its age. The state is None while any joint is stale."""
+        joints = self._joints.values()
+        if self.stale(now):
+            return None, max(now - joint.received for joint in joints)
+        # Joints that came in earlier messages are brought forward to the latest.
+        latest = max(joint.measured for joint in joints)
+        q = [joint.position + joint.velocity * (latest - joint.measured) for joint in joints]
+        return np.array(q + [joint.velocity for joint in joints]), max(now - latest, 0.0)
+
+    def stale(self, now: float) -> list[str]:
+        """The joints of which no valid reading was received in time."""
+        return [name for name, j in self._joints.items() if now - j.received > self._timeout]
+
+    def describe_gap(self, now: float) -> str:
+        """Which joints are missing, beside the names that do arrive."""
+        stale = self.stale(now)
+        others = [*(name for name in self._joints if name not in stale), *self._names_seen]
+        return f"no state of {', '.join(stale)}; received {', '.join(others) or 'nothing'}"
+
+    def _read(
+        self, name: str, position: float, velocity: float, when: Instant, delay: float
+    ) -> None:
+        joint = self._joints[name]
+        if not abs(position) <= LARGEST_READING:
+            self._warn("value", f"dropped the position {position} of {name}")
+            return
+        if joint.turns is not None:
+            elapsed = when.received - joint.received
+            travel = joint.velocity * elapsed if elapsed <= self._timeout else 0.0
+            position = joint.turns.unwrap(position, joint.position + travel)
+        if not abs(velocity) <= LARGEST_READING:
+            if not self._estimating:
+                self._estimating = True
+                self._warn("estimate", f"{name} comes without a velocity; estimating velocities")
+            estimate = joint.estimator.update(position, when)
+            if estimate is None:
+                return
+            velocity = estimate
+        joint.position, joint.velocity = position, velocity
+        joint.received, joint.measured = when.received, when.received - delay
