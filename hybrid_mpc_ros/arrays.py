@@ -1,6 +1,17 @@
-"""The array type that every layer passes around."""
+"""The array types that every layer passes around."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+from hybrid_mpc_ros.errors import InputError
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+def spread(name: str, values: ArrayLike, size: int) -> Array:
+    """`size` numbers, from one or from as many."""
+    try:
+        return np.broadcast_to(np.asarray(values, dtype=float), size).copy()
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one number or {size} of them") from None

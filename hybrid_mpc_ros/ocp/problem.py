@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import Array, spreadLike
 
-from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.arrays import Array, spread
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.ocp.grid import Grid
 from hybrid_mpc_ros.ocp.reference import Reference
@@ -70,16 +70,9 @@ class ControlProblem:
     def control_bounds(self) -> tuple[Array, Array]:
         """`u_min` and `u_max`, with one entry for each control."""
         size = self.system.u.numel()
-        return _spread("u_min", self.u_min, size), _spread("u_max", self.u_max, size)
+        return spread("u_min", self.u_min, size), spread("u_max", self.u_max, size)
 
     @property
     def trust_radii(self) -> Array:
         """`trust_region`, with one entry for each state."""
-        return _spread("trust_region", self.trust_region, self.system.x.numel())
-
-
-def _spread(name: str, values: ArrayLike, size: int) -> Array:
-    try:
-        return np.broadcast_to(np.asarray(values, dtype=float), size).copy()
-    except ValueError:
-        raise InputError(f"{name} must be one number or {size} of them") from None
+        return spread("trust_region", self.trust_region, self.system.x.numel())

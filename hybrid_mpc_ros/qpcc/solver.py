@@ -1,0 +1,104 @@
+"""The interface of a QPCC solver, and the crossover that all of them share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from hybrid_mpc_ros.arrays import Array, Mask
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.qpcc.problem import QPCC
+from hybrid_mpc_ros.qpcc.solution import Multipliers, Solution, Status
+from hybrid_mpc_ros.settings import Settings
+
+EXACT = 1e-9
+"""How well a solve on a branch meets its constraints."""
+MAX_BRANCHES = 30
+
+
+class SolverOptions(Settings):
+    """Settings of the QPCC solver."""
+
+    backend: Literal["riccati", "ipopt"] = "riccati"
+    """The solver that a controller uses. Ipopt is hundreds of times slower, and there to compare."""
+    tolerance: float = Field(1e-6, ge=1e-10, le=1e-2)
+    """The largest product G·H, and the largest violation of a constraint, in a relaxed answer."""
+    initial_barrier: float = Field(0.1, ge=1e-4, le=1e4)
+    """The first relaxation of G·H. A larger one looks further for new contacts."""
+    max_iterations: int = Field(150, ge=1, le=100_000)
+    """The iterations after which a solve counts as failed."""
+    specialise: bool = True
+    """Compile for the problem's own sizes. Otherwise one slower kernel serves all problems."""
+
+
+class Solver(ABC):
+    """Finds a local minimum. Call `solve`, or in real time `load`, `anticipate` and `run`."""
+
+    z: Array
+    """The iterate. The next call overwrites it."""
+    iterations: int
+    """Those of the last `run`."""
+
+    def __init__(self, options: SolverOptions | None = None) -> None:
+        self.options = options or SolverOptions()
+
+    def solve(self, problem: QPCC, guess: ArrayLike | None = None, exact: bool = True) -> Solution:
+        """Solve from `guess`, or from zero. Unless `exact`, stop at G·H ≤ the tolerance."""
+        start = np.zeros_like(problem.gradient) if guess is None else np.asarray(guess, dtype=float)
+        if start.size != problem.gradient.size:
+            raise InputError(f"the guess must have the shape {problem.gradient.shape}")
+        self.load(problem, start.reshape(problem.gradient.shape))
+        solution = self._solution(problem, self.run(problem.x0))
+        return self.crossover(solution) if exact and solution.ok else solution
+
+    def crossover(self, relaxed: Solution) -> Solution:
+        """The exact minimum of the nearest branch, or of a neighbour while one is lower."""
+        best = self._solve_branch(relaxed, relaxed.branch)
+        branch, seen = relaxed.branch, {relaxed.branch.tobytes()}
+        iterations = relaxed.iterations + best.iterations
+        last = best
+        for _ in range(MAX_BRANCHES):
+            branch = branch ^ _worth_switching(last, branch)
+            if branch.tobytes() in seen:
+                break
+            seen.add(branch.tobytes())
+            last = self._solve_branch(best if best.ok else relaxed, branch)
+            iterations += last.iterations
+            if last.ok and (not best.ok or last.objective < best.objective):
+                best = last
+        return replace(best, iterations=iterations)
+
+    @abstractmethod
+    def load(self, problem: QPCC, guess: Array) -> None:
+        """Take a problem and a starting point, and forget all earlier ones."""
+
+    def anticipate(self, deadline: float | None = None) -> None:  # noqa: B027
+        """Work ahead with the loaded x0, so that `run` is quick from a state near it."""
+
+    @abstractmethod
+    def run(self, x0: Array, deadline: float | None = None, branch: Mask | None = None) -> Status:
+        """Solve the loaded problem from the state `x0`, until `time.perf_counter()` is `deadline`.
+
+        With a `branch`, solve the QP in which G is zero where it is true, and H elsewhere.
+        """
+
+    @abstractmethod
+    def multipliers(self) -> Multipliers:
+        """Those of the iterate."""
+
+    def _solution(self, problem: QPCC, status: Status) -> Solution:
+        return Solution(problem, self.z.copy(), self.multipliers(), status, self.iterations)
+
+    def _solve_branch(self, start: Solution, branch: Mask) -> Solution:
+        self.load(start.problem, start.z)
+        return self._solution(start.problem, self.run(start.problem.x0, branch=branch))
+
+
+def _worth_switching(solution: Solution, branch: Mask) -> Mask:
+    """The pairs whose free side is at zero too, while the cost would fall if the fixed side rose."""
+    G, H = (side.at(solution.z) for side in solution.problem.sides)
+    pull = np.where(branch, solution.multipliers.G, solution.multipliers.H)
+    return (np.where(branch, H, G) < 1e-5) & (pull < -1e-6)

@@ -1,0 +1,50 @@
+"""The `controller:` block of a scenario: the algorithm, its options and the time grid."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator, model_validator
+
+from hybrid_mpc_ros.control.options import ALGORITHMS, ControllerOptions
+from hybrid_mpc_ros.errors import unknown
+from hybrid_mpc_ros.ocp import Grid
+
+MAX_STEPS = 2000
+
+
+class ControllerSettings(ControllerOptions):
+    """Which algorithm runs how often, and how far it looks ahead."""
+
+    algorithm: str = "hyasrti"
+    """One of hyrti, hyasc, hyasrti, full and smoothed."""
+    rate: float = Field(50.0, ge=0.01, le=10_000)
+    """Samples a second. The first interval of the horizon is one sample long."""
+    horizon: float = Field(1.5, gt=0, le=1000)
+    """How far the controller looks ahead, in s."""
+    intervals: int = Field(24, ge=1, le=MAX_STEPS)
+    """The most control intervals in the horizon. They grow evenly, if equal ones are too few."""
+    steps: tuple[Annotated[int, Field(ge=1, le=100)], ...] = ()
+    """The integration steps in each of the first intervals. The others have one."""
+
+    @field_validator("algorithm", mode="before")
+    @classmethod
+    def _known_algorithm(cls, name: Any) -> str:
+        plain = str(name).strip().lower().replace("-", "").replace("_", "")
+        if plain not in ALGORITHMS:
+            raise ValueError(unknown("algorithm", name, ALGORITHMS))
+        return plain
+
+    @model_validator(mode="after")
+    def _grid_fits(self) -> "ControllerSettings":
+        if self.horizon * self.rate < 1 - 1e-9:
+            raise ValueError(f"horizon must be at least one sample, {1 / self.rate:g} s")
+        intervals = self.time_grid().intervals
+        if len(self.steps) > len(intervals):
+            raise ValueError(f"steps has more entries than the {len(intervals)} intervals")
+        if sum(steps for _, steps in intervals) > MAX_STEPS:
+            raise ValueError(f"the horizon may have at most {MAX_STEPS} steps in all")
+        return self
+
+    def time_grid(self) -> Grid:
+        grid = Grid.growing(1 / self.rate, self.horizon, self.intervals)
+        steps = dict(enumerate(self.steps))
+        return Grid(tuple((span, steps.get(i, 1)) for i, (span, _) in enumerate(grid.intervals)))
