@@ -1,0 +1,19 @@
+"""Scenario files, and the mechanism, control problem and controller that they describe."""
+
+from hybrid_mpc_ros.scenario.loading import (
+    load_scenario,
+    make_controller,
+    parse_settings,
+    shipped_scenarios,
+)
+from hybrid_mpc_ros.scenario.scenario import Scenario
+from hybrid_mpc_ros.scenario.schema import ScenarioSettings
+
+__all__ = [
+    "Scenario",
+    "ScenarioSettings",
+    "load_scenario",
+    "make_controller",
+    "parse_settings",
+    "shipped_scenarios",
+]

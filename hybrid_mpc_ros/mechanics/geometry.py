@@ -1,0 +1,131 @@
+"""The <collision> and <visual> elements of a URDF: read as published, written as standard."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import pinocchio as pin
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics.markup import add, add_origin, amount, numbers, origin
+from hybrid_mpc_ros.mechanics.shapes import Box, Capsule, Cylinder, Plane, Shape, Sphere
+from hybrid_mpc_ros.share import resolve
+
+# Standard URDF has no plane. These boxes stand in for one, in a simulator and in a picture.
+_SOLID_PLANE = np.array([200.0, 200.0, 2.0])
+_DRAWN_PLANE = np.array([2.0, 2.0, 0.002])
+_MESH_FORMATS = (".dae", ".obj", ".stl")
+
+
+def read_shape(element: Element) -> Shape:
+    """The primitive shape of a <collision> or a <visual>."""
+    geometry = element.find("geometry/*")
+    if geometry is None:
+        raise InputError(f"a <{element.tag}> has no <geometry>")
+    pose = origin(element)
+    match kind := geometry.tag.removeprefix("drake:"):
+        case "sphere":
+            return Sphere(pose, amount(geometry, "radius"))
+        case "cylinder":
+            return Cylinder(pose, amount(geometry, "radius"), amount(geometry, "length"))
+        case "capsule":
+            return Capsule(pose, amount(geometry, "radius"), amount(geometry, "length"))
+        case "box":
+            return Box(pose, np.abs(numbers(geometry, "size", None, 3)))
+        case "plane":
+            normal = numbers(geometry, "normal", "0 0 1", 3)
+            if not normal.any():
+                raise InputError("<plane> normal must not be zero")
+            turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), normal)
+            return Plane(pose @ pin.SE3(turn, np.zeros(3)).homogeneous)
+    raise InputError(
+        f"a {kind} cannot be a contact shape; give this link, or a link fixed to it, "
+        "a sphere, box, cylinder, capsule or plane as its only <collision>"
+    )
+
+
+def add_collision(link: Element, shape: Shape) -> None:
+    for pose, tag, attributes in _standard(shape, _SOLID_PLANE):
+        _add_geometry(link, "collision", pose, tag, attributes)
+
+
+def add_visuals(link: Element, source: Element, colours: dict[str, Array], path: Path) -> None:
+    """Copy what can be drawn of the link `source`, or else draw its collision shapes."""
+    for tag in ("visual", "collision"):
+        for element in source.findall(tag):
+            with contextlib.suppress(InputError):  # A flaw in the looks must not stop a robot.
+                _add_visual(link, element, colours, path)
+        if link.find("visual") is not None:
+            return
+
+
+def read_colours(robot: Element) -> dict[str, Array]:
+    """The RGBA of each named material."""
+    colours = {}
+    for material in robot.iter("material"):
+        with contextlib.suppress(InputError):
+            colours[material.get("name", "")] = numbers(material.find("color"), "rgba", None, 4)
+    colours.pop("", None)
+    return colours
+
+
+def _add_visual(link: Element, element: Element, colours: dict[str, Array], path: Path) -> None:
+    mesh = element.find("geometry/mesh")
+    parts = list(_standard(read_shape(element), _DRAWN_PLANE)) if mesh is None else []
+    if mesh is not None and (file := _mesh_file(mesh.get("filename", ""), path)):
+        attributes = {"filename": f"file://{file}", "scale": numbers(mesh, "scale", "1 1 1", 3)}
+        parts = [(origin(element), "mesh", attributes)]
+    colour = None
+    if (own := element.find("material/color")) is not None:
+        colour = numbers(own, "rgba", None, 4)
+    elif (named := element.find("material")) is not None:
+        colour = colours.get(named.get("name", ""))
+    for part in parts:
+        visual = _add_geometry(link, "visual", *part)
+        if colour is not None:
+            name = "rgba_" + "_".join(f"{channel:g}" for channel in colour)
+            add(add(visual, "material", name=name), "color", rgba=colour.clip(0, 1))
+
+
+def _mesh_file(address: str, urdf: Path) -> Path | None:
+    # PyBullet's own models write package:// for a path that is relative to the URDF.
+    for file in (resolve(address, urdf), resolve(address.removeprefix("package://"), urdf)):
+        if file and file.suffix.lower() in _MESH_FORMATS and os.path.isfile(file):  # noqa: PTH113
+            return file.resolve()
+    return None
+
+
+_Part = tuple[Array, str, dict[str, Any]]
+
+
+def _standard(shape: Shape, plane: Array) -> Iterator[_Part]:
+    """A shape as the pose, tag and attributes of boxes, cylinders and spheres."""
+
+    def raised(height: float) -> Array:
+        return shape.pose @ pin.SE3(np.eye(3), np.array([0.0, 0.0, height])).homogeneous
+
+    if isinstance(shape, Box):
+        yield shape.pose, "box", {"size": shape.size}
+    elif isinstance(shape, Plane):
+        yield raised(-plane[2] / 2), "box", {"size": plane}
+    elif isinstance(shape, Sphere):
+        yield shape.pose, "sphere", {"radius": shape.radius}
+    elif isinstance(shape, Cylinder | Capsule):
+        yield shape.pose, "cylinder", {"radius": shape.radius, "length": shape.length}
+    if isinstance(shape, Capsule):
+        for end in (-0.5, 0.5):
+            yield raised(end * shape.length), "sphere", {"radius": shape.radius}
+
+
+def _add_geometry(
+    link: Element, role: str, pose: Array, tag: str, attributes: dict[str, Any]
+) -> Element:
+    element = add(link, role)
+    add_origin(element, pose)
+    add(add(element, "geometry"), tag, **attributes)
+    return element

@@ -1,0 +1,65 @@
+"""The units in which a mechanism's numbers are of order one, whatever its size."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY
+from hybrid_mpc_ros.mechanics.contacts import ContactPoint
+from hybrid_mpc_ros.mechanics.symbolic import Posture, evaluate
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """About 1 m, 1 kg and 1 s for an arm of two links that are 1 m long and weigh 0.5 kg."""
+
+    length: float
+    mass: float
+    time: float
+    position: Array
+    """For each joint: 1 rad, or `length`."""
+
+    @property
+    def speed(self) -> float:
+        return self.length / self.time
+
+    @property
+    def impulse(self) -> float:
+        return self.mass * self.speed
+
+    @property
+    def velocity(self) -> Array:
+        """For each joint."""
+        return self.position / self.time
+
+    @property
+    def state(self) -> Array:
+        return np.concatenate([self.position, self.velocity])
+
+
+def measure(posture: Posture, points: Sequence[ContactPoint], q: Array) -> Scales:
+    """Take the scales from the levers and masses that the joints have at the contacts, at `q`."""
+    bodies = posture.bodies
+    inertia = np.diag(bodies.mass_matrix(q))
+    jacobians = [point.jacobian for point in points]
+    if not jacobians:
+        tips = (link for link in bodies.links if link != bodies.root)
+        jacobians = [posture.jacobian(link, posture.pose(link).position) for link in tips]
+    levers = np.linalg.norm(np.vstack(evaluate(posture.q, q[None], *jacobians)), axis=1)
+    # A joint whose axis passes through the contact says nothing about the mechanism's size.
+    turning = (levers > 1e-9) & (levers > 0.05 * levers[:, ~bodies.prismatic].max(initial=0))
+    turning &= ~bodies.prismatic
+    moving = turning | ((levers > 1e-9) & bodies.prismatic)
+
+    radius = max((point.radius for point in points), default=0.0)
+    length = float(levers[turning].mean()) if turning.any() else 10 * radius or 1.0
+    masses = (inertia / np.maximum(levers, 1e-9) ** 2)[moving] if moving.any() else inertia
+    return Scales(
+        length=length,
+        mass=3.5 * math.exp(np.log(masses).mean()),
+        time=math.pi * math.sqrt(length / STANDARD_GRAVITY),  # the swing of a pendulum
+        position=np.where(bodies.prismatic, length, 1.0),
+    )

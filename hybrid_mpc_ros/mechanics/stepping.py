@@ -1,0 +1,89 @@
+"""One implicit Euler step with inelastic impacts and Coulomb friction, as a hybrid system.
+
+With q and v the new positions and velocities, h the step and λ the impulses:
+
+    q = q₀ + h v        M(q) (v − v₀) + h (C(q, v) v + g(q) + D v) = h S u + Σ Jᵀ λ
+
+Each source of impulses adds pairs 0 ≤ y ⊥ H ≥ 0. Both sides are divided by the mechanism's scales.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.mechanics.contacts import ContactPoint
+from hybrid_mpc_ros.mechanics.scales import Scales
+from hybrid_mpc_ros.mechanics.symbolic import Posture
+from hybrid_mpc_ros.ocp import HybridSystem
+
+
+class Pairs(NamedTuple):
+    """The unknowns of one source of impulses, their partners, and the impulse that they give."""
+
+    y: ca.SX
+    H: ca.SX
+    impulse: ca.SX
+
+
+def contact_pairs(point: ContactPoint, v: ca.SX, scales: Scales) -> Pairs:
+    """The normal impulse λn, one impulse λd for each friction direction d, and the slip speed γ:
+
+    0 ≤ λn ⊥ gap ≥ 0        0 ≤ λd ⊥ d·slip + γ ≥ 0        0 ≤ γ ⊥ μ λn − Σ λd ≥ 0
+    """
+    name = point.contact.name
+    y, H = ca.SX.sym(f"normal_impulse[{name}]"), point.gap / scales.length
+    impulse = point.normal * y
+    if point.tangents.size2():
+        directions = ca.horzcat(point.tangents, -point.tangents)
+        friction = ca.SX.sym(f"friction_impulse[{name}]", directions.size2())
+        speed = ca.SX.sym(f"slip_speed[{name}]")
+        slip = point.tangents.T @ (point.jacobian @ v) / scales.speed
+        cone = point.contact.friction * y - ca.sum1(friction)
+        y, H = ca.vertcat(y, friction, speed), ca.vertcat(H, speed + slip, speed - slip, cone)
+        impulse += directions @ friction
+    return Pairs(y, H, scales.impulse * impulse)
+
+
+def dry_friction_pairs(name: str, most: ca.SX, velocity: ca.SX) -> Pairs:
+    """A joint's friction impulse, `most` · (a − 1). With γ the speed backwards, two pairs do:
+
+    0 ≤ a ⊥ velocity + γ ≥ 0        0 ≤ γ ⊥ 2 − a ≥ 0
+    """
+    share, backwards = ca.SX.sym(f"friction[{name}]"), ca.SX.sym(f"backward_speed[{name}]")
+    H = ca.vertcat(velocity + backwards, 2 - share)
+    return Pairs(ca.vertcat(share, backwards), H, most * (share - 1))
+
+
+def time_stepping(
+    posture: Posture, points: Sequence[ContactPoint], actuated: Sequence[str], scales: Scales
+) -> tuple[HybridSystem, list[ca.SX]]:
+    """The system whose next positions are `posture.q`, and the impulse at each of `points`."""
+    bodies, q, n = posture.bodies, posture.q, posture.q.numel()
+    x, v = ca.SX.sym("x", 2 * n), ca.SX.sym("v_next", n)
+    u, dt = ca.SX.sym("u", len(actuated)), ca.SX.sym("dt")
+
+    efforts = -posture.inverse_dynamics(v, (v - x[n:]) / dt) - bodies.damping * v
+    for i, joint in enumerate(actuated):
+        efforts[bodies.joints.index(joint)] += u[i]
+    balance = dt * efforts
+
+    contacts = [contact_pairs(point, v, scales) for point in points]
+    for point, pairs in zip(points, contacts, strict=True):
+        balance += point.jacobian.T @ pairs.impulse
+    joints = []
+    for j in np.flatnonzero(bodies.dry_friction).tolist():
+        most, velocity = dt * bodies.dry_friction[j], v[j] / scales.velocity[j]
+        joints.append(dry_friction_pairs(bodies.joints[j], most, velocity))
+        balance[j] += joints[-1].impulse
+
+    y = ca.vertcat(ca.SX(0, 1), *(pairs.y for pairs in contacts + joints))
+    H = ca.vertcat(ca.SX(0, 1), *(pairs.H for pairs in contacts + joints))
+    momentum = scales.impulse * scales.length / scales.position
+    dynamics = ca.vertcat((q - x[:n] - dt * v) / scales.position, -balance / momentum)
+    dynamics, H = ca.cse([ca.densify(dynamics), ca.densify(H)])
+    system = HybridSystem(
+        x=x, y=y, u=u, x_next=ca.vertcat(q, v), dt=dt, dynamics=dynamics, G=y, H=H
+    )
+    return system, [pairs.impulse for pairs in contacts]

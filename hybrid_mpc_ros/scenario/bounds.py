@@ -1,0 +1,47 @@
+"""Joint limits and bounds on links, as constraints on the state after each step.
+
+All are soft: a robot that is pushed past a limit must still get a command that brings it back.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.ocp import Constraint
+from hybrid_mpc_ros.scenario.names import check_names
+from hybrid_mpc_ros.scenario.robot import Limits
+from hybrid_mpc_ros.scenario.schema import BoundSettings
+
+FIRM = 1e3
+"""The weight, in the cost's scale, on a limit that is passed by one scale."""
+OUT_OF_REACH = 50.0
+"""A limit this many scales away is a placeholder, which would only cost the solver time."""
+
+
+def joint_bounds(mechanism: Mechanism, limits: Limits, cost_scale: float) -> Iterator[Constraint]:
+    state, start = mechanism.system.x_next, np.r_[mechanism.home, 0 * mechanism.home]
+    lower, upper = np.r_[limits.lower, -limits.velocity], np.r_[limits.upper, limits.velocity]
+    for i, scale in enumerate(mechanism.scales.state):
+        for sign, limit in ((-1, lower[i]), (1, upper[i])):
+            if sign * (limit - start[i]) < OUT_OF_REACH * scale:
+                yield Constraint(sign * (state[i] - limit) / scale, FIRM * cost_scale)
+
+
+def link_bounds(
+    mechanism: Mechanism, bounds: Sequence[BoundSettings], cost_scale: float
+) -> Iterator[Constraint]:
+    q, scale = mechanism.system.x_next[: len(mechanism.joints)], mechanism.scales.length
+    for i, bound in enumerate(bounds):
+        frame = bound.frame or mechanism.root
+        check_names(f"constraints[{i}].link", [bound.link], mechanism.links, "link")
+        check_names(f"constraints[{i}].frame", [frame], mechanism.links, "link")
+        axis = np.eye(3)["xyz".index(bound.axis)] if isinstance(bound.axis, str) else bound.axis
+        direction = ca.DM(np.divide(axis, math.hypot(*axis)))
+        position = ca.dot(direction, mechanism.link_position(bound.link, q, frame))
+        weight = FIRM * cost_scale if bound.weight is None else bound.weight * scale**2
+        for sign, limit in ((-1, bound.min), (1, bound.max)):
+            if limit is not None:
+                yield Constraint(sign * (position - limit) / scale, weight)

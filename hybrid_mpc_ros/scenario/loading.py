@@ -1,0 +1,64 @@
+"""From the name of a scenario to a controller."""
+
+import logging
+import os
+from pathlib import Path
+
+from hybrid_mpc_ros import control
+from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.files import blame, read_text
+from hybrid_mpc_ros.scenario.document import MAX_MEGABYTES, parse_yaml
+from hybrid_mpc_ros.scenario.scenario import Scenario
+from hybrid_mpc_ros.scenario.schema import ScenarioSettings
+from hybrid_mpc_ros.scenario.validation import validate
+from hybrid_mpc_ros.share import missing_package, resolve, share_folder
+
+_log = logging.getLogger(__name__)
+
+
+def shipped_scenarios() -> dict[str, Path]:
+    """The scenarios that come with the package, by name."""
+    files = sorted((share_folder() / "config").glob("*.yaml"))
+    return {file.stem: file for file in files if b"\nrobot:" in file.read_bytes()}
+
+
+def load_scenario(name_or_path: str | os.PathLike[str]) -> Scenario:
+    """Read and check a shipped scenario or a file. A fault raises an InputError of one line."""
+    path = _find(os.fspath(name_or_path))
+    with blame(path):
+        settings = parse_settings(read_text(path, MAX_MEGABYTES))
+    scenario = Scenario(settings, path)
+    for warning in scenario.warnings:
+        _log.warning("%s: warning: %s", path, warning)
+    return scenario
+
+
+def parse_settings(text: str) -> ScenarioSettings:
+    """The settings in the text of a scenario file, without a look at its URDF."""
+    return validate(parse_yaml(text))
+
+
+def make_controller(scenario: Scenario, algorithm: str | None = None) -> "control.Controller":
+    """A compiled controller for the scenario, with its own algorithm unless one is named."""
+    settings = scenario.settings.controller
+    return control.create_controller(scenario.problem, algorithm or settings.algorithm, settings)
+
+
+def _find(name: str) -> Path:
+    shipped = shipped_scenarios()
+    if name in shipped:
+        return shipped[name]
+    path = resolve(name, Path.cwd() / "here")
+    if path is None:
+        raise InputError(f"{name}: {missing_package(name.split('/')[2])}")
+    if not os.path.lexists(path):
+        files = [os.path.join(os.path.dirname(name), file.name) for file in _beside(path)]  # noqa: PTH118, PTH120
+        raise InputError(f"no such file, and an {unknown('scenario', name, [*shipped, *files])}")
+    return path
+
+
+def _beside(path: Path) -> list[Path]:
+    try:
+        return sorted(path.parent.glob("*.y*ml"))[:20]
+    except (OSError, ValueError):
+        return []

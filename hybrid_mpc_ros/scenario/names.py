@@ -1,0 +1,30 @@
+"""Settings that are given by name, checked against the names that the robot has."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError, unknown
+
+
+def check_names(key: str, names: Iterable[str], valid: Sequence[str], kind: str) -> None:
+    for name in names:
+        if name not in valid:
+            raise InputError(f"{key}: {unknown(kind, name, valid)}")
+
+
+def by_name(
+    key: str,
+    setting: float | Mapping[str, float],
+    names: Sequence[str],
+    kind: str = "moving joint",
+    default: ArrayLike = 0.0,
+) -> Array:
+    """A value for each of `names`, from one number for all or from a mapping of some."""
+    if not isinstance(setting, Mapping):
+        return np.full(len(names), float(setting))
+    check_names(key, setting, names, kind)
+    defaults = np.broadcast_to(np.asarray(default, dtype=float), len(names))
+    return np.array([setting.get(*entry) for entry in zip(names, defaults, strict=True)])

@@ -1,0 +1,98 @@
+"""The cost and the reference of a scenario, over its joints and the link positions it names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.files import blame
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.ocp import Reference
+from hybrid_mpc_ros.scenario.names import by_name, check_names
+from hybrid_mpc_ros.scenario.schema import ScenarioSettings
+
+# What an error of one scale in every coordinate costs in a task that suits the solver as it is.
+_USUAL_COST = 35.0
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """Squares that are summed over time and at the end. `p` takes the values of `reference`."""
+
+    residual: ca.SX
+    terminal_residual: ca.SX
+    p: ca.SX
+    reference: Reference
+    coordinates: ca.SX
+    """What `reference` is for, as expressions of the state."""
+    scale: float
+
+
+def build_objective(settings: ScenarioSettings, mechanism: Mechanism) -> Objective:
+    system, scales, cost = mechanism.system, mechanism.scales, settings.cost
+    q, v = ca.vertsplit(system.x, len(mechanism.joints))
+    targets = _link_coordinates(settings, mechanism)
+    names = (*mechanism.joints, *targets)
+    position = ca.vertcat(
+        q, *(mechanism.link_position(n[:-2], q)["xyz".index(n[-1])] for n in targets)
+    )
+    velocity = ca.jtimes(position, q, v)
+    p = ca.SX.sym("reference", len(names))
+    size = np.r_[scales.position, np.full(len(targets), scales.length)]
+
+    def terms(position_key: str, velocity_key: str) -> tuple[ca.SX, float]:
+        """The weighted errors, and their cost when each is as large as its scale."""
+        weights = [
+            by_name(f"cost.{key}", _by_joint(getattr(cost, key), mechanism), names)
+            for key in (position_key, velocity_key)
+        ]
+        typical = size**2 @ (weights[0] + weights[1] / scales.time**2)
+        return ca.vertcat(*map(_weighted, weights, (position - p, velocity))), float(typical)
+
+    running, running_cost = terms("position", "velocity")
+    terminal, terminal_cost = terms("terminal_position", "terminal_velocity")
+    effort = by_name("cost.effort", cost.effort, mechanism.actuated, "actuated joint")
+    signals = _by_joint(settings.reference, mechanism)
+    with blame("reference"):
+        reference = Reference({name: signals.get(name, 0.0) for name in names})
+    return Objective(
+        residual=ca.vertcat(running, _weighted(effort, system.u)),
+        terminal_residual=terminal,
+        p=p,
+        reference=reference,
+        coordinates=position,
+        scale=(scales.time * running_cost + terminal_cost) / _USUAL_COST or 1.0,
+    )
+
+
+def _link_coordinates(settings: ScenarioSettings, mechanism: Mechanism) -> list[str]:
+    """The coordinates such as `tool.x` that the cost or the reference names."""
+    possible = [f"{link}.{axis}" for link in mechanism.links for axis in "xyz"]
+    blocks = {f"cost.{key}": value for key, value in settings.cost if key != "effort"}
+    signals = _by_joint(settings.reference, mechanism)
+    named: set[str] = set()
+    for key, block in (blocks | {"reference": signals}).items():
+        block = _by_joint(block, mechanism)
+        links = [name for name in block if name not in mechanism.joints]
+        for name in links:
+            if name.partition(".")[0] in mechanism.links or "." in name:
+                check_names(key, [name], possible, "link coordinate")
+            else:
+                check_names(key, [name], mechanism.joints, "moving joint")
+            if key.endswith("position") and block[name] and name not in signals:
+                raise InputError(f"{key}.{name}: it has no target; add {name} to reference")
+        named.update(links)
+    return [name for name in possible if name in named]
+
+
+def _by_joint(setting: object, mechanism: Mechanism) -> Mapping:
+    """A single number stands for every joint, and for no link."""
+    return setting if isinstance(setting, Mapping) else dict.fromkeys(mechanism.joints, setting)
+
+
+def _weighted(weights: Array, errors: ca.SX) -> ca.SX:
+    rows = (np.sqrt(weight) * errors[i] for i, weight in enumerate(weights) if weight)
+    return ca.vertcat(ca.SX(0, 1), *rows)

@@ -1,0 +1,152 @@
+"""A checked scenario, and everything that is built from it."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import yaml
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.files import blame
+from hybrid_mpc_ros.ocp import ControlProblem, Grid, Reference
+from hybrid_mpc_ros.safety import Robot
+from hybrid_mpc_ros.scenario.bounds import joint_bounds, link_bounds
+from hybrid_mpc_ros.scenario.names import check_names
+from hybrid_mpc_ros.scenario.objective import build_objective
+from hybrid_mpc_ros.scenario.robot import build_limits, build_mechanism, doubts, find_urdf
+from hybrid_mpc_ros.scenario.schema import ScenarioSettings
+from hybrid_mpc_ros.scenario.validation import validate
+
+MAX_PROBLEM_SIZE = 4_000_000
+"""Steps × (variables of a step)², which is what the solver's memory grows with."""
+
+
+class Scenario:
+    """A robot and its task. A state holds the positions and then the velocities of `joints`.
+
+    `path` is the file that the settings came from: it names the scenario, and anchors its URDF.
+    """
+
+    def __init__(self, settings: ScenarioSettings, path: Path) -> None:
+        self.settings, self.path, self.name = settings, path, path.stem
+        with blame(path):
+            self.urdf_path = find_urdf(settings.robot.urdf, path)
+            self.mechanism = build_mechanism(settings, self.urdf_path)
+            self.joints, self.actuated = self.mechanism.joints, self.mechanism.actuated
+            self.limits = build_limits(settings.robot, self.mechanism)
+            self._check_joint_names()
+            self._objective = build_objective(settings, self.mechanism)
+            self.problem = self._control_problem()
+
+    @property
+    def effort_limit(self) -> Array:
+        """For each of `actuated`."""
+        return self.limits.effort.copy()
+
+    @property
+    def initial_state(self) -> Array:
+        return np.r_[self.mechanism.home, np.zeros(len(self.joints))]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What can run, but is probably a mistake."""
+        return tuple(doubts(self.mechanism, self.limits))
+
+    @property
+    def robot(self) -> Robot:
+        """What the safety layer needs to know."""
+        mechanism = self.mechanism
+        return Robot(
+            joints=self.joints,
+            actuated=self.actuated,
+            continuous=tuple(np.array(self.joints)[mechanism.continuous].tolist()),
+            effort_limit=self.effort_limit,
+            gravity=mechanism.gravity_effort,
+            mass_matrix=mechanism.mass_matrix,
+        )
+
+    def stage_cost(self, t: float, x: Array, u: Array, reference: Reference | None = None) -> float:
+        """The cost for each second, against `reference` or else the scenario's own."""
+        return float(self._stage_cost(x, u, (reference or self.problem.reference).at(t)))
+
+    def coordinates(self, x: Array) -> Array:
+        """What `problem.reference.names` are at the state `x`, or at each row of it."""
+        values = self._coordinates(np.transpose(x)).full().T
+        return values if np.ndim(x) > 1 else values[0]
+
+    def with_settings(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with some keys changed, such as `{"controller": {"rate": 100}}`."""
+        with blame(self.path):
+            settings = validate(_merged(self.settings.model_dump(exclude_unset=True), changes))
+        return Scenario(settings, self.path)
+
+    def to_yaml(self) -> str:
+        """A scenario file that gives this scenario from any folder."""
+        data = self.settings.model_dump(mode="json", exclude_unset=True)
+        data["robot"]["urdf"] = str(self.urdf_path)
+        return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # CasADi's symbols do not cross to another process, so it builds its own.
+        return Scenario, (self.settings, self.path)
+
+    @cached_property
+    def _stage_cost(self) -> ca.Function:
+        system, problem = self.problem.system, self.problem
+        return ca.Function("cost", [system.x, system.u, problem.p], [ca.sumsqr(problem.residual)])
+
+    @cached_property
+    def _coordinates(self) -> ca.Function:
+        return ca.Function("coordinates", [self.problem.system.x], [self._objective.coordinates])
+
+    def _check_joint_names(self) -> None:
+        safety, disturbances = self.settings.safety, self.settings.simulation.disturbances
+        for key, names in {
+            "safety.position_limits": safety.position_limits,
+            "safety.velocity_limits": safety.velocity_limits,
+            **{
+                f"simulation.disturbances[{i}].joint": [d.joint] for i, d in enumerate(disturbances)
+            },
+        }.items():
+            check_names(key, names, self.joints, "moving joint")
+
+    def _control_problem(self) -> ControlProblem:
+        mechanism, objective = self.mechanism, self._objective
+        return ControlProblem(
+            system=mechanism.system,
+            grid=self._grid(),
+            residual=objective.residual,
+            terminal_residual=objective.terminal_residual,
+            p=objective.p,
+            reference=objective.reference,
+            u_min=-self.limits.effort,
+            u_max=self.limits.effort,
+            constraints=[
+                *joint_bounds(mechanism, self.limits, objective.scale),
+                *link_bounds(mechanism, self.settings.constraints, objective.scale),
+            ],
+            cost_scale=objective.scale,
+            trust_region=mechanism.trust_region,
+        )
+
+    def _grid(self) -> Grid:
+        system = self.mechanism.system
+        with blame("controller"):
+            grid = self.settings.controller.time_grid()
+            variables = system.x.numel() + system.y.numel() + system.u.numel()
+            if len(grid.steps) * variables**2 > MAX_PROBLEM_SIZE:
+                raise InputError(
+                    f"{len(grid.steps)} steps of {variables} variables are too many; use at most "
+                    f"{MAX_PROBLEM_SIZE // variables**2} steps, lock joints, or remove contacts"
+                )
+        return grid
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(changes, Mapping)):
+        return changes
+    return {**base, **{key: _merged(base.get(key), value) for key, value in changes.items()}}

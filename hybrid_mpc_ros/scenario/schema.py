@@ -1,0 +1,140 @@
+"""The keys of a scenario file. Units are SI, with angles in radians."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from hybrid_mpc_ros.safety import SafetySettings
+from hybrid_mpc_ros.scenario.controller import ControllerSettings
+from hybrid_mpc_ros.settings import Settings
+
+Number = Annotated[float, Field(ge=-1e12, le=1e12)]
+Weight = Annotated[float, Field(ge=0, le=1e12)]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+Vector = tuple[Number, Number, Number]
+Signal = Number | list[tuple[Number, Number]]
+Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
+
+
+class RobotSettings(Settings):
+    urdf: str
+    """A URDF or xacro file: relative to the scenario, absolute, or package://."""
+    actuated: Names = Field(min_length=1)
+    """The joints that have a motor, in the order of the command."""
+    effort_limit: Positive | dict[str, Positive] = Field(default_factory=dict)
+    """Largest torque or force, for all actuated joints or by joint, in place of the URDF's."""
+    position_limit: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
+    """[lowest, highest] by joint, for the plan, in place of the URDF's."""
+    velocity_limit: Positive | dict[str, Positive] = Field(default_factory=dict)
+    """Highest speed in the plan, for all joints or by joint, in place of the URDF's."""
+    locked: Names | dict[str, Number] = Field(default_factory=list)
+    """Joints that do not move: a list of those locked at 0, or a position by joint."""
+    gravity: Vector = (0.0, 0.0, -9.81)
+    """The acceleration of gravity in the frame of the root link."""
+
+
+class ContactSettings(Settings):
+    between: tuple[str, str]
+    """Two links. Their shapes are their <collision> elements."""
+    friction: float = Field(default=0.0, ge=0, le=100)
+    """Coulomb's coefficient."""
+
+
+class CostSettings(Settings):
+    """Weights on squares. Beside joints, `link.x`, `link.y` and `link.z` can be named."""
+
+    position: Weight | dict[str, Weight] = 0.0
+    """On the distance from the reference, for each second."""
+    velocity: Weight | dict[str, Weight] = 0.0
+    """On the velocity, for each second."""
+    effort: Weight | dict[str, Weight] = 0.0
+    """On the torque or force of actuated joints, for each second."""
+    terminal_position: Weight | dict[str, Weight] = 0.0
+    """On the distance from the reference at the end of the horizon."""
+    terminal_velocity: Weight | dict[str, Weight] = 0.0
+    """On the velocity at the end of the horizon."""
+
+
+class BoundSettings(Settings):
+    link: str
+    """The link whose origin is bounded."""
+    axis: Annotated[Literal["x", "y", "z"], AnyCase] | Vector
+    """The direction along which its position is measured: x, y, z or a vector."""
+    frame: str | None = None
+    """The link from whose origin and in whose axes it is measured; by default the root."""
+    min: Number | None = None
+    """The lowest position."""
+    max: Number | None = None
+    """The highest position."""
+    weight: Positive | None = None
+    """What each step pays for a squared violation; by default as firm as a joint limit."""
+
+    @model_validator(mode="after")
+    def _is_a_bound(self) -> "BoundSettings":
+        if self.min is None and self.max is None:
+            raise ValueError("give min, max or both")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError("min is above max; swap them")
+        if not any(self.axis):
+            raise ValueError("axis must not be zero")
+        return self
+
+
+class Disturbance(Settings):
+    time: Weight
+    """When it happens. The controller does not know."""
+    joint: str
+    """The joint that is disturbed."""
+    position: Number = 0.0
+    """What is added to its position."""
+    velocity: Number = 0.0
+    """What is added to its velocity."""
+
+
+class SimulationSettings(Settings):
+    duration: float = Field(default=10.0, gt=0, le=86400)
+    """Seconds to run."""
+    plant: Annotated[Literal["pybullet", "stepper"], AnyCase] = "pybullet"
+    """What plays the robot in lock-step: PyBullet, or the controller's own model."""
+    step: float = Field(default=0.001, ge=1e-6, le=0.1)
+    """PyBullet's time step."""
+    substeps: int = Field(default=8, ge=1, le=1000)
+    """The stepper's steps in each sample."""
+    disturbances: list[Disturbance] = Field(default_factory=list)
+    """Jumps in the state of the simulated robot."""
+
+
+class ScenarioSettings(Settings):
+    """A scenario file, with every default filled in."""
+
+    robot: RobotSettings
+    contacts: list[ContactSettings] = Field(default_factory=list)
+    """The pairs of links that can touch. All others pass through each other."""
+    initial_position: Number | dict[str, Number] = 0.0
+    """Where the robot starts, at rest: one position for all joints, or by joint."""
+    cost: CostSettings = Field(default_factory=CostSettings)
+    reference: Number | dict[str, Signal] = 0.0
+    """By joint or link coordinate: a position, or a list of [time, position]."""
+    constraints: list[BoundSettings] = Field(default_factory=list)
+    """Bounds on the positions of links."""
+    controller: ControllerSettings = Field(default_factory=ControllerSettings)
+    safety: SafetySettings = Field(default_factory=SafetySettings)
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _skip_empty_blocks(cls, data: Any) -> Any:
+        """A block whose lines are all commented out is as good as absent."""
+        if not isinstance(data, dict):
+            return data
+        return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+
+    @field_validator("contacts")
+    @classmethod
+    def _each_pair_once(cls, contacts: list[ContactSettings]) -> list[ContactSettings]:
+        pairs = [frozenset(contact.between) for contact in contacts]
+        for contact in contacts:
+            if pairs.count(frozenset(contact.between)) > 1:
+                raise ValueError(f"{' and '.join(contact.between)} are listed twice; keep one")
+        return contacts
