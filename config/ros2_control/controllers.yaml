@@ -1,0 +1,22 @@
+# An example of the controller manager's parameters, for the robot of the scenario finger_wheel.
+# The two controllers give the topics joint_states and effort_controller/commands.
+
+controller_manager:
+  ros__parameters:
+    update_rate: 1000  # Hz; several times the scenario's rate, so that each state is fresh
+    joint_state_broadcaster:
+      type: joint_state_broadcaster/JointStateBroadcaster
+    effort_controller:
+      type: forward_command_controller/ForwardCommandController
+
+# Every joint of the scenario needs a position, the passive ones too.
+joint_state_broadcaster:
+  ros__parameters:
+    joints: [finger_joint_1, finger_joint_2, wheel_joint]
+    interfaces: [position, velocity]
+
+# It applies its last command for ever: the drives need a timeout of their own.
+effort_controller:
+  ros__parameters:
+    interface_name: effort
+    joints: [finger_joint_1, finger_joint_2]  # in the order of the scenario's robot.actuated

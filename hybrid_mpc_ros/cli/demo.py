@@ -1,0 +1,64 @@
+"""Run the controller node and the PyBullet node as two processes over ROS 2, in real time.
+
+They get a ROS domain of their own on the loopback interface, so no real robot can hear them.
+With --out, the run is also recorded to DIR/bag and reported in DIR/report.html.
+
+examples:
+  hybrid-mpc demo
+  hybrid-mpc demo --view --duration 300
+  hybrid-mpc demo my_robot.yaml --algorithm hyasrti --out runs/first
+"""
+
+import argparse
+import signal
+from contextlib import ExitStack
+
+from hybrid_mpc_ros import extras
+from hybrid_mpc_ros.cli import options
+from hybrid_mpc_ros.cli.output import Output, progress, say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_run_options(parser)
+    add = parser.add_argument
+    add("--view", action="store_true", help="serve a live view for the browser, on 127.0.0.1")
+    add("--port", type=options.count, metavar="N", help="the port of the live view")
+    add("--gui", action="store_true", help="open PyBullet's own window")
+
+
+def run(args: argparse.Namespace) -> Output:
+    recording = args.out is not None
+    for extra, needed in ("ros", True), ("bag", recording), ("view", args.view):
+        if needed:
+            extras.require(extra)
+
+    from hybrid_mpc_ros.cli.results import finish_run
+    from hybrid_mpc_ros.nodes.demo import NAMESPACE, Demo, companion
+    from hybrid_mpc_ros.nodes.isolation import private_network
+
+    scenario = options.chosen_scenario(args)
+    results = ["bag", "report.html", "summary.json", "run.png"]
+    folder = options.output_folder(args.out, scenario.name, results)
+    with ExitStack() as running:
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        running.callback(signal.signal, signal.SIGTERM, previous)
+        environment = running.enter_context(private_network())
+        say(f"starting in /{NAMESPACE}, with ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}")
+        if args.view:
+            port = ["--port", str(args.port)] if args.port else []
+            viewer = companion("viewer", [str(scenario.path), *port], environment)
+            say(running.enter_context(viewer))
+        if recording:
+            bag = str((folder / "bag").absolute())
+            running.enter_context(companion("recorder", [bag], environment))
+        say("loading the controller; the first start for a robot also compiles its solver")
+        demo = running.enter_context(Demo(scenario, environment, args.gui))
+        with progress(scenario.name, scenario.settings.simulation.duration) as show:
+            log = demo.run(show)
+    output = finish_run(scenario, log, folder)
+    if not recording:
+        return output
+
+    from hybrid_mpc_ros.experiments.report import write_report
+
+    return Output(f"{output.text}\nreport: {write_report(folder / 'bag')}", output.data)

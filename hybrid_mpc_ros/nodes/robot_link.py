@@ -1,0 +1,56 @@
+"""The controller's two topics to the robot: states in, commands out."""
+
+import time
+
+from rclpy.duration import Duration
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.nodes import topics
+from hybrid_mpc_ros.nodes.inbox import Inbox
+from hybrid_mpc_ros.nodes.messages import seconds
+from hybrid_mpc_ros.nodes.timing import OwnClock
+from hybrid_mpc_ros.safety import Instant, StateAssembler
+
+STOP_REPEATS = 3
+STOP_PAUSE = 0.01
+DELIVERY_TIMEOUT = 1.0
+
+
+class RobotLink:
+    """Lives as long as the node, so that discovery is over before the first activation."""
+
+    def __init__(self, node: Node) -> None:
+        self.states = Inbox(node, JointState, topics.JOINT_STATES)
+        self._commands = node.create_publisher(Float64MultiArray, topics.COMMANDS, topics.RELIABLE)
+
+    @property
+    def command_topic(self) -> str:
+        return self._commands.topic_name
+
+    def has_listener(self) -> bool:
+        return self._commands.get_subscription_count() > 0
+
+    def read(self, into: StateAssembler, clock: OwnClock, longest_delay: float) -> None:
+        """Pass on what has arrived. Stamps may show a delay of up to `longest_delay` seconds."""
+        letters = self.states.take()
+        to_ros_time = clock.ros_now() - clock.now()
+        for message, received, sent in letters:
+            stamp = seconds(message.header.stamp)
+            delay = received + to_ros_time - stamp
+            if not (stamp and abs(delay) <= longest_delay):
+                delay = 0.0
+            when = Instant(received, stamp or (0.0 if clock.simulated else sent))
+            into.add(message.name, message.position, message.velocity, when, delay)
+
+    def send(self, u: Array) -> None:
+        self._commands.publish(Float64MultiArray(data=u.tolist()))
+
+    def deliver(self, u: Array) -> bool:
+        """Send a last command, and say whether every reliable subscriber confirmed it."""
+        for _ in range(STOP_REPEATS):  # A best-effort subscriber confirms nothing.
+            self.send(u)
+            time.sleep(STOP_PAUSE)
+        return self._commands.wait_for_all_acked(Duration(seconds=DELIVERY_TIMEOUT))

@@ -1,0 +1,58 @@
+"""A node's own time, and a timer that knows which ticks it missed."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+
+
+class OwnClock:
+    """Seconds on /clock when `simulated`, and else on a steady clock, which nobody can set."""
+
+    def __init__(self, node: Node, simulated: bool) -> None:
+        self.simulated = simulated
+        self._ros = node.get_clock()
+        self.source = self._ros if simulated else Clock(clock_type=ClockType.STEADY_TIME)
+
+    def now(self) -> float:
+        return self.ros_now() if self.simulated else time.perf_counter()
+
+    def ros_now(self) -> float:
+        """The time that stamps are on."""
+        return self._ros.now().nanoseconds * 1e-9
+
+
+@dataclass(frozen=True)
+class Tick:
+    """A tick that was `due` at that time, `periods` after the last one that ran."""
+
+    due: float
+    periods: int
+    jumped_back: bool
+
+
+class Ticker:
+    """Calls `on_tick` once a period. Ticks that pass while the node is busy are dropped."""
+
+    def __init__(
+        self, node: Node, clock: OwnClock, period: float, on_tick: Callable[[Tick], None]
+    ) -> None:
+        self._node, self._clock, self._period, self._on_tick = node, clock, period, on_tick
+        self._timer = node.create_timer(period, self._fire, clock=clock.source)
+        self._last = clock.now()
+
+    def restart(self) -> None:
+        """Let the next tick come one period from now."""
+        self._timer.reset()
+        self._last = self._clock.now()
+
+    def close(self) -> None:
+        self._node.destroy_timer(self._timer)
+
+    def _fire(self) -> None:
+        due = self._clock.now() + self._timer.time_until_next_call() * 1e-9 - self._period
+        periods = round((due - self._last) / self._period)
+        self._last = due
+        self._on_tick(Tick(due, max(periods, 1), self._clock.simulated and periods < 0))

@@ -1,0 +1,36 @@
+"""The names and qualities of service of all topics and services. Names are relative."""
+
+import re
+
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+JOINT_STATES = "joint_states"
+COMMANDS = "effort_controller/commands"
+REFERENCE = "reference"
+CONTACT_EVENTS = "contact_events"
+PLAN = "hybrid_mpc/plan"
+MARKERS = "hybrid_mpc/markers"
+SCENARIO = "hybrid_mpc/scenario"
+REFERENCE_IN_FORCE = "hybrid_mpc/reference"
+DISTURB = "simulator/disturb"
+RESET = "simulator/reset"
+PAUSE = "simulator/pause"
+DIAGNOSTICS = "/diagnostics"
+CLOCK = "/clock"
+
+RELIABLE = QoSProfile(depth=10)
+"""Publishers are reliable, so that subscribers of either kind hear them."""
+BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""Streams are read best-effort, so that publishers of either kind are heard."""
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def contact_wrench(contact: str) -> str:
+    """The topic of the contact "link/link". What a topic's name cannot hold becomes "_"."""
+    name = re.sub(r"[\W_]+", "_", contact, flags=re.ASCII)
+    return f"contact_wrench/{'_' if name[0].isdigit() else ''}{name}"
+
+
+def frame_prefix(namespace: str) -> str:
+    """What keeps the frames of two namespaces apart: "sim/" in /sim, and nothing in /."""
+    return f"{namespace.strip('/')}/".lstrip("/")
