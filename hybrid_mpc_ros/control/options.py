@@ -4,10 +4,19 @@ from typing import Literal
 
 from pydantic import Field
 
+from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.qpcc import SolverOptions
 from hybrid_mpc_ros.settings import Settings
 
 ALGORITHMS = ("hyrti", "hyasc", "hyasrti", "full", "smoothed")
+
+
+def algorithm_name(name: object) -> str:
+    """The entry of `ALGORITHMS` that `name` spells, such as hyasrti for HyAS-RTI."""
+    plain = str(name).strip().lower().replace("-", "").replace("_", "")
+    if plain not in ALGORITHMS:
+        raise InputError(unknown("algorithm", name, ALGORITHMS))
+    return plain
 
 
 class ControllerOptions(Settings):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
-from numpy.typing import Array, spreadLike
+from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.arrays import Array, spread
 from hybrid_mpc_ros.errors import InputError

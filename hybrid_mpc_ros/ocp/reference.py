@@ -19,6 +19,11 @@ class Reference:
     def names(self) -> tuple[str, ...]:
         return tuple(self._points)
 
+    @property
+    def knots(self) -> Array:
+        """The times of all points of all signals, in order."""
+        return np.unique([t for times, _ in self._points.values() for t in times])
+
     def at(self, times: ArrayLike) -> Array:
         """The values at `times`, with one more axis that runs over `names`."""
         when = np.asarray(times, dtype=float)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array, spread
+from hybrid_mpc_ros.arrays import Array, Mask, spread
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.qpcc.storage import read_arrays, write_arrays
 
@@ -140,6 +140,11 @@ class QPCC:
             return self.G, self.H
         head = np.broadcast_to(np.eye(*self.H.matrix.shape[1:]), self.H.matrix.shape)
         return Affine(head, np.zeros_like(self.H.offset)), self.H
+
+    def nearest_branch(self, z: Array) -> Mask:
+        """For each pair, whether G and not H is the side that is nearer to zero."""
+        G, H = self.sides
+        return G.at(z) <= H.at(z)
 
     def cost_gradient(self, z: Array) -> Array:
         """The gradient of the quadratic part of the objective."""

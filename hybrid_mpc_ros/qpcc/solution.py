@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array, Mask
+from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.qpcc.problem import QPCC
 
 
@@ -72,12 +72,6 @@ class Solution:
     @property
     def objective(self) -> float:
         return self.problem.objective(self.z)
-
-    @property
-    def branch(self) -> Mask:
-        """The nearest branch: for each pair, whether G and not H is the side at zero."""
-        G, H = self.problem.sides
-        return G.at(self.z) <= H.at(self.z)
 
     @cached_property
     def residuals(self) -> Residuals:

@@ -1,6 +1,7 @@
 """The interface of a QPCC solver, and the crossover that all of them share."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -56,10 +57,9 @@ class Solver(ABC):
 
     def crossover(self, relaxed: Solution) -> Solution:
         """The exact minimum of the nearest branch, or of a neighbour while one is lower."""
-        best = self._solve_branch(relaxed, relaxed.branch)
-        branch, seen = relaxed.branch, {relaxed.branch.tobytes()}
-        iterations = relaxed.iterations + best.iterations
-        last = best
+        branch = relaxed.problem.nearest_branch(relaxed.z)
+        best = last = self._solve_branch(relaxed, branch)
+        seen, iterations = {branch.tobytes()}, relaxed.iterations + best.iterations
         for _ in range(MAX_BRANCHES):
             branch = branch ^ _worth_switching(last, branch)
             if branch.tobytes() in seen:
@@ -70,6 +70,23 @@ class Solver(ABC):
             if last.ok and (not best.ok or last.objective < best.objective):
                 best = last
         return replace(best, iterations=iterations)
+
+    def converge(
+        self, linearise: Callable[[Array], QPCC], guess: Array, budget: int, deadline: float | None
+    ) -> Status:
+        """Solve the nonlinear problem whose QPCC at z is `linearise(z)`, in `budget` such calls."""
+        z, iterations, status = guess, 0, Status.ITERATION_LIMIT
+        for _ in range(budget):
+            problem = linearise(z)
+            self.load(problem, z)
+            last = self.run(problem.x0, deadline)
+            iterations += self.iterations
+            if last is not Status.SOLVED or np.abs(self.z - z).max() <= self.options.tolerance**0.5:
+                status = last
+                break
+            z = self.z.copy()
+        self.iterations = iterations
+        return status
 
     @abstractmethod
     def load(self, problem: QPCC, guess: Array) -> None:

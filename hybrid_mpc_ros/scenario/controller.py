@@ -4,8 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator, model_validator
 
-from hybrid_mpc_ros.control.options import ALGORITHMS, ControllerOptions
-from hybrid_mpc_ros.errors import unknown
+from hybrid_mpc_ros.control.options import ControllerOptions, algorithm_name
 from hybrid_mpc_ros.ocp import Grid
 
 MAX_STEPS = 2000
@@ -28,10 +27,7 @@ class ControllerSettings(ControllerOptions):
     @field_validator("algorithm", mode="before")
     @classmethod
     def _known_algorithm(cls, name: Any) -> str:
-        plain = str(name).strip().lower().replace("-", "").replace("_", "")
-        if plain not in ALGORITHMS:
-            raise ValueError(unknown("algorithm", name, ALGORITHMS))
-        return plain
+        return algorithm_name(name)
 
     @model_validator(mode="after")
     def _grid_fits(self) -> "ControllerSettings":

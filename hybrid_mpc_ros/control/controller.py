@@ -1,0 +1,146 @@
+"""What every algorithm shares: the three calls, the last good plan, and recovery from failure."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.control.options import ControllerOptions
+from hybrid_mpc_ros.control.prediction import Predictor
+from hybrid_mpc_ros.errors import InputError, RunError
+from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
+from hybrid_mpc_ros.ocp.linearisation import Linearisation
+from hybrid_mpc_ros.qpcc import QPCC, Status
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """The answer to one state."""
+
+    u: Array
+    """Finite and within its bounds. Unless `ok`, it is the last good plan's control."""
+    ok: bool
+    iterations: int
+    status: Status
+    advanced_converged: bool | None = None
+    """HyASC: whether the problem at the predicted state converged within its budget."""
+
+
+class Controller(ABC):
+    """Call `reset` once, and then `prepare` and `feedback` for each sample.
+
+    A deadline is a value of `time.perf_counter()`. Without one the clock plays no part.
+    """
+
+    def __init__(self, problem: ControlProblem, options: ControllerOptions) -> None:
+        self.problem, self.options = problem, options
+        self.sample_time = problem.grid.sample_time
+        self._linearisation = Linearisation(problem)
+        self._stages = self._linearisation.stages
+        self._predictor = Predictor(problem, options.delay)
+        self._reference = problem.reference
+        self._u_min, self._u_max = problem.control_bounds
+        self._state_shape = (problem.system.x.numel(),)
+        self._advanced_converged: bool | None = None
+        self._is_reset = self._is_prepared = False
+
+    @property
+    def reference(self) -> Reference:
+        """What is tracked. A new one counts from the next `prepare`."""
+        return self._reference
+
+    @reference.setter
+    def reference(self, reference: Reference) -> None:
+        if reference.names != self._reference.names:
+            raise InputError(f"the reference must have the signals {self._reference.names}")
+        self._reference = reference
+
+    @property
+    def plan(self) -> Plan:
+        """The last good plan. Its times are those at which its controls would be sent."""
+        self._need(self._is_reset, "reset")
+        return self._stages.plan(self._z, self._planned_at)
+
+    @property
+    def qpcc(self) -> QPCC | None:
+        """The QPCC of the last feedback, for an algorithm that solves one."""
+        return None
+
+    def reset(self, x: ArrayLike, t: float = 0.0) -> None:
+        """Forget everything, and make a first plan from the state `x` at the time `t`."""
+        state = self._state(x)
+        if not (np.isfinite(state).all() and math.isfinite(t)):
+            raise InputError("reset needs a finite state and time")
+        self._z, self._x, self._planned_at = self._stages.at_rest(state), state.copy(), t
+        self._is_reset, self._is_prepared, self._failed = True, False, False
+        self._predictor.forget()
+        self._look_ahead(t)
+        self._z = self._start(self._x, deadline=None)
+
+    def prepare(self, t: float, deadline: float | None = None) -> None:
+        """Do all that can be done before the state at the time `t` is known."""
+        self._need(self._is_reset, "reset")
+        if not math.isfinite(t):
+            raise InputError("prepare needs a finite time")
+        plan = self.plan
+        self._predictor.prepare(plan, t)
+        self._look_ahead(t)
+        if self._failed:
+            # The plan may be what made the solve fail, so only the state is kept.
+            self._prepare(self._start(self._x, deadline), self._x, deadline)
+        else:
+            self._prepare(self._z, plan.state_at(t), deadline)
+        self._is_prepared = True
+
+    def feedback(self, x: ArrayLike, age: float = 0.0, deadline: float | None = None) -> Feedback:
+        """The control for the state `x`, which will be `age` seconds old when it is sent."""
+        self._need(self._is_prepared, "prepare")
+        state = self._predictor.advance(self._state(x), age)
+        if not np.isfinite(state).all():
+            return self._fall_back(Status.DIVERGED, iterations=0)
+        self._x = state
+        status, z, iterations = self._feedback(state, deadline)
+        self._failed = not status.usable and status is not Status.TOO_LATE
+        if not status.usable:
+            return self._fall_back(status, iterations)
+        self._z, self._planned_at = z.copy(), self._t
+        u = self._limit(z[0, self._stages.u])
+        return Feedback(u, True, iterations, status, self._advanced_converged)
+
+    @abstractmethod
+    def _start(self, x: Array, deadline: float | None) -> Array:
+        """Finite stages that begin at `x`, made from nothing else."""
+
+    @abstractmethod
+    def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
+        """The preparation phase, from the last stages `z` and the state that they predict."""
+
+    @abstractmethod
+    def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
+        """The feedback phase: how it ended, the new stages, and the iterations that it took."""
+
+    def _look_ahead(self, t: float) -> None:
+        self._t = t
+        self._references = self._reference.at(t + self.options.delay + self.problem.grid.times)
+
+    def _fall_back(self, status: Status, iterations: int) -> Feedback:
+        u = self._limit(self.plan.control_at(self._t))
+        return Feedback(u, False, iterations, status, self._advanced_converged)
+
+    def _limit(self, u: Array) -> Array:
+        return np.minimum(np.maximum(u, self._u_min), self._u_max)
+
+    def _state(self, x: ArrayLike) -> Array:
+        try:
+            state = np.array(x, dtype=float)
+            return state if state.shape == self._state_shape else state.reshape(self._state_shape)
+        except (TypeError, ValueError):
+            raise InputError(f"a state must be {self._state_shape[0]} numbers") from None
+
+    @staticmethod
+    def _need(done: bool, call: str) -> None:
+        if not done:
+            raise RunError(f"call the controller's {call} first")

@@ -1,0 +1,16 @@
+"""Ideal MPC, as the yardstick: the nonlinear problem, solved after the state is known."""
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.control.sqpcc import SQPCCController
+from hybrid_mpc_ros.qpcc import Status
+
+
+class Full(SQPCCController):
+    """Preparation: nothing. Feedback: converge, or else fail."""
+
+    def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
+        self._guess = z
+
+    def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
+        status = self._converge(self._guess, x, deadline)
+        return status, self._solver.z, self._solver.iterations

@@ -1,0 +1,25 @@
+"""HyASC, the hybrid advanced-step controller."""
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.control.sqpcc import SQPCCController
+from hybrid_mpc_ros.qpcc import Status
+
+
+class HyASC(SQPCCController):
+    """Preparation: converge at the predicted state, and build the QPCC there. Feedback: solve it."""
+
+    def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
+        status = self._converge(z, predicted, deadline)
+        self._advanced_converged = status is Status.SOLVED
+        if status.usable:
+            z = self._solver.z.copy()
+        self._build_qpcc(z, predicted, deadline)
+        if self.options.feedback == "branch":
+            self._branch = self._qpcc.nearest_branch(z)
+
+    def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
+        if self.options.feedback == "branch":
+            status = self._solver.run(self._linearisation.initial_state(x), deadline, self._branch)
+            if status.usable:  # otherwise the state has left the branch, and only the QPCC will do
+                return status, self._solver.z, self._solver.iterations
+        return super()._feedback(x, deadline)
