@@ -44,7 +44,7 @@ def _encodings(data: bytes) -> Iterator[str]:
     if 0 in data[:2]:
         yield "utf-16-be" if data[0] == 0 else "utf-16-le"
     yield "utf-8"
-    if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", data):
+    if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"'](?!(?i:utf))([\w.-]+)", data):
         yield declared[1].decode()
     yield "cp1252"
 

@@ -1,6 +1,7 @@
 """Where two links can touch: gap, normal, and the directions in which they can slide."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import casadi as ca
@@ -26,7 +27,7 @@ class Contact:
     def __post_init__(self) -> None:
         for pair in itertools.product(*self.shapes):
             if not any(isinstance(shape, Sphere) for shape in pair):
-                first, second = (type(shape).__name__.lower() for shape in pair)
+                first, second = (shape.kind for shape in pair)
                 raise InputError(
                     f"a {first} of {self.links[0]!r} cannot touch a {second} of {self.links[1]!r};"
                     " make one of the two from spheres, such as one at each corner"
@@ -92,6 +93,21 @@ def contact_points(contact: Contact, posture: Posture, samples: Array) -> list[C
     return points
 
 
+def common_plane(points: Sequence[ContactPoint], q: ca.SX, samples: Array) -> Array | None:
+    """The normal of the one fixed plane in which all friction acts, if there is such a plane."""
+    directions = [ca.horzcat(p.normal, p.tangents) for p in points if p.tangents.size2()]
+    return _across(evaluate(q, samples, ca.horzcat(*directions))[0]) if directions else None
+
+
+def _across(vectors: Array) -> Array | None:
+    """The direction at right angles to all columns of a stack of matrices, if there is one."""
+    columns = np.hstack(list(vectors))
+    across = np.linalg.eigh(columns @ columns.T)[1][:, 0]
+    if np.abs(across @ columns).max() >= _FLAT:
+        return None
+    return across * np.sign(across[np.abs(across).argmax()])
+
+
 def _point(
     contact: Contact,
     tip: str,
@@ -131,10 +147,8 @@ def _tangents(
     if np.abs(slips).max() < _FLAT:
         return ca.SX(3, 0)
     for frame, rotation in zip(frames, rotations, strict=True):
-        seen = np.hstack(list(rotation.transpose(0, 2, 1) @ np.dstack([normals, slips])))
-        across = np.linalg.eigh(seen @ seen.T)[1][:, 0]
-        if np.abs(across @ seen).max() < _FLAT:
-            across *= np.sign(across[np.abs(across).argmax()])
+        across = _across(rotation.transpose(0, 2, 1) @ np.dstack([normals, slips]))
+        if across is not None:
             return ca.cross(frame @ constant(across, noise=1e-9), normal)
     # The first tangent runs round the shape's axis, as the rim of a wheel does.
     side, axis = frames[0][:, 0], frames[0][:, 2]

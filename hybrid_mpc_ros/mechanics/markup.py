@@ -25,7 +25,8 @@ def read_xml(path: Path) -> Element:
     """The root element of a file, after its xacro macros are expanded."""
     text = _source(path)
     root = _parse(text)
-    if "${" in text or "$(" in text or "<xacro:" in text:
+    # A plain URDF may hold $(find ...) in a plugin's tags, which is no reason to look for it.
+    if path.suffix == ".xacro" or "<xacro:" in text or "${" in text:
         return _parse(_expand(path))
     return root
 
@@ -85,8 +86,8 @@ def numbers(element: Element | None, name: str, default: str | None, size: int) 
         values = []
     if len(values) != size or not all(map(math.isfinite, values)):
         wanted = "a finite number" if size == 1 else f"{size} finite numbers"
-        tag = "" if element is None else f"<{element.tag}> "
-        raise InputError(f"{tag}{name} must be {wanted}" + (f", not {text!r}" if text else ""))
+        given = f", not {text!r}" if text else ""
+        raise InputError(f"{_label(element, name)} must be {wanted}{given}")
     return np.array(values)
 
 
@@ -94,8 +95,12 @@ def amount(element: Element | None, name: str, default: str | None = None) -> fl
     """An attribute that is one number, and not negative."""
     value = float(numbers(element, name, default, 1)[0])
     if value < 0:
-        raise InputError(f"{name} must not be negative, but is {value:g}")
+        raise InputError(f"{_label(element, name)} must not be negative, but is {value:g}")
     return value
+
+
+def _label(element: Element | None, name: str) -> str:
+    return name if element is None else f"<{element.tag}> {name}"
 
 
 def origin(element: Element | None) -> Array:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
-from hybrid_mpc_ros.mechanics.contacts import Contact, ContactState, contact_points
+from hybrid_mpc_ros.mechanics.contacts import Contact, ContactState, common_plane, contact_points
 from hybrid_mpc_ros.mechanics.scales import measure
 from hybrid_mpc_ros.mechanics.stepping import time_stepping
 from hybrid_mpc_ros.mechanics.symbolic import Posture
@@ -45,8 +45,9 @@ class Mechanism(RigidBodies):
         posture = Posture(self, ca.SX.sym("q_next", len(self.joints)))
         samples = np.vstack([home, self.postures(home)])
         self.points = [p for c in contacts for p in contact_points(c, posture, samples)]
+        self.friction_plane = common_plane(self.points, posture.q, samples)
         self.scales = measure(posture, self.points, home)
-        self.system, self._impulses = time_stepping(posture, self.points, actuated, self.scales)
+        self.system, self.impulses = time_stepping(posture, self.points, actuated, self.scales)
 
     @property
     def trust_region(self) -> Array:
@@ -89,7 +90,7 @@ class Mechanism(RigidBodies):
         """A column for each point: gap, slip speed, position, normal and impulse."""
         x = self.system.x_next
         columns = []
-        for point, impulse in zip(self.points, self._impulses, strict=True):
+        for point, impulse in zip(self.points, self.impulses, strict=True):
             velocity = point.jacobian @ x[len(self.joints) :]
             slip = ca.norm_2(velocity - point.normal * ca.dot(point.normal, velocity))
             columns.append(ca.vertcat(point.gap, slip, point.position, point.normal, impulse))

@@ -26,6 +26,10 @@ class Shape(ABC):
 
     pose: Array
 
+    @property
+    def kind(self) -> str:
+        return type(self).__name__.lower()
+
     @abstractmethod
     def nearest(self, offset: ca.SX, axes: ca.SX) -> Surface:
         """The surface nearest to a point at `offset` from the centre.

@@ -52,6 +52,13 @@ class Scenario:
         return np.r_[self.mechanism.home, np.zeros(len(self.joints))]
 
     @property
+    def start_noise(self) -> Array:
+        """For each joint, how far a seed may move its starting position."""
+        noise = self.settings.simulation.start_noise
+        usual = 0.03 * self.mechanism.scales.position
+        return usual if noise is None else np.full_like(usual, noise)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What can run, but is probably a mistake."""
         return tuple(doubts(self.mechanism, self.limits))

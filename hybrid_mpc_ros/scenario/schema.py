@@ -101,6 +101,8 @@ class SimulationSettings(Settings):
     """PyBullet's time step."""
     substeps: int = Field(default=8, ge=1, le=1000)
     """The stepper's steps in each sample."""
+    start_noise: Weight | None = None
+    """How far a seed moves each starting position; by default 3% of 1 rad or the length scale."""
     disturbances: list[Disturbance] = Field(default_factory=list)
     """Jumps in the state of the simulated robot."""
 

@@ -1,0 +1,106 @@
+"""Check a scenario and its URDF without running, and say what was understood.
+
+examples:
+  hybrid-mpc check my_robot.yaml
+  hybrid-mpc check pusher --json
+"""
+
+import argparse
+import math
+from typing import TYPE_CHECKING, Any
+
+from hybrid_mpc_ros.cli.options import add_json_option
+from hybrid_mpc_ros.cli.output import Output, table
+
+if TYPE_CHECKING:
+    from hybrid_mpc_ros.scenario import Scenario
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help="a shipped scenario's name, or a path")
+    add_json_option(parser)
+
+
+def run(args: argparse.Namespace) -> Output:
+    from hybrid_mpc_ros.scenario import load_scenario
+
+    scenario = load_scenario(args.scenario)
+    joints, contacts, problem = _joints(scenario), _contacts(scenario), _problem(scenario)
+    warnings = scenario.warnings
+    paragraphs = [
+        f"scenario  {scenario.path}\nURDF      {scenario.urdf_path}",
+        _table("joint", joints),
+        _table("contact", contacts) if contacts else "No contacts.",
+        _PROBLEM.format(**problem),
+        f"Valid, with {len(warnings)} warning(s) above." if warnings else "Valid.",
+    ]
+    data = {"joints": joints, "contacts": contacts, "problem": problem, "warnings": warnings}
+    return Output("\n\n".join(paragraphs), data)
+
+
+_PROBLEM = """\
+controller    {algorithm} at {rate:g} Hz, {horizon:.4g} s ahead in {steps} steps
+problem size  {variables} variables, {pairs} complementarity pairs, {bounds} bounds on states
+scales        {length_scale:.3g} m, {mass_scale:.3g} kg, {time_scale:.3g} s"""
+
+
+def _joints(scenario: "Scenario") -> dict[str, dict[str, Any]]:
+    mechanism, limits = scenario.mechanism, scenario.limits
+    efforts = dict(zip(scenario.actuated, limits.effort, strict=True))
+    turning = ["continuous" if endless else "revolute" for endless in mechanism.continuous]
+    return {
+        joint: {
+            "type": "prismatic" if mechanism.prismatic[j] else turning[j],
+            "start": mechanism.home[j],
+            "lower": limits.lower[j],
+            "upper": limits.upper[j],
+            "max_speed": limits.velocity[j],
+            "max_effort": efforts.get(joint, "passive"),
+            "damping": mechanism.damping[j],
+            "friction": mechanism.dry_friction[j],
+        }
+        for j, joint in enumerate(scenario.joints)
+    }
+
+
+def _contacts(scenario: "Scenario") -> dict[str, dict[str, Any]]:
+    mechanism = scenario.mechanism
+    states = mechanism.contact_states(scenario.initial_state)
+    return {
+        contact.name: {
+            "shapes": "/".join("+".join(shape.kind for shape in own) for own in contact.shapes),
+            "friction": contact.friction,
+            "model": "+".join(p.friction_model for p in mechanism.points if p.contact is contact),
+            "starting_gap": state.gap,
+        }
+        for contact, state in zip(mechanism.contacts, states, strict=True)
+    }
+
+
+def _problem(scenario: "Scenario") -> dict[str, Any]:
+    problem, scales = scenario.problem, scenario.mechanism.scales
+    system, steps = problem.system, len(problem.grid.steps)
+    controls = len(problem.grid.intervals) * system.u.numel()
+    return {
+        "algorithm": scenario.settings.controller.algorithm,
+        "rate": scenario.settings.controller.rate,
+        "horizon": problem.grid.horizon,
+        "steps": steps,
+        "variables": (steps + 1) * system.x.numel() + steps * system.y.numel() + controls,
+        "pairs": steps * system.G.numel(),
+        "bounds": steps * len(problem.constraints),
+        "length_scale": scales.length,
+        "mass_scale": scales.mass,
+        "time_scale": scales.time,
+    }
+
+
+def _table(kind: str, rows: dict[str, dict[str, Any]]) -> str:
+    head = [kind, *(key.replace("_", " ") for key in next(iter(rows.values())))]
+    return table([head, *([name, *map(_cell, row.values())] for name, row in rows.items())])
+
+
+def _cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return value
+    return f"{value:.4g}" if math.isfinite(value) else "-"
