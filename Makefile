@@ -1,24 +1,34 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+# .venv has ROS 2 wheels of its own, which must not meet those of the calling shell.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+ifdef ROS_DISTRO
+unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
+endif
 
-demo: .venv/ros.installed
-	$(BIN)/hybrid-mpc demo $(ARGS)
+.PHONY: demo test lint dev
+
+demo: .venv/ros,view.installed
+	@echo 'To watch it in a browser: make demo ARGS="--view --duration 120"' >&2
+	@$(BIN)/hybrid-mpc demo $(ARGS)
 
 test: lint
 	$(BIN)/pytest $(ARGS)
 
-lint: .venv/ros,dev.installed
+lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-$(BIN)/python:
+dev: .venv/ros,view,dev.installed
+
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 # The stem of the stamp is the list of extras.
-.venv/%.installed: setup.py | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+.venv/%.installed: setup.py | $(BIN)/pip
+	@echo "Installing into .venv; the first time takes a few minutes." >&2
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	@touch "$@"

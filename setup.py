@@ -5,6 +5,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 NAME = "hybrid_mpc_ros"
+DATA_FOLDERS = ("config", "config/ros2_control", "launch", "urdf")
 ROSBAGS = "rosbags>=0.11"
 ROS_WHEELS = [
     "ros-rclpy",
@@ -27,22 +28,23 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed"], f"{NAME}.experiments.report": ["page.html"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        *((f"share/{NAME}/{part}", glob(f"{part}/*.*")) for part in ("config", "launch", "urdf")),
+        *((f"share/{NAME}/{part}", glob(f"{part}/*.*")) for part in DATA_FOLDERS),
     ],
     install_requires=[
         "casadi>=3.6",
-        "matplotlib",
+        "matplotlib>=3.6",
         "numba>=0.59",
         "numpy",
+        "pillow>=9.1",
         "pin",
         "pybullet",
         "pydantic>=2.7",
         "pyyaml",
-        "scipy",
+        "scipy>=1.12",
         "tqdm",
         "xacro",
     ],
@@ -51,6 +53,7 @@ setup(
         "bag": [ROSBAGS],
         "view": ["viser>=1.0"],
         "dev": [
+            "example-robot-data",
             "hypothesis",
             "import-linter",
             "mypy",

@@ -1,13 +1,13 @@
 """What a command prints: its result on standard output, all else on standard error."""
 
-import ctypes
 import json
-import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from typing import Any
+
+from hybrid_mpc_ros.streams import diverted
 
 
 @dataclass(frozen=True)
@@ -56,14 +56,5 @@ def to_json(data: Mapping[str, Any]) -> str:
 @contextmanager
 def stdout_to_stderr() -> Iterator[None]:
     """Divert all that Python, C code and child processes print on standard output."""
-    sys.stdout.flush()
-    original = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        sys.stdout.flush()
-        ctypes.CDLL(None).fflush(None)  # C keeps a buffer of its own.
-        os.dup2(original, 1)
-        os.close(original)
+    with diverted(1, 2), redirect_stdout(sys.stderr):
+        yield

@@ -1,0 +1,56 @@
+"""How a run ends: a few lines, a summary and a figure."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hybrid_mpc_ros.cli.output import Output, to_json
+from hybrid_mpc_ros.experiments import RunLog, Summary, summarise
+from hybrid_mpc_ros.experiments.figure import save_figure
+from hybrid_mpc_ros.experiments.summary import Spread
+from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
+from hybrid_mpc_ros.scenario import Scenario
+
+SUMMARY, FIGURE = "summary.json", "run.png"
+
+
+def finish_run(scenario: Scenario, log: RunLog, folder: Path) -> Output:
+    """Score a run, and write its summary and its figure into `folder`."""
+    summary = summarise(scenario, log)
+    data = save_summary(scenario, summary.as_dict(), folder)
+    lines = describe(scenario, summary)
+    if summary.samples:
+        save_figure(scenario, log, folder / FIGURE)
+        lines["figure"] = str(folder / FIGURE)
+    return Output("\n".join(f"{label:<13}{text}" for label, text in lines.items()), data)
+
+
+def save_summary(scenario: Scenario, figures: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Write the figures, with what they belong to, and return all that."""
+    algorithm = scenario.settings.controller.algorithm
+    data = {"scenario": scenario.name, "algorithm": algorithm, **figures, "out": str(folder)}
+    (folder / SUMMARY).write_text(to_json(data) + "\n")
+    return data
+
+
+def describe(scenario: Scenario, summary: Summary) -> dict[str, str]:
+    """The lines with which a run ends, by label."""
+    controller = scenario.settings.controller
+    errors = (
+        f"{name} {summary.rms_error[name]:.3g} {unit_of(scenario, name)}"
+        for name in targets_of(scenario)
+    )
+    counts = f"{summary.failed_samples} failed, {summary.missed_deadlines} late"
+    return {
+        "run": f"{scenario.name}, {controller.algorithm} at {controller.rate:g} Hz",
+        "cost": f"{summary.cost:.4g}",
+        "RMS error": ", ".join(errors),
+        "contacts": f"{summary.contacts_made} made",
+        "feedback": _times(summary.feedback_ms),
+        "preparation": _times(summary.preparation_ms),
+        "samples": f"{summary.samples}, of which {counts}",
+    }
+
+
+def _times(spread: Spread) -> str:
+    return f"median {spread.median:.2f} ms, p99 {spread.p99:.2f} ms, max {spread.max:.2f} ms"

@@ -1,0 +1,130 @@
+"""Run the closed loop in lock-step, without ROS. The same options give the same run.
+
+examples:
+  hybrid-mpc simulate
+  hybrid-mpc simulate finger_wheel_paper --plant stepper --algorithm hyasc
+  hybrid-mpc simulate --seeds 10 --delay 0.01 --position-noise 0.001
+  hybrid-mpc simulate --seeds 10 --friction 0.3 --mass-scale 1.2 --inertia-scale wheel=2
+"""
+
+import argparse
+import statistics
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from hybrid_mpc_ros.cli import options
+from hybrid_mpc_ros.cli.options import count, index, non_negative, positive
+from hybrid_mpc_ros.cli.output import Output, progress, table
+from hybrid_mpc_ros.errors import InputError
+
+if TYPE_CHECKING:
+    from hybrid_mpc_ros.experiments import Conditions
+    from hybrid_mpc_ros.scenario import Scenario
+
+ANIMATION = "run.gif"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_run_options(parser)
+    add = parser.add_argument
+    add("--plant", type=str.lower, choices=("pybullet", "stepper"), help="default: the scenario's")
+    add("--seed", type=index, default=0, metavar="N", help="0 is the nominal start (the default)")
+    add("--seeds", type=count, metavar="N", help="run N seeds from --seed on: median and worst")
+    add("--jobs", type=count, metavar="N", help="processes for --seeds (default: one a core)")
+    add("--animation", action="store_true", help="also render the run as a GIF")
+
+    add = parser.add_argument_group("a world that is not as the controller expects").add_argument
+    add("--delay", type=non_negative, metavar="S", help="seconds until a command acts")
+    add("--no-compensation", action="store_true", help="do not tell the controller the delay")
+    for name in ("position", "velocity"):
+        text = f"standard deviation of each measured {name}"
+        add(f"--{name}-noise", type=non_negative, default=0.0, metavar="SD", help=text)
+    add("--friction", type=non_negative, metavar="MU", help="the true friction of every contact")
+    for name, what in ("mass", "mass and inertia"), ("inertia", "inertia alone"):
+        text = f"multiply the {what} of one link, or of all; may be repeated"
+        add(f"--{name}-scale", type=_factor, action="append", metavar="[LINK=]F", help=text)
+
+
+def run(args: argparse.Namespace) -> Output:
+    from hybrid_mpc_ros.cli.results import FIGURE, SUMMARY
+
+    if args.animation and args.seeds:
+        raise InputError("--animation shows one run; choose it with --seed, not --seeds")
+    scenario, conditions = options.chosen_scenario(args), _conditions(args)
+    conditions.mismatch.check(scenario.mechanism)
+    folder = options.output_folder(args.out, scenario.name, [SUMMARY, FIGURE, ANIMATION])
+    return (_run_seeds if args.seeds else _run_once)(scenario, conditions, args, folder)
+
+
+def _factor(text: str) -> tuple[str, float]:
+    link, _, factor = text.rpartition("=")
+    return link or "*", positive(factor)
+
+
+def _conditions(args: argparse.Namespace) -> "Conditions":
+    from hybrid_mpc_ros.experiments import Conditions
+    from hybrid_mpc_ros.plants import Mismatch
+
+    mass, inertia = dict(args.mass_scale or ()), dict(args.inertia_scale or ())
+    return Conditions(
+        plant=args.plant,
+        mismatch=Mismatch(friction=args.friction, mass=mass, inertia=inertia),
+        delay=args.delay,
+        compensate=not args.no_compensation,
+        position_noise=args.position_noise,
+        velocity_noise=args.velocity_noise,
+    )
+
+
+def _run_once(
+    scenario: "Scenario", conditions: "Conditions", args: argparse.Namespace, folder: Path
+) -> Output:
+    from hybrid_mpc_ros.cli.results import finish_run
+    from hybrid_mpc_ros.experiments import simulate
+    from hybrid_mpc_ros.experiments.animation import Film
+
+    film = Film(scenario) if args.animation else None
+    with progress(scenario.name, scenario.settings.simulation.duration) as show:
+        watch = film.shoot if film else None
+        log = simulate(scenario, None, args.seed, conditions, progress=show, on_sample=watch)
+    output = finish_run(scenario, log, folder)
+    if film is None:
+        return output
+    with progress("rendering", len(film), "frames") as show:
+        film.save(log, folder / ANIMATION, show)
+    return Output(f"{output.text}\n{'animation':<13}{folder / ANIMATION}", output.data)
+
+
+def _run_seeds(
+    scenario: "Scenario", conditions: "Conditions", args: argparse.Namespace, folder: Path
+) -> Output:
+    from hybrid_mpc_ros.cli.results import FIGURE, save_summary
+    from hybrid_mpc_ros.experiments.figure import save_figure
+    from hybrid_mpc_ros.experiments.seeds import run_seeds
+    from hybrid_mpc_ros.experiments.summary import combine, summarise
+    from hybrid_mpc_ros.experiments.targets import targets_of
+
+    seeds, logs = range(args.seed, args.seed + args.seeds), []
+    with progress(scenario.name, len(seeds), "seeds") as show:
+        for log in run_seeds(scenario, None, seeds, conditions, jobs=args.jobs):
+            logs.append(log)
+            show(len(logs))
+    summaries = [summarise(scenario, log) for log in logs]
+    median, worst = combine(summaries, statistics.median), combine(summaries, max)
+    runs = [{"seed": seed, **s.as_dict()} for seed, s in zip(seeds, summaries, strict=True)]
+    data = save_summary(
+        scenario, {**median.as_dict(), "worst": worst.as_dict(), "runs": runs}, folder
+    )
+    costliest = [summary.cost for summary in summaries].index(worst.cost)
+    save_figure(scenario, logs[costliest], folder / FIGURE, others=logs)
+
+    targets = targets_of(scenario)
+    rows = [
+        ["seed", "cost", *(f"RMS {name}" for name in targets), "contacts", "failed", "feedback ms"]
+    ]
+    for label, s in zip([*seeds, "median", "worst"], [*summaries, median, worst], strict=True):
+        errors = (f"{s.rms_error[name]:.4f}" for name in targets)
+        counts = f"{s.contacts_made:g}", f"{s.failed_samples:g}"
+        rows.append([str(label), f"{s.cost:.4g}", *errors, *counts, f"{s.feedback_ms.median:.2f}"])
+    where = f"figure of the costliest seed, {seeds[costliest]}: {folder / FIGURE}"
+    return Output(f"{table(rows)}\n{where}", data)

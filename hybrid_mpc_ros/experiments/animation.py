@@ -1,0 +1,106 @@
+"""A run as an animated GIF: the robot with its plan, beside the tracking so far."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from PIL import Image
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.control import Controller
+from hybrid_mpc_ros.experiments import panels
+from hybrid_mpc_ros.experiments.drawing import RobotDrawing
+from hybrid_mpc_ros.experiments.log import RunLog
+from hybrid_mpc_ros.experiments.panels import Series
+from hybrid_mpc_ros.experiments.sketch import COLOURS, Sketch, Sketcher
+from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
+from hybrid_mpc_ros.scenario import Scenario
+
+_FRAME_TIME = 0.06
+_MOST_FRAMES = 600
+
+
+class _Frame(NamedTuple):
+    t: float
+    q: Array
+    sketch: Sketch
+
+
+class Film:
+    """Give `shoot` to `simulate` as its `on_sample`, and `save` the film afterwards."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._sketcher, self._drawing = Sketcher(scenario), RobotDrawing(scenario.mechanism)
+        self._interval = max(_FRAME_TIME, scenario.settings.simulation.duration / _MOST_FRAMES)
+        self._frames: list[_Frame] = []
+
+    def __len__(self) -> int:
+        return len(self._frames)
+
+    def shoot(self, t: float, x: Array, controller: Controller) -> None:
+        if not self._frames or t - self._frames[-1].t > self._interval - 1e-9:
+            sketch = self._sketcher.sketch(controller.plan, controller.reference, t)
+            self._frames.append(_Frame(t, np.split(x, 2)[0], sketch))
+
+    def save(
+        self, log: RunLog, path: Path, progress: Callable[[float], None] | None = None
+    ) -> None:
+        """Write the GIF, which plays at the speed of the run."""
+        scenario, reference = self._scenario, self._scenario.problem.reference
+        name = targets_of(scenario)[0]
+        actual, wanted = (
+            Series(log.times, table[:, reference.names.index(name)])
+            for table in (scenario.coordinates(log.x), reference.at(log.times))
+        )
+        images = []
+        with panels.styled_figure(8.4, 3.3) as figure:
+            canvas = FigureCanvasAgg(figure)
+            stage, plot = figure.add_axes((0, 0, 0.47, 1)), figure.add_axes((0.53, 0.2, 0.45, 0.68))
+            figure.set_layout_engine("none")
+            self._drawing.frame(stage, np.array([frame.q for frame in self._frames]), margin=0.08)
+            panels.plot_tracking(plot, f"{name} ({unit_of(scenario, name)})", actual, wanted)
+            panels.mark_times(plot, log.disturbances)
+            plot.set_xlabel("Time (s)")
+            trace = plot.lines[0]
+            trace.set_data([], [])
+            canvas.draw()
+            background = canvas.copy_from_bbox(figure.bbox)
+            for frame in self._frames:
+                canvas.restore_region(background)
+                so_far = log.times <= frame.t
+                trace.set_data(log.times[so_far], actual.values[so_far])
+                plot.draw_artist(trace)
+                self._paint(stage, frame)
+                images.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
+                if progress is not None:
+                    progress(len(images))
+        spans = np.diff([frame.t for frame in self._frames], append=self._frames[-1].t + 1)
+        _write_gif(images, spans, path)
+
+    def _paint(self, stage: Axes, frame: _Frame) -> None:
+        """Put one frame on the canvas, and leave the stage empty for the next."""
+        self._drawing.draw(stage, frame.q)
+        project, sketch = self._drawing.project, frame.sketch
+        for part, width in ("targets", 2), ("paths", 1.5), ("forces", 2.5):
+            lines = list(project(getattr(sketch, part)))
+            stage.add_collection(LineCollection(lines, colors=[COLOURS[part]], linewidths=width))
+        stage.scatter(*project(sketch.touches).T, s=9, color=COLOURS["touches"], linewidths=0)
+        for artist in list(stage.collections):
+            stage.draw_artist(artist)
+            artist.remove()
+
+
+def _write_gif(images: list[Image.Image], spans: Array, path: Path) -> None:
+    # With one palette and no dithering, the file holds only what changes between two frames.
+    samples = np.vstack([np.asarray(image) for image in images[:: -max(1, len(images) // 6)]])
+    palette = Image.fromarray(samples).quantize(
+        48, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+    )
+    first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
+    durations = (1e3 * spans).round().tolist()
+    first.save(path, save_all=True, append_images=rest, duration=durations, loop=0, optimize=True)

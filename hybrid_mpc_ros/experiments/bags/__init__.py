@@ -1,0 +1,1 @@
+"""Read and write rosbag2 files, without ROS."""

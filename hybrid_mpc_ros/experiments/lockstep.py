@@ -1,0 +1,143 @@
+"""The closed loop in lock-step: the plant waits for the controller, so a run repeats exactly."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.control import Controller
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.experiments.log import RunLog
+from hybrid_mpc_ros.plants import Mismatch, Plant, make_plant
+from hybrid_mpc_ros.safety import Supervisor
+from hybrid_mpc_ros.scenario import Scenario, make_controller
+
+
+@dataclass(frozen=True, kw_only=True)
+class Conditions:
+    """The world that the controller meets. By default it is the one that it expects."""
+
+    plant: str | None = None
+    """`pybullet` or `stepper`; None is the scenario's."""
+    mismatch: Mismatch = field(default_factory=Mismatch)
+    delay: float | None = None
+    """Seconds until a command acts; None is the delay that the scenario tells its controller."""
+    compensate: bool = True
+    """Whether the controller is told `delay`."""
+    position_noise: float = 0.0
+    """The standard deviation of each measured position."""
+    velocity_noise: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("delay", "position_noise", "velocity_noise"):
+            if not 0 <= (getattr(self, name) or 0) < math.inf:
+                raise InputError(f"{name} must be a number of 0 or more")
+
+
+def controller_for(scenario: Scenario, algorithm: str | None, conditions: Conditions) -> Controller:
+    """The scenario's controller, knowing what `conditions` lets it know."""
+    if conditions.delay is not None or not conditions.compensate:
+        told = conditions.delay if conditions.compensate else 0.0
+        scenario = scenario.with_settings({"controller": {"delay": told}})
+    return make_controller(scenario, algorithm)
+
+
+def starting_state(scenario: Scenario, seed: int) -> Array:
+    """Seed 0 is the scenario's start. Any other adds uniform noise to each position."""
+    x = np.array(scenario.initial_state, dtype=float)
+    if seed != 0:
+        mechanism, joints = scenario.mechanism, len(scenario.joints)
+        noise = np.random.default_rng(seed).uniform(-scenario.start_noise, scenario.start_noise)
+        x[:joints] = (x[:joints] + noise).clip(mechanism.lower, mechanism.upper)
+    return x
+
+
+def simulate(
+    scenario: Scenario,
+    algorithm: str | None = None,
+    seed: int = 0,
+    conditions: Conditions | None = None,
+    *,
+    progress: Callable[[float], None] | None = None,
+    controller: Controller | None = None,
+    on_sample: Callable[[float, Array, Controller], None] | None = None,
+) -> RunLog:
+    """Run the scenario for its duration, with its own controller unless one is given.
+
+    `progress(t)` hears how far the plant is. `on_sample(t, x, controller)` is called after each
+    feedback, when the controller's plan and QPCC are those of that sample.
+    """
+    if seed < 0:
+        raise InputError("a seed must be 0 or more")
+    conditions = conditions or Conditions()
+    delay = scenario.settings.controller.delay if conditions.delay is None else conditions.delay
+    with make_plant(scenario, conditions.plant, conditions.mismatch) as plant:
+        controller = controller or controller_for(scenario, algorithm, conditions)
+        supervisor = Supervisor(controller, scenario.robot, scenario.settings.safety)
+        plant.reset(starting_state(scenario, seed))
+        measure = _sensor(conditions, seed, len(scenario.joints))
+        drive = _Drive(plant, delay, len(scenario.actuated))
+        period = controller.sample_time
+        times = period * np.arange(
+            max(1, math.ceil(scenario.settings.simulation.duration / period - 1e-9))
+        )
+        supervisor.reset(measure(plant.state))
+        samples = []
+        for t in times.tolist():
+            x = plant.state
+            measured = measure(x)
+            started = time.perf_counter()
+            supervisor.prepare(t)
+            prepared = time.perf_counter()
+            command = supervisor.feedback(measured)
+            answered = time.perf_counter()
+            if on_sample is not None:
+                on_sample(t, x, controller)
+            drive.send(command.u, t, until=t + period)
+            samples.append(
+                {
+                    "x": x,
+                    "u": command.u,
+                    "ok": not command.failed,
+                    "iterations": command.iterations,
+                    "feedback_time": answered - prepared,
+                    "preparation_time": prepared - started,
+                    "impulses": [reading.impulse for reading in plant.take_contacts()],
+                }
+            )
+            if progress is not None:
+                progress(t + period)
+        return RunLog(
+            times=times,
+            late=np.zeros(len(times), dtype=bool),
+            events=sorted(plant.take_events(), key=lambda event: event.time),
+            disturbances=tuple(plant.disturbed),
+            **{name: np.array([sample[name] for sample in samples]) for name in samples[0]},  # type: ignore[arg-type]
+        )
+
+
+def _sensor(conditions: Conditions, seed: int, joints: int) -> Callable[[Array], Array]:
+    deviation = np.repeat([conditions.position_noise, conditions.velocity_noise], joints)
+    noise = np.random.default_rng([seed, 1])  # Not the stream of the starting state.
+    return lambda x: x + deviation * noise.standard_normal(len(x))
+
+
+class _Drive:
+    """Applies each command to the plant `delay` after it was sent. The delay may span samples."""
+
+    def __init__(self, plant: Plant, delay: float, controls: int) -> None:
+        self._plant, self._delay = plant, delay
+        self._acting = np.zeros(controls)
+        self._on_the_way: deque[tuple[float, Array]] = deque()
+
+    def send(self, u: Array, t: float, until: float) -> None:
+        self._on_the_way.append((t + self._delay, u))
+        while self._on_the_way and self._on_the_way[0][0] < until:
+            arrival, command = self._on_the_way.popleft()
+            self._plant.advance(self._acting, arrival)
+            self._acting = command
+        self._plant.advance(self._acting, until)

@@ -1,0 +1,38 @@
+"""The record of one closed-loop run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.ocp import Reference
+from hybrid_mpc_ros.plants import ContactEvent
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RunLog:
+    """Each array has one row for each sample. Times are in seconds, from the scenario's start."""
+
+    times: Array
+    x: Array
+    """The plant's true state."""
+    u: Array
+    """The command that was sent."""
+    ok: NDArray[np.bool_]
+    """Whether the sample's problem was solved."""
+    late: NDArray[np.bool_]
+    """Whether the command left more than one period after its tick."""
+    iterations: NDArray[np.int_]
+    feedback_time: Array
+    preparation_time: Array
+    impulses: Array
+    """The normal impulse of each contact until the next sample, in N s."""
+    events: Sequence[ContactEvent] = ()
+    disturbances: Sequence[float] = ()
+    """When the plant was disturbed."""
+    dropped: int = 0
+    """How many ticks passed without a sample."""
+    reference: Reference | None = None
+    """What was tracked, if it was not the scenario's own reference."""

@@ -1,0 +1,59 @@
+"""Which topic of a bag plays which role, under any namespace and most remappings."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from hybrid_mpc_ros.errors import InputError, unknown
+
+ROLES = {
+    "joint_states": "sensor_msgs/msg/JointState",
+    "effort_controller/commands": "std_msgs/msg/Float64MultiArray",
+    "reference": "trajectory_msgs/msg/JointTrajectory",
+    "contact_events": "diagnostic_msgs/msg/DiagnosticArray",
+    "hybrid_mpc/scenario": "std_msgs/msg/String",
+    "hybrid_mpc/reference": "trajectory_msgs/msg/JointTrajectory",
+    "simulator/disturb": "sensor_msgs/msg/JointState",
+    "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
+}
+"""The topics that a recording holds, and their types."""
+
+_REMAPPED = ("joint_states", "effort_controller/commands", "/diagnostics")
+
+
+def assign_roles(types: Mapping[str, str], namespace: str | None) -> tuple[str, dict[str, str]]:
+    """The controller's namespace, and the role of each topic that has one."""
+    votes = Counter(
+        _namespace(topic, role)
+        for topic, kind in types.items()
+        for role in ROLES
+        if kind == ROLES[role] and f"/{topic}".endswith(f"/{role}")
+    )
+    votes.pop("/hybrid_mpc", None)  # hybrid_mpc/reference ends as reference does.
+    chosen = _choose(votes, namespace)
+    absolute = {f"/{topic.lstrip('/')}": topic for topic in types}
+    roles = {}
+    for role, kind in ROLES.items():
+        own = absolute.get(role if role[0] == "/" else f"{chosen.rstrip('/')}/{role}")
+        fitting = [own] if own and types[own] == kind else []
+        if not fitting and role in _REMAPPED:
+            last = role.rpartition("/")[2]
+            fitting = [t for t in types if types[t] == kind and t.endswith(last)]
+        if len(fitting) == 1:
+            roles[fitting[0]] = role
+    return chosen, roles
+
+
+def _namespace(topic: str, role: str) -> str:
+    return "/" + topic.removesuffix(role).strip("/")
+
+
+def _choose(votes: Counter[str], namespace: str | None) -> str:
+    if namespace is not None:
+        chosen = "/" + namespace.strip("/")
+        if votes and chosen not in votes:
+            raise InputError(unknown("namespace", chosen, sorted(votes)))
+        return chosen
+    leaders = sorted(name for name in votes if votes[name] == max(votes.values()))
+    if len(leaders) > 1 and max(votes.values()) > 1:
+        raise InputError(f"the bag holds several robots; give --namespace {' or '.join(leaders)}")
+    return leaders[0] if leaders else "/"

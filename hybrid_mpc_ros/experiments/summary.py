@@ -1,0 +1,101 @@
+"""The score of a run."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.experiments.log import RunLog
+from hybrid_mpc_ros.scenario import Scenario
+
+RECOVERY = 1.5
+"""Seconds after each disturbance that the RMS error leaves out."""
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The median, the 99th percentile and the largest of some values; NaN if there are none."""
+
+    median: float
+    p99: float
+    max: float
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> "Spread":
+        numbers = np.asarray(values, dtype=float) if np.size(values) else [math.nan]
+        return cls(*np.percentile(numbers, [50, 99, 100]).tolist())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """What a run is judged by. Errors are given for each joint and each tracked link coordinate."""
+
+    cost: float
+    """The sum over the samples of sample time × stage cost, on the plant's true state."""
+    rms_error: Mapping[str, float]
+    final_error: Mapping[str, float]
+    """The distance from the reference at the last sample."""
+    contacts_made: int
+    samples: int
+    failed_samples: int
+    missed_deadlines: int
+    feedback_ms: Spread
+    preparation_ms: Spread
+    iterations: Spread
+
+    def as_dict(self) -> dict[str, Any]:
+        """The summary as --json prints it."""
+        return dataclasses.asdict(self)
+
+
+def summarise(scenario: Scenario, log: RunLog) -> Summary:
+    """Score a run of the scenario."""
+    reference = log.reference or scenario.problem.reference
+    rates = [
+        scenario.stage_cost(*row, reference) for row in zip(log.times, log.x, log.u, strict=True)
+    ]
+    # A command stays on over dropped ticks, so each sample counts until the next one.
+    spans = np.diff(log.times, append=-math.inf)
+    spans[spans <= 0] = scenario.problem.grid.sample_time
+    rms = final = np.full(len(reference.names), math.nan)
+    if len(log.times):
+        errors = scenario.coordinates(log.x) - reference.at(log.times)
+        final = np.abs(errors[-1])
+        if (calm := is_calm(log.times, log.disturbances)).any():
+            rms = np.sqrt(np.mean(errors[calm] ** 2, axis=0))
+    return Summary(
+        cost=float(spans @ rates),
+        rms_error=dict(zip(reference.names, rms.tolist(), strict=True)),
+        final_error=dict(zip(reference.names, final.tolist(), strict=True)),
+        contacts_made=sum(event.kind == "make" for event in log.events),
+        samples=len(log.times),
+        failed_samples=int(np.count_nonzero(np.logical_not(log.ok))),
+        missed_deadlines=int(np.count_nonzero(log.late)) + log.dropped,
+        feedback_ms=Spread.of(1e3 * log.feedback_time),
+        preparation_ms=Spread.of(1e3 * log.preparation_time),
+        iterations=Spread.of(log.iterations),
+    )
+
+
+def is_calm(times: ArrayLike, disturbances: Sequence[float]) -> Any:
+    """For each time, whether it lies outside the recovery from every disturbance."""
+    since = np.subtract.outer(times, disturbances) + 1e-9  # Sample times carry rounding errors.
+    return ~((since >= 0) & (since < RECOVERY)).any(axis=1)
+
+
+def combine(summaries: Sequence[Summary], statistic: Callable[[list[Any]], Any]) -> Summary:
+    """A statistic over several runs, such as `statistics.median` or `max`, of every figure."""
+
+    def over(values: Sequence[Any]) -> Any:
+        first = values[0]
+        if isinstance(first, Summary | Spread):
+            return type(first)(**over([vars(value) for value in values]))
+        if isinstance(first, Mapping):
+            return {key: over([value[key] for value in values]) for key in first}
+        return statistic(list(values))
+
+    return over(summaries)

@@ -1,0 +1,33 @@
+"""Run a node that only looks on, such as the recorder, as `python -m` of its module."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+
+from hybrid_mpc_ros.errors import HybridMPCError, InputError
+from hybrid_mpc_ros.nodes.process import run_node
+
+
+def run_onlooker(
+    parser: argparse.ArgumentParser, create: Callable[[argparse.Namespace], Node]
+) -> int:
+    """Spin the node that is made from the arguments before --ros-args. Return the exit status."""
+    words = sys.argv[1:]
+    ours = words.index("--ros-args") if "--ros-args" in words else len(words)
+    args = parser.parse_args(words[:ours])
+    os.nice(5)  # Where cores are few, the control loop goes first.
+    try:
+        run_node(lambda: create(args), words[ours:])
+    except (HybridMPCError, OSError) as error:
+        print(f"{parser.prog}: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> None:
+    """A timer that goes on while simulated time stands still."""
+    node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))

@@ -1,0 +1,72 @@
+"""Record the topics of one namespace to a rosbag2 in MCAP, until a signal comes."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, String
+from trajectory_msgs.msg import JointTrajectory
+
+from hybrid_mpc_ros.experiments.bags.writer import BagWriter
+from hybrid_mpc_ros.nodes import topics
+from hybrid_mpc_ros.nodes.inbox import Inbox
+from hybrid_mpc_ros.nodes.onlooker import run_onlooker, steady_timer
+
+BATCH_PERIOD = 0.05
+SAVE_PERIOD = 1.0
+"""Seconds of messages that are lost if the recorder is killed."""
+
+_DEPTH = 2000
+_OURS = QoSProfile(depth=_DEPTH)
+_ANYONES = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+RECORDED: dict[str, tuple[Any, QoSProfile]] = {
+    topics.JOINT_STATES: (JointState, _ANYONES),
+    topics.COMMANDS: (Float64MultiArray, _OURS),
+    topics.REFERENCE: (JointTrajectory, _ANYONES),
+    topics.CONTACT_EVENTS: (DiagnosticArray, _OURS),
+    topics.SCENARIO: (String, _LATCHED),
+    topics.REFERENCE_IN_FORCE: (JointTrajectory, _LATCHED),
+    topics.DISTURB: (JointState, _ANYONES),
+    topics.DIAGNOSTICS: (DiagnosticArray, _OURS),
+}
+
+
+class RecorderNode(Node):
+    """Stores messages as they came, with the system time of their receipt, as `ros2 bag` does."""
+
+    def __init__(self, bag: Path) -> None:
+        super().__init__("recorder")
+        self._bag = BagWriter(bag)
+        self._inboxes = {}
+        for topic, (kind, qos) in RECORDED.items():
+            name, package = self.resolve_topic_name(topic), kind.__module__.partition(".")[0]
+            self._bag.add_topic(name, f"{package}/msg/{kind.__name__}", latched=qos is _LATCHED)
+            self._inboxes[name] = Inbox(self, kind, topic, qos, raw=True)
+        steady_timer(self, BATCH_PERIOD, self._write)
+        steady_timer(self, SAVE_PERIOD, self._bag.save)
+        print(f"recording to {bag}", flush=True)
+
+    def destroy_node(self) -> None:
+        try:
+            self._write()
+        finally:
+            self._bag.close()
+            super().destroy_node()
+
+    def _write(self) -> None:
+        inboxes = self._inboxes.items()
+        batch = [(got.received, name, got.message) for name, box in inboxes for got in box.take()]
+        for received, name, data in sorted(batch, key=lambda entry: entry[0]):
+            self._bag.write(name, received, data)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="recorder", description=__doc__)
+    parser.add_argument("bag", type=Path, help="the bag's folder, which must not exist yet")
+    sys.exit(run_onlooker(parser, lambda args: RecorderNode(args.bag)))

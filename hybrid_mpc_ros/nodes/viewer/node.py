@@ -1,0 +1,159 @@
+"""The viewer node: topics in, the page out, and targets and kicks back. It sends no command."""
+
+import time
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import viser
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
+from visualization_msgs.msg import MarkerArray
+
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.experiments.messages import is_controller, number, signals_of, values_of
+from hybrid_mpc_ros.experiments.targets import targets_of
+from hybrid_mpc_ros.nodes import messages, topics
+from hybrid_mpc_ros.nodes.inbox import Inbox
+from hybrid_mpc_ros.nodes.onlooker import steady_timer
+from hybrid_mpc_ros.nodes.viewer.panel import Panel
+from hybrid_mpc_ros.nodes.viewer.stage import Stage
+from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.streams import silenced
+
+FRAME_PERIOD = 0.04
+PANEL_PERIOD = 0.2
+_CONTACT_STATES = {"make": "touching", "break": "apart", "stick": "sticking", "slip": "slipping"}
+_LATEST = QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class _LocalServer(viser.ViserServer):
+    def request_share_url(self, verbose: bool = True) -> None:
+        """Open no tunnel to the internet, whatever a page asks for."""
+
+
+class ViewerNode(Node):
+    """Does next to nothing while no browser is connected."""
+
+    def __init__(self, scenario: Scenario, port: int) -> None:
+        if not 0 < port < 2**16:
+            raise InputError(f"a port must be between 1 and {2**16 - 1}, not {port}")
+        super().__init__("viewer")
+        self._scenario, self._q = scenario, scenario.mechanism.home.copy()
+        self._reference = scenario.problem.reference
+        self._origin: float | None = None  # Scenario time zero, on the monotonic clock.
+        self._status = {"controller": "not heard yet"}
+        self._new_targets: deque[tuple[str, float]] = deque()
+
+        self._states = Inbox(self, JointState, topics.JOINT_STATES, _LATEST)
+        self._diagnostics = Inbox(self, DiagnosticArray, topics.DIAGNOSTICS)
+        self._events = Inbox(self, DiagnosticArray, topics.CONTACT_EVENTS)
+        self._markers: Any = None
+        self.create_subscription(
+            JointTrajectory, topics.REFERENCE_IN_FORCE, self._on_reference, topics.LATCHED
+        )
+        self._targets = self.create_publisher(JointTrajectory, topics.REFERENCE, topics.RELIABLE)
+        self._kicks = self.create_publisher(JointState, topics.DISTURB, topics.RELIABLE)
+
+        with silenced():
+            self._server = _LocalServer(host="127.0.0.1", port=port, verbose=False)
+        kick = _kick(scenario)
+        self._stage = Stage(self._server, scenario.mechanism)
+        self._panel = Panel(
+            self._server,
+            scenario,
+            kick.name[0],
+            on_target=lambda *target: self._new_targets.append(target),
+            on_kick=lambda: self._kicks.publish(kick),
+        )
+        steady_timer(self, FRAME_PERIOD, self._on_frame)
+        steady_timer(self, PANEL_PERIOD, self._on_panel)
+        print(f"live view: http://127.0.0.1:{self._server.get_port()}", flush=True)
+
+    def destroy_node(self) -> None:
+        with silenced():
+            self._server.stop()
+        super().destroy_node()
+
+    def _on_frame(self) -> None:
+        joints, letters = self._scenario.joints, self._states.take()
+        for letter in letters:
+            for name, position in zip(letter.message.name, letter.message.position, strict=False):
+                if name in joints and abs(position) < 1e9:
+                    self._q[joints.index(name)] = position
+        if letters and self._origin is not None:
+            t = time.monotonic() - self._origin
+            actual = self._scenario.coordinates(np.r_[self._q, 0 * self._q])
+            self._panel.remember(t, actual, self._reference.at(t))
+        if self._markers is not None:
+            with self._server.atomic():
+                self._stage.show_robot(self._q)
+
+    def _on_panel(self) -> None:
+        self._read_diagnostics()
+        for letter in self._events.take():
+            for status in letter.message.status:
+                self._status[status.name] = _CONTACT_STATES.get(status.message, status.message)
+        self._send_targets()
+        # The controller builds markers only while someone subscribes.
+        watched = bool(self._server.get_clients())
+        if watched and self._markers is None:
+            show = self._stage.show_markers
+            self._markers = self.create_subscription(MarkerArray, topics.MARKERS, show, _LATEST)
+        elif not watched and self._markers is not None:
+            self.destroy_subscription(self._markers)
+            self._markers = None
+        if watched:
+            self._panel.kick.disabled = not self._kicks.get_subscription_count()
+            self._panel.show_status(self._status)
+            self._panel.show_plots()
+
+    def _read_diagnostics(self) -> None:
+        for message, received, _ in self._diagnostics.take():
+            for status in message.status:
+                values = values_of(status)
+                if not is_controller(status.name, values, self.get_namespace()):
+                    continue
+                self._status["controller"] = status.message
+                if (t := number(values.get("time"))) >= 0:
+                    self._follow_time(t + time.time() - received)
+                    feedback = number(values.get("feedback_ms", "").rpartition(" ")[2])
+                    counts = (
+                        values.get(key, "?") for key in ("failed_samples", "missed_deadlines")
+                    )
+                    self._status["controller"] += ", feedback {:.2f} ms, {} failed, {} late".format(
+                        feedback, *counts
+                    )
+
+    def _follow_time(self, t: float) -> None:
+        """Take over the scenario's time, unless only the jitter of messages has moved it."""
+        origin = time.monotonic() - t
+        if self._origin is None or abs(origin - self._origin) > 0.1:
+            self._origin = origin
+
+    def _on_reference(self, message: JointTrajectory) -> None:
+        with suppress(ValueError):
+            self._reference = self._reference.replace(signals_of(message))
+
+    def _send_targets(self) -> None:
+        """The latest position of each slider that has moved, to be reached in a short ramp."""
+        targets = dict(self._new_targets.popleft() for _ in range(len(self._new_targets)))
+        if targets:
+            ramp = np.array([0.5 * self._scenario.mechanism.scales.time])
+            positions = np.array([list(targets.values())], dtype=float)
+            self._targets.publish(messages.trajectory(list(targets), 0.0, ramp, positions))
+
+
+def _kick(scenario: Scenario) -> JointState:
+    """The scenario's first disturbance, or else a shove of the joint that it is most about."""
+    for planned in scenario.settings.simulation.disturbances[:1]:
+        return JointState(
+            name=[planned.joint], position=[planned.position], velocity=[planned.velocity]
+        )
+    joint = next((n for n in targets_of(scenario) if n in scenario.joints), scenario.joints[-1])
+    speed = 3 * scenario.mechanism.scales.velocity[scenario.joints.index(joint)]
+    return JointState(name=[joint], position=[0.0], velocity=[float(speed)])

@@ -1,0 +1,110 @@
+"""The panel beside the 3D scene: status, tracking plots, target sliders and the kick."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Mapping
+from html import escape
+
+import numpy as np
+import viser
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.experiments import scene
+from hybrid_mpc_ros.experiments.sketch import COLOURS
+from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
+from hybrid_mpc_ros.scenario import Scenario
+
+HISTORY = 300
+"""How many points a plot shows."""
+_KEY = {"paths": "plan", "touches": "planned contact", "forces": "force", "targets": "reference"}
+
+
+class Panel:
+    """`on_target(joint, position)` and `on_kick()` are called from viser's threads."""
+
+    def __init__(
+        self,
+        server: viser.ViserServer,
+        scenario: Scenario,
+        kicked: str,
+        on_target: Callable[[str, float], None],
+        on_kick: Callable[[], None],
+    ) -> None:
+        self._gui = gui = server.gui
+        self._scenario, self._on_target = scenario, on_target
+        gui.configure_theme(
+            control_layout="fixed", control_width="large", show_logo=False, show_share_button=False
+        )
+        gui.set_panel_label(scenario.name)
+        self._status = gui.add_html("")
+        self.show_status({"controller": "not heard yet"})
+        self._history: deque[tuple[float, Array, Array]] = deque(maxlen=HISTORY)
+        names = scenario.problem.reference.names
+        self._plots = {names.index(name): self._add_plot(name) for name in targets_of(scenario)}
+        for name in targets_of(scenario):
+            if name in scenario.joints:  # A reference message can name only joints.
+                self._add_slider(name)
+        self.kick = gui.add_button(f"Kick {kicked}", disabled=True)
+        self.kick.on_click(lambda _: on_kick())
+        key = (
+            f'<span style="color:{_css(COLOURS[p])}">●</span> {text}' for p, text in _KEY.items()
+        )
+        gui.add_html(_block(" &nbsp; ".join(key)))
+
+    def show_status(self, lines: Mapping[str, str]) -> None:
+        rows = (
+            f"<div><b>{escape(label)}</b> {escape(text)}</div>" for label, text in lines.items()
+        )
+        self._status.content = _block("".join(rows))
+
+    def remember(self, t: float, actual: Array, wanted: Array) -> None:
+        """Add a point to the plots: the values of all coordinates, and their references."""
+        if self._history and t <= self._history[-1][0]:
+            self._history.clear()
+        self._history.append((t, actual, wanted))
+
+    def show_plots(self) -> None:
+        if self._history:
+            times, actual, wanted = map(np.array, zip(*self._history, strict=True))
+            for i, plot in self._plots.items():
+                plot.data = times, actual[:, i], wanted[:, i]
+
+    def _add_plot(self, name: str) -> viser.GuiUplotHandle:
+        series = (
+            viser.uplot.Series(label="time (s)"),
+            viser.uplot.Series(label="actual", stroke=_css(scene.BLUE), width=2),
+            viser.uplot.Series(label="reference", stroke=_css(COLOURS["targets"]), dash=(6, 4)),
+        )
+        return self._gui.add_uplot(
+            (np.zeros(1),) * 3,
+            series,
+            title=f"{name} ({unit_of(self._scenario, name)})",
+            scales={"x": viser.uplot.Scale(time=False)},
+            legend=viser.uplot.Legend(show=False),
+            height=230 if len(targets_of(self._scenario)) == 1 else 140,
+        )
+
+    def _add_slider(self, joint: str) -> None:
+        """Over half a turn or the scenario's own targets, whichever is more, within the limits."""
+        scenario, j = self._scenario, self._scenario.joints.index(joint)
+        reference, mechanism = scenario.problem.reference, scenario.mechanism
+        own = np.r_[reference.at(np.r_[0, reference.knots])[:, j], mechanism.home[j]]
+        reach = 0.5 * mechanism.scales.length if mechanism.prismatic[j] else math.pi
+        span = min(own.min(), own[0] - reach), max(own.max(), own[0] + reach)
+        limited = np.clip(span, scenario.limits.lower[j], scenario.limits.upper[j])
+        digits = 2 - math.floor(math.log10(reach))
+        low, high, start = np.round([*limited, np.clip(own[0], *limited)], digits).tolist()
+        slider = self._gui.add_slider(f"Target of {joint}", low, high, 10.0**-digits, start)
+
+        @slider.on_update
+        def _(_: object) -> None:
+            if low <= slider.value <= high:  # The number box takes any value.
+                self._on_target(joint, slider.value)
+
+
+def _css(colour: scene.Colour) -> str:
+    return "#" + "".join(f"{round(255 * channel):02x}" for channel in colour)
+
+
+def _block(html: str) -> str:
+    return f'<div style="padding:0 12px 8px;font-size:13px;line-height:1.6">{html}</div>'

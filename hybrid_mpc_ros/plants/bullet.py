@@ -1,0 +1,124 @@
+"""The PyBullet plant: a simulator that shares no equation with the controller."""
+
+import math
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError, RunError
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.plants.bullet_world import load_world, pybullet
+from hybrid_mpc_ros.plants.contacts import Touch
+from hybrid_mpc_ros.plants.plant import Plant
+from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.streams import silenced
+
+# The fields of one of PyBullet's contact points. Forces act on its link A.
+_LINK_A, _POSITION, _NORMAL, _NORMAL_FORCE = 3, 5, 7, 9
+_FRICTION_1, _DIRECTION_1, _FRICTION_2, _DIRECTION_2 = 10, 11, 12, 13
+
+
+class BulletPlant(Plant):
+    """PyBullet in steps of `simulation.step`. Only the links of a contact collide."""
+
+    def __init__(self, scenario: Scenario, mechanism: Mechanism, gui: bool = False) -> None:
+        self._mechanism, self._gui = mechanism, gui
+        has_display = sys.platform != "linux" or os.environ.get("DISPLAY")
+        if gui and not has_display:
+            raise InputError("--gui needs a display, and DISPLAY is not set; try --view")
+        with silenced():
+            self._client: int = pybullet.connect(pybullet.GUI if gui else pybullet.DIRECT)
+        settings = scenario.settings
+        try:
+            super().__init__(scenario, min(settings.simulation.step, 1 / settings.controller.rate))
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def state(self) -> Array:
+        joints = self._call(pybullet.getJointStates, self._world.body, self._joints)
+        return np.array([joint[0] for joint in joints] + [joint[1] for joint in joints])
+
+    def close(self) -> None:
+        # PyBullet hands the number out again, and a second close must not end its next owner.
+        client, self._client = self._client, -1
+        if pybullet.isConnected(client):
+            with silenced():
+                pybullet.disconnect(client)
+
+    def _restart(self, x: Array) -> None:
+        # Only a new world has no cached contact points, which would keep a run from repeating.
+        self._world = load_world(self._client, self._mechanism, self.step, visuals=self._gui)
+        self._joints = [self._world.joints[name] for name in self._mechanism.joints]
+        self._motors = [self._world.joints[name] for name in self._mechanism.actuated]
+        self._place(x)
+        if self._gui:
+            self._aim_camera(x)
+
+    def _place(self, x: Array) -> None:
+        for joint, position, velocity in zip(self._joints, *np.split(x, 2), strict=True):
+            self._call(pybullet.resetJointState, self._world.body, joint, position, velocity)
+
+    def _step_ends(self, until: float) -> Iterable[float]:
+        # Counted from the start, or a sample time of no whole number of steps would drift.
+        done, due = round(self.time / self.step), round(until / self.step)
+        return (k * self.step for k in range(done + 1, due + 1))
+
+    def _step(self, u: Array, dt: float) -> list[Touch | None]:
+        body, mode = self._world.body, pybullet.TORQUE_CONTROL
+        self._call(pybullet.setJointMotorControlArray, body, self._motors, mode, forces=u.tolist())
+        self._call(pybullet.stepSimulation)
+        pushing = [p for p in self._call(pybullet.getContactPoints) if p[_NORMAL_FORCE] > 0]
+        touches: list[Touch | None] = []
+        for contact, pads in zip(self._mechanism.contacts, self._world.pads, strict=True):
+            own = [point for point in pushing if point[_LINK_A] in pads]
+            touches.append(self._touch(own, pads, contact.friction) if own else None)
+        return touches
+
+    def _touch(self, points: Sequence[Any], pads: tuple[int, int], friction: float) -> Touch:
+        """The sum of one contact's points, located at the one that pushes hardest."""
+        force = np.zeros(3)
+        for p in points:
+            sizes = (p[_NORMAL_FORCE], p[_FRICTION_1], p[_FRICTION_2])
+            on_a = np.dot(sizes, (p[_NORMAL], p[_DIRECTION_1], p[_DIRECTION_2]))
+            force += on_a if p[_LINK_A] == pads[0] else -on_a
+        main = max(points, key=lambda p: p[_NORMAL_FORCE])
+        position, slip_speed = np.array(main[_POSITION]), 0.0
+        # Only a force on the edge of the friction cone lets a contact slide.
+        if (
+            math.hypot(main[_FRICTION_1], main[_FRICTION_2])
+            >= 0.99 * friction * main[_NORMAL_FORCE]
+        ):
+            relative = self._velocity(pads[0], position) - self._velocity(pads[1], position)
+            slip_speed = math.hypot(relative @ main[_DIRECTION_1], relative @ main[_DIRECTION_2])
+        normal_force = sum(p[_NORMAL_FORCE] for p in points)
+        axes = self._world.axes
+        return Touch(
+            normal_force * self.step, axes @ force * self.step, axes @ position, slip_speed
+        )
+
+    def _velocity(self, link: int, point: Array) -> Array:
+        """The velocity of the point of a link that is now at `point`."""
+        state = self._call(pybullet.getLinkState, self._world.body, link, computeLinkVelocity=True)
+        centre, linear, (a, b, c) = state[0], state[6], state[7]
+        return linear + np.dot(((0, -c, b), (c, 0, -a), (-b, a, 0)), point - centre)
+
+    def _aim_camera(self, x: Array) -> None:
+        poses = self._mechanism.link_poses(np.split(x, 2)[0])
+        origins = np.array([pose[:3, 3] for pose in poses.values()]) @ self._world.axes
+        distance = max(np.ptp(origins, axis=0).max(), self._mechanism.scales.length) * 1.3
+        self._call(pybullet.configureDebugVisualizer, pybullet.COV_ENABLE_GUI, False)
+        self._call(pybullet.resetDebugVisualizerCamera, distance, 0, -20, origins.mean(axis=0))
+
+    def _call(self, function: Any, *args: Any, **options: Any) -> Any:
+        try:
+            return function(*args, **options, physicsClientId=self._client)
+        except pybullet.error:
+            if pybullet.isConnected(self._client):
+                raise
+            raise RunError("PyBullet has been closed") from None

@@ -1,0 +1,141 @@
+"""Load a mechanism into PyBullet, and undo each default by which the two would disagree."""
+
+import copy
+import itertools
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import RunError
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.markup import add
+from hybrid_mpc_ros.streams import silenced
+
+with silenced():  # It greets from C.
+    import pybullet
+
+_FLAGS = (
+    pybullet.URDF_USE_INERTIA_FROM_FILE
+    | pybullet.URDF_USE_SELF_COLLISION
+    | pybullet.URDF_USE_IMPLICIT_CYLINDER
+)
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """PyBullet's numbers for the robot, for its joints and for the two links of each contact."""
+
+    body: int
+    joints: dict[str, int]
+    pads: list[tuple[int, int]]
+    axes: Array
+    """Takes a vector of PyBullet's world to the mechanism's."""
+
+
+def load_world(client: int, mechanism: Mechanism, step: float, visuals: bool) -> World:
+    """Replace all that the physics `client` holds by the mechanism."""
+    on = {"physicsClientId": client}
+    pybullet.resetSimulation(**on)
+    turn = _squaring_turn(mechanism.friction_plane)
+    pybullet.setGravity(*turn.apply(mechanism.gravity), **on)
+    pybullet.setPhysicsEngineParameter(
+        fixedTimeStep=step,
+        deterministicOverlappingPairs=1,
+        enableConeFriction=mechanism.friction_plane is None,
+        **on,
+    )
+    robot, pads = _with_pads(mechanism, visuals)
+    body = _load(client, robot, turn)
+    infos = [pybullet.getJointInfo(body, i, **on) for i in range(pybullet.getNumJoints(body, **on))]
+    joints = {info[1].decode(): info[0] for info in infos}
+    links = {info[12].decode(): info[0] for info in infos}
+
+    # A call that sets the damping goes to the base, whichever link it names.
+    pybullet.changeDynamics(body, -1, linearDamping=0, angularDamping=0, maxJointVelocity=1e6, **on)
+    for name, link in links.items():
+        pybullet.setCollisionFilterGroupMask(body, link, 0, 0, **on)
+        # The loader drops an inertia that breaks the triangle inequality, if only by rounding.
+        pybullet.changeDynamics(body, link, localInertiaDiagonal=_moments(robot, name), **on)
+    # Every joint starts with a motor that holds it still. With a bounded force it is dry friction.
+    moving = [joints[name] for name in mechanism.joints]
+    friction = mechanism.dry_friction.tolist()
+    pybullet.setJointMotorControlArray(
+        body, moving, pybullet.VELOCITY_CONTROL, forces=friction, **on
+    )
+    pairs = [(links[first], links[second]) for first, second in pads]
+    for contact, (first, second) in zip(mechanism.contacts, pairs, strict=True):
+        pybullet.setCollisionFilterPair(body, body, first, second, True, **on)
+        pybullet.changeDynamics(body, first, lateralFriction=contact.friction, **on)
+        pybullet.changeDynamics(body, second, lateralFriction=1.0, **on)
+    return World(body, joints, pairs, turn.inv().as_matrix())
+
+
+def _squaring_turn(normal: Array | None) -> Rotation:
+    """The least rotation that puts the normal of a planar mechanism on an axis of the world.
+
+    PyBullet's friction cone spends force across the plane, where nothing can move. Its pyramid
+    is exact, but only if one edge lies in the plane, and the edges follow the world's axes.
+    """
+    if normal is None:
+        return Rotation.identity()
+    axis = np.eye(3)[np.abs(normal).argmax()]
+    return Rotation.align_vectors([axis * np.sign(axis @ normal)], [normal])[0]
+
+
+def _with_pads(mechanism: Mechanism, visuals: bool) -> tuple[Element, list[list[str]]]:
+    """The URDF, with the shapes of each contact on two massless links of their own: its pads.
+
+    The friction of a pair is the product of its links' values, so contacts that shared a link
+    could not each have the friction that they are given.
+    """
+    robot = ElementTree.fromstring(mechanism.urdf)
+    shapes = {link.attrib["name"]: link.findall("collision") for link in robot.findall("link")}
+    taken = {element.get("name") for element in robot}
+    free_names = (name for i in itertools.count() if (name := f"pad_{i}") not in taken)
+    for link in robot.findall("link"):
+        for part in link.findall("collision") + ([] if visuals else link.findall("visual")):
+            link.remove(part)
+    pads = [[next(free_names) for _ in contact.links] for contact in mechanism.contacts]
+    for contact, names in zip(mechanism.contacts, pads, strict=True):
+        for parent, name in zip(contact.links, names, strict=True):
+            pad = add(robot, "link", name=name)
+            inertial = add(pad, "inertial")
+            add(inertial, "mass", value=0)
+            add(inertial, "inertia", ixx=0, iyy=0, izz=0, ixy=0, ixz=0, iyz=0)
+            pad.extend(copy.deepcopy(shapes[parent]))
+            # A link without a visual would be drawn as its collision shapes.
+            add(add(add(pad, "visual"), "geometry"), "sphere", radius=1e-6)
+            joint = add(robot, "joint", name=name, type="fixed")
+            add(joint, "parent", link=parent)
+            add(joint, "child", link=name)
+    return robot, pads
+
+
+def _load(client: int, robot: Element, turn: Rotation) -> int:
+    with tempfile.TemporaryDirectory() as folder, silenced():
+        path = Path(folder, "robot.urdf")
+        path.write_bytes(ElementTree.tostring(robot, encoding="utf-8"))
+        try:
+            return pybullet.loadURDF(
+                str(path),
+                (0, 0, 0),
+                turn.as_quat(),
+                useFixedBase=True,
+                flags=_FLAGS,
+                physicsClientId=client,
+            )
+        except pybullet.error:
+            raise RunError("PyBullet cannot load the robot; the plant 'stepper' can") from None
+
+
+def _moments(robot: Element, name: str) -> list[float]:
+    """A link's principal moments of inertia."""
+    link = next(link for link in robot.findall("link") if link.get("name") == name)
+    inertia = next(link.iter("inertia"))
+    return [float(inertia.attrib[moment]) for moment in ("ixx", "iyy", "izz")]

@@ -1,0 +1,135 @@
+"""What all plants share: their clock, disturbances and contact reports."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError, RunError, unknown
+from hybrid_mpc_ros.plants.contacts import (
+    ContactEvent,
+    ContactReading,
+    ContactSensor,
+    Debouncer,
+    Touch,
+)
+from hybrid_mpc_ros.scenario import Scenario
+
+ROUNDING = 1e-9  # s; times that are this close are the same.
+
+
+class Plant(ABC):
+    """A simulated robot. Its state is the positions, then the velocities, of `scenario.joints`."""
+
+    step: float
+    """The length of one integration step."""
+    time: float
+    """Seconds since the last reset."""
+    disturbed: list[float]
+    """When it has been disturbed since."""
+
+    def __init__(self, scenario: Scenario, step: float) -> None:
+        self.scenario, self.step = scenario, step
+        self.reset()
+
+    @property
+    @abstractmethod
+    def state(self) -> Array: ...
+
+    def reset(self, x: ArrayLike | None = None) -> None:
+        """Start again at time 0, from `x` or else from the scenario's start."""
+        scenario = self.scenario
+        self._restart(
+            _vector("state", scenario.initial_state if x is None else x, scenario.joints * 2)
+        )
+        self.time = self._read_at = 0.0
+        self.disturbed = []
+        names = [contact.name for contact in scenario.mechanism.contacts]
+        self._sensors = [ContactSensor(name) for name in names]
+        self._debouncers = [Debouncer(name) for name in names]
+        self._events: list[ContactEvent] = []
+        self._to_come = deque(
+            sorted(scenario.settings.simulation.disturbances, key=lambda d: d.time)
+        )
+        self._disturb_as_planned()
+
+    def advance(self, u: ArrayLike, until: float) -> None:
+        """Run on to the time `until`, with the efforts `u` as far as the motors can give them."""
+        limit = self.scenario.effort_limit
+        efforts = _vector("command", u, self.scenario.actuated).clip(-limit, limit)
+        for end in self._step_ends(until):
+            touches = self._step(efforts, end - self.time)
+            for touch, sensor, debouncer in zip(
+                touches, self._sensors, self._debouncers, strict=True
+            ):
+                if touch is not None:
+                    sensor.add(touch)
+                if event := debouncer.update(self.time, end, touch):
+                    self._events.append(event)
+            self.time = end
+            self._disturb_as_planned()
+        if not np.isfinite(self.state).all():
+            raise RunError(f"the plant blew up before {self.time:g} s; shorten simulation.step")
+
+    def disturb(self, joint: str, position: float = 0.0, velocity: float = 0.0) -> None:
+        """Make a joint's position and velocity jump by these amounts."""
+        joints = self.scenario.joints
+        if joint not in joints:
+            raise InputError(unknown("joint", joint, joints))
+        if not (math.isfinite(position) and math.isfinite(velocity)):
+            raise InputError(f"the disturbance of {joint} must be finite")
+        x = self.state
+        x[joints.index(joint) :: len(joints)] += position, velocity
+        self._place(x)
+        self.disturbed.append(self.time)
+
+    def take_events(self) -> list[ContactEvent]:
+        """The contact events since the last call."""
+        events, self._events = self._events, []
+        return events
+
+    def take_contacts(self) -> list[ContactReading]:
+        """For each contact, what it has done since the last call."""
+        duration, self._read_at = self.time - self._read_at, self.time
+        return [sensor.take(duration) for sensor in self._sensors]
+
+    def close(self) -> None:  # noqa: B027
+        """Free what the plant holds."""
+
+    def __enter__(self) -> "Plant":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _disturb_as_planned(self) -> None:
+        while self._to_come and self._to_come[0].time <= self.time + ROUNDING:
+            planned = self._to_come.popleft()
+            self.disturb(planned.joint, planned.position, planned.velocity)
+
+    @abstractmethod
+    def _restart(self, x: Array) -> None:
+        """Take the state `x`, and forget all that went before."""
+
+    @abstractmethod
+    def _place(self, x: Array) -> None:
+        """Jump to the state `x`."""
+
+    @abstractmethod
+    def _step_ends(self, until: float) -> Iterable[float]:
+        """When each step from now to `until` ends."""
+
+    @abstractmethod
+    def _step(self, u: Array, dt: float) -> Sequence[Touch | None]:
+        """Take one step, and say for each contact whether it pushed."""
+
+
+def _vector(kind: str, values: ArrayLike, names: Sequence[str]) -> Array:
+    vector = np.array(values, dtype=float)
+    if vector.shape != (len(names),) or not np.isfinite(vector).all():
+        raise InputError(f"a {kind} must be {len(names)} finite numbers")
+    return vector
