@@ -18,7 +18,8 @@
       <material name="silver"/>
     </visual>
     <collision>
-      <geometry><plane normal="0 0 1"/></geometry>
+      <origin xyz="0 0 -0.5"/>
+      <geometry><box size="4 1 1"/></geometry>
     </collision>
   </link>
 

@@ -103,8 +103,8 @@
   <joint name="right_joint_1" type="continuous">
     <parent link="world"/>
     <child link="right_link_1"/>
-    <origin xyz="0.75 0 0" rpy="0 0 3.141592653589793"/>
-    <axis xyz="0 1 0"/>
+    <origin xyz="0.75 0 0"/>
+    <axis xyz="0 -1 0"/>
     <limit effort="5" velocity="100"/>
   </joint>
   <link name="right_link_1">
@@ -129,7 +129,7 @@
     <parent link="right_link_1"/>
     <child link="right_link_2"/>
     <origin xyz="0 0 0.5"/>
-    <axis xyz="0 1 0"/>
+    <axis xyz="0 -1 0"/>
     <limit effort="5" velocity="100"/>
   </joint>
   <link name="right_link_2">
@@ -205,8 +205,7 @@
       <material name="slate"/>
     </visual>
     <collision>
-      <origin rpy="1.5707963267948966 0 0"/>
-      <geometry><cylinder radius="0.15" length="0.05"/></geometry>
+      <geometry><sphere radius="0.15"/></geometry>
     </collision>
   </link>
 </robot>

@@ -22,9 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from hybrid_mpc_ros.scenario import load_scenario
+    from hybrid_mpc_ros.scenario.loading import read_scenario
 
-    scenario = load_scenario(args.scenario)
+    scenario = read_scenario(args.scenario)
     joints, contacts, problem = _joints(scenario), _contacts(scenario), _problem(scenario)
     warnings = scenario.warnings
     paragraphs = [
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> Output:
         _table("joint", joints),
         _table("contact", contacts) if contacts else "No contacts.",
         _PROBLEM.format(**problem),
-        f"Valid, with {len(warnings)} warning(s) above." if warnings else "Valid.",
+        "\n".join(f"warning: {warning}" for warning in warnings) or "No faults found.",
     ]
     data = {"joints": joints, "contacts": contacts, "problem": problem, "warnings": warnings}
     return Output("\n\n".join(paragraphs), data)

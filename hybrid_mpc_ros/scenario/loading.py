@@ -4,7 +4,7 @@ import logging
 import os
 from pathlib import Path
 
-from hybrid_mpc_ros import control
+from hybrid_mpc_ros.control import Controller, create_controller
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.files import blame, read_text
 from hybrid_mpc_ros.scenario.document import MAX_MEGABYTES, parse_yaml
@@ -24,13 +24,18 @@ def shipped_scenarios() -> dict[str, Path]:
 
 def load_scenario(name_or_path: str | os.PathLike[str]) -> Scenario:
     """Read and check a shipped scenario or a file. A fault raises an InputError of one line."""
+    scenario = read_scenario(name_or_path)
+    for warning in scenario.warnings:
+        _log.warning("%s: warning: %s", scenario.path, warning)
+    return scenario
+
+
+def read_scenario(name_or_path: str | os.PathLike[str]) -> Scenario:
+    """`load_scenario`, for a caller that shows the warnings itself."""
     path = _find(os.fspath(name_or_path))
     with blame(path):
         settings = parse_settings(read_text(path, MAX_MEGABYTES))
-    scenario = Scenario(settings, path)
-    for warning in scenario.warnings:
-        _log.warning("%s: warning: %s", path, warning)
-    return scenario
+    return Scenario(settings, path)
 
 
 def parse_settings(text: str) -> ScenarioSettings:
@@ -38,10 +43,10 @@ def parse_settings(text: str) -> ScenarioSettings:
     return validate(parse_yaml(text))
 
 
-def make_controller(scenario: Scenario, algorithm: str | None = None) -> "control.Controller":
+def make_controller(scenario: Scenario, algorithm: str | None = None) -> Controller:
     """A compiled controller for the scenario, with its own algorithm unless one is named."""
     settings = scenario.settings.controller
-    return control.create_controller(scenario.problem, algorithm or settings.algorithm, settings)
+    return create_controller(scenario.problem, algorithm or settings.algorithm, settings)
 
 
 def _find(name: str) -> Path:

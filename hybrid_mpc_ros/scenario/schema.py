@@ -36,7 +36,7 @@ class RobotSettings(Settings):
 
 class ContactSettings(Settings):
     between: tuple[str, str]
-    """Two links. Their shapes are their <collision> elements."""
+    """Two links. Their shapes are their `<collision>` elements."""
     friction: float = Field(default=0.0, ge=0, le=100)
     """Coulomb's coefficient."""
 

@@ -1,0 +1,34 @@
+import json
+import math
+
+import pytest
+from urdfs import BENCHMARK_URDF, benchmark_settings, write
+
+
+def test_check_says_what_it_understood(hybrid_mpc):
+    text = hybrid_mpc("check", "finger_wheel_paper").out
+    assert all(word in text for word in ("wheel_joint", "passive", "planar", "0.3916", "88 compl"))
+    found = json.loads(hybrid_mpc("check", "finger_wheel_paper", "--json").out)
+    tip = (math.sin(3 * math.pi / 8), 1 + math.cos(3 * math.pi / 8))
+    gap = found["contacts"]["fingertip/wheel"]["starting_gap"]
+    assert gap == pytest.approx(math.dist(tip, (1.5, 1)) - 0.3)
+    assert list(found["joints"]) == ["finger_joint_1", "finger_joint_2", "wheel_joint"]
+
+
+def test_a_start_in_penetration_or_past_a_limit_is_a_warning(hybrid_mpc, tmp_path):
+    settings = benchmark_settings() | {
+        "initial_position": {"finger_joint_1": 0.4, "finger_joint_2": 1.1}
+    }
+    settings["robot"]["position_limit"] = {"wheel_joint": [1, 2]}
+    outcome = hybrid_mpc("check", write(tmp_path, BENCHMARK_URDF, settings))
+    assert outcome.status == 0
+    assert "fingertip/wheel starts in penetration, by 0.187 m" in outcome.out
+    assert "wheel_joint starts at 0, outside its limits [1, 2]" in outcome.out
+
+
+def test_a_fault_is_one_line_and_status_2(hybrid_mpc, tmp_path):
+    path = write(tmp_path, BENCHMARK_URDF, benchmark_settings() | {"cots": {}})
+    outcome = hybrid_mpc("check", path)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert outcome.err.endswith(f"{path}: cots: unknown key 'cots'; did you mean 'cost'?\n")
+    assert outcome.err.count("\n") == 1
