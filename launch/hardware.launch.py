@@ -3,10 +3,10 @@
 ros2 lifecycle set /hybrid_mpc activate
 """
 
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import OpaqueFunction
 
 from hybrid_mpc_ros.nodes.launching import Launch, common_arguments, parameter_argument
-from launch import Action, LaunchContext, LaunchDescription
 
 PARAMETERS = ("dry_run", "effort_scale", "shared_clock", "failure_folder")
 

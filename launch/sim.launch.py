@@ -1,9 +1,9 @@
 """The controller and the PyBullet simulator, in a namespace in which no real robot listens."""
 
+from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import OpaqueFunction
 
 from hybrid_mpc_ros.nodes.launching import Launch, common_arguments, parameter_argument
-from launch import Action, LaunchContext, LaunchDescription
 
 
 def start(context: LaunchContext) -> list[Action]:

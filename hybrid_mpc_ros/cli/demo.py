@@ -32,12 +32,12 @@ def run(args: argparse.Namespace) -> Output:
         if needed:
             extras.require(extra)
 
-    from hybrid_mpc_ros.cli.results import finish_run
+    from hybrid_mpc_ros.cli.results import FIGURE, SUMMARY, finish_run
     from hybrid_mpc_ros.nodes.demo import NAMESPACE, Demo, companion
     from hybrid_mpc_ros.nodes.isolation import private_network
 
     scenario = options.chosen_scenario(args)
-    results = ["bag", "report.html", "summary.json", "run.png"]
+    results = ["bag", "report.html", SUMMARY, FIGURE]
     folder = options.output_folder(args.out, scenario.name, results)
     with ExitStack() as running:
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -61,4 +61,5 @@ def run(args: argparse.Namespace) -> Output:
 
     from hybrid_mpc_ros.experiments.report import write_report
 
-    return Output(f"{output.text}\nreport: {write_report(folder / 'bag')}", output.data)
+    report = str(write_report(folder / "bag"))
+    return Output(f"{output.text}\n{'report':<13}{report}", {**output.data, "report": report})

@@ -69,7 +69,7 @@ class ControlLoop:
         self._states = StateAssembler(
             scenario.robot, scenario.settings.safety, scenario.initial_state, self._warn
         )
-        self._waiting_since = self._clock.now()
+        self._waited = 0.0
         self._sample = 0
         self.origin: float | None = None
         """When the scenario's time was zero, on the node's own clock."""
@@ -86,7 +86,7 @@ class ControlLoop:
 
     def _try_to_start(self) -> None:
         x, _ = self._read_state()
-        waited = self._clock.now() - self._waiting_since
+        self._waited += self._period
         if x is None:
             missing = self._states.describe_gap(self._clock.now())
         elif not (self._parameters.dry_run or self._link.has_listener()):
@@ -94,10 +94,10 @@ class ControlLoop:
         else:
             self._start(x)
             return
-        if self._driving and waited > self._timeout:  # Time jumped back under a moving robot.
+        if self._driving and self._waited > self._timeout:  # Time jumped back under a moving robot.
             self._send(self._supervisor.stop_command())
             self._driving = False
-        if waited > PATIENCE:
+        if self._waited > PATIENCE:
             self._warn("waiting", f"waiting: {missing}")
         self._reporter.idle("waiting", missing)
 
@@ -110,7 +110,7 @@ class ControlLoop:
         self.origin = self._clock.now() + self._period
 
     def _run_sample(self, tick: Tick) -> None:
-        period = self._period
+        period, supervisor = self._period, self._supervisor
         dropped = tick.periods - 1 if self._sample else 0
         self._sample += dropped
         t = self._sample * period
@@ -118,13 +118,13 @@ class ControlLoop:
             self.origin = tick.due
             self.retarget()
         if dropped:
-            self._supervisor.prepare(t, deadline=time.perf_counter())
+            supervisor.prepare(t, self._deadline(time.perf_counter()))
 
         x, age = self._read_state()
         began = time.perf_counter()
-        deadline = began + FEEDBACK_BUDGET * period
-        command = self._supervisor.feedback(x, age + self._solve_time, deadline)
-        solved = time.perf_counter()
+        budget = FEEDBACK_BUDGET * period
+        command = supervisor.feedback(x, age + self._solve_time, self._deadline(began + budget))
+        feedback_time = time.perf_counter() - began
         self._send(command.u)
         late = self._clock.now() - tick.due > period
 
@@ -132,20 +132,23 @@ class ControlLoop:
             self._reporter.keep_failure(t)
         if x is None:
             self._warn("stale", self._states.describe_gap(self._clock.now()))
-        if self._clock.simulated:  # Such a clock tells nothing of the wall's.
-            next_tick = began + period
-        else:
-            next_tick = tick.due + period
-            self._solve_time += 0.1 * (min(solved, deadline) - began - self._solve_time)
+        if not self._clock.simulated:
+            self._solve_time += 0.1 * (min(feedback_time, budget) - self._solve_time)
+        next_tick = (began if self._clock.simulated else tick.due) + period
+
         self._sample += 1
-        preparing = time.perf_counter()
-        self._supervisor.prepare(self._sample * period, next_tick - PREPARATION_MARGIN * period)
-        preparation_time = time.perf_counter() - preparing
+        began = time.perf_counter()
+        supervisor.prepare(t + period, self._deadline(next_tick - PREPARATION_MARGIN * period))
+        preparation_time = time.perf_counter() - began
 
         reference = self._controller.reference
-        sample = Sample(t, reference, command, late, dropped, age, solved - began, preparation_time)
+        sample = Sample(t, reference, command, late, dropped, age, feedback_time, preparation_time)
         self._on_sample(sample)
-        self._reporter.add(sample, tick.due + self._clock.ros_now() - self._clock.now(), next_tick)
+        self._reporter.add(sample, self._clock.to_ros(tick.due), next_tick)
+
+    def _deadline(self, wall_time: float) -> float | None:
+        """Simulated time may run at any pace, so there the iteration budgets count alone."""
+        return None if self._clock.simulated else wall_time
 
     def _read_state(self) -> tuple[Array | None, float]:
         shared = self._parameters.shared_clock or self._clock.simulated

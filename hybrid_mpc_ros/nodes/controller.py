@@ -10,9 +10,9 @@ from trajectory_msgs.msg import JointTrajectory
 
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.errors import HybridMPCError, InputError
+from hybrid_mpc_ros.experiments.messages import seconds
 from hybrid_mpc_ros.nodes import topics
 from hybrid_mpc_ros.nodes.control_loop import ControlLoop
-from hybrid_mpc_ros.nodes.messages import seconds
 from hybrid_mpc_ros.nodes.parameters import ControllerParameters, Parameters
 from hybrid_mpc_ros.nodes.reporter import Reporter, Sample
 from hybrid_mpc_ros.nodes.robot_link import RobotLink
@@ -163,7 +163,7 @@ class ControllerNode(LifecycleNode):
             names=message.joint_names,
             times=[seconds(point.time_from_start) for point in message.points],
             positions=[point.positions for point in message.points],
-            start=now + (stamp - clock.ros_now() if stamp else 0.0),
+            start=stamp - clock.to_ros(0.0) if stamp else now,
         )
         origin = now if loop is None or loop.origin is None else loop.origin
         try:

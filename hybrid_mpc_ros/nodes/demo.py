@@ -6,6 +6,8 @@ from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
+import numpy as np
+
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.experiments import RunLog
 from hybrid_mpc_ros.nodes.children import child, ros_arguments
@@ -52,10 +54,19 @@ class Demo(ExitStack):
 
     def run(self, show: Callable[[float], None]) -> RunLog:
         """Wait for the end of the scenario, while `show` hears of its time."""
-        plant_side = self._receive("plant", LONGEST_SILENCE, show)
+        plant = self._receive("plant", LONGEST_SILENCE, show)
         show(self._scenario.settings.simulation.duration)
         self._controller.terminate()
-        return RunLog(**plant_side, **self._receive("samples", LONGEST_SILENCE))
+        samples = self._receive("samples", LONGEST_SILENCE)
+        # The plant has a row for every tick, and the log for those that were not dropped.
+        rows = np.rint(samples["times"] / self._scenario.problem.grid.sample_time).astype(int)
+        return RunLog(
+            x=plant.pop("x")[rows],
+            u=plant.pop("u")[rows],
+            impulses=np.add.reduceat(plant.pop("impulses"), rows),
+            **plant,
+            **samples,
+        )
 
     def _start(self, role: str, **parameters: object) -> "subprocess.Popen[str]":
         ours, theirs = Pipe(duplex=False)

@@ -6,6 +6,7 @@ Each message is a kind and its content: "ready", "time", "error", and the two ha
 log, "plant" and "samples".
 """
 
+import math
 import sys
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -32,7 +33,7 @@ class _Witness:
 
     def __init__(self, scenario: "Scenario", duration: float, pipe: Connection) -> None:
         self._pipe, self._sample_time = pipe, scenario.problem.grid.sample_time
-        self._count = max(1, round(duration / self._sample_time))
+        self._count = max(1, math.ceil(duration / self._sample_time - 1e-9))
         self._x: list[Array] = [scenario.initial_state]
         self._u: list[Array] = []
         self._impulses = np.zeros((self._count, len(scenario.mechanism.contacts)))
@@ -60,7 +61,6 @@ class _Witness:
 
     def _result(self, piece: "Slice") -> dict[str, Any]:
         return {
-            "times": self._sample_time * np.arange(self._count),
             "x": np.array(self._x[: self._count]),
             "u": np.array(self._u[: self._count]),
             "impulses": self._impulses,
@@ -71,14 +71,16 @@ class _Witness:
 
 def _controller_side(samples: list["Sample"], duration: float) -> dict[str, Any]:
     """The controller's side of a run log, for the samples that ran."""
-    samples = [sample for sample in samples if sample.t < duration - 1e-9]
-    reference = None
+    # A user who activates the node again starts its time anew, and ends what can be scored.
+    restarts = (i for i, sample in enumerate(samples) if i and sample.t == 0)
+    samples = [sample for sample in samples[: next(restarts, None)] if sample.t < duration - 1e-9]
+    times, reference = np.array([sample.t for sample in samples]), None
     if any(sample.reference is not samples[0].reference for sample in samples):
-        tracked = {sample.t: sample.reference.at(sample.t) for sample in samples}
-        times = sorted(tracked)
-        names = enumerate(samples[0].reference.names)
-        reference = Reference({name: [(t, tracked[t][i]) for t in times] for i, name in names})
+        tracked = np.array([sample.reference.at(sample.t) for sample in samples]).T
+        signals = zip(samples[0].reference.names, tracked, strict=True)
+        reference = Reference({name: np.column_stack([times, row]) for name, row in signals})
     return {
+        "times": times,
         "ok": np.array([not sample.command.failed for sample in samples], dtype=bool),
         "late": np.array([sample.late for sample in samples], dtype=bool),
         "iterations": np.array([sample.command.iterations for sample in samples], dtype=int),

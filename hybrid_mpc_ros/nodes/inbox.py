@@ -29,7 +29,10 @@ class _NeverScheduled(ReentrantCallbackGroup):
 
 
 class Inbox:
-    """Holds the latest `qos.depth` messages of a topic. `now` is the clock of their receipt."""
+    """Holds the latest `qos.depth` messages of a topic, as bytes if `raw`.
+
+    Their receipt is told on the system clock, until `restart` names another.
+    """
 
     def __init__(
         self,
@@ -37,13 +40,19 @@ class Inbox:
         message_type: Any,
         topic: str,
         qos: QoSProfile = topics.BEST_EFFORT,
-        now: Callable[[], float] = time.time,
+        raw: bool = False,
     ) -> None:
         self._subscription = node.create_subscription(
-            message_type, topic, lambda message: None, qos, callback_group=_NeverScheduled()
+            message_type,
+            topic,
+            lambda message: None,
+            qos,
+            callback_group=_NeverScheduled(),
+            raw=raw,
         )
-        self._depth = qos.depth
-        self.restart(now)
+        self._kind, self._raw, self._depth = message_type, raw, qos.depth
+        self._now: Callable[[], float] = time.time
+        self._emptied = time.time(), time.time()
 
     def restart(self, now: Callable[[], float]) -> None:
         """Throw away what has arrived, and go on with the clock `now`."""
@@ -53,10 +62,10 @@ class Inbox:
 
     def take(self) -> list[Letter]:
         """What has arrived since the last call, oldest first."""
-        subscription, taken = self._subscription, []
-        with subscription.handle:
+        handle, taken = self._subscription.handle, []
+        with handle:
             for _ in range(self._depth):
-                if (pair := subscription.handle.take_message(subscription.msg_type, False)) is None:
+                if (pair := handle.take_message(self._kind, self._raw)) is None:
                     break
                 taken.append(pair)
         (wall_then, then), (wall_now, now) = self._emptied, (time.time(), self._now())

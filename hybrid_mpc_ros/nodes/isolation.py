@@ -23,7 +23,7 @@ _LEADS_OUTSIDE = (
 
 @contextmanager
 def private_network() -> Iterator[dict[str, str]]:
-    """Reserve an unused domain on the loopback interface, and yield the environment that is in it."""
+    """Reserve an unused domain on the loopback interface, and yield its environment."""
     environment = {key: value for key, value in os.environ.items() if key not in _LEADS_OUTSIDE}
     environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if environment.get("ROS_DISTRO") == "humble":  # It knows no discovery range.

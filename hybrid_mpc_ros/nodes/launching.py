@@ -88,7 +88,7 @@ class Launch:
             robot = {"robot_description": _text(mechanism.urdf), "frame_prefix": _text(prefix)}
             actions.append(self._node("robot_state_publisher", "robot_state_publisher", robot))
         if self.is_set("rviz"):
-            arguments = ["-d", str(rviz_config(prefix, mechanism.root))]
+            arguments = ["-d", str(rviz_config(prefix, mechanism))]
             actions.append(self._node("rviz2", "rviz2", {}, arguments=arguments))
         return actions
 

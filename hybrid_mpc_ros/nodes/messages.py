@@ -9,10 +9,6 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from hybrid_mpc_ros.arrays import Array
 
 
-def seconds(stamp: Time | Duration) -> float:
-    return stamp.sec + stamp.nanosec * 1e-9
-
-
 def to_stamp(time: float) -> Time:
     sec, nanosec = divmod(round(max(time, 0.0) * 1e9), 10**9)
     return Time(sec=sec, nanosec=nanosec)

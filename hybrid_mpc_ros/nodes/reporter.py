@@ -98,17 +98,22 @@ class Reporter:
                 slack = next_tick - time.perf_counter() > SLACK_NEEDED
                 period = REPORT_PERIOD if slack else 10 * REPORT_PERIOD
                 if self._is_due(build, period) and publisher.get_subscription_count():
-                    publisher.publish(build(sample.t))
+                    try:
+                        publisher.publish(build(sample.t))
+                    except Exception as error:  # Someone who looks on must not stop the robot.
+                        self._warn("picture", f"nothing on {publisher.topic_name}: {error!r}")
 
     def keep_failure(self, t: float) -> None:
         """Save the QPCC that has just failed, if the user asked for that."""
         if self._failure_folder is None or self._failures_kept >= MOST_FAILURES_KEPT:
             return
+        if (qpcc := self._controller.qpcc) is None:
+            return
         self._failures_kept += 1
         path = self._failure_folder / f"qpcc-{time.time_ns()}.npz"
         try:
             self._failure_folder.mkdir(parents=True, exist_ok=True)
-            self._controller.qpcc.save(path)
+            qpcc.save(path)
         except OSError as error:
             self._warn("save", f"could not save the failed QPCC: {error}")
         else:

@@ -8,9 +8,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.experiments.messages import seconds
 from hybrid_mpc_ros.nodes import topics
 from hybrid_mpc_ros.nodes.inbox import Inbox
-from hybrid_mpc_ros.nodes.messages import seconds
 from hybrid_mpc_ros.nodes.timing import OwnClock
 from hybrid_mpc_ros.safety import Instant, StateAssembler
 
@@ -36,12 +36,13 @@ class RobotLink:
     def read(self, into: StateAssembler, clock: OwnClock, longest_delay: float) -> None:
         """Pass on what has arrived. Stamps may show a delay of up to `longest_delay` seconds."""
         letters = self.states.take()
-        to_ros_time = clock.ros_now() - clock.now()
+        now, to_ros_time = clock.now(), clock.to_ros(0.0)
         for message, received, sent in letters:
             stamp = seconds(message.header.stamp)
             delay = received + to_ros_time - stamp
             if not (stamp and abs(delay) <= longest_delay):
-                delay = 0.0
+                # A simulator that sends a state and then its time means both for one instant.
+                delay = received - now if clock.simulated else 0.0
             when = Instant(received, stamp or (0.0 if clock.simulated else sent))
             into.add(message.name, message.position, message.velocity, when, delay)
 

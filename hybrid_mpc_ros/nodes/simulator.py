@@ -114,7 +114,7 @@ class SimulatorNode(Node):
             self._warn("slow", "the simulation has fallen behind its clock")
         self._ticks += slices
         if self._clock_offer is None:
-            stamp = tick.due + self._clock.ros_now() - self._clock.now()
+            stamp = self._clock.to_ros(tick.due)
         else:
             stamp = self._ticks * self._period
 

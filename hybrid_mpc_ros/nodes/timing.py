@@ -17,11 +17,13 @@ class OwnClock:
         self.source = self._ros if simulated else Clock(clock_type=ClockType.STEADY_TIME)
 
     def now(self) -> float:
-        return self.ros_now() if self.simulated else time.perf_counter()
+        return self._ros.now().nanoseconds * 1e-9 if self.simulated else time.perf_counter()
 
-    def ros_now(self) -> float:
-        """The time that stamps are on."""
-        return self._ros.now().nanoseconds * 1e-9
+    def to_ros(self, own_time: float) -> float:
+        """The same instant on the clock that stamps are on."""
+        if self.simulated:
+            return own_time
+        return own_time - time.perf_counter() + self._ros.now().nanoseconds * 1e-9
 
 
 @dataclass(frozen=True)

@@ -4,18 +4,14 @@ import enum
 import math
 import time
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hybrid_mpc_ros.arrays import Array
-from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.control import Controller, Feedback
 from hybrid_mpc_ros.safety.joint_states import LARGEST_READING
 from hybrid_mpc_ros.safety.robot import Robot
 from hybrid_mpc_ros.safety.settings import SafetySettings
-
-if TYPE_CHECKING:
-    from hybrid_mpc_ros.control import Controller, Feedback
 
 
 class Mode(enum.Enum):
@@ -51,10 +47,7 @@ class Supervisor:
     A passed limit is never forgotten: make a new supervisor for each activation.
     """
 
-    def __init__(self, controller: "Controller", robot: Robot, settings: SafetySettings) -> None:
-        for joint in (*settings.position_limits, *settings.velocity_limits):
-            if joint not in robot.joints:
-                raise InputError(f"safety: {unknown('joint', joint, robot.joints)}")
+    def __init__(self, controller: Controller, robot: Robot, settings: SafetySettings) -> None:
         self.controller = controller
         self._robot = robot
         self._settings = settings
@@ -113,7 +106,7 @@ class Supervisor:
         return np.zeros(len(self._robot.actuated))
 
     def _fall_back(
-        self, x: Array, planned: Array, reason: str, result: "Feedback", failed: bool
+        self, x: Array, planned: Array, reason: str, result: Feedback, failed: bool
     ) -> Command:
         """Follow the plan for a bounded time. Then hold, and restart the solver now and again."""
         self._troubled_since = min(self._troubled_since, self._t)

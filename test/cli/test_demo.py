@@ -1,0 +1,58 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+
+def test_the_demo_runs_both_nodes_records_and_reports(hybrid_mpc, benchmark_scenario, tmp_path):
+    scenario = tmp_path / "my robot: é #1.yaml"
+    scenario.write_text(benchmark_scenario.to_yaml())
+    outcome = hybrid_mpc("demo", scenario, "--duration", 1.5, "--out", "run", "--json")
+    assert outcome.status == 0, outcome.err
+    summary = json.loads(outcome.out)
+    ticks = 1.5 * benchmark_scenario.settings.controller.rate
+    assert 0 < summary["samples"] <= ticks
+    assert summary["cost"] > 0
+    assert summary["feedback_ms"]["median"] > 0
+    written = {path.name for path in (tmp_path / "run").iterdir()}
+    assert written == {"bag", "report.html", "run.png", "summary.json"}
+    again = hybrid_mpc("demo", "--out", "run")
+    assert (again.status, "earlier run" in again.err) == (2, True)
+
+
+def test_bad_input_to_a_node_is_the_demos_bad_input(hybrid_mpc, monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    outcome = hybrid_mpc("demo", "--gui")
+    assert outcome.status == 2
+    assert "needs a display" in outcome.err.splitlines()[-1]
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except OSError:
+        return False
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_no_process_outlives_an_interrupted_demo(tmp_path, number, status):
+    command = [sys.executable, "-m", "hybrid_mpc_ros", "demo", "--duration", "600"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as demo:
+        try:
+            assert any("%|" in line for line in demo.stderr)
+            nodes = Path(f"/proc/{demo.pid}/task/{demo.pid}/children").read_text().split()
+            assert len(nodes) == 2
+            demo.send_signal(number)
+            assert "Traceback" not in demo.stderr.read()  # It ends when the nodes let go of it.
+            assert demo.wait() == status
+        finally:
+            demo.kill()
+    end = time.monotonic() + 60
+    while any(map(is_running, nodes)):
+        assert time.monotonic() < end
+        time.sleep(0.05)

@@ -1,0 +1,93 @@
+"""The nodes as users start them: processes, on the wall clock."""
+
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+from ros_bench import PATIENCE, joint_state
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from hybrid_mpc_ros.nodes.children import child, ros_arguments
+
+COMMANDS = "/sim/effort_controller/commands"
+CRASHES_AT_THE_FIFTH_SAMPLE = """
+from hybrid_mpc_ros.nodes.controller import ControllerNode
+from hybrid_mpc_ros.nodes.process import run_node
+
+samples = [None] * 4
+run_node(lambda: ControllerNode(lambda sample: samples.pop(), namespace="sim"), [])
+"""
+
+
+@pytest.fixture
+def start(graph):
+    with ExitStack() as running:
+
+        def start(command, **parameters):
+            words = [command, *ros_arguments("sim", parameters)]
+            return running.enter_context(child("hybrid_mpc_ros", words, graph.environment))
+
+        yield start
+
+
+def test_both_nodes_close_the_loop_also_with_a_restarted_simulator(graph, start, variant):
+    # On a busy machine the controller stumbles, so the target waits for it and no time is checked.
+    scenario = str(variant(reference={"wheel_joint": -1.0}, simulation={"disturbances": []}).path)
+    states = graph.listen(JointState, "/sim/joint_states", 1)
+    controller = start("controller", scenario=scenario)
+    for _ in range(2):
+        simulator = start("simulator", scenario=scenario, state_rate=200)
+        graph.wait(lambda: states and abs(states[-1].position[2]) < 0.5)
+        graph.wait(lambda: abs(states[-1].position[2] + 1) + abs(states[-1].velocity[2]) < 0.1)
+        simulator.send_signal(signal.SIGINT)
+        assert simulator.wait(PATIENCE) == 0
+    assert controller.poll() is None
+
+
+def ends_with_a_stop(graph, scenario, process, end):
+    """Feed the controller states, call `end` once it pushes, and return its exit status."""
+    commands = graph.listen(Float64MultiArray, COMMANDS)
+    states = graph.speak(JointState, "/sim/joint_states")
+    state = joint_state(scenario.joints, scenario.initial_state)
+    graph.wait(lambda: any(any(c.data) for c in commands), lambda: states.publish(state))
+    end()
+    graph.wait(lambda: process.poll() is not None, lambda: states.publish(state))
+    graph.wait(lambda: commands[-1].data.tolist() == [0, 0])
+    return process.returncode
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_with_a_stop_command_and_status_0(graph, start, variant, number):
+    scenario = variant(safety={"state_timeout": 1000})  # No other stop can come.
+    controller = start("controller", scenario=str(scenario.path))
+    assert (
+        ends_with_a_stop(graph, scenario, controller, lambda: controller.send_signal(number)) == 0
+    )
+
+
+def test_an_exception_ends_with_a_stop_command_and_status_1(graph, benchmark_scenario):
+    command = [sys.executable, "-c", CRASHES_AT_THE_FIFTH_SAMPLE]
+    with subprocess.Popen(command, env=graph.environment) as controller:
+        try:
+            assert ends_with_a_stop(graph, benchmark_scenario, controller, lambda: None) == 1
+        finally:
+            controller.kill()
+
+
+@pytest.mark.parametrize(
+    ("words", "reason"),
+    [
+        (["controller", "--ros-args", "-p", "scenario:=finger_whee"], "finger_wheel"),
+        (["simulator", "--ros-args", "-p", "state_rate:=0"], "state_rate"),
+        (["simulator", "--ros-args", "--rate"], "--rate"),
+    ],
+)
+def test_bad_input_gives_a_reason_and_status_2(graph, words, reason):
+    command = [sys.executable, "-m", "hybrid_mpc_ros", *words]
+    result = subprocess.run(command, env=graph.environment, capture_output=True, text=True)
+    assert result.returncode == 2
+    assert reason in result.stderr.splitlines()[-1]
+    assert "Traceback" not in result.stderr
