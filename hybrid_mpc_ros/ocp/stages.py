@@ -50,7 +50,9 @@ class Stages:
 
     def plan(self, z: Array, t: float) -> Plan:
         """The trajectory that `z` holds, beginning at the time `t`."""
-        return Plan(t + self.grid.times, z[:, self.x].copy(), z[:-1, self.y].copy(), self.controls(z))
+        return Plan(
+            t + self.grid.times, z[:, self.x].copy(), z[:-1, self.y].copy(), self.controls(z)
+        )
 
     def pack(self, x: Array, y: Array, u: Array) -> Array:
         """The stages of a trajectory."""

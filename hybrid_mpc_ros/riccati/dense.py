@@ -29,7 +29,12 @@ def add_tile(
     out: Array, base: Array, a: Array, b: Array, first: int, last: int, i: int, c: int
 ) -> None:
     """One tile of base + a[first:last]ᵀ b[first:last], whose corner is at row i and column c."""
-    s0, s1, s2, s3 = load(base, i, c), load(base, i + 1, c), load(base, i + 2, c), load(base, i + 3, c)
+    s0, s1, s2, s3 = (
+        load(base, i, c),
+        load(base, i + 1, c),
+        load(base, i + 2, c),
+        load(base, i + 3, c),
+    )
     for r in range(first, last):
         right = load(b, r, c)
         s0 = fma(a[r, i], right, s0)

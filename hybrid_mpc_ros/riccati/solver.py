@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 
 import numba
-import numpy as np
 from numba import types
 
 from hybrid_mpc_ros.arrays import Array, Mask
@@ -16,11 +15,11 @@ from hybrid_mpc_ros.riccati.jit import compile_entry
 from hybrid_mpc_ros.riccati.newton import Goal
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 
-T = np.zeros(16)
-T[:9] = 0.5, 8, 0.3, 0.0, 0.3, 0.9, 1e-2, 1e-9, 1
-P = dict(handover=1e-3, patience=25, dual=1e-3, branch_mu=1e-4, inner=1)
+P = dict(warm=20, bold=60, dual=1e-3, branch_mu=1e-4, inner=1)
 USABLE = 1e-2  # the largest residual of an iterate that is worth acting on
 STEPS_BETWEEN_CLOCKS = 4
+WORTH_RETRYING = (Status.ITERATION_LIMIT, Status.DIVERGED)
+WORTH_RESUMING = (Status.SOLVED, Status.DEADLINE, Status.TOO_LATE)
 
 
 class RiccatiSolver(Solver):
@@ -28,9 +27,9 @@ class RiccatiSolver(Solver):
 
     def __init__(self, options: SolverOptions | None = None) -> None:
         super().__init__(options)
-        tolerance = self.options.tolerance
-        self._relaxed = Goal(tolerance, P["dual"], 0.5 * tolerance, relaxed=True)
-        self._exact = Goal(EXACT, 1e-7, 1e-2 * EXACT, relaxed=False)
+        half = 0.5 * self.options.tolerance
+        self._relaxed = Goal(half, P["dual"], final_barrier=half, relaxed=True)
+        self._exact = Goal(EXACT, 1e-7, final_barrier=1e-2 * EXACT, relaxed=False)
         self._layout: tuple[Sizes, int] | None = None
 
     def load(self, problem: QPCC, guess: Array) -> None:
@@ -42,31 +41,31 @@ class RiccatiSolver(Solver):
         self._work.load(self._sizes, problem)
 
     def anticipate(self, deadline: float | None = None) -> None:
-        self._restart(self.options.initial_barrier)
-        status = self._iterate(self._relaxed, self.options.max_iterations, deadline, P["handover"])
-        if status is not Status.DIVERGED and self._mu < self.options.initial_barrier:
+        """Solve it all the way. From there, a state nearby takes a few steps."""
+        self.iterations = 0
+        if (
+            self._from_guess(self._relaxed, self.options.initial_barrier, deadline)
+            in WORTH_RESUMING
+        ):
             self._ahead = self._mu
             for live, saved in self._checkpoint:
                 saved[:] = live
 
     def run(self, x0: Array, deadline: float | None = None, branch: Mask | None = None) -> Status:
-        self._work.x0[:] = x0
-        self.iterations, limit = 0, self.options.max_iterations
+        self._work.x0[:], self.iterations = x0, 0
         if branch is not None:
             self._work.fix_branch(self._sizes, branch)
-            self._restart(P["branch_mu"])
-            status = self._iterate(self._exact, limit, deadline)
+            status = self._from_guess(self._exact, P["branch_mu"], deadline)
             self._work.fix_branch(self._sizes, None)
             return status
         if self._ahead is not None:
             for live, saved in self._checkpoint:
                 live[:] = saved
             self._mu, self._waited = self._ahead, 0
-            status = self._iterate(self._relaxed, min(P["patience"], limit), deadline)
-            if status not in (Status.ITERATION_LIMIT, Status.DIVERGED):
+            status = self._iterate(self._relaxed, P["warm"], deadline)
+            if status not in WORTH_RETRYING:
                 return status
-        self._restart(self.options.initial_barrier)
-        return self._iterate(self._relaxed, limit, deadline)
+        return self._from_guess(self._relaxed, self.options.initial_barrier, deadline)
 
     def converge(
         self, linearise: Callable[[Array], QPCC], guess: Array, budget: int, deadline: float | None
@@ -74,11 +73,13 @@ class RiccatiSolver(Solver):
         """One interior-point solve, in which the problem is linearised anew between the steps."""
         self.load(linearise(guess), guess)
         self._restart(self.options.initial_barrier)
-        self.iterations = 0
+        total = 0
         for _ in range(budget):
-            before = self.iterations
+            self.iterations = 0
             status = self._iterate(self._relaxed, P["inner"], deadline=None)
-            if status is Status.DIVERGED or self.iterations == before:
+            steps = self.iterations
+            self.iterations = total = total + steps
+            if status is Status.DIVERGED or not steps:
                 return status
             if time.perf_counter() >= (deadline or math.inf):
                 return self._out_of_time()
@@ -92,30 +93,40 @@ class RiccatiSolver(Solver):
     def _allocate(self, sizes: Sizes, stages: int) -> None:
         work = Workspace.allocate(sizes, stages)
         constants = types.NamedTuple([types.literal(size) for size in sizes], Sizes)
-        rest = numba.typeof((work, self._relaxed, 0.0, 0, 0.0, 0, T))
         first = constants if self.options.specialise else numba.typeof(sizes)
+        rest = numba.typeof((work, self._relaxed, 0.0, 0, 0))
         self._kernel = compile_entry(newton.iterate, (first, *rest))
         self._layout, self._sizes, self._work = (sizes, stages), sizes, work
         self.z, self.iterations = work.z[:, : sizes.variables], 0
         self._guess = self.z.copy()
         self._checkpoint = [(live, live.copy()) for live in (work.z, work.slack, work.multiplier)]
 
+    def _from_guess(self, goal: Goal, mu: float, deadline: float | None) -> Status:
+        """Take full steps, and if that leads nowhere, start again with cautious ones."""
+        self._restart(mu)
+        status = self._iterate(goal, P["bold"], deadline)
+        if status in WORTH_RETRYING:
+            self._restart(self.options.initial_barrier)
+            status = self._iterate(
+                goal._replace(cautious=True), self.options.max_iterations, deadline
+            )
+        return status
+
     def _restart(self, mu: float) -> None:
         self.z[:] = self._guess
-        self._mu, self._waited = mu, -1
+        self._mu, self._waited = mu, newton.AFRESH
 
-    def _iterate(
-        self, goal: Goal, budget: int, deadline: float | None, pause: float = 0.0
-    ) -> Status:
+    def _iterate(self, goal: Goal, most: int, deadline: float | None) -> Status:
+        budget = min(most, self.options.max_iterations - self.iterations)
         while True:
             allowed = budget if deadline is None else min(budget, STEPS_BETWEEN_CLOCKS)
             outcome, self._mu, self._waited, steps, self._residual = self._kernel(
-                self._sizes, self._work, goal, self._mu, self._waited, pause, allowed, T
+                self._sizes, self._work, goal, self._mu, self._waited, allowed
             )
             self.iterations, budget = self.iterations + steps, budget - steps
             if outcome != newton.RUNNING:
                 return Status.SOLVED if outcome == newton.SOLVED else Status.DIVERGED
-            if budget == 0 or self._mu < pause:
+            if budget == 0:
                 return Status.ITERATION_LIMIT
             if time.perf_counter() >= (deadline or math.inf):
                 return self._out_of_time()

@@ -9,15 +9,13 @@ LOST = 1e-15  # a pivot that has shrunk by this much holds nothing but rounding 
 
 
 @kernel
-def factorise(n: Sizes, work: Workspace, insist: bool) -> bool:
-    """Sweep backwards. Give up where the problem is not convex, unless told to `insist`."""
+def factorise(n: Sizes, work: Workspace) -> None:
+    """Sweep backwards, and leave each stage's cost to go for the one before."""
     for k in range(len(work.z) - 1, -1, -1):
         weigh_rows(n, work, k)
         weigh_dynamics(n, work, k)
         condense(n, work, k)
-        if not eliminate(n, work, k, insist):
-            return False
-    return True
+        eliminate(n, work, k)
 
 
 @kernel
@@ -27,7 +25,7 @@ def weigh_rows(n: Sizes, work: Workspace, k: int) -> None:
     for r in range(n.rows):
         paired = n.bounds <= r < n.bounds + 2 * n.pairs
         partner = r + n.pairs if r < n.bounds + n.pairs else r - n.pairs
-        weight, coupling, force = work.weight[k, r], work.coupling[k, r], work.force[k, r]
+        weight, coupling, force = work.weight[r, k], work.coupling[r, k], work.force[r, k]
         for chunk in range(n.width // LANES):
             c = chunk * LANES
             row = fma(-force, load(matrix, n.rows + n.states, c), zero())
@@ -67,22 +65,17 @@ def condense(n: Sizes, work: Workspace, k: int) -> None:
 
 
 @kernel
-def eliminate(n: Sizes, work: Workspace, k: int, insist: bool) -> bool:
+def eliminate(n: Sizes, work: Workspace, k: int) -> None:
     """A partial LDLᵀ factorisation of the free variables, which leaves the cost to go."""
     factor, inverse = work.factor[k], work.inverse_pivot[k]
     for j in range(n.free):
         inverse[j] = LOST * abs(factor[j, j])
     for j in range(n.free):
-        if factor[j, j] > inverse[j]:
-            inverse[j] = 1.0 / factor[j, j]
-        elif insist:
-            inverse[j] = 0.0  # take no step in this direction: a tiny pivot would give a huge one
-        else:
-            return False
+        # Take no step along a lost pivot: a tiny one in its place would give a huge step.
+        inverse[j] = 1.0 / factor[j, j] if factor[j, j] > inverse[j] else 0.0
         scale = -inverse[j]
         for i in range(j + 1, n.variables):
             add_row(factor, i, scale * factor[j, i], factor, j, i, n.width)
-    return True
 
 
 @kernel
@@ -103,9 +96,9 @@ def substitute(n: Sizes, work: Workspace) -> None:
             for i in range(n.states):
                 step[k + 1, n.free + i] = dot(matrix, n.rows + i, step, k, n.width)
         for r in range(n.simple):
-            work.change[k, r] = matrix[r, work.column[r]] * step[k, work.column[r]]
+            work.change[r, k] = matrix[r, work.column[r]] * step[k, work.column[r]]
         for r in range(n.simple, n.rows):
-            work.change[k, r] = dot(matrix, r, step, k, n.width)
+            work.change[r, k] = dot(matrix, r, step, k, n.width)
 
 
 @kernel

@@ -61,6 +61,7 @@ class Workspace(NamedTuple):
     """Where each simple row has its nonzero."""
     compliance: Array
     """How far a row gives way for each unit of its multiplier: zero for a hard one."""
+    share: Array
     fixed: Mask
     """Whether a row is an equality."""
     # The iterate. After the rows' slacks and multipliers come those of the relaxations of G·H.
@@ -71,6 +72,7 @@ class Workspace(NamedTuple):
     # The Newton step: a row's next multiplier is force - weight · change - coupling · partner's.
     value: Array
     weight: Array
+    own_weight: Array
     coupling: Array
     force: Array
     factor: Array
@@ -100,9 +102,12 @@ class Workspace(NamedTuple):
             "nothing": (n.states + TILE, n.width),
         }
         shapes |= dict.fromkeys(("gradient", "z", "z_step", "inverse_pivot"), (stages, n.width))
-        arrays = {name: _aligned(shapes.get(name, (stages, n.rows + n.pairs))) for name in cls._fields}
+        arrays = {
+            name: _aligned(shapes.get(name, (n.rows + n.pairs, stages))) for name in cls._fields
+        }
         work = cls(**arrays)._replace(  # type: ignore[arg-type]
-            column=np.zeros(n.simple, dtype=np.intp), fixed=np.zeros((stages, n.rows), dtype=bool)
+            column=np.zeros(n.simple, dtype=np.intp),
+            fixed=np.zeros(arrays["slack"].shape, dtype=bool),
         )
         work.matrix[:, -1, n.variables] = work.z_step[:, n.variables] = 1.0
         return work
@@ -120,23 +125,25 @@ class Workspace(NamedTuple):
         self.matrix[:-1, n.rows : -1, :size], self.offset[:-1, n.rows : -1] = problem.dynamics
         _, _, inequalities, equalities = _row_ranges(n, problem)
         self.compliance[:] = 0.0
-        self.compliance[:, inequalities] = 0.5 / problem.penalty
+        self.compliance[inequalities] = 0.5 / problem.penalty.T
+        self.share[:] = 1 / (1 + 100 * self.compliance)
         self.fixed[:] = False
-        self.fixed[:, equalities] = True
+        self.fixed[equalities] = True
 
     def fix_branch(self, n: Sizes, branch: Mask | None) -> None:
         """Turn one side of each pair into an equality, or with None, neither."""
         G, H = n.bounds, n.bounds + n.pairs
-        self.fixed[:, G:H] = False if branch is None else branch
-        self.fixed[:, H : H + n.pairs] = False if branch is None else ~branch
+        self.fixed[G:H] = False if branch is None else branch.T
+        self.fixed[H : H + n.pairs] = False if branch is None else ~branch.T
 
     def multipliers(self, n: Sizes, problem: QPCC) -> Multipliers:
         G, H, inequalities, equalities = _row_ranges(n, problem)
-        multiplier, relaxation = self.multiplier.copy(), self.multiplier[:, n.rows :]
+        multiplier, slack = self.multiplier.T.copy(), self.slack.T
+        relaxation = multiplier[:, n.rows :]
         return Multipliers(
             costates=self.costate.copy(),
-            G=multiplier[:, G] - relaxation * self.slack[:, H],
-            H=multiplier[:, H] - relaxation * self.slack[:, G],
+            G=multiplier[:, G] - relaxation * slack[:, H],
+            H=multiplier[:, H] - relaxation * slack[:, G],
             equalities=multiplier[:, equalities],
             inequalities=multiplier[:, inequalities],
             bounds=multiplier[:, : n.bounds] @ self.matrix[0, : n.bounds, : n.free],
