@@ -4,14 +4,13 @@ It is known to solve the problems of contact with Coulomb friction, which are no
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.arrays import Array, Mask
 
 _ROUNDING = 1e-11
 
 
-def solve_lcp(matrix: Array, offset: Array) -> NDArray[np.bool_] | None:
+def solve_lcp(matrix: Array, offset: Array) -> Mask | None:
     """Which entries of z may be positive in a solution, or None if none was found."""
     size = len(offset)
     if (offset >= 0).all():

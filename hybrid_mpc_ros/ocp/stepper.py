@@ -2,11 +2,12 @@
 
 import casadi as ca
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.errors import InputError, RunError
+from hybrid_mpc_ros.mpcc import MPCC, solve
 from hybrid_mpc_ros.ocp.lcp import solve_lcp
 from hybrid_mpc_ros.ocp.system import HybridSystem
 
@@ -30,13 +31,14 @@ class Stepper:
         if system.y.numel() != system.algebraic.numel() + self._pairs:
             raise InputError("to simulate, y needs one entry for each algebraic equation and pair")
         unknowns = ca.vertcat(system.x_next, system.y)
-        rows = ca.vertcat(system.dynamics, system.algebraic, system.G, system.H)
-        linearise = ca.Function(
-            "linearise",
-            [unknowns, ca.vertcat(system.x, system.u, system.dt)],
-            [ca.densify(ca.horzcat(rows, ca.jacobian(rows, unknowns)).T)],
-            {"cse": True},
-        )
+        given = ca.vertcat(system.x, system.u, system.dt)
+        equations = ca.vertcat(system.dynamics, system.algebraic)
+        rows = ca.vertcat(equations, system.G, system.H)
+        table = ca.densify(ca.horzcat(rows, ca.jacobian(rows, unknowns)).T)
+        linearise = ca.Function("linearise", [unknowns, given], [table], {"cse": True})
+        # Its small cost only bounds the variables that a step leaves open.
+        cost = 1e-6 * ca.sumsqr(system.y)
+        self._as_mpcc = MPCC(w=unknowns, p=given, f=cost, h=equations, G=system.G, H=system.H)
         self._unknowns = np.zeros(unknowns.numel())
         self._given = np.zeros(self._states + self._controls + 1)
         self._rows = np.zeros((rows.numel(), 1 + unknowns.numel()))
@@ -55,10 +57,19 @@ class Stepper:
         if not (np.isfinite(self._given).all() and dt > 0):
             raise InputError("a step needs a finite state and control, and a positive length")
         self._unknowns[: self._states] = x
+        if not (self._newton() or self._start_afresh(x)):
+            raise RunError(f"found no solution for a step of {dt:g} s; try shorter steps")
+        return self._unknowns[: self._states].copy(), self._unknowns[self._states :].copy()
+
+    def _start_afresh(self, x: Array) -> bool:
+        """Newton's method without the last step's y, and then a slow method that sees further."""
+        cold = np.append(x, np.zeros(len(self._unknowns) - self._states))
+        self._unknowns[:], self._h_is_zero[:] = cold, False
         if self._newton():
-            return self._unknowns[: self._states].copy(), self._unknowns[self._states :].copy()
-        self._unknowns[:] = 0
-        raise RunError(f"found no solution for a step of {dt:g} s; try shorter steps")
+            return True
+        solution = solve(self._as_mpcc, cold, self._given, method="homotopy", max_iterations=20)
+        self._unknowns[:] = solution.w if solution.ok else cold
+        return solution.ok
 
     def _newton(self) -> bool:
         for _ in range(_ITERATIONS):
@@ -82,7 +93,7 @@ class Stepper:
 
 
 def _step_on_branch(
-    equations: Array, G: Array, H: Array, h_is_zero: NDArray[np.bool_], tolerance: float
+    equations: Array, G: Array, H: Array, h_is_zero: Mask, tolerance: float
 ) -> Array | None:
     """The Newton step on a branch, or None if it leaves it. Rows are [value, derivatives]."""
     zero = np.concatenate([equations, np.where(h_is_zero[:, None], H, G)])
@@ -92,11 +103,14 @@ def _step_on_branch(
     return step if inside else None
 
 
-def _find_branch(equations: Array, G: Array, H: Array) -> NDArray[np.bool_] | None:
+def _find_branch(equations: Array, G: Array, H: Array) -> Mask | None:
     """The branch on which the linearised step has a solution, found by writing H in terms of G."""
     known = np.concatenate([equations, G])
     if np.linalg.matrix_rank(known[:, 1:]) < len(known):
         # G alone leaves a variable open, such as the multiplier of Filippov's Σθ = 1.
         known = np.concatenate([equations, G + _TILT * H])
     sensitivity = np.linalg.lstsq(known[:, 1:].T, H[:, 1:].T, rcond=None)[0].T
-    return solve_lcp(sensitivity[:, len(equations) :], H[:, 0] - sensitivity @ known[:, 0])
+    # In flight the friction cone has no interior, and an error of rounding would make it empty.
+    sensitivity[np.abs(sensitivity) < 1e-13 * np.abs(sensitivity).max(axis=1, keepdims=True)] = 0
+    offset = H[:, 0] - sensitivity @ known[:, 0] + _SIGN_TOLERANCE / 100
+    return solve_lcp(sensitivity[:, len(equations) :], offset)

@@ -1,0 +1,176 @@
+"""First-order optimality: S-, M-, C-, A-, W- and B-stationarity.
+
+Multipliers need not be unique, so every test searches all of them. By duality, multipliers with
+given signs exist exactly if a matching cone of directions holds no descent direction.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from math import inf
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import RunError
+from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
+from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
+from hybrid_mpc_ros.mpcc.qp import QP, Step, row_lengths, solve_qp
+
+Kind = Literal["S", "M", "C", "A", "W"]
+
+# What a multiplier of G or H may be, as the bounds on that row's change along a direction.
+_FREE, _POSITIVE, _NEGATIVE, _ZERO = (0.0, 0.0), (0.0, inf), (-inf, 0.0), (-inf, inf)
+_ALLOWED: dict[Kind, tuple[tuple[tuple[float, float], ...], ...]] = {
+    "M": ((_POSITIVE, _POSITIVE), (_ZERO, _FREE), (_FREE, _ZERO)),
+    "C": ((_POSITIVE, _POSITIVE), (_NEGATIVE, _NEGATIVE)),
+    "A": ((_POSITIVE, _FREE), (_FREE, _POSITIVE)),
+    "W": ((_FREE, _FREE),),
+}
+_MOST_CONES = 1000
+_MOST_NODES = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Stationarity:
+    """What was verified at a point."""
+
+    kind: Kind | None
+    """The strongest of S, M, C, A and W that holds, or None."""
+    is_b_stationary: bool | None
+    """Whether no branch has a descent direction. None if there were too many to tell."""
+    is_feasible: bool
+    multipliers: Multipliers | None = None
+    """Multipliers that prove `kind`."""
+    descent: Array | None = None
+    """A descent direction of unit length on one of the branches, where one was found."""
+
+
+def stationarity(
+    problem: MPCC, w: ArrayLike, p: ArrayLike | None = None, *, tolerance: float = TOLERANCE
+) -> Stationarity:
+    """Classify the point `w`. An infeasible point is of no kind."""
+    return classify(Point.checked(problem, w, p), tolerance)
+
+
+def classify(point: Point, tolerance: float) -> Stationarity:
+    """`stationarity` of a point that is already evaluated."""
+    if not point.is_feasible(tolerance):
+        return Stationarity(None, False, is_feasible=False)
+    cones = _Cones(point, tolerance)
+    kind, multipliers = cones.strongest()
+    if kind == "S":
+        return Stationarity(kind, True, True, multipliers)
+    is_b_stationary, descent = cones.steepest_branch()
+    return Stationarity(kind, is_b_stationary, True, multipliers, descent)
+
+
+def tangent_bounds(point: Point, tolerance: float) -> tuple[Array, Array]:
+    """The bounds on each row's change along a feasible direction of the relaxed program."""
+    at_lower, at_upper = point.active(tolerance)
+    pairs = point.problem.pairs
+    at_upper[pairs] = ~at_lower[pairs[:, ::-1]]
+    return np.where(at_lower, 0.0, -inf), np.where(at_upper, 0.0, inf)
+
+
+class _Cones:
+    """Projections of the negative gradient on cones that differ at the degenerate pairs."""
+
+    def __init__(self, point: Point, tolerance: float) -> None:
+        self._point, self._tolerance = point, tolerance
+        lower, upper = tangent_bounds(point, tolerance)
+        pairs = point.problem.pairs
+        self._degenerate = pairs[(lower[pairs] == 0).all(axis=1)]
+        jacobian = point.jacobian / point.gradient_scales
+        self._lengths = row_lengths(jacobian)
+        self._relaxed = QP(
+            np.eye(len(point.w)),
+            point.gradient / point.gradient_scales,
+            jacobian / self._lengths[:, None],
+            lower,
+            upper,
+            scales=np.ones(len(lower)),
+            held=np.zeros(len(lower), dtype=bool),
+        )
+
+    def strongest(self) -> tuple[Kind | None, Multipliers | None]:
+        """The strongest kind of stationarity that holds, with its multipliers."""
+        if self._vanishes(step := self._project(self._relaxed)):
+            return "S", self._multipliers(step)
+        tightened = self._relaxed.at_lower_bound(self._degenerate)
+        for kind in _ALLOWED:
+            for proof in islice(self._proofs(tightened, kind), _MOST_CONES):
+                if proof is not None:
+                    return kind, self._multipliers(proof)
+        return None, None
+
+    def steepest_branch(self) -> tuple[bool | None, Array | None]:
+        """Whether no branch descends, and else a direction on the one that descends most."""
+        branch, is_steepest = _steepest_branch(self._relaxed, self._degenerate)
+        step = self._project(self._relaxed.at_lower_bound(branch))
+        if self._vanishes(step):
+            return is_steepest or None, None
+        direction = step.d / self._point.gradient_scales
+        return False, direction / np.linalg.norm(direction)
+
+    def _proofs(self, cone: QP, kind: Kind) -> Iterator[Step | None]:
+        """For each cone visited, multipliers of this kind, or None."""
+        step = self._project(cone)
+        if not self._vanishes(step):
+            yield None
+            return
+        # Axes: pair, alternative, side. A row that may change in a direction exerts no force in it.
+        allowed = np.array(_ALLOWED[kind])
+        forces = step.multipliers[self._degenerate][:, None, :]
+        wrong = np.where(forces > 0, allowed[..., 1] > 0, allowed[..., 0] < 0)
+        wrong &= np.abs(forces) > self._tolerance
+        open_pairs = self._degenerate[wrong.any(axis=2).all(axis=1)]
+        if not len(open_pairs):
+            yield step
+            return
+        yield None
+        for alternative in allowed:
+            lower, upper = cone.lower.copy(), cone.upper.copy()
+            lower[open_pairs[0]], upper[open_pairs[0]] = alternative.T
+            yield from self._proofs(replace(cone, lower=lower, upper=upper), kind)
+
+    def _project(self, cone: QP) -> Step:
+        step = solve_qp(cone)
+        if step is None:
+            raise RunError("the active constraints are too ill-conditioned to test stationarity")
+        return step
+
+    def _vanishes(self, step: Step) -> bool:
+        return bool(np.abs(step.d).max() <= self._tolerance)
+
+    def _multipliers(self, step: Step) -> Multipliers:
+        return self._point.problem.unstack(step.multipliers / self._lengths)
+
+
+def _steepest_branch(cone: QP, pairs: NDArray[np.intp]) -> tuple[NDArray[np.intp], bool]:
+    """The rows to fix for the least slope in the unit box, and whether that is proved.
+
+    It is a mixed-integer LP in the direction and one switch for each pair.
+    """
+    count, size = len(pairs), len(cone.gradient)
+    if not count:
+        return pairs[:, 0], True
+    G, H = cone.jacobian[pairs.T]
+    G_most, H_most = np.abs(G).sum(axis=1), np.abs(H).sum(axis=1)
+    rows = np.hstack([cone.jacobian, np.zeros((len(cone.jacobian), count))])
+    result = milp(
+        1e3 * np.append(cone.gradient, np.zeros(count)),  # The solver's gap is absolute, 1e-6.
+        integrality=np.repeat([0, 1], [size, count]),
+        bounds=Bounds(np.repeat([-1, 0], [size, count]), 1),
+        constraints=[
+            LinearConstraint(rows, cone.lower, cone.upper),
+            LinearConstraint(np.hstack([G, -np.diag(G_most)]), ub=0),
+            LinearConstraint(np.hstack([H, np.diag(H_most)]), ub=H_most),
+        ],
+        options={"node_limit": _MOST_NODES},
+    )
+    switches = np.zeros(count) if result.x is None else result.x[size:]
+    return np.where(switches < 0.5, *pairs.T), bool(result.success)

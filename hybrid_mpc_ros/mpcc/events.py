@@ -1,0 +1,97 @@
+"""Where a path of solutions kinks, branches or jumps.
+
+A change of the active set is located by bisection on converged solutions. What the solution does
+on either side of it then tells the three apart.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from hybrid_mpc_ros.arrays import Array, Mask
+from hybrid_mpc_ros.mpcc.point import Point
+from hybrid_mpc_ros.mpcc.problem import MPCC
+from hybrid_mpc_ros.mpcc.solution import Solution
+from hybrid_mpc_ros.mpcc.sqpcc import sqpcc
+
+EventKind = Literal["kink", "branch", "jump"]
+
+_RESOLUTION = 1e-7
+_PROBE = 1e-5  # How far on either side of a change the slopes are taken.
+_MOST_EVENTS = 20  # between two parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A "kink" is continuous with a new slope. At a "branch", two continuous solutions meet."""
+
+    kind: EventKind
+    p: Array
+    index: int
+    """The first solution of the path that lies at or beyond the event."""
+
+
+def find_events(problem: MPCC, path: Sequence[Solution]) -> tuple[Event, ...]:
+    """The events between those points of `path` from which SQPCC converges."""
+    exact = [(index, _solve(problem, near, near.p)) for index, near in enumerate(path) if near.ok]
+    events: list[Event] = []
+    for (_, left), (index, right) in pairwise(item for item in exact if item[1].ok):
+        for kind, p in _between(problem, left, right):
+            # An event on a point of the path shows in the stretches on both sides of it.
+            if not events or np.abs(events[-1].p - p).max() > _PROBE * (1 + np.abs(p).max()):
+                events.append(Event(kind, p, index))
+    return tuple(events)
+
+
+def _between(problem: MPCC, left: Solution, end: Solution) -> Iterator[tuple[EventKind, Array]]:
+    scale, span = 1 + np.abs(end.p).max(), end.p - left.p
+    if not span.any():
+        return
+    probe = _PROBE * scale * span / np.abs(span).max()
+    for _ in range(_MOST_EVENTS):
+        active, right = _active(problem, left), end
+        if (active == _active(problem, end)).all() or (end.p - left.p) @ span <= 0:
+            return
+        while np.abs(right.p - left.p).max() > _RESOLUTION * scale:
+            middle = _solve(problem, left, (left.p + right.p) / 2)
+            if middle.ok and (_active(problem, middle) == active).all():
+                left = middle
+            else:
+                right = middle
+        before, after = (
+            _solve(problem, left, left.p - probe),
+            _solve(problem, right, right.p + probe),
+        )
+        if not (right.ok and after.ok):
+            return
+        if kind := _judge(problem, before, left, right, after):
+            yield kind, right.p
+        left = after
+
+
+def _judge(
+    problem: MPCC, before: Solution, left: Solution, right: Solution, after: Solution
+) -> EventKind | None:
+    arrival, departure = left.w - before.w, after.w - right.w
+    noise = 1e-10 * (1 + np.abs(left.w).max())
+    movement = np.abs(arrival).max() + np.abs(departure).max()
+    if np.abs(right.w - left.w).max() > movement + 100 * noise:
+        return "jump"
+    if np.abs(departure - arrival).max() <= 0.01 * movement + noise:
+        return None
+    # The solution branches at a pair that has both multipliers at zero: PULSC fails there.
+    point = Point.at(problem, left.w, left.p)
+    forced = point.significant(left.multipliers.stacked, _PROBE)[problem.pairs].any(axis=1)
+    changed = _active(problem, before) != _active(problem, after)
+    return "branch" if (changed[0, problem.pairs].any(axis=1) & ~forced).any() else "kink"
+
+
+def _solve(problem: MPCC, near: Solution, p: Array) -> Solution:
+    return sqpcc(Point.at(problem, near.w, p), multipliers=near.multipliers.stacked)
+
+
+def _active(problem: MPCC, solution: Solution) -> Mask:
+    return np.array(Point.at(problem, solution.w, solution.p).active(1e-10))

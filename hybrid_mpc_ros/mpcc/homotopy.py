@@ -1,0 +1,87 @@
+"""Ordinary programs near an MPCC, with G·H ≤ τ or G·H = τ, solved by Ipopt."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.mpcc.problem import MPCC
+
+RELAXATIONS = (1.0, 1e-1, 1e-2, 1e-4, 1e-6, 1e-8)
+_QUIET = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "ipopt.print_level": 0,
+    "ipopt.sb": "yes",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """Where Ipopt stopped."""
+
+    w: Array
+    ok: bool
+    status: str
+    iterations: int
+    largest_product: float = math.inf
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self.status == "Infeasible_Problem_Detected"
+
+
+class Relaxation:
+    """`problem` with G ≥ 0, H ≥ 0 and a bound on their products in place of its pairs."""
+
+    def __init__(self, problem: MPCC, ipopt: Mapping[str, Any] | None = None) -> None:
+        self._problem = problem
+        rows = ca.vertcat(problem.h, problem.g, problem.G, problem.H, problem.G * problem.H)
+        nlp = {"x": problem.w, "p": problem.p, "f": problem.objective, "g": rows}
+        options = {"max_iter": 500, "mu_strategy": "adaptive", **(ipopt or {})}
+        options = _QUIET | {f"ipopt.{name}": value for name, value in options.items()}
+        # As bounds, G = w ≥ 0 keeps Ipopt inside the domain of functions such as √w.
+        options["detect_simple_bounds"] = True
+        self._solver = ca.nlpsol("relaxation", "ipopt", nlp, options)
+
+    def solve(
+        self, w: Array, p: Array, at_least: float = -math.inf, at_most: float = 0.0
+    ) -> Relaxed:
+        """Solve from `w`, with every product G·H within these bounds."""
+        problem, pairs = self._problem, self._problem.G.numel()
+        lower, upper = (bound[: -len(w)] for bound in problem.row_bounds)
+        if problem.h.numel() > (problem.bounds[0] < problem.bounds[1]).sum():
+            lower = lower - 1e-9  # Ipopt refuses more equalities than variables.
+        result = self._solver(
+            x0=w,
+            p=p,
+            lbx=problem.bounds[0],
+            ubx=problem.bounds[1],
+            lbg=np.append(lower, np.full(pairs, at_least)),
+            ubg=np.append(upper, np.full(pairs, at_most)),
+        )
+        stats, products = self._solver.stats(), result["g"].full()[len(lower) :]
+        return Relaxed(
+            result["x"].full().ravel(),
+            stats["success"],
+            stats["return_status"],
+            stats["iter_count"],
+            float(products.max(initial=0.0)),
+        )
+
+    def tighten(self, w: Array, p: Array, relaxations: Sequence[float] = RELAXATIONS) -> Relaxed:
+        """The homotopy: solve with G·H ≤ τ for each τ in turn, from the solution before."""
+        iterations, last = 0, Relaxed(w, False, "not started", 0)
+        for tau in relaxations:
+            if last.ok and last.largest_product <= tau:
+                continue
+            last = self.solve(w, p, at_most=tau)
+            iterations += last.iterations
+            # A loose relaxation can be unbounded where the MPCC is not: start the next one afresh.
+            w = last.w if last.ok else w
+        return replace(last, iterations=iterations)

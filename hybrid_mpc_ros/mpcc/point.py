@@ -1,0 +1,111 @@
+"""An MPCC evaluated at one point, and what "zero" means there."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hybrid_mpc_ros.arrays import Array, Mask
+from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.mpcc.problem import MPCC
+from hybrid_mpc_ros.mpcc.qp import QP
+
+TOLERANCE = 1e-6
+"""The default for when a constraint is active or satisfied, and when a gradient vanishes."""
+HESSIANS = ("exact", "gauss-newton")
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The objective and the constraint rows of `problem` at (w, p), with first derivatives."""
+
+    problem: MPCC
+    w: Array
+    p: Array
+    objective: float
+    gradient: Array
+    rows: Array
+    jacobian: Array
+
+    @classmethod
+    def at(cls, problem: MPCC, w: Array, p: Array) -> "Point":
+        objective, gradient, rows, jacobian = (e.full() for e in problem.first_order(w, p))
+        return cls(problem, w, p, objective.item(), gradient.ravel(), rows.ravel(), jacobian)
+
+    @classmethod
+    def checked(cls, problem: MPCC, w: ArrayLike, p: ArrayLike | None) -> "Point":
+        """The point that a user names."""
+        return cls.at(problem, problem.variables(w), problem.parameters(p))
+
+    @cached_property
+    def is_finite(self) -> bool:
+        parts = (self.objective, self.gradient, self.rows, self.jacobian)
+        return all((np.abs(part) < 1e100).all() for part in parts)
+
+    @cached_property
+    def size(self) -> float:
+        return 1 + float(np.abs(self.w).max())
+
+    @cached_property
+    def row_scales(self) -> Array:
+        """What a row's tolerance is relative to: 1, or less where the row is flat."""
+        slopes = np.abs(self.jacobian)
+        return np.clip(slopes.max(axis=1), 1e-6, 1.0) + 1e-3 * slopes @ np.abs(self.w)
+
+    @cached_property
+    def gradient_scales(self) -> Array:
+        """What the tolerance on each entry of a gradient is relative to."""
+        curvature = np.abs(self.hessian(np.zeros(len(self.rows)))).sum(axis=1)
+        scales = np.abs(self.gradient) + np.nan_to_num(curvature, posinf=0.0)
+        return scales + (np.clip(scales.max(), 1e-6, 1.0) if scales.any() else 1.0)
+
+    @cached_property
+    def violations(self) -> Array:
+        """How far each row is outside its bounds. The smaller side of a pair has to be zero."""
+        lower, upper = self.problem.row_bounds
+        excess = np.maximum(np.maximum(lower - self.rows, self.rows - upper), 0.0)
+        excess[self.nearest_branch] = np.abs(self.rows[self.nearest_branch])
+        return excess
+
+    @cached_property
+    def nearest_branch(self) -> NDArray[np.intp]:
+        """For each pair, the row of its smaller side."""
+        G, H = self.problem.pairs.T
+        scaled = self.rows / self.row_scales
+        return np.where(scaled[G] <= scaled[H], G, H)
+
+    def is_feasible(self, tolerance: float) -> bool:
+        return self.is_finite and bool((self.violations <= tolerance * self.row_scales).all())
+
+    def active(self, tolerance: float) -> tuple[Mask, Mask]:
+        """Which rows are at their lower bound, and which at their upper one."""
+        lower, upper = self.problem.row_bounds
+        margin = tolerance * self.row_scales
+        return self.rows - lower <= margin, upper - self.rows <= margin
+
+    def significant(self, multipliers: Array, tolerance: float) -> Mask:
+        """Which multipliers are not zero, judged by their share in the Lagrangian's gradient."""
+        shares = np.abs(multipliers) * np.abs(self.jacobian / self.gradient_scales).max(axis=1)
+        return shares > tolerance
+
+    def hessian(self, multipliers: Array, kind: str = "exact") -> Array:
+        if kind not in HESSIANS:
+            raise InputError(unknown("Hessian", kind, HESSIANS))
+        problem = self.problem
+        function = problem.exact_hessian if kind == "exact" else problem.gauss_newton_hessian
+        return function(self.w, self.p, multipliers).full()
+
+    def linearise(self, multipliers: Array, hessian: str, reach: float) -> QP:
+        """The QP for a step from here, with both sides of each pair merely non-negative."""
+        lower, upper = self.problem.row_bounds
+        return QP(
+            np.nan_to_num(self.hessian(multipliers, hessian), posinf=0.0, neginf=0.0),
+            self.gradient,
+            self.jacobian,
+            lower - self.rows,
+            upper - self.rows,
+            scales=self.row_scales,
+            held=multipliers != 0,
+            reach=reach,
+        )

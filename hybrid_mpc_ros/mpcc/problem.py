@@ -1,0 +1,180 @@
+"""A parametric mathematical program with complementarity constraints (MPCC)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hybrid_mpc_ros.arrays import Array, spread
+from hybrid_mpc_ros.errors import InputError
+
+Expression = Any
+"""A CasADi SX or MX expression, or a list of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """The multipliers of the MPCC Lagrangian f + λ·h + μ·g − ξ·G − ν·H + β·w, by constraint."""
+
+    h: Array
+    g: Array
+    G: Array
+    H: Array
+    bounds: Array
+    """β: positive at an upper bound and negative at a lower one."""
+
+    @property
+    def stacked(self) -> Array:
+        """As one vector y for the problem's `rows`, with the Lagrangian f + y·rows."""
+        return np.concatenate([self.h, self.g, -self.G, -self.H, self.bounds])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MPCC:
+    """Minimise f over w, with h = 0, g ≤ 0, 0 ≤ G ⊥ H ≥ 0 and lower ≤ w ≤ upper.
+
+    The expressions may also depend on the parameter `p`. In place of `f`, a `residual` gives the
+    objective ‖residual‖², and allows the Gauss-Newton Hessian.
+    """
+
+    w: Expression
+    f: Expression = None
+    G: Expression = None
+    H: Expression = None
+    h: Expression = None
+    g: Expression = None
+    p: Expression = None
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
+    residual: Expression = None
+
+    def __post_init__(self) -> None:
+        if (self.f is None) == (self.residual is None):
+            raise InputError("give the objective as either f or residual")
+        kind = type(_stack(self.w))
+        if kind not in (ca.SX, ca.MX):
+            raise InputError("w must be made of CasADi symbols")
+        objective = "f" if self.residual is None else "residual"
+        for name in ("w", "p", "h", "g", "G", "H", objective):
+            object.__setattr__(self, name, _column(name, getattr(self, name), kind))
+        if self.objective.numel() != 1:
+            raise InputError("f must be a scalar; give a least-squares objective as residual")
+        if self.G.numel() != self.H.numel():
+            raise InputError("G and H must have the same length")
+        if not all(s.is_valid_input() for s in (self.w, self.p)):
+            raise InputError("w and p must be plain symbols, as casadi.SX.sym makes them")
+        if ca.depends_on(self.w, self.p):
+            raise InputError("w and p must not share a symbol")
+        known = {hash(s) for s in ca.symvar(ca.vertcat(self.w, self.p))}
+        for symbol in ca.symvar(ca.vertcat(self.objective, self.rows)):
+            if hash(symbol) not in known:
+                raise InputError(f"the problem uses {symbol}, which is neither in w nor in p")
+        lower, upper = self.bounds
+        if not ((lower <= upper) & (lower < math.inf) & (upper > -math.inf)).all():
+            raise InputError("lower must not exceed upper, and neither may be NaN")
+
+    @cached_property
+    def objective(self) -> Expression:
+        return self.f if self.residual is None else ca.sumsqr(self.residual)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """`lower` and `upper`, with one entry for each variable."""
+        lower = -math.inf if self.lower is None else self.lower
+        upper = math.inf if self.upper is None else self.upper
+        return _vector("lower", lower, self.w.numel()), _vector("upper", upper, self.w.numel())
+
+    @cached_property
+    def rows(self) -> Expression:
+        """All constraints as one column (h, g, G, H, w), so that a branch is a set of bounds."""
+        return ca.vertcat(self.h, self.g, self.G, self.H, self.w)
+
+    @cached_property
+    def row_bounds(self) -> tuple[Array, Array]:
+        """The bounds on `rows`, without the condition that G or H is zero."""
+        counts = [self.h.numel(), self.g.numel(), 2 * self.G.numel()]
+        lower, upper = np.repeat([[0, -math.inf, 0], [0, 0, math.inf]], counts, axis=1)
+        return np.concatenate([lower, self.bounds[0]]), np.concatenate([upper, self.bounds[1]])
+
+    @cached_property
+    def pairs(self) -> NDArray[np.intp]:
+        """For each pair, where its G and its H stand in `rows`."""
+        first = self.h.numel() + self.g.numel()
+        return first + np.arange(2 * self.G.numel()).reshape(2, -1).T
+
+    def unstack(self, multipliers: Array) -> Multipliers:
+        """Split the multipliers of `rows` by constraint."""
+        ends = np.cumsum([part.numel() for part in (self.h, self.g, self.G, self.H)])
+        h, g, G, H, bounds = np.split(multipliers, ends)
+        return Multipliers(h, g, 0.0 - G, 0.0 - H, bounds)
+
+    def variables(self, w: ArrayLike) -> Array:
+        """`w` as a checked vector. One number stands for every variable."""
+        return _finite("w", _vector("w", w, self.w.numel()))
+
+    def parameters(self, p: ArrayLike | None, name: str = "p") -> Array:
+        """`p` as a checked vector."""
+        if p is None and self.p.numel():
+            raise InputError(f"the problem has a parameter: give its value as {name}")
+        if p is not None and np.size(p) and not self.p.numel():
+            raise InputError(f"{name} was given, but the problem has no parameter")
+        return _finite(name, _vector(name, () if p is None else p, self.p.numel()))
+
+    @cached_property
+    def first_order(self) -> ca.Function:
+        """(w, p) → the objective, its gradient, the rows and their Jacobian."""
+        gradient, jacobian = ca.gradient(self.objective, self.w), ca.jacobian(self.rows, self.w)
+        outputs = [self.objective, gradient, self.rows, jacobian]
+        return ca.Function("first_order", [self.w, self.p], outputs)
+
+    @cached_property
+    def exact_hessian(self) -> ca.Function:
+        """(w, p, y) → the Hessian of the Lagrangian in w."""
+        y, lagrangian = self._lagrangian
+        return ca.Function("exact", [self.w, self.p, y], [ca.hessian(lagrangian, self.w)[0]])
+
+    @cached_property
+    def gauss_newton_hessian(self) -> ca.Function:
+        """(w, p, y) → 2 JᵀJ, where J is the Jacobian of the residual."""
+        if self.residual is None:
+            raise InputError("the Gauss-Newton Hessian needs the objective as residual, not as f")
+        jacobian = ca.jacobian(self.residual, self.w)
+        inputs = [self.w, self.p, self._lagrangian[0]]
+        return ca.Function("gauss_newton", inputs, [2 * jacobian.T @ jacobian])
+
+    @cached_property
+    def parameter_derivatives(self) -> ca.Function:
+        """(w, p, y) → the Jacobians in p of the Lagrangian, of its gradient and of the rows."""
+        y, lagrangian = self._lagrangian
+        parts = (lagrangian, ca.gradient(lagrangian, self.w), self.rows)
+        return ca.Function("in_p", [self.w, self.p, y], [ca.jacobian(e, self.p) for e in parts])
+
+    @cached_property
+    def _lagrangian(self) -> tuple[Expression, Expression]:
+        y = type(self.w).sym("y", self.rows.numel())
+        return y, self.objective + ca.dot(y, self.rows)
+
+
+def _stack(value: Expression) -> Expression:
+    return ca.vertcat(*value) if isinstance(value, list | tuple) else value
+
+
+def _column(name: str, value: Expression, kind: type) -> Expression:
+    try:
+        return ca.densify(ca.vec(kind(0, 1) if value is None else kind(_stack(value))))
+    except NotImplementedError:
+        raise InputError(f"{name} must be a casadi.{kind.__name__} expression, like w") from None
+
+
+def _vector(name: str, values: ArrayLike, size: int) -> Array:
+    return spread(name, np.ravel(values), size)
+
+
+def _finite(name: str, values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} must be finite")
+    return values

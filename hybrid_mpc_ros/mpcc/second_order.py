@@ -1,0 +1,75 @@
+"""The regularity conditions under which a solution depends piecewise smoothly on a parameter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hybrid_mpc_ros.arrays import Array, Mask
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mpcc.conditions import classify, tangent_bounds
+from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
+from hybrid_mpc_ros.mpcc.problem import MPCC
+from hybrid_mpc_ros.mpcc.qp import null_space
+
+
+@dataclass(frozen=True)
+class Regularity:
+    """All but `licq` are defined at S-stationary points only, and are False elsewhere.
+
+    Without `licq` they are judged with the multipliers that `stationarity` returns.
+    """
+
+    licq: bool
+    """MPCC-LICQ: the gradients of the active constraints are linearly independent."""
+    ssosc: bool
+    """MPCC-SSOSC: the Lagrangian has positive curvature on each branch's strong critical cone."""
+    ulsc: bool
+    """Both multipliers of every degenerate pair are positive."""
+    pulsc: bool
+    """At least one multiplier of every degenerate pair is positive."""
+
+
+def regularity(
+    problem: MPCC, w: ArrayLike, p: ArrayLike | None = None, *, tolerance: float = TOLERANCE
+) -> Regularity:
+    """Test the regularity conditions at the feasible point `w`."""
+    point = Point.checked(problem, w, p)
+    found = classify(point, tolerance)
+    if not found.is_feasible:
+        raise InputError("regularity is defined at a feasible point only")
+    at_lower, at_upper = point.active(tolerance)
+    active = point.jacobian[at_lower | at_upper]
+    licq = len(active) + null_space(active).shape[1] == len(point.w)
+    if found.kind != "S" or found.multipliers is None:
+        return Regularity(licq, False, False, False)
+    multipliers = found.multipliers.stacked
+    fixed = binding_rows(point, multipliers, tolerance)
+    degenerate = problem.pairs[at_lower[problem.pairs].all(axis=1)]
+    undecided = degenerate[~fixed[degenerate].any(axis=1)]
+    ssosc = _curves_upwards(point, point.hessian(multipliers), fixed, undecided)
+    return Regularity(licq, ssosc, bool(fixed[degenerate].all()), not len(undecided))
+
+
+def binding_rows(point: Point, multipliers: Array, tolerance: float) -> Mask:
+    """The rows that stay at their bound near a solution: equalities, and those under a force."""
+    lower, upper = tangent_bounds(point, tolerance)
+    return (lower == upper) | point.significant(multipliers, tolerance)
+
+
+def flat_directions(point: Point, hessian: Array, fixed: Mask, least: float) -> Array:
+    """As rows, the directions that keep `fixed` and curve by `least` at most, the worst first."""
+    basis = null_space(point.jacobian[fixed])
+    curvatures, axes = np.linalg.eigh(basis.T @ hessian @ basis)
+    return (basis @ axes).T[curvatures <= least]
+
+
+def _curves_upwards(point: Point, hessian: Array, fixed: Mask, undecided: NDArray[np.intp]) -> bool:
+    """Whether no flat direction is left, whichever side of the undecided pairs is fixed."""
+    if not len(flat_directions(point, hessian, fixed, 1e-10 * np.abs(hessian).max())):
+        return True
+    rows = np.arange(len(fixed))
+    return len(undecided) > 0 and all(
+        _curves_upwards(point, hessian, fixed | (rows == row), undecided[1:])
+        for row in undecided[0]
+    )

@@ -1,0 +1,93 @@
+"""How a solution and its objective change with the parameter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import linprog
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError, RunError
+from hybrid_mpc_ros.mpcc.conditions import classify, tangent_bounds
+from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
+from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
+from hybrid_mpc_ros.mpcc.qp import QP, null_space
+from hybrid_mpc_ros.mpcc.second_order import binding_rows
+from hybrid_mpc_ros.mpcc.solution import Solution
+from hybrid_mpc_ros.mpcc.subproblem import solve_qpcc
+
+
+@dataclass(frozen=True, eq=False)
+class Derivative:
+    """One-sided derivatives of a solution's parts along a direction of the parameter."""
+
+    w: Array
+    multipliers: Multipliers
+    objective: float
+
+
+def directional_derivative(problem: MPCC, solution: Solution, direction: ArrayLike) -> Derivative:
+    """The limit of (z(p + τ direction) − z(p)) / τ as τ falls to 0, from one QPCC.
+
+    Where the solution branches, this is the derivative of one of the branches.
+    """
+    point, y = _strongly_stationary(problem, solution)
+    v = problem.parameters(direction, "direction")
+    length = np.linalg.norm(v) or 1.0
+    drift = problem.parameter_derivatives(point.w, point.p, y)[2].full() @ v / length
+    y = _most_affected_multipliers(point, y, drift)
+    cost, push, _ = (e.full() @ v for e in problem.parameter_derivatives(point.w, point.p, y))
+
+    lower, upper = tangent_bounds(point, TOLERANCE)
+    binding = binding_rows(point, y, TOLERANCE)
+    lower[binding] = upper[binding] = 0.0
+    qp = QP(
+        point.hessian(y),
+        push / length,
+        point.jacobian,
+        lower - drift,
+        upper - drift,
+        scales=point.row_scales,
+        held=np.zeros_like(binding),
+        reach=1e4,
+    )
+    step = solve_qpcc(qp, problem.pairs[~binding[problem.pairs].any(axis=1)])
+    if step is None:
+        raise RunError("the solution has no derivative in this direction: it jumps or ends")
+    terms = np.array([qp.gradient, qp.hessian @ step.d, qp.jacobian.T @ step.multipliers])
+    if np.abs(terms.sum(axis=0)).max() > TOLERANCE * np.abs(terms).max() + 1e-12:
+        raise RunError("no derivative was found: MPCC-SSOSC does not hold at the solution")
+    return Derivative(length * step.d, problem.unstack(length * step.multipliers), cost.item())
+
+
+def value_gradient(problem: MPCC, solution: Solution) -> Array:
+    """The gradient in p of the optimal objective, which is that of the Lagrangian."""
+    point, y = _strongly_stationary(problem, solution)
+    gradient, _, drift = (e.full() for e in problem.parameter_derivatives(point.w, point.p, y))
+    active = np.logical_or(*point.active(TOLERANCE))
+    # Multipliers that are not unique do harm only if they give different gradients.
+    spread = null_space(point.jacobian[active].T).T @ drift[active]
+    if np.abs(spread).max(initial=0.0) > TOLERANCE * (1 + np.abs(drift).max(initial=0.0)):
+        raise RunError("the multipliers are not unique: use directional_derivative(...).objective")
+    return gradient.ravel()
+
+
+def _strongly_stationary(problem: MPCC, solution: Solution) -> tuple[Point, Array]:
+    if not problem.p.numel():
+        raise InputError("the problem has no parameter to differentiate by")
+    point = Point.checked(problem, solution.w, solution.p)
+    verdict = classify(point, TOLERANCE)
+    if verdict.kind != "S" or verdict.multipliers is None:
+        raise InputError("derivatives need an S-stationary solution, and this one is not")
+    return point, verdict.multipliers.stacked
+
+
+def _most_affected_multipliers(point: Point, y: Array, drift: Array) -> Array:
+    """Without MPCC-LICQ, the multipliers that the solution continues from (Ralph and Dempe)."""
+    lower, upper = tangent_bounds(point, TOLERANCE)
+    active = (lower == 0) | (upper == 0)
+    if not null_space(point.jacobian[active].T).size:
+        return y
+    signs = np.column_stack([np.where(lower == 0, -np.inf, 0), np.where(upper == 0, np.inf, 0)])
+    best = linprog(-drift, A_eq=point.jacobian.T, b_eq=point.jacobian.T @ y, bounds=signs)
+    return best.x if best.success else y

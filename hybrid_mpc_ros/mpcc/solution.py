@@ -1,0 +1,39 @@
+"""What the methods for MPCCs return."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.mpcc.conditions import Stationarity
+from hybrid_mpc_ros.mpcc.problem import Multipliers
+
+Status = Literal["solved", "predicted", "infeasible", "unbounded", "iteration limit", "stalled"]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A primal-dual point at the parameter `p`, and what is known about it.
+
+    "solved": verified to be feasible and B-stationary.
+    "predicted": the result of a fixed number of steps, and so an approximation.
+    "infeasible": no feasible point was found; for nonlinear constraints this is a local verdict.
+    "unbounded": `w` is feasible, and on the way to it the objective fell without limit.
+    """
+
+    w: Array
+    p: Array
+    objective: float
+    multipliers: Multipliers
+    status: Status
+    iterates: Array
+    """The point before each SQPCC step and after the last, as rows."""
+    stationarity: Stationarity | None = None
+    """The verdict on `w`. A prediction is not tested."""
+
+    @property
+    def ok(self) -> bool:
+        return self.status in ("solved", "predicted")
+
+    @property
+    def iterations(self) -> int:
+        return len(self.iterates) - 1

@@ -1,0 +1,158 @@
+"""Solving an MPCC: the two methods, and what keeps them from stopping too early."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.mpcc.branches import branch_nlp
+from hybrid_mpc_ros.mpcc.homotopy import Relaxation
+from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
+from hybrid_mpc_ros.mpcc.problem import MPCC
+from hybrid_mpc_ros.mpcc.second_order import binding_rows, flat_directions
+from hybrid_mpc_ros.mpcc.solution import Solution
+from hybrid_mpc_ros.mpcc.sqpcc import MAX_ITERATIONS, sqpcc
+from hybrid_mpc_ros.mpcc.subproblem import solve_on_any_branch
+
+METHODS = ("auto", "sqpcc", "homotopy")
+_EXACT = {"tol": 1e-10, "bound_relax_factor": 0.0}
+_RESTART_DISTANCES = (0.01, 0.3, 3.0)
+
+
+def solve(
+    problem: MPCC,
+    w0: ArrayLike,
+    p: ArrayLike | None = None,
+    *,
+    method: str = "auto",
+    hessian: str = "exact",
+    max_iterations: int = MAX_ITERATIONS,
+) -> Solution:
+    """A local solution on an exact branch, from the guess `w0`.
+
+    "sqpcc" stays near `w0`. "homotopy" lets Ipopt tighten G·H ≤ τ and finishes by SQPCC. "auto"
+    is "sqpcc" if `w0` proves to be a warm start, and else the best of both and of a search among
+    branches. `hessian` is "exact" or "gauss-newton"; `max_iterations` bounds each SQPCC run.
+    """
+    if method not in METHODS:
+        raise InputError(unknown("method", method, METHODS))
+    if max_iterations < 1:
+        raise InputError("max_iterations must be at least 1")
+    search = _Search(problem, problem.parameters(p), method, hessian, max_iterations)
+    start = search.point(problem.variables(w0))
+    start.hessian(0 * start.rows, hessian)  # A wrong choice is refused before any work is done.
+
+    best = search.by_homotopy(start.w) if method == "homotopy" else search.by_sqpcc(start.w)
+    explore = method == "auto" and not (best.ok and _is_warm(start, search.point(best.w)))
+    if explore:
+        best = _better(best, search.by_homotopy(start.w))
+
+    best = search.improve(search.restart(best, start), search.downhill)
+    if explore:
+        best = search.improve(best, search.other_branch)
+    return search.improve(best, search.off_a_saddle)
+
+
+class _Search:
+    """Runs on one problem from different starts."""
+
+    def __init__(
+        self, problem: MPCC, p: Array, method: str, hessian: str, max_iterations: int
+    ) -> None:
+        self._problem, self._p, self._may_use_ipopt = problem, p, method != "sqpcc"
+        self._sqpcc = partial(sqpcc, hessian=hessian, max_iterations=max_iterations)
+
+    def point(self, w: Array) -> Point:
+        return Point.at(self._problem, np.clip(w, *self._problem.bounds), self._p)
+
+    def by_sqpcc(self, w: Array) -> Solution:
+        """SQPCC. If it gets nowhere, Ipopt may: its filter takes long steps on curved branches."""
+        best = self._sqpcc(self.point(w))
+        if self._may_use_ipopt and best.status in ("iteration limit", "stalled"):
+            problem = self._problem
+            G_zero = np.flatnonzero(self.point(best.w).nearest_branch == problem.pairs[:, 0])
+            found = Relaxation(branch_nlp(problem, G_zero), _EXACT).solve(best.w, self._p)
+            if np.isfinite(found.w).all():
+                best = _better(best, self._sqpcc(self.point(found.w), max_iterations=10))
+        return best
+
+    def by_homotopy(self, w: Array) -> Solution:
+        relaxed = Relaxation(self._problem).tighten(w, self._p)
+        return self.by_sqpcc(relaxed.w if np.isfinite(relaxed.w).all() else w)
+
+    def restart(self, best: Solution, start: Point) -> Solution:
+        """After a failure, try starts around `start`, where gradients may vanish or be NaN."""
+        noise = np.random.default_rng(0)
+        for distance in _RESTART_DISTANCES:
+            if best.status in ("infeasible", "stalled"):
+                shift = distance * start.size * noise.standard_normal(len(start.w))
+                # Positive entries are the likeliest to be in the domain of every function.
+                w = start.w + (shift if start.is_finite else np.abs(shift))
+                best = _better(best, self.by_sqpcc(w))
+        return best
+
+    def improve(self, best: Solution, starts: Callable[[Solution], Iterator[Array]]) -> Solution:
+        """Solve again from the `starts` that a result suggests, for as long as one is better."""
+        for _ in range(len(best.w) + 10):
+            runs = map(self.by_sqpcc, starts(best))
+            better = next((run for run in runs if _better(best, run) is run), None)
+            if better is None:
+                break
+            best = replace(better, iterates=np.vstack([best.iterates, better.iterates]))
+        return best
+
+    def downhill(self, solution: Solution) -> Iterator[Array]:
+        """A move along a descent direction that the test of stationarity found and SQPCC missed."""
+        descent = solution.stationarity.descent if solution.stationarity else None
+        if solution.status == "stalled" and descent is not None:
+            yield solution.w + 1e-3 * descent
+
+    def other_branch(self, solution: Solution) -> Iterator[Array]:
+        """Where the QPCC at a solution promises a lower objective, on whatever branch."""
+        if not solution.ok:
+            return
+        point, multipliers = self.point(solution.w), solution.multipliers.stacked
+        qp = point.linearise(multipliers, "exact", 1e3 * point.size)
+        step = solve_on_any_branch(qp, self._problem.pairs)
+        if step is not None and np.abs(step.d).max() > TOLERANCE:
+            yield point.w + step.d
+
+    def off_a_saddle(self, solution: Solution) -> Iterator[Array]:
+        """Short moves in the directions along which second derivatives prove no minimum."""
+        if not solution.ok:
+            return
+        point, multipliers = self.point(solution.w), solution.multipliers.stacked
+        hessian = np.nan_to_num(point.hessian(multipliers), posinf=0.0, neginf=0.0)
+        fixed = binding_rows(point, multipliers, TOLERANCE)
+        # Newton's method creeps up on an inflection, and stops where it still curves a little.
+        flat = flat_directions(point, hessian, fixed, 1e-3 * point.gradient_scales.min())
+        if len(flat) > 1:  # A mixture also leaves saddles such as that of w₁w₂w₃.
+            flat = np.vstack([flat[:3], flat.sum(axis=0) / np.sqrt(len(flat))])
+        for direction in flat:
+            for sign in (1, -1):
+                yield point.w + sign * 0.01 * point.size * direction
+
+
+def _is_warm(start: Point, end: Point) -> bool:
+    """Whether the start was close to the solution, or feasible and on the same pieces."""
+    close = np.abs(start.w - end.w).max() <= 0.02 * end.size
+    pairs = start.problem.pairs
+    before, after = (point.active(TOLERANCE)[0][pairs] for point in (start, end))
+    return bool(close or (start.is_feasible(TOLERANCE) and (before == after).all()))
+
+
+def _better(old: Solution, new: Solution) -> Solution:
+    """The one that tells more, or has the clearly lower objective. A tie keeps `old`."""
+
+    def rank(solution: Solution) -> tuple[bool, bool, bool, bool]:
+        feasible = solution.stationarity is not None and solution.stationarity.is_feasible
+        status = solution.status
+        return status == "unbounded", solution.ok, feasible, status == "infeasible"
+
+    if rank(new) != rank(old):
+        return max(old, new, key=rank)
+    return new if new.objective < old.objective - 1e-9 * (1 + abs(old.objective)) else old
