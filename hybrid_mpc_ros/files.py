@@ -35,7 +35,7 @@ def _decode(data: bytes) -> str:
     for encoding in _encodings(data):
         with contextlib.suppress(UnicodeError, LookupError):
             return data.decode(encoding)
-    return data.decode("latin-1")
+    return data.decode("cp1252", errors="replace")
 
 
 def _encodings(data: bytes) -> Iterator[str]:
@@ -46,7 +46,6 @@ def _encodings(data: bytes) -> Iterator[str]:
     yield "utf-8"
     if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"'](?!(?i:utf))([\w.-]+)", data):
         yield declared[1].decode()
-    yield "cp1252"
 
 
 @contextlib.contextmanager

@@ -130,6 +130,13 @@ def test_pybullet_moves_a_published_arm_without_its_meshes_like_the_model(tmp_pa
     assert bullet == pytest.approx(model, abs=1e-2, rel=1e-2)
 
 
+def test_pybullet_stays_stable_on_a_light_wrist_with_strong_damping(tmp_path):
+    urdf = published("xarm/xarm6_robot.urdf").read_text()
+    scenario = load(tmp_path, urdf, "joint6", initial_position={"joint3": -1, "joint5": 0.5})
+    model, bullet = both_plants(scenario, [2.5], 0.1)
+    assert bullet == pytest.approx(model, abs=2e-2, rel=2e-2)
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("heading", [0, 0.5])
 def test_a_ball_lands_and_slides_on_each_shape_as_in_pybullet(tmp_path, shape, heading):
