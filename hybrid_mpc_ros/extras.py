@@ -37,7 +37,7 @@ def explain_missing_modules() -> Iterator[None]:
 def _missing(extra: str) -> RunError:
     requirements = (line.partition(";") for line in importlib.metadata.requires(__package__) or ())
     packages = [name.strip() for name, _, marker in requirements if f'"{extra}"' in marker]
-    command = shlex.join([sys.executable, "-m", "pip", "install", *packages])
+    command = shlex.join([sys.executable, "-m", "pip", "install", *(packages or [_MODULES[extra]])])
     otherwise = "source your ROS 2 installation or, if you have none, " if extra == "ros" else ""
     return RunError(
         f"{_MODULES[extra]} is missing (the extra {extra!r}); {otherwise}run: {command}"

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
@@ -21,6 +22,18 @@ class Output:
 def say(message: str) -> None:
     """Tell the user something on the way."""
     print(message, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def if_slow(message: str, patience: float = 2.0) -> Iterator[None]:
+    """Explain the wait, if the block takes longer than `patience` seconds."""
+    timer = threading.Timer(patience, say, [message])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
 
 
 @contextmanager

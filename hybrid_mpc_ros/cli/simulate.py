@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from hybrid_mpc_ros.cli import options
 from hybrid_mpc_ros.cli.options import count, index, non_negative, positive
-from hybrid_mpc_ros.cli.output import Output, progress, table
+from hybrid_mpc_ros.cli.output import Output, if_slow, progress, table
 from hybrid_mpc_ros.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,11 +47,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Output:
     from hybrid_mpc_ros.cli.results import FIGURE, SUMMARY
+    from hybrid_mpc_ros.experiments.lockstep import controller_for
 
     if args.animation and args.seeds:
         raise InputError("--animation shows one run; choose it with --seed, not --seeds")
     scenario, conditions = options.chosen_scenario(args), _conditions(args)
     conditions.mismatch.check(scenario.mechanism)
+    with if_slow("compiling the solver; only the first run of a robot has to"):
+        controller_for(scenario, None, conditions)
     folder = options.output_folder(args.out, scenario.name, [SUMMARY, FIGURE, ANIMATION])
     return (_run_seeds if args.seeds else _run_once)(scenario, conditions, args, folder)
 
@@ -85,7 +88,7 @@ def _run_once(
 
     film = Film(scenario) if args.animation else None
     with progress(scenario.name, scenario.settings.simulation.duration) as show:
-        watch = film.shoot if film else None
+        watch = None if film is None else film.shoot
         log = simulate(scenario, None, args.seed, conditions, progress=show, on_sample=watch)
     output = finish_run(scenario, log, folder)
     if film is None:

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
 from PIL import Image
 
 from hybrid_mpc_ros.arrays import Array
@@ -16,7 +17,7 @@ from hybrid_mpc_ros.experiments import panels
 from hybrid_mpc_ros.experiments.drawing import RobotDrawing
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.experiments.panels import Series
-from hybrid_mpc_ros.experiments.sketch import COLOURS, Sketch, Sketcher
+from hybrid_mpc_ros.experiments.sketch import COLOURS, LABELS, Sketch, Sketcher
 from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
 from hybrid_mpc_ros.scenario import Scenario
 
@@ -63,6 +64,10 @@ class Film:
             stage, plot = figure.add_axes((0, 0, 0.47, 1)), figure.add_axes((0.53, 0.2, 0.45, 0.68))
             figure.set_layout_engine("none")
             self._drawing.frame(stage, np.array([frame.q for frame in self._frames]), margin=0.08)
+            key = [Line2D([], [], color=COLOURS[part], label=text) for part, text in LABELS.items()]
+            stage.legend(
+                handles=key, loc="upper left", ncols=4, fontsize=8, handlelength=1, columnspacing=1
+            )
             panels.plot_tracking(plot, f"{name} ({unit_of(scenario, name)})", actual, wanted)
             panels.mark_times(plot, log.disturbances)
             plot.set_xlabel("Time (s)")
@@ -99,7 +104,7 @@ def _write_gif(images: list[Image.Image], spans: Array, path: Path) -> None:
     # With one palette and no dithering, the file holds only what changes between two frames.
     samples = np.vstack([np.asarray(image) for image in images[:: -max(1, len(images) // 6)]])
     palette = Image.fromarray(samples).quantize(
-        48, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+        64, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE
     )
     first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
     durations = (1e3 * spans).round().tolist()

@@ -54,7 +54,7 @@ def styled_figure(width: float, height: float) -> Iterator[Figure]:
 def plot_tracking(axes: Axes, title: str, actual: Series, reference: Series | None) -> None:
     axes.plot(*thinned(actual), color=BLUE, label="actual", zorder=3)
     if reference is not None:
-        axes.plot(*thinned(reference), color=INK, linestyle="--", linewidth=1, label="reference")
+        axes.plot(*thinned(reference), color=GREEN, linestyle="--", label="reference")
         add_legend(axes)
     axes.set_title(title)
 

@@ -21,6 +21,7 @@ COLOURS = {
     "forces": scene.RED,
     "targets": scene.GREEN,
 }
+LABELS = {"paths": "plan", "touches": "planned contact", "forces": "force", "targets": "reference"}
 _FAINT = 0.01
 """A force below this share of the mechanism's weight is what the solver's relaxation leaves."""
 

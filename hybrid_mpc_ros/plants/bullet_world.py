@@ -15,6 +15,7 @@ from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.markup import add
+from hybrid_mpc_ros.plants.damping import steady_damping
 from hybrid_mpc_ros.streams import silenced
 
 with silenced():  # It greets from C.
@@ -51,6 +52,7 @@ def load_world(client: int, mechanism: Mechanism, step: float, visuals: bool) ->
         **on,
     )
     robot, pads = _with_pads(mechanism, visuals)
+    steady_damping(robot, mechanism, step)
     body = _load(client, robot, turn)
     infos = [pybullet.getJointInfo(body, i, **on) for i in range(pybullet.getNumJoints(body, **on))]
     joints = {info[1].decode(): info[0] for info in infos}

@@ -38,6 +38,7 @@ class Diagnostics:
     modes: Sequence[tuple[float, str]]
     """When the mode changed, and to what."""
     clock: Clock
+    scenario_name: str
 
     @classmethod
     def read(
@@ -47,11 +48,13 @@ class Diagnostics:
         counters: dict[str, list[float]] = defaultdict(list)
         modes: list[tuple[float, str]] = []
         stamps: list[tuple[float, float]] = []
+        name = ""
         for time, message in messages:
             for status in message.status:
                 values = values_of(status)
                 if not is_controller(status.name, values, namespace):
                     continue
+                name = status.hardware_id or name
                 before = max(stamps[-1][0] if stamps else -math.inf, time - 0.2)
                 stamps.append((time, seconds(message.header.stamp)))
                 if not modes or modes[-1][1] != status.message:
@@ -68,6 +71,7 @@ class Diagnostics:
             series={key: Series(*np.array(found).T) for key, found in points.items() if found},
             totals={key: _total(counts) for key, counts in counters.items()},
             modes=modes,
+            scenario_name=name,
             clock=Clock(zero, Series(*np.array(stamped).T) if stamped else None),
         )
 

@@ -46,11 +46,12 @@ def render(recording: Recording) -> str:
         controller = recording.settings.controller
         facts.append(f"{controller.algorithm} at {controller.rate:g} Hz")
     path = recording.path.resolve()
+    where = f"{path.parent.name}/{path.name}"
     template = Template(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     return template.substitute(
         signature=_signature(recording),
-        title=escape(f"{path.parent.name}/{path.name}"),
-        facts=escape(" · ".join(facts)),
+        title=escape(recording.diagnostics.scenario_name or where),
+        facts=escape(" · ".join([*facts, where])),
         notes="".join(f'<p class="note">{escape(note)}</p>' for note in recording.notes),
         tiles="".join(f"<li><b>{escape(v)}</b>{escape(k)}</li>" for k, v in _headlines(recording)),
         sections="\n".join(
@@ -80,9 +81,10 @@ def _headlines(recording: Recording) -> Iterator[tuple[str, str]]:
     for joint in plots.tracked_joints(recording):
         if joint in recording.references:
             times, wanted = recording.references[joint]
-            errors = (recording.positions[joint].values - wanted)[
-                is_calm(times, recording.disturbances)
-            ]
+            scored = (
+                is_calm(times, recording.disturbances) & (times >= 0) & (times <= recording.end)
+            )
+            errors = (recording.positions[joint].values - wanted)[scored]
             if np.isfinite(errors).any():
                 yield f"RMS error of {joint}", f"{np.sqrt(np.nanmean(errors**2)):.3g}"
     if recording.events:

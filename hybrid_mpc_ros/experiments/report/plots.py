@@ -33,7 +33,12 @@ def tracking(recording: Recording) -> bytes | None:
     main = tracked_joints(recording)
     rows: list[_Panel] = []
     for joint in [*main, *(j for j in recording.positions if j not in main)][:_MOST_JOINTS]:
-        actual, reference = recording.positions[joint], recording.references.get(joint)
+        actual = _during(recording, recording.positions[joint])
+        reference = (
+            _during(recording, recording.references[joint])
+            if joint in recording.references
+            else None
+        )
         plot = partial(panels.plot_tracking, title=joint, actual=actual, reference=reference)
         rows.append((2.2 if main == [joint] else 1.0, plot))
     return _svg(recording, rows)
@@ -55,6 +60,12 @@ def phase_times(recording: Recording) -> bytes | None:
     iterations = {key: series[key] for key in series if key == "iterations"}
     rows = _signals("Time of each sample (ms)", times, 1.7) + _signals("Solver", iterations, 0.9)
     return _svg(recording, rows)
+
+
+def _during(recording: Recording, series: panels.Series) -> panels.Series:
+    """Without what happened before and after the run, which would set the plot's scale."""
+    inside = (series.times >= 0) & (series.times <= recording.end)
+    return panels.Series(series.times[inside], series.values[inside])
 
 
 def _signals(title: str, signals: Mapping[str, panels.Series], height: float) -> list[_Panel]:

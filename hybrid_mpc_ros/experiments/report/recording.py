@@ -38,6 +38,7 @@ class Recording:
     began: float
     """Time zero, in seconds since 1970."""
     end: float
+    """The time of the last command, or of the last message if the bag holds no stream of them."""
     topics: Mapping[str, tuple[str, int]]
     """The type and the number of messages of every topic."""
     scenario: str | None
@@ -74,7 +75,7 @@ def read_recording(
         found = ", ".join(+bag.counts) or "no messages"
         raise InputError(f"{bag.path} has no joint states, commands or diagnostics; it has {found}")
     commands = heard["effort_controller/commands"]
-    zero = commands[0][0] if commands else first
+    zero, last = (commands[0][0], commands[-1][0]) if len(commands) > 1 else (first, last)
     heard = defaultdict(list, {role: [(t - zero, m) for t, m in heard[role]] for role in heard})
 
     notes, settings = list(bag.notes), None

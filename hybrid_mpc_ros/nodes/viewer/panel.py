@@ -10,13 +10,12 @@ import viser
 
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.experiments import scene
-from hybrid_mpc_ros.experiments.sketch import COLOURS
+from hybrid_mpc_ros.experiments.sketch import COLOURS, LABELS
 from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
 from hybrid_mpc_ros.scenario import Scenario
 
 HISTORY = 300
 """How many points a plot shows."""
-_KEY = {"paths": "plan", "touches": "planned contact", "forces": "force", "targets": "reference"}
 
 
 class Panel:
@@ -47,7 +46,7 @@ class Panel:
         self.kick = gui.add_button(f"Kick {kicked}", disabled=True)
         self.kick.on_click(lambda _: on_kick())
         key = (
-            f'<span style="color:{_css(COLOURS[p])}">●</span> {text}' for p, text in _KEY.items()
+            f'<span style="color:{_css(COLOURS[p])}">●</span> {text}' for p, text in LABELS.items()
         )
         gui.add_html(_block(" &nbsp; ".join(key)))
 
@@ -76,11 +75,12 @@ class Panel:
             viser.uplot.Series(label="reference", stroke=_css(COLOURS["targets"]), dash=(6, 4)),
         )
         return self._gui.add_uplot(
-            (np.zeros(1),) * 3,
+            (np.array([0.0, 1.0]), *np.full((2, 2), np.nan)),
             series,
             title=f"{name} ({unit_of(self._scenario, name)})",
             scales={"x": viser.uplot.Scale(time=False)},
             legend=viser.uplot.Legend(show=False),
+            padding=(12, 12, 0, 0),
             height=230 if len(targets_of(self._scenario)) == 1 else 140,
         )
 
@@ -94,7 +94,10 @@ class Panel:
         limited = np.clip(span, scenario.limits.lower[j], scenario.limits.upper[j])
         digits = 2 - math.floor(math.log10(reach))
         low, high, start = np.round([*limited, np.clip(own[0], *limited)], digits).tolist()
-        slider = self._gui.add_slider(f"Target of {joint}", low, high, 10.0**-digits, start)
+        label = "Target" if len(self._plots) == 1 else f"Target {joint}"
+        slider = self._gui.add_slider(
+            label, low, high, 10.0**-digits, start, hint=f"Move the target of {joint}"
+        )
 
         @slider.on_update
         def _(_: object) -> None:

@@ -31,7 +31,13 @@ class Stage:
         camera = server.initial_camera
         camera.position, camera.look_at = centre + offset, centre
         camera.fov, camera.near = 0.8, 0.01 * mechanism.scales.length
-        self._scene.configure_default_lights(cast_shadow=False)
+        # Shadows and reflections would cost a browser without a graphics card a whole core.
+        self._scene.configure_environment_map(None)
+        self._scene.configure_default_lights(enabled=False, cast_shadow=False)
+        self._scene.add_light_ambient("/ambient", intensity=1.5)
+        self._scene.add_light_directional(
+            "/sun", intensity=2.0, position=offset + np.array([0, 0, np.linalg.norm(offset)])
+        )
 
     def show_robot(self, q: Array) -> None:
         poses = self._mechanism.link_poses(q)
