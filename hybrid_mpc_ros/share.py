@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -36,14 +37,20 @@ def resolve(address: str, near: Path) -> Path | None:
     if scheme in ("package", "model"):
         name, _, inside = rest.partition("/")
         folder = find_package(name, near)
-        return folder / inside if folder else None
+        return _as_stored(folder / inside) if folder else None
     path = os.path.expanduser(rest if scheme == "file" else address)  # noqa: PTH111
-    return near.parent / path.replace("\\", "/")
+    return _as_stored(near.parent / path.replace("\\", "/"))
 
 
 def missing_package(name: str) -> str:
     """Say that a package was not found, and how to make it known."""
     return f"no package {name!r}; source its workspace, or add its folder to ROS_PACKAGE_PATH"
+
+
+def _as_stored(path: Path) -> Path:
+    """A file that came from macOS has each accent in its name as a character of its own."""
+    decomposed = Path(unicodedata.normalize("NFD", str(path)))
+    return decomposed if os.path.lexists(decomposed) and not os.path.lexists(path) else path
 
 
 def _candidates(name: str, near: Path) -> Iterator[Path]:

@@ -2,10 +2,10 @@
 
 import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from unittest import mock
-from xml.dom import minidom
+from xml.dom import expatbuilder
 from xml.etree.ElementTree import Element, SubElement, TreeBuilder
 from xml.parsers import expat
 
@@ -21,13 +21,13 @@ from hybrid_mpc_ros.share import find_package, missing_package
 MAX_MEGABYTES = 10
 
 
-def read_xml(path: Path) -> Element:
+def read_xml(path: Path, xacro_arguments: Mapping[str, str]) -> Element:
     """The root element of a file, after its xacro macros are expanded."""
     text = _source(path)
     root = _parse(text)
     # A plain URDF may hold $(find ...) in a plugin's tags, which is no reason to look for it.
     if path.suffix == ".xacro" or "<xacro:" in text or "${" in text:
-        return _parse(_expand(path))
+        return _parse(_expand(path, dict(xacro_arguments)))
     return root
 
 
@@ -53,7 +53,9 @@ def _parse(text: str) -> Element:
     return builder.close()
 
 
-def _expand(path: Path) -> str:
+def _expand(path: Path, arguments: dict[str, str]) -> str:
+    from unittest import mock
+
     import xacro
     from xacro import substitution_args
 
@@ -64,7 +66,7 @@ def _expand(path: Path) -> str:
 
     def parse(_: None, filename: str) -> Any:
         with blame(Path(filename).name):
-            return minidom.parseString(_source(Path(filename)))
+            return expatbuilder.parseString(_source(Path(filename)), namespaces=False)
 
     # xacro has no hooks: left alone, it finds only built packages and reads only UTF-8.
     with (
@@ -72,7 +74,8 @@ def _expand(path: Path) -> str:
         mock.patch.object(xacro, "parse", parse),
     ):
         try:
-            return str(xacro.process_file(str(path.absolute())).documentElement.toxml())
+            document = xacro.process_file(str(path.absolute()), mappings=arguments)
+            return str(document.documentElement.toxml())
         except Exception as error:  # Expressions are Python, so anything can go wrong in them.
             raise InputError("xacro: " + " ".join(str(error).split())) from None
 

@@ -55,7 +55,7 @@ def measure(posture: Posture, points: Sequence[ContactPoint], q: Array) -> Scale
     moving = turning | ((levers > 1e-9) & bodies.prismatic)
 
     radius = max((point.radius for point in points), default=0.0)
-    length = float(levers[turning].mean()) if turning.any() else 10 * radius or 1.0
+    length = max(float(levers[turning].mean()), radius) if turning.any() else 10 * radius or 1.0
     masses = (inertia / np.maximum(levers, 1e-9) ** 2)[moving] if moving.any() else inertia
     return Scales(
         length=length,

@@ -25,10 +25,10 @@ _UNSUPPORTED = ("floating", "planar", "spherical")
 class Urdf:
     """A URDF or xacro file whose links and joints form a tree."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, xacro_arguments: Mapping[str, str] | None = None) -> None:
         self.path = path
         with blame(path):
-            self._robot = read_xml(path)
+            self._robot = read_xml(path, xacro_arguments or {})
             if self._robot.tag != "robot":
                 raise InputError(f"a URDF begins with <robot>, not <{self._robot.tag}>")
             self._links = _by_name(self._robot, "link")

@@ -11,22 +11,20 @@ import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.ocp import Constraint
+from hybrid_mpc_ros.scenario.limits import Limits
 from hybrid_mpc_ros.scenario.names import check_names
-from hybrid_mpc_ros.scenario.robot import Limits
 from hybrid_mpc_ros.scenario.schema import BoundSettings
 
 FIRM = 1e3
 """The weight, in the cost's scale, on a limit that is passed by one scale."""
-OUT_OF_REACH = 50.0
-"""A limit this many scales away is a placeholder, which would only cost the solver time."""
 
 
 def joint_bounds(mechanism: Mechanism, limits: Limits, cost_scale: float) -> Iterator[Constraint]:
-    state, start = mechanism.system.x_next, np.r_[mechanism.home, 0 * mechanism.home]
+    state = mechanism.system.x_next
     lower, upper = np.r_[limits.lower, -limits.velocity], np.r_[limits.upper, limits.velocity]
     for i, scale in enumerate(mechanism.scales.state):
         for sign, limit in ((-1, lower[i]), (1, upper[i])):
-            if sign * (limit - start[i]) < OUT_OF_REACH * scale:
+            if math.isfinite(limit):
                 yield Constraint(sign * (state[i] - limit) / scale, FIRM * cost_scale)
 
 

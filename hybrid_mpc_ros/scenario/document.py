@@ -63,7 +63,7 @@ def _check_limits(text: str) -> None:
             (values, MAX_VALUES, "values"),
         ):
             if count > limit:
-                raise InputError(f"line {event.start_mark.line + 1}: more than {limit} {what}")
+                raise InputError(f"{_line(event)}: more than {limit} {what}")
 
 
 def _build(node: yaml.Node, keys: tuple[str, ...]) -> Any:
@@ -96,5 +96,6 @@ def _mapping(node: yaml.MappingNode, keys: tuple[str, ...]) -> dict[str, Any]:
     return inherited | own
 
 
-def _line(node: yaml.Node) -> str:
-    return f"line {node.start_mark.line + 1}"
+def _line(part: Any) -> str:
+    """Where a node or an event begins."""
+    return f"line {part.start_mark.line + 1}"

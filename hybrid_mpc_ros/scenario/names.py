@@ -9,7 +9,9 @@ from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError, unknown
 
 
-def check_names(key: str, names: Iterable[str], valid: Sequence[str], kind: str) -> None:
+def check_names(
+    key: str, names: Iterable[str], valid: Sequence[str], kind: str = "moving joint"
+) -> None:
     for name in names:
         if name not in valid:
             raise InputError(f"{key}: {unknown(kind, name, valid)}")

@@ -34,11 +34,9 @@ class Objective:
 def build_objective(settings: ScenarioSettings, mechanism: Mechanism) -> Objective:
     system, scales, cost = mechanism.system, mechanism.scales, settings.cost
     q, v = ca.vertsplit(system.x, len(mechanism.joints))
-    targets = _link_coordinates(settings, mechanism)
+    targets = _link_targets(settings, mechanism)
     names = (*mechanism.joints, *targets)
-    position = ca.vertcat(
-        q, *(mechanism.link_position(n[:-2], q)["xyz".index(n[-1])] for n in targets)
-    )
+    position = ca.vertcat(q, *(_link_coordinate(mechanism, name, q) for name in targets))
     velocity = ca.jtimes(position, q, v)
     p = ca.SX.sym("reference", len(names))
     size = np.r_[scales.position, np.full(len(targets), scales.length)]
@@ -68,24 +66,28 @@ def build_objective(settings: ScenarioSettings, mechanism: Mechanism) -> Objecti
     )
 
 
-def _link_coordinates(settings: ScenarioSettings, mechanism: Mechanism) -> list[str]:
-    """The coordinates such as `tool.x` that the cost or the reference names."""
+def _link_targets(settings: ScenarioSettings, mechanism: Mechanism) -> list[str]:
+    """The link coordinates, such as `tool.x`, that the cost or the reference names."""
     possible = [f"{link}.{axis}" for link in mechanism.links for axis in "xyz"]
     blocks = {f"cost.{key}": value for key, value in settings.cost if key != "effort"}
     signals = _by_joint(settings.reference, mechanism)
-    named: set[str] = set()
-    for key, block in (blocks | {"reference": signals}).items():
-        block = _by_joint(block, mechanism)
-        links = [name for name in block if name not in mechanism.joints]
-        for name in links:
-            if name.partition(".")[0] in mechanism.links or "." in name:
-                check_names(key, [name], possible, "link coordinate")
-            else:
-                check_names(key, [name], mechanism.joints, "moving joint")
-            if key.endswith("position") and block[name] and name not in signals:
+    named = set()
+    for key, block in {**blocks, "reference": signals}.items():
+        for name, value in _by_joint(block, mechanism).items():
+            if name in mechanism.joints:
+                continue
+            if "." not in name:
+                check_names(key, [name], mechanism.joints)
+            check_names(key, [name], possible, "link coordinate")
+            if key.endswith("position") and value and name not in signals:
                 raise InputError(f"{key}.{name}: it has no target; add {name} to reference")
-        named.update(links)
+            named.add(name)
     return [name for name in possible if name in named]
+
+
+def _link_coordinate(mechanism: Mechanism, name: str, q: ca.SX) -> ca.SX:
+    link, _, axis = name.rpartition(".")
+    return mechanism.link_position(link, q)["xyz".index(axis)]
 
 
 def _by_joint(setting: object, mechanism: Mechanism) -> Mapping:

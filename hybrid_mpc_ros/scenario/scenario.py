@@ -1,7 +1,7 @@
 """A checked scenario, and everything that is built from it."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,10 @@ from hybrid_mpc_ros.files import blame
 from hybrid_mpc_ros.ocp import ControlProblem, Grid, Reference
 from hybrid_mpc_ros.safety import Robot
 from hybrid_mpc_ros.scenario.bounds import joint_bounds, link_bounds
+from hybrid_mpc_ros.scenario.limits import build_limits, doubts
 from hybrid_mpc_ros.scenario.names import check_names
 from hybrid_mpc_ros.scenario.objective import build_objective
-from hybrid_mpc_ros.scenario.robot import build_limits, build_mechanism, doubts, find_urdf
+from hybrid_mpc_ros.scenario.robot import build_mechanism, find_urdf
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
 from hybrid_mpc_ros.scenario.validation import validate
 
@@ -111,15 +112,11 @@ class Scenario:
         return ca.Function("coordinates", [self.problem.system.x], [self._objective.coordinates])
 
     def _check_joint_names(self) -> None:
-        safety, disturbances = self.settings.safety, self.settings.simulation.disturbances
-        for key, names in {
-            "safety.position_limits": safety.position_limits,
-            "safety.velocity_limits": safety.velocity_limits,
-            **{
-                f"simulation.disturbances[{i}].joint": [d.joint] for i, d in enumerate(disturbances)
-            },
-        }.items():
-            check_names(key, names, self.joints, "moving joint")
+        safety, check = self.settings.safety, partial(check_names, valid=self.joints)
+        check("safety.position_limits", safety.position_limits)
+        check("safety.velocity_limits", safety.velocity_limits)
+        for i, disturbance in enumerate(self.settings.simulation.disturbances):
+            check(f"simulation.disturbances[{i}].joint", [disturbance.joint])
 
     def _control_problem(self) -> ControlProblem:
         mechanism, objective = self.mechanism, self._objective

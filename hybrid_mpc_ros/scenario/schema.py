@@ -20,6 +20,8 @@ AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, 
 class RobotSettings(Settings):
     urdf: str
     """A URDF or xacro file: relative to the scenario, absolute, or package://."""
+    xacro_arguments: dict[str, str] = Field(default_factory=dict)
+    """Values by name for the arguments of a xacro file."""
     actuated: Names = Field(min_length=1)
     """The joints that have a motor, in the order of the command."""
     effort_limit: Positive | dict[str, Positive] = Field(default_factory=dict)

@@ -62,6 +62,20 @@ def test_xacro_finds_an_unbuilt_package_and_reads_its_files_in_any_encoding(tmp_
     assert plain(package / "urdf" / "top.urdf.xacro", top) == expected
 
 
+def test_xacro_takes_arguments_and_the_tags_of_drake(tmp_path):
+    capsule = (
+        '<collision><geometry><drake:capsule radius="0.1" length="0.4"/></geometry></collision>'
+    )
+    urdf = robot(
+        '<xacro:arg name="height" default="1"/>',
+        link("world", capsule),
+        body("arm", "world", "prismatic", X, inertial(), ball(0.05), xyz="0 0 $(arg height)"),
+    )
+    settings = {"xacro_arguments": {"height": 2}}
+    mechanism = load(tmp_path, urdf, "arm_joint", ["arm", "world"], robot=settings).mechanism
+    assert mechanism.contact_states([0, 0])[0].gap == pytest.approx(2 - 0.2 - 0.1 - 0.05)
+
+
 def test_meshes_that_exist_get_their_path_and_the_others_are_left_out(tmp_path, monkeypatch):
     mesh = tmp_path / "install" / "share" / "parts" / "arm.STL"
     mesh.parent.mkdir(parents=True)

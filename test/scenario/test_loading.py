@@ -74,6 +74,7 @@ SAVED = {
     "UTF-16": SMALLEST.encode("utf-16"),
     "UTF-16 without a mark": SMALLEST.encode("utf-16-le"),
     "Windows code page": SMALLEST.encode("cp1252"),
+    "another code page": (SMALLEST.encode("cp1252") + "# 車輪、指".encode("cp932")),
     "decomposed accents": unicodedata.normalize("NFD", SMALLEST),
     "CRLF": SMALLEST.replace("\n", "\r\n"),
     "no-break spaces": SMALLEST.replace("  ", "\u00a0\u00a0"),
@@ -89,6 +90,12 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_the_way_a_file_was_saved_changes_nothing(save, form):
     assert load_scenario(save(SAVED[form])).settings == parse_settings(SMALLEST)
+
+
+def test_a_urdf_is_found_under_the_name_that_macos_gave_it(tmp_path):
+    (tmp_path / unicodedata.normalize("NFD", "ma pièce.urdf")).write_text(BENCHMARK_URDF)
+    (tmp_path / "task.yaml").write_text(SMALLEST.replace("../urdf/", ""), encoding="utf-8")
+    assert len(load_scenario(tmp_path / "task.yaml").joints) == 3
 
 
 def test_a_name_that_yaml_would_take_for_a_value_stays_a_name():

@@ -48,6 +48,13 @@ def test_a_bound_is_measured_along_its_axis_in_its_frame(paper_scenario):
     assert penalty(scenario, [0, 0, np.pi / 2]) == pytest.approx(3 * (2 - 1.5) ** 2)
 
 
+def test_a_placeholder_in_the_urdf_is_no_limit_but_the_same_in_the_scenario_is(paper_scenario):
+    limited = paper_scenario.with_settings({"robot": {"velocity_limit": {"finger_joint_1": 100}}})
+    assert limited.mechanism.velocity_limit.tolist() == [100, 100, np.inf]
+    assert limited.limits.velocity.tolist() == [100, np.inf, np.inf]
+    assert len(limited.problem.constraints) == len(paper_scenario.problem.constraints) + 2
+
+
 @pytest.fixture
 def arm(tmp_path):
     """Run a level two-link arm that is told to bring its hand to (0.2, 0.8)."""
@@ -67,7 +74,12 @@ def arm(tmp_path):
             initial_position={"lower_joint": 0.5},
             cost={"position": {"hand.x": 100, "hand.y": 100}, "velocity": 0.2, "effort": 1e-3},
             reference={"hand.x": 0.2, "hand.y": 0.8},
-            controller={"rate": 100, "horizon": 0.5, "intervals": 15, "solver": {"specialise": False}},
+            controller={
+                "rate": 100,
+                "horizon": 0.5,
+                "intervals": 15,
+                "solver": {"specialise": False},
+            },
             simulation={"duration": 1.5, "plant": "stepper", "substeps": 2},
             **settings,
         )

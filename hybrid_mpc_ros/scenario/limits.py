@@ -1,0 +1,87 @@
+"""The limits of a scenario's joints, and what looks wrong about its start."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.scenario.names import by_name, check_names
+from hybrid_mpc_ros.scenario.schema import RobotSettings
+
+PLACEHOLDER = 50.0
+"""URDF demands limits. One above this, in SI units and in the robot's scales, means none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The URDF's limits with the scenario's on top: by joint, and `effort` by actuated joint."""
+
+    lower: Array
+    upper: Array
+    velocity: Array
+    effort: Array
+    guessed: tuple[str, ...]
+    """The actuated joints for which neither gives an effort limit."""
+
+
+def build_limits(robot: RobotSettings, mechanism: Mechanism) -> Limits:
+    joints, scales = mechanism.joints, mechanism.scales
+    lower, upper = (
+        _meant(mechanism.lower, scales.position),
+        _meant(mechanism.upper, scales.position),
+    )
+    check_names("robot.position_limit", robot.position_limit, joints)
+    for joint, (lowest, highest) in robot.position_limit.items():
+        if lowest >= highest:
+            raise InputError(f"robot.position_limit.{joint}: write it as [lowest, highest]")
+        lower[joints.index(joint)], upper[joints.index(joint)] = lowest, highest
+    velocity = _meant(mechanism.velocity_limit, scales.velocity)
+    velocity = by_name("robot.velocity_limit", robot.velocity_limit, joints, default=velocity)
+    motors = [joints.index(joint) for joint in mechanism.actuated]
+    effort = by_name(
+        "robot.effort_limit",
+        robot.effort_limit,
+        mechanism.actuated,
+        "actuated joint",
+        mechanism.effort_limit[motors],
+    )
+    missing = np.isinf(effort)
+    effort[missing] = _ample_effort(mechanism)[motors][missing]
+    guessed = tuple(np.array(mechanism.actuated)[missing].tolist())
+    return Limits(lower, upper, velocity, effort, guessed)
+
+
+def _meant(limits: Array, scales: Array) -> Array:
+    """The URDF's limits without its placeholders, which would only cost the solver time."""
+    placeholder = np.abs(limits) > PLACEHOLDER * np.maximum(scales, 1)
+    return np.where(placeholder, np.copysign(np.inf, limits), limits)
+
+
+def _ample_effort(mechanism: Mechanism) -> Array:
+    """Enough to carry the robot's weight twice over, and to move it briskly."""
+    home, scales = mechanism.home, mechanism.scales
+    weight = np.abs([mechanism.gravity_effort(q) for q in mechanism.postures(home)]).max(axis=0)
+    return 2 * weight + 10 * np.diag(mechanism.mass_matrix(home)) * scales.velocity / scales.time
+
+
+def doubts(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
+    """What can run, but is probably not what the user meant."""
+    for joint, effort in zip(mechanism.actuated, limits.effort, strict=True):
+        if joint in limits.guessed:
+            yield f"{joint} has no effort limit, so {effort:.3g} is used; set robot.effort_limit"
+    for j, (joint, start) in enumerate(zip(mechanism.joints, mechanism.home, strict=True)):
+        if not limits.lower[j] <= start <= limits.upper[j]:
+            yield (
+                f"{joint} starts at {start:g}, outside its limits "
+                f"[{limits.lower[j]:g}, {limits.upper[j]:g}]; change initial_position"
+            )
+    states = mechanism.contact_states(np.r_[mechanism.home, 0 * mechanism.home])
+    for contact, state in zip(mechanism.contacts, states, strict=True):
+        if state.gap < -1e-4 * mechanism.scales.length:
+            yield (
+                f"{contact.name} starts in penetration, by {-state.gap:.3g} m; "
+                "change initial_position"
+            )
