@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     as_json = "--json" in words
     try:
-        args = _parse(words)
+        args = parse(words)
         with stdout_to_stderr() if as_json else nullcontext(), explain_missing_modules():
             output: Output | None = args.run(args)
     except KeyboardInterrupt:
@@ -72,7 +72,8 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
-def _parse(words: list[str]) -> argparse.Namespace:
+def parse(words: list[str]) -> argparse.Namespace:
+    """The arguments of the sub-command that `words` begin with. `run` is its function."""
     if not words or words[0].startswith("-"):
         _overview().parse_args(words or ["--help"])
     name, *rest = words

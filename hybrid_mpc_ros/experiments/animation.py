@@ -94,7 +94,8 @@ class Film:
         for part, width in ("targets", 2), ("paths", 1.5), ("forces", 2.5):
             lines = list(project(getattr(sketch, part)))
             stage.add_collection(LineCollection(lines, colors=[COLOURS[part]], linewidths=width))
-        stage.scatter(*project(sketch.touches).T, s=9, color=COLOURS["touches"], linewidths=0)
+        x, y = project(sketch.touches).T
+        stage.scatter(x, y, s=9, color=COLOURS["touches"], linewidths=0)
         for artist in list(stage.collections):
             stage.draw_artist(artist)
             artist.remove()

@@ -74,50 +74,46 @@ def simulate(
     if seed < 0:
         raise InputError("a seed must be 0 or more")
     conditions = conditions or Conditions()
-    delay = scenario.settings.controller.delay if conditions.delay is None else conditions.delay
+    settings = scenario.settings
+    delay = settings.controller.delay if conditions.delay is None else conditions.delay
+    controller = controller or controller_for(scenario, algorithm, conditions)
+    supervisor = Supervisor(controller, scenario.robot, settings.safety)
+    measure = _sensor(conditions, seed, len(scenario.joints))
+    period, samples = controller.sample_time, []
     with make_plant(scenario, conditions.plant, conditions.mismatch) as plant:
-        controller = controller or controller_for(scenario, algorithm, conditions)
-        supervisor = Supervisor(controller, scenario.robot, scenario.settings.safety)
-        plant.reset(starting_state(scenario, seed))
-        measure = _sensor(conditions, seed, len(scenario.joints))
         drive = _Drive(plant, delay, len(scenario.actuated))
-        period = controller.sample_time
-        times = period * np.arange(
-            max(1, math.ceil(scenario.settings.simulation.duration / period - 1e-9))
-        )
+        plant.reset(starting_state(scenario, seed))
         supervisor.reset(measure(plant.state))
-        samples = []
-        for t in times.tolist():
-            x = plant.state
+        for k in range(math.ceil(settings.simulation.duration / period * (1 - 1e-12))):
+            t, x = k * period, plant.state
             measured = measure(x)
             started = time.perf_counter()
             supervisor.prepare(t)
             prepared = time.perf_counter()
             command = supervisor.feedback(measured)
-            answered = time.perf_counter()
+            phases = prepared - started, time.perf_counter() - prepared
             if on_sample is not None:
                 on_sample(t, x, controller)
             drive.send(command.u, t, until=t + period)
-            samples.append(
-                {
-                    "x": x,
-                    "u": command.u,
-                    "ok": not command.failed,
-                    "iterations": command.iterations,
-                    "feedback_time": answered - prepared,
-                    "preparation_time": prepared - started,
-                    "impulses": [reading.impulse for reading in plant.take_contacts()],
-                }
-            )
+            impulses = [reading.impulse for reading in plant.take_contacts()]
+            samples.append((t, x, command.u, command.failed, command.iterations, *phases, impulses))
             if progress is not None:
                 progress(t + period)
-        return RunLog(
-            times=times,
-            late=np.zeros(len(times), dtype=bool),
-            events=sorted(plant.take_events(), key=lambda event: event.time),
-            disturbances=tuple(plant.disturbed),
-            **{name: np.array([sample[name] for sample in samples]) for name in samples[0]},  # type: ignore[arg-type]
-        )
+    columns = map(np.array, zip(*samples, strict=True))
+    times, states, commands, failed, iterations, preparation, feedback, impulse_rows = columns
+    return RunLog(
+        times=times,
+        x=states,
+        u=commands,
+        ok=~failed,
+        late=np.zeros_like(failed),
+        iterations=iterations,
+        feedback_time=feedback,
+        preparation_time=preparation,
+        impulses=impulse_rows,
+        events=sorted(plant.take_events(), key=lambda event: event.time),
+        disturbances=tuple(plant.disturbed),
+    )
 
 
 def _sensor(conditions: Conditions, seed: int, joints: int) -> Callable[[Array], Array]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import matplotlib
 import numpy as np
+from matplotlib import rcsetup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -16,7 +17,7 @@ from hybrid_mpc_ros.plants import ContactEvent
 SHORT_LEGEND = 4
 _MOST_POINTS = 4000
 _STYLE = {
-    "axes.prop_cycle": matplotlib.cycler(color=[BLUE, ORANGE, GREEN, PURPLE, RED, GREY, INK]),
+    "axes.prop_cycle": rcsetup.cycler(color=[BLUE, ORANGE, GREEN, PURPLE, RED, GREY, INK]),
     "axes.edgecolor": GREY,
     "axes.grid": True,
     "axes.axisbelow": True,

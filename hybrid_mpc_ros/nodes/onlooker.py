@@ -1,15 +1,34 @@
-"""Run a node that only looks on, such as the recorder, as `python -m` of its module."""
+"""A node that only looks on, such as the recorder, run as `python -m` of its module."""
 
 import argparse
 import os
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from hybrid_mpc_ros.errors import HybridMPCError, InputError
 from hybrid_mpc_ros.nodes.process import run_node
+
+
+class Onlooker(Node):
+    """A node that undoes what is pushed on `cleanup`, once, however far its start has come."""
+
+    def __init__(self, name: str) -> None:
+        self.cleanup = ExitStack()
+        super().__init__(name)
+
+    def every(self, period: float, callback: Callable[[], None]) -> None:
+        """Start a timer that goes on while simulated time stands still."""
+        self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def destroy_node(self) -> None:
+        try:
+            self.cleanup.close()
+        finally:
+            super().destroy_node()
 
 
 def run_onlooker(
@@ -26,8 +45,3 @@ def run_onlooker(
         print(f"{parser.prog}: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     return 0
-
-
-def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> None:
-    """A timer that goes on while simulated time stands still."""
-    node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))

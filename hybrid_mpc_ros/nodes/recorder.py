@@ -2,11 +2,11 @@
 
 import argparse
 import sys
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
@@ -15,7 +15,7 @@ from trajectory_msgs.msg import JointTrajectory
 from hybrid_mpc_ros.experiments.bags.writer import BagWriter
 from hybrid_mpc_ros.nodes import topics
 from hybrid_mpc_ros.nodes.inbox import Inbox
-from hybrid_mpc_ros.nodes.onlooker import run_onlooker, steady_timer
+from hybrid_mpc_ros.nodes.onlooker import Onlooker, run_onlooker
 
 BATCH_PERIOD = 0.05
 SAVE_PERIOD = 1.0
@@ -37,27 +37,21 @@ RECORDED: dict[str, tuple[Any, QoSProfile]] = {
 }
 
 
-class RecorderNode(Node):
+class RecorderNode(Onlooker):
     """Stores messages as they came, with the system time of their receipt, as `ros2 bag` does."""
 
     def __init__(self, bag: Path) -> None:
         super().__init__("recorder")
-        self._bag = BagWriter(bag)
+        self._bag = self.cleanup.enter_context(closing(BagWriter(bag)))
         self._inboxes = {}
         for topic, (kind, qos) in RECORDED.items():
             name, package = self.resolve_topic_name(topic), kind.__module__.partition(".")[0]
             self._bag.add_topic(name, f"{package}/msg/{kind.__name__}", latched=qos is _LATCHED)
             self._inboxes[name] = Inbox(self, kind, topic, qos, raw=True)
-        steady_timer(self, BATCH_PERIOD, self._write)
-        steady_timer(self, SAVE_PERIOD, self._bag.save)
+        self.cleanup.callback(self._write)
+        self.every(BATCH_PERIOD, self._write)
+        self.every(SAVE_PERIOD, self._bag.save)
         print(f"recording to {bag}", flush=True)
-
-    def destroy_node(self) -> None:
-        try:
-            self._write()
-        finally:
-            self._bag.close()
-            super().destroy_node()
 
     def _write(self) -> None:
         inboxes = self._inboxes.items()

@@ -86,8 +86,9 @@ def _squaring_turn(normal: Array | None) -> Rotation:
     """
     if normal is None:
         return Rotation.identity()
-    axis = np.eye(3)[np.abs(normal).argmax()]
-    return Rotation.align_vectors([axis * np.sign(axis @ normal)], [normal])[0]
+    nearest = np.abs(normal).argmax()
+    axis = np.sign(normal[nearest]) * np.eye(3)[nearest]
+    return Rotation.from_quat([*np.cross(normal, axis), 1 + normal @ axis])
 
 
 def _with_pads(mechanism: Mechanism, visuals: bool) -> tuple[Element, list[list[str]]]:

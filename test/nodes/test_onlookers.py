@@ -59,6 +59,12 @@ def test_an_interrupted_recording_is_readable(graph, tmp_path, ending):
         assert len(messages) == 1 + len(recording.positions["dial"].values)
 
 
+def test_the_recorder_refuses_a_bag_that_is_there(graph, tmp_path, capfd):
+    with onlooker(graph, "recorder", tmp_path) as (process, line):
+        assert (line, process.wait()) == ("", 2)
+    assert capfd.readouterr().err.endswith("is from an earlier run; record to another folder\n")
+
+
 def listening_addresses(port):
     """The addresses, in the kernel's hexadecimal, at which a TCP port of this computer is open."""
     tables = (Path("/proc/net", name) for name in ("tcp", "tcp6"))

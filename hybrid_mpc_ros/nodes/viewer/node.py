@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import viser
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
@@ -19,7 +18,7 @@ from hybrid_mpc_ros.experiments.messages import is_controller, number, signals_o
 from hybrid_mpc_ros.experiments.targets import targets_of
 from hybrid_mpc_ros.nodes import messages, topics
 from hybrid_mpc_ros.nodes.inbox import Inbox
-from hybrid_mpc_ros.nodes.onlooker import steady_timer
+from hybrid_mpc_ros.nodes.onlooker import Onlooker
 from hybrid_mpc_ros.nodes.viewer.panel import Panel
 from hybrid_mpc_ros.nodes.viewer.stage import Stage
 from hybrid_mpc_ros.scenario import Scenario
@@ -36,7 +35,7 @@ class _LocalServer(viser.ViserServer):
         """Open no tunnel to the internet, whatever a page asks for."""
 
 
-class ViewerNode(Node):
+class ViewerNode(Onlooker):
     """Does next to nothing while no browser is connected."""
 
     def __init__(self, scenario: Scenario, port: int) -> None:
@@ -61,6 +60,7 @@ class ViewerNode(Node):
 
         with silenced():
             self._server = _LocalServer(host="127.0.0.1", port=port, verbose=False)
+        self.cleanup.callback(silenced()(self._server.stop))
         kick = _kick(scenario)
         self._stage = Stage(self._server, scenario.mechanism)
         self._panel = Panel(
@@ -70,14 +70,9 @@ class ViewerNode(Node):
             on_target=lambda *target: self._new_targets.append(target),
             on_kick=lambda: self._kicks.publish(kick),
         )
-        steady_timer(self, FRAME_PERIOD, self._on_frame)
-        steady_timer(self, PANEL_PERIOD, self._on_panel)
+        self.every(FRAME_PERIOD, self._on_frame)
+        self.every(PANEL_PERIOD, self._on_panel)
         print(f"live view: http://127.0.0.1:{self._server.get_port()}", flush=True)
-
-    def destroy_node(self) -> None:
-        with silenced():
-            self._server.stop()
-        super().destroy_node()
 
     def _on_frame(self) -> None:
         joints, letters = self._scenario.joints, self._states.take()
