@@ -1,5 +1,6 @@
 """Run one node as the whole job of a process."""
 
+import os
 import signal
 from collections.abc import Callable, Sequence
 from types import FrameType
@@ -25,9 +26,10 @@ class _Signals:
                 signal.signal(number, self._note)
 
     def _note(self, number: int, frame: FrameType | None) -> None:
-        first, self.received = not self.received, True
-        if first and self.starting:
-            raise KeyboardInterrupt
+        self.received = True
+        if self.starting:
+            # Nothing has been commanded yet, and an exception would get lost in the compiler.
+            os._exit(0)
 
 
 def run_node(
@@ -41,15 +43,9 @@ def run_node(
     signals = _Signals()
     node = None
     try:
-        try:
-            _init(ros_args)
-            node = create()
-            signals.starting = False
-        except BaseException:
-            # An interrupted import or compilation can surface as any exception.
-            if signals.received:
-                return
-            raise
+        _init(ros_args)
+        node = create()
+        signals.starting = False
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not (signals.received or done()):

@@ -24,7 +24,7 @@ class RobotLink:
 
     def __init__(self, node: Node) -> None:
         self.states = Inbox(node, JointState, topics.JOINT_STATES)
-        self._commands = node.create_publisher(Float64MultiArray, topics.COMMANDS, topics.RELIABLE)
+        self._commands = node.create_publisher(Float64MultiArray, topics.COMMANDS, topics.LATEST)
 
     @property
     def command_topic(self) -> str:

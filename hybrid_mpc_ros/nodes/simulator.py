@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,6 +52,7 @@ class SimulatorNode(Node):
         self, on_slice: Callable[[Slice], None] = lambda piece: None, **options: Any
     ) -> None:
         super().__init__("simulator", **options)
+        self._resources = ExitStack()  # rclpy also destroys a node that failed to start.
         self._on_slice, self._warn = on_slice, Warnings(self)
         parameters = Parameters(self, SimulatorParameters, lambda: "set it at the start").read()
         self.scenario = scenario = load_scenario(parameters.scenario)
@@ -59,6 +61,7 @@ class SimulatorNode(Node):
         sample_time = scenario.problem.grid.sample_time
         self._timeout = max(parameters.command_timeout, 2 * sample_time)
         self._plant = make_plant(scenario, "pybullet", gui=parameters.gui)
+        self._resources.enter_context(self._plant)
 
         # Subscribed before any state leaves: a controller that has a state can be heard.
         self._commands = Inbox(self, Float64MultiArray, topics.COMMANDS)
@@ -78,7 +81,7 @@ class SimulatorNode(Node):
         gc.freeze()  # A full collection of what the imports left behind is a long stall.
 
     def destroy_node(self) -> None:
-        self._plant.close()
+        self._resources.close()
         super().destroy_node()
 
     def _choose_clock(self, tick: Tick) -> None:

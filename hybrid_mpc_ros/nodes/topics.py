@@ -20,6 +20,8 @@ CLOCK = "/clock"
 
 RELIABLE = QoSProfile(depth=10)
 """Publishers are reliable, so that subscribers of either kind hear them."""
+LATEST = QoSProfile(depth=1)
+"""No old command is ever sent again, and Fast DDS asks for a confirmation of each new one."""
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Streams are read best-effort, so that publishers of either kind are heard."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

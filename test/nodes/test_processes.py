@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -10,6 +11,8 @@ from ros_bench import PATIENCE, joint_state
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
+from hybrid_mpc_ros import make_controller
+from hybrid_mpc_ros.experiments.messages import seconds
 from hybrid_mpc_ros.nodes.children import child, ros_arguments
 
 COMMANDS = "/sim/effort_controller/commands"
@@ -20,6 +23,11 @@ from hybrid_mpc_ros.nodes.process import run_node
 samples = [None] * 4
 run_node(lambda: ControllerNode(lambda sample: samples.pop(), namespace="sim"), [])
 """
+
+
+@pytest.fixture(autouse=True, scope="module")
+def compiled(benchmark_scenario):
+    make_controller(benchmark_scenario)
 
 
 @pytest.fixture
@@ -38,10 +46,15 @@ def test_both_nodes_close_the_loop_also_with_a_restarted_simulator(graph, start,
     scenario = str(variant(reference={"wheel_joint": -1.0}, simulation={"disturbances": []}).path)
     states = graph.listen(JointState, "/sim/joint_states", 1)
     controller = start("controller", scenario=scenario)
+
+    def rests_on_the_target():
+        fresh = states and seconds(states[-1].header.stamp) > started
+        return fresh and abs(states[-1].position[2] + 1) + abs(states[-1].velocity[2]) < 0.1
+
     for _ in range(2):
+        started = time.time()
         simulator = start("simulator", scenario=scenario, state_rate=200)
-        graph.wait(lambda: states and abs(states[-1].position[2]) < 0.5)
-        graph.wait(lambda: abs(states[-1].position[2] + 1) + abs(states[-1].velocity[2]) < 0.1)
+        graph.wait(rests_on_the_target)
         simulator.send_signal(signal.SIGINT)
         assert simulator.wait(PATIENCE) == 0
     assert controller.poll() is None
