@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
@@ -23,7 +23,7 @@ class Letter(NamedTuple):
     sent: float
 
 
-class _NeverScheduled(ReentrantCallbackGroup):
+class _NeverScheduled(MutuallyExclusiveCallbackGroup):
     def can_execute(self, entity: Any) -> bool:
         return False
 

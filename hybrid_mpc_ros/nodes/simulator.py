@@ -93,7 +93,7 @@ class SimulatorNode(Node):
             self._run_on(OwnClock(self, simulated=not wins))
 
     def _run_on(self, clock: OwnClock) -> None:
-        self._clock = clock
+        self._own_clock = clock
         self._commands.restart(clock.now)
         self._ticker = Ticker(self, clock, self._period, self._on_tick)
 
@@ -117,7 +117,7 @@ class SimulatorNode(Node):
             self._warn("slow", "the simulation has fallen behind its clock")
         self._ticks += slices
         if self._clock_offer is None:
-            stamp = self._clock.to_ros(tick.due)
+            stamp = self._own_clock.to_ros(tick.due)
         else:
             stamp = self._ticks * self._period
 

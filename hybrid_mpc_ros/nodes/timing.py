@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
+BURST_TIME = 0.016
+"""A round through rclpy's executor costs over half a millisecond, so a fast ticker on the steady
+clock sleeps from tick to tick, and lets the node's other callbacks run only this often."""
+
 
 class OwnClock:
     """Seconds on /clock when `simulated`, and else on a steady clock, which nobody can set."""
@@ -42,6 +46,7 @@ class Ticker:
         self, node: Node, clock: OwnClock, period: float, on_tick: Callable[[Tick], None]
     ) -> None:
         self._node, self._clock, self._period, self._on_tick = node, clock, period, on_tick
+        self._burst = 1 if clock.simulated else int(BURST_TIME / period)
         self._timer = node.create_timer(period, self._fire, clock=clock.source)
         self._last = clock.now()
 
@@ -54,7 +59,18 @@ class Ticker:
         self._node.destroy_timer(self._timer)
 
     def _fire(self) -> None:
-        due = self._clock.now() + self._timer.time_until_next_call() * 1e-9 - self._period
+        self._tick()
+        for _ in range(self._burst - 1):
+            time.sleep(max(self._until_next(), 0.0))
+            with self._timer.handle:
+                self._timer.handle.call_timer()
+            self._tick()
+
+    def _until_next(self) -> float:
+        return (self._timer.time_until_next_call() or 0) * 1e-9
+
+    def _tick(self) -> None:
+        due = self._clock.now() + self._until_next() - self._period
         periods = round((due - self._last) / self._period)
         self._last = due
         self._on_tick(Tick(due, max(periods, 1), self._clock.simulated and periods < 0))
