@@ -7,7 +7,7 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 endif
 
-.PHONY: demo test lint dev
+.PHONY: demo test lint dev animation
 
 demo: .venv/ros,view.installed
 	@echo 'To watch it in a browser: make demo ARGS="--view --duration 120"' >&2
@@ -23,6 +23,11 @@ lint: dev
 	$(BIN)/lint-imports
 
 dev: .venv/ros,view,dev.installed
+
+# The picture at the top of the README.
+animation: dev
+	out=$$(mktemp -d) && $(BIN)/hybrid-mpc simulate --animation --out "$$out" \
+		&& cp "$$out/run.gif" docs/finger_wheel.gif && rm -r "$$out"
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

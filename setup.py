@@ -51,7 +51,7 @@ setup(
     extras_require={
         "ros": [*ROS_WHEELS, ROSBAGS],
         "bag": [ROSBAGS],
-        "view": ["viser>=1.0"],
+        "view": ["viser>=1.1", "pycollada"],
         "dev": [
             "example-robot-data",
             "hypothesis",

@@ -23,9 +23,9 @@ def diverted(descriptor: int, target: int) -> Iterator[None]:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    """Drop all that is written to standard output and standard error."""
-    with Path(os.devnull).open("w") as null, diverted(1, null.fileno()), diverted(2, null.fileno()):
+def silenced(descriptor: int = 1) -> Iterator[None]:
+    """Drop all that is written to standard output, or to another file descriptor."""
+    with Path(os.devnull).open("w") as null, diverted(descriptor, null.fileno()):
         yield
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from hybrid_mpc_ros.cli.output import Output, to_json
 from hybrid_mpc_ros.experiments import RunLog, Summary, summarise
-from hybrid_mpc_ros.experiments.figure import save_figure
 from hybrid_mpc_ros.experiments.summary import Spread
 from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
 from hybrid_mpc_ros.scenario import Scenario
@@ -16,6 +15,8 @@ SUMMARY, FIGURE = "summary.json", "run.png"
 
 def finish_run(scenario: Scenario, log: RunLog, folder: Path) -> Output:
     """Score a run, and write its summary and its figure into `folder`."""
+    from hybrid_mpc_ros.experiments.figure import save_figure  # Matplotlib would delay the start.
+
     summary = summarise(scenario, log)
     data = save_summary(scenario, summary.as_dict(), folder)
     lines = describe(scenario, summary)

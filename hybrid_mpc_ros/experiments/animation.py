@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from PIL import Image
 
@@ -17,6 +18,7 @@ from hybrid_mpc_ros.experiments import panels
 from hybrid_mpc_ros.experiments.drawing import RobotDrawing
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.experiments.panels import Series
+from hybrid_mpc_ros.experiments.scene import BLUE
 from hybrid_mpc_ros.experiments.sketch import COLOURS, LABELS, Sketch, Sketcher
 from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
 from hybrid_mpc_ros.scenario import Scenario
@@ -49,43 +51,45 @@ class Film:
             self._frames.append(_Frame(t, np.split(x, 2)[0], sketch))
 
     def save(
-        self, log: RunLog, path: Path, progress: Callable[[float], None] | None = None
+        self, log: RunLog, path: Path, progress: Callable[[float], None] = lambda done: None
     ) -> None:
-        """Write the GIF, which plays at the speed of the run."""
-        scenario, reference = self._scenario, self._scenario.problem.reference
-        name = targets_of(scenario)[0]
-        actual, wanted = (
-            Series(log.times, table[:, reference.names.index(name)])
-            for table in (scenario.coordinates(log.x), reference.at(log.times))
-        )
+        """Write the GIF, which plays at the speed of the run. `progress` counts the frames."""
         images = []
-        with panels.styled_figure(8.4, 3.3) as figure:
+        with panels.styled_figure(8.4, 3.4) as figure:
             canvas = FigureCanvasAgg(figure)
-            stage, plot = figure.add_axes((0, 0, 0.47, 1)), figure.add_axes((0.53, 0.2, 0.45, 0.68))
-            figure.set_layout_engine("none")
-            self._drawing.frame(stage, np.array([frame.q for frame in self._frames]), margin=0.08)
-            key = [Line2D([], [], color=COLOURS[part], label=text) for part, text in LABELS.items()]
-            stage.legend(
-                handles=key, loc="upper left", ncols=4, fontsize=8, handlelength=1, columnspacing=1
-            )
-            panels.plot_tracking(plot, f"{name} ({unit_of(scenario, name)})", actual, wanted)
-            panels.mark_times(plot, log.disturbances)
-            plot.set_xlabel("Time (s)")
-            trace = plot.lines[0]
-            trace.set_data([], [])
+            stage, plot, actual = self._lay_out(figure, log)
+            [trace] = plot.plot([], [], color=BLUE)
             canvas.draw()
             background = canvas.copy_from_bbox(figure.bbox)
             for frame in self._frames:
                 canvas.restore_region(background)
-                so_far = log.times <= frame.t
-                trace.set_data(log.times[so_far], actual.values[so_far])
+                trace.set_data(log.times[log.times <= frame.t], actual[log.times <= frame.t])
                 plot.draw_artist(trace)
                 self._paint(stage, frame)
                 images.append(Image.fromarray(np.array(canvas.buffer_rgba())[..., :3]))
-                if progress is not None:
-                    progress(len(images))
+                progress(len(images))
         spans = np.diff([frame.t for frame in self._frames], append=self._frames[-1].t + 1)
         _write_gif(images, spans, path)
+
+    def _lay_out(self, figure: Figure, log: RunLog) -> tuple[Axes, Axes, Array]:
+        """Draw what all frames share. Return the stage, the plot and the values for the plot."""
+        scenario, reference = self._scenario, self._scenario.problem.reference
+        figure.set_layout_engine("none")
+        stage = figure.add_axes((0, 0.01, 0.47, 0.86))
+        self._drawing.frame(stage, np.array([frame.q for frame in self._frames]), margin=0.08)
+        key = [Line2D([], [], color=COLOURS[part], label=text) for part, text in LABELS.items()]
+        figure.legend(handles=key, loc=(0.015, 0.875), ncols=4, handlelength=1, columnspacing=1)
+
+        name = targets_of(scenario)[0]
+        column = reference.names.index(name)
+        actual, wanted = scenario.coordinates(log.x)[:, column], reference.at(log.times)[:, column]
+        plot = figure.add_axes((0.535, 0.15, 0.45, 0.725))
+        title = f"{name} ({unit_of(scenario, name)})"
+        panels.plot_tracking(plot, title, Series(log.times, actual), Series(log.times, wanted))
+        plot.lines[0].set_visible(False)  # It has set the scale, and grows with the frames.
+        panels.mark_times(plot, log.disturbances)
+        plot.set_xlabel("Time (s)")
+        return stage, plot, actual
 
     def _paint(self, stage: Axes, frame: _Frame) -> None:
         """Put one frame on the canvas, and leave the stage empty for the next."""
@@ -103,10 +107,20 @@ class Film:
 
 def _write_gif(images: list[Image.Image], spans: Array, path: Path) -> None:
     # With one palette and no dithering, the file holds only what changes between two frames.
-    samples = np.vstack([np.asarray(image) for image in images[:: -max(1, len(images) // 6)]])
-    palette = Image.fromarray(samples).quantize(
-        64, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE
-    )
+    palette = _palette(images[:: -max(1, len(images) // 6)])
     first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
     durations = (1e3 * spans).round().tolist()
     first.save(path, save_all=True, append_images=rest, duration=durations, loop=0, optimize=True)
+
+
+def _palette(images: list[Image.Image]) -> Image.Image:
+    """The commonest colours that differ visibly. An average would lose those of thin lines."""
+    pixels = np.vstack([np.asarray(image) for image in images]).reshape(-1, 3).astype(int)
+    _, first, counts = np.unique(pixels @ (1, 2**8, 2**16), return_index=True, return_counts=True)
+    left, chosen = pixels[first[np.argsort(-counts)]], []
+    while len(left) and len(chosen) < 127:
+        chosen.append(left[0])
+        left = left[np.abs(left - left[0]).max(axis=1) > 14]
+    palette = Image.new("P", (1, 1))
+    palette.putpalette(np.ravel(chosen).tolist())
+    return palette

@@ -123,7 +123,8 @@ def _needles(mechanism: Mechanism, joints: list[str]) -> dict[str, Array]:
         across = np.eye(3) - np.outer(mechanism.axes[j], mechanism.axes[j])
         reach = max((np.linalg.norm(v.outline() @ across, axis=1).max() for v in own), default=0)
         # Along the part that is farthest off the axis, such as a spoke, the two can be compared.
-        offsets = np.vstack([1e-6 * np.eye(3), *(v.shape.pose[:3, 3] for v in own)]) @ across
+        parts = [] if mechanism.prismatic[j] else [visual.shape.pose[:3, 3] for visual in own]
+        offsets = np.vstack([1e-6 * np.eye(3), *parts]) @ across
         tip = max(offsets, key=np.linalg.norm)
         tip = tip / np.linalg.norm(tip) * max(1.3 * reach, 0.15 * mechanism.scales.length)
         needles[link] = np.array([-tip if mechanism.prismatic[j] else 0 * tip, tip])

@@ -1,6 +1,5 @@
 """Load a mechanism into PyBullet, and undo each default by which the two would disagree."""
 
-import copy
 import itertools
 import tempfile
 from dataclasses import dataclass
@@ -18,9 +17,10 @@ from hybrid_mpc_ros.mechanics.markup import add
 from hybrid_mpc_ros.plants.damping import steady_damping
 from hybrid_mpc_ros.streams import silenced
 
-with silenced():  # It greets from C.
+with silenced(2):  # It greets from C.
     import pybullet
 
+_MOST_LINKS = 128
 _FLAGS = (
     pybullet.URDF_USE_INERTIA_FROM_FILE
     | pybullet.URDF_USE_SELF_COLLISION
@@ -98,26 +98,39 @@ def _with_pads(mechanism: Mechanism, visuals: bool) -> tuple[Element, list[list[
     could not each have the friction that they are given.
     """
     robot = ElementTree.fromstring(mechanism.urdf)
-    shapes = {link.attrib["name"]: link.findall("collision") for link in robot.findall("link")}
-    taken = {element.get("name") for element in robot}
-    free_names = (name for i in itertools.count() if (name := f"pad_{i}") not in taken)
-    for link in robot.findall("link"):
-        for part in link.findall("collision") + ([] if visuals else link.findall("visual")):
+    links = {link.attrib["name"]: link for link in robot.findall("link")}
+    pads = [
+        [_attach(robot, name, links[name].findall("collision")) for name in contact.links]
+        for contact in mechanism.contacts
+    ]
+    for name, link in links.items():
+        looks = link.findall("visual")
+        for part in link.findall("collision") + looks:
             link.remove(part)
-    pads = [[next(free_names) for _ in contact.links] for contact in mechanism.contacts]
-    for contact, names in zip(mechanism.contacts, pads, strict=True):
-        for parent, name in zip(contact.links, names, strict=True):
-            pad = add(robot, "link", name=name)
-            inertial = add(pad, "inertial")
-            add(inertial, "mass", value=0)
-            add(inertial, "inertia", ixx=0, iyy=0, izz=0, ixy=0, ixz=0, iyz=0)
-            pad.extend(copy.deepcopy(shapes[parent]))
-            # A link without a visual would be drawn as its collision shapes.
-            add(add(add(pad, "visual"), "geometry"), "sphere", radius=1e-6)
-            joint = add(robot, "joint", name=name, type="fixed")
-            add(joint, "parent", link=parent)
-            add(joint, "child", link=name)
+        for visual in looks if visuals else ():
+            # A link has one colour in PyBullet's window, which would hide a wheel's spoke.
+            if link.find("visual") is not None and len(robot.findall("link")) < _MOST_LINKS:
+                _attach(robot, name, [visual])
+            else:
+                link.append(visual)
     return robot, pads
+
+
+def _attach(robot: Element, parent: str, parts: list[Element]) -> str:
+    """Fix a new massless link with these parts to `parent`, and return its name."""
+    taken = {element.get("name") for element in robot}
+    name = next(name for i in itertools.count() if (name := f"part_{i}") not in taken)
+    link = add(robot, "link", name=name)
+    inertial = add(link, "inertial")
+    add(inertial, "mass", value=0)
+    add(inertial, "inertia", ixx=0, iyy=0, izz=0, ixy=0, ixz=0, iyz=0)
+    link.extend(parts)
+    if link.find("visual") is None:  # It would be drawn as its collision shapes.
+        add(add(add(link, "visual"), "geometry"), "sphere", radius=1e-6)
+    joint = add(robot, "joint", name=name, type="fixed")
+    add(joint, "parent", link=parent)
+    add(joint, "child", link=name)
+    return name
 
 
 def _load(client: int, robot: Element, turn: Rotation) -> int:

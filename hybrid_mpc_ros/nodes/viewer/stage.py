@@ -85,6 +85,7 @@ class Stage:
         elif isinstance(shape, scene.Mesh):
             try:
                 mesh = trimesh.load_mesh(shape.path)
+                mesh = mesh.convert_units("meters") if mesh.units else mesh
             except Exception:  # Each format's reader has errors of its own, and some are missing.
                 self._scene.add_icosphere(name, 0.05 * self._mechanism.scales.length, **looks)
             else:
