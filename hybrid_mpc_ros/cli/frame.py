@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import NoReturn
 
-from hybrid_mpc_ros.cli.output import Output, stdout_to_stderr, to_json
+from hybrid_mpc_ros.cli.output import Output, show, stdout_to_stderr, to_json
 from hybrid_mpc_ros.errors import HybridMPCError, InputError, unknown
 from hybrid_mpc_ros.extras import explain_missing_modules
 
@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(str(error), FAILED, as_json)
     if output is not None:
-        print(to_json(output.data) if as_json else output.text)
+        show(to_json(output.data) if as_json else output.text)
     return DONE
 
 
@@ -112,5 +112,5 @@ def _fail(message: str, status: int, as_json: bool) -> int:
     line = " ".join(message.splitlines())
     print(f"hybrid-mpc: {line}", file=sys.stderr)
     if as_json:
-        print(to_json({"error": line}))
+        show(to_json({"error": line}))
     return status

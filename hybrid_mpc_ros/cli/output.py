@@ -1,6 +1,7 @@
 """What a command prints: its result on standard output, all else on standard error."""
 
 import json
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -17,6 +18,14 @@ class Output:
 
     text: str
     data: Mapping[str, Any] = field(default_factory=dict)
+
+
+def show(result: str) -> None:
+    """Print a command's result, for a reader that may have gone, as `head` does."""
+    try:
+        print(result, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Python flushes once more when it exits.
 
 
 def say(message: str) -> None:
@@ -45,10 +54,10 @@ def progress(label: str, total: float, unit: str = "s") -> Iterator[Callable[[fl
     interval = 0.2 if sys.stderr.isatty() else 2.0  # A log file keeps every redraw.
     with tqdm(desc=label, total=total, unit=unit, bar_format=layout, mininterval=interval) as bar:
 
-        def show(done: float) -> None:
+        def advance(done: float) -> None:
             bar.update(min(done, total) - bar.n)
 
-        yield show
+        yield advance
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

@@ -15,7 +15,9 @@ SUMMARY, FIGURE = "summary.json", "run.png"
 
 def finish_run(scenario: Scenario, log: RunLog, folder: Path) -> Output:
     """Score a run, and write its summary and its figure into `folder`."""
-    from hybrid_mpc_ros.experiments.figure import save_figure  # Matplotlib would delay the start.
+    from hybrid_mpc_ros.experiments.pictures.figure import (
+        save_figure,  # Matplotlib would delay the start.
+    )
 
     summary = summarise(scenario, log)
     data = save_summary(scenario, summary.as_dict(), folder)

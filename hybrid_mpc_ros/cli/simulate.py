@@ -84,7 +84,7 @@ def _run_once(
 ) -> Output:
     from hybrid_mpc_ros.cli.results import finish_run
     from hybrid_mpc_ros.experiments import simulate
-    from hybrid_mpc_ros.experiments.animation import Film
+    from hybrid_mpc_ros.experiments.pictures.animation import Film
 
     film = Film(scenario) if args.animation else None
     with progress(scenario.name, scenario.settings.simulation.duration) as show:
@@ -102,7 +102,7 @@ def _run_seeds(
     scenario: "Scenario", conditions: "Conditions", args: argparse.Namespace, folder: Path
 ) -> Output:
     from hybrid_mpc_ros.cli.results import FIGURE, save_summary
-    from hybrid_mpc_ros.experiments.figure import save_figure
+    from hybrid_mpc_ros.experiments.pictures.figure import save_figure
     from hybrid_mpc_ros.experiments.seeds import run_seeds
     from hybrid_mpc_ros.experiments.summary import combine, summarise
     from hybrid_mpc_ros.experiments.targets import targets_of

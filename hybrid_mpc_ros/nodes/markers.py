@@ -4,7 +4,7 @@ from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
 from hybrid_mpc_ros.arrays import Array
-from hybrid_mpc_ros.experiments.sketch import COLOURS, Sketcher
+from hybrid_mpc_ros.experiments.pictures.sketch import COLOURS, Sketcher
 from hybrid_mpc_ros.ocp import Plan, Reference
 from hybrid_mpc_ros.scenario import Scenario
 

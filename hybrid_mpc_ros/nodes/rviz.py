@@ -7,7 +7,7 @@ from pathlib import Path
 
 import yaml
 
-from hybrid_mpc_ros.experiments import scene
+from hybrid_mpc_ros.experiments.pictures import scene
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.share import share_folder
 

@@ -51,6 +51,14 @@ main(["simulate", "--json"])
     assert all(word in result.stderr for word in ("python", "libc", "child"))
 
 
+def test_a_closed_pipe_gives_no_traceback(tmp_path):
+    closed = "import os; reader, writer = os.pipe(); os.dup2(writer, 1); os.close(reader)"
+    result = python(
+        f"{closed}; from hybrid_mpc_ros.cli import main; main(['x', '--json'])", tmp_path
+    )
+    assert (result.returncode, result.stderr.count("\n")) == (0, 1)
+
+
 def test_json_is_strict():
     text = to_json({"a": math.nan, "b": np.array([1.0, np.inf]), "c": np.int64(2)})
     assert json.loads(text, parse_constant=pytest.fail) == {"a": None, "b": [1, None], "c": 2}

@@ -8,9 +8,9 @@ import urdfs
 from urdfs import X, Y, Z, body, inertial, robot
 
 from hybrid_mpc_ros import load_scenario
-from hybrid_mpc_ros.experiments.panels import Series, thinned
-from hybrid_mpc_ros.experiments.scene import camera_axes
-from hybrid_mpc_ros.experiments.sketch import Sketcher
+from hybrid_mpc_ros.experiments.pictures.panels import Series, thinned
+from hybrid_mpc_ros.experiments.pictures.scene import camera_axes
+from hybrid_mpc_ros.experiments.pictures.sketch import Sketcher
 from hybrid_mpc_ros.experiments.targets import targets_of
 from hybrid_mpc_ros.ocp import Plan
 from hybrid_mpc_ros.scenario import shipped_scenarios

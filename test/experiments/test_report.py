@@ -172,6 +172,13 @@ def test_a_users_reference_replaces_the_scenarios_from_its_receipt(tmp_path):
     assert wanted == pytest.approx([-0.5, 5.1, 6.9], abs=1e-4)
 
 
+def test_a_bag_that_begins_midway_finds_its_place_in_the_scenario(tmp_path):
+    entries = [(1, "/diagnostics", status("/hybrid_mpc", "tracking", time=6))]
+    bag = record(tmp_path / "bag", ramp() + entries)
+    recording = read_recording(bag, scenario=SCENARIO + "reference: {dial: [[0, 0], [10, 10]]}")
+    assert recording.references["dial"].values == pytest.approx(np.linspace(5, 7, 21), abs=1e-4)
+
+
 def test_the_reference_follows_a_simulated_clock_that_runs_at_half_speed(tmp_path):
     entries = [
         (t, "/diagnostics", status("/hybrid_mpc", "tracking", 50 + t / 2)) for t in (0, 1, 2)

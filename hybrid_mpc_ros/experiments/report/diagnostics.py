@@ -10,7 +10,7 @@ import numpy as np
 
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.experiments.messages import is_controller, number, seconds, values_of
-from hybrid_mpc_ros.experiments.panels import Series
+from hybrid_mpc_ros.experiments.pictures.panels import Series
 
 SERIES = ("feedback_ms", "preparation_ms", "state_age_ms", "iterations")
 TOTALS = ("samples", "failed_samples", "missed_deadlines")
@@ -39,6 +39,8 @@ class Diagnostics:
     """When the mode changed, and to what."""
     clock: Clock
     scenario_name: str
+    scenario_start: float
+    """When the scenario's time was zero: before the bag's, if it was recorded from midway."""
 
     @classmethod
     def read(
@@ -48,13 +50,15 @@ class Diagnostics:
         counters: dict[str, list[float]] = defaultdict(list)
         modes: list[tuple[float, str]] = []
         stamps: list[tuple[float, float]] = []
-        name = ""
+        name, start = "", math.nan
         for time, message in messages:
             for status in message.status:
                 values = values_of(status)
                 if not is_controller(status.name, values, namespace):
                     continue
                 name = status.hardware_id or name
+                if math.isnan(start):
+                    start = time - number(values.get("time"))
                 before = max(stamps[-1][0] if stamps else -math.inf, time - 0.2)
                 stamps.append((time, seconds(message.header.stamp)))
                 if not modes or modes[-1][1] != status.message:
@@ -72,6 +76,7 @@ class Diagnostics:
             totals={key: _total(counts) for key, counts in counters.items()},
             modes=modes,
             scenario_name=name,
+            scenario_start=0.0 if math.isnan(start) else start,
             clock=Clock(zero, Series(*np.array(stamped).T) if stamped else None),
         )
 

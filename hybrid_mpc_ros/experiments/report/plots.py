@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from hybrid_mpc_ros.experiments import panels
+from hybrid_mpc_ros.experiments.pictures import panels
 from hybrid_mpc_ros.experiments.report.recording import Recording
 from hybrid_mpc_ros.experiments.targets import main_targets
 

@@ -14,7 +14,7 @@ from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.experiments.bags.reader import Bag, find_bag
 from hybrid_mpc_ros.experiments.messages import number, seconds, values_of
-from hybrid_mpc_ros.experiments.panels import Series
+from hybrid_mpc_ros.experiments.pictures.panels import Series
 from hybrid_mpc_ros.experiments.report.diagnostics import Clock, Diagnostics
 from hybrid_mpc_ros.experiments.report.references import (
     Target,
@@ -91,7 +91,8 @@ def read_recording(
     traces = {name: trace(targets, name, series.times) for name, series in positions.items()}
     disturbances = [time for time, _ in heard["simulator/disturb"]]
     if settings is not None and heard["contact_events"]:  # Only a simulator tells of contacts.
-        disturbances += [d.time for d in settings.simulation.disturbances if d.time < last - zero]
+        times = (diagnostics.scenario_start + d.time for d in settings.simulation.disturbances)
+        disturbances += [time for time in times if time < last - zero]
     return Recording(
         path=bag.path,
         namespace=namespace,
@@ -127,7 +128,8 @@ def _targets(
     """What the controller says that it tracked, or else what it was asked to."""
     if heard["hybrid_mpc/reference"]:
         return read_targets(heard["hybrid_mpc/reference"], diagnostics.clock)
-    planned = [] if settings is None else planned_targets(settings, joints)
+    start = diagnostics.scenario_start
+    planned = [] if settings is None else planned_targets(settings, joints, start)
     return planned + read_targets(heard["reference"], diagnostics.clock)
 
 

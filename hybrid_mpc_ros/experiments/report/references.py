@@ -10,7 +10,7 @@ import numpy as np
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.experiments.messages import seconds, signals_of
-from hybrid_mpc_ros.experiments.panels import Series
+from hybrid_mpc_ros.experiments.pictures.panels import Series
 from hybrid_mpc_ros.experiments.report.diagnostics import Clock
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.scenario import ScenarioSettings
@@ -28,12 +28,14 @@ class Target:
     elapsed: Callable[[Array], Array]
 
 
-def planned_targets(settings: ScenarioSettings, joints: Sequence[str]) -> list[Target]:
-    """A scenario's own reference, from time zero on."""
+def planned_targets(
+    settings: ScenarioSettings, joints: Sequence[str], start: float
+) -> list[Target]:
+    """A scenario's own reference, whose time counts from `start`."""
     given = settings.reference
     signals = {j: given.get(j, 0.0) if isinstance(given, Mapping) else given for j in joints}
     with suppress(InputError):
-        return [Target(0.0, Reference(signals), lambda times: times)]
+        return [Target(start, Reference(signals), lambda times: times - start)]
     return []
 
 

@@ -113,16 +113,9 @@ class ViewerNode(Onlooker):
                 values = values_of(status)
                 if not is_controller(status.name, values, self.get_namespace()):
                     continue
-                self._status["controller"] = status.message
+                self._status["controller"] = _describe(status.message, values)
                 if (t := number(values.get("time"))) >= 0:
                     self._follow_time(t + time.time() - received)
-                    feedback = number(values.get("feedback_ms", "").rpartition(" ")[2])
-                    counts = (
-                        values.get(key, "?") for key in ("failed_samples", "missed_deadlines")
-                    )
-                    self._status["controller"] += ", feedback {:.2f} ms, {} failed, {} late".format(
-                        feedback, *counts
-                    )
 
     def _follow_time(self, t: float) -> None:
         """Take over the scenario's time, unless only the jitter of messages has moved it."""
@@ -143,12 +136,19 @@ class ViewerNode(Onlooker):
             self._targets.publish(messages.trajectory(list(targets), 0.0, ramp, positions))
 
 
+def _describe(mode: str, values: dict[str, str]) -> str:
+    if "feedback_ms" not in values:
+        return mode
+    latest = number(values["feedback_ms"].rpartition(" ")[2])
+    failed, late = values.get("failed_samples"), values.get("missed_deadlines")
+    return f"{mode}, feedback {latest:.2f} ms, {failed} failed, {late} late"
+
+
 def _kick(scenario: Scenario) -> JointState:
     """The scenario's first disturbance, or else a shove of the joint that it is most about."""
-    for planned in scenario.settings.simulation.disturbances[:1]:
-        return JointState(
-            name=[planned.joint], position=[planned.position], velocity=[planned.velocity]
-        )
+    if planned := scenario.settings.simulation.disturbances:
+        first = planned[0]
+        return JointState(name=[first.joint], position=[first.position], velocity=[first.velocity])
     joint = next((n for n in targets_of(scenario) if n in scenario.joints), scenario.joints[-1])
     speed = 3 * scenario.mechanism.scales.velocity[scenario.joints.index(joint)]
     return JointState(name=[joint], position=[0.0], velocity=[float(speed)])

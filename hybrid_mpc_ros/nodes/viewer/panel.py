@@ -9,8 +9,8 @@ import numpy as np
 import viser
 
 from hybrid_mpc_ros.arrays import Array
-from hybrid_mpc_ros.experiments import scene
-from hybrid_mpc_ros.experiments.sketch import COLOURS, LABELS
+from hybrid_mpc_ros.experiments.pictures import scene
+from hybrid_mpc_ros.experiments.pictures.sketch import COLOURS, LABELS
 from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
 from hybrid_mpc_ros.scenario import Scenario
 

@@ -9,7 +9,7 @@ from viser.transforms import SO3
 from visualization_msgs.msg import Marker, MarkerArray
 
 from hybrid_mpc_ros.arrays import Array
-from hybrid_mpc_ros.experiments import scene
+from hybrid_mpc_ros.experiments.pictures import scene
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.shapes import Box, Cylinder, Sphere
 

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.arrays import Array
-from hybrid_mpc_ros.experiments import scene
+from hybrid_mpc_ros.experiments.pictures import scene
 from hybrid_mpc_ros.experiments.targets import targets_of
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY

@@ -14,12 +14,12 @@ from PIL import Image
 
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control import Controller
-from hybrid_mpc_ros.experiments import panels
-from hybrid_mpc_ros.experiments.drawing import RobotDrawing
 from hybrid_mpc_ros.experiments.log import RunLog
-from hybrid_mpc_ros.experiments.panels import Series
-from hybrid_mpc_ros.experiments.scene import BLUE
-from hybrid_mpc_ros.experiments.sketch import COLOURS, LABELS, Sketch, Sketcher
+from hybrid_mpc_ros.experiments.pictures import panels
+from hybrid_mpc_ros.experiments.pictures.drawing import RobotDrawing
+from hybrid_mpc_ros.experiments.pictures.panels import Series
+from hybrid_mpc_ros.experiments.pictures.scene import BLUE
+from hybrid_mpc_ros.experiments.pictures.sketch import COLOURS, LABELS, Sketch, Sketcher
 from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
 from hybrid_mpc_ros.scenario import Scenario
 
