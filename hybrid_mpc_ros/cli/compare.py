@@ -89,7 +89,7 @@ def _table(scenario: "Scenario", runs: Mapping[str, "Runs"]) -> str:
 
 def _verdict(peer: "HomotopyComparison") -> list[str]:
     return [
-        f"full against the Ipopt homotopy on {peer.solves} problems (Ipopt failed on {peer.failed}):",
+        f"full against the Ipopt homotopy, {peer.solves} problems (Ipopt failed {peer.failed}):",
         f"  median {peer.full_ms.median:.3g} ms against {peer.solve_ms.median:.3g} ms,"
         f" {peer.speedup:.3g} times as fast",
         f"  objective over 1% lower on {peer.full_better}, over 1% higher on {peer.full_worse}",

@@ -43,6 +43,8 @@ class Stationarity:
     is_b_stationary: bool | None
     """Whether no branch has a descent direction. None if there were too many to tell."""
     is_feasible: bool
+    active_within: float
+    """How close to its bound a constraint had to be to count as active."""
     multipliers: Multipliers | None = None
     """Multipliers that prove `kind`."""
     descent: Array | None = None
@@ -59,13 +61,23 @@ def stationarity(
 def classify(point: Point, tolerance: float) -> Stationarity:
     """`stationarity` of a point that is already evaluated."""
     if not point.is_feasible(tolerance):
-        return Stationarity(None, False, is_feasible=False)
-    cones = _Cones(point, tolerance)
+        return Stationarity(None, False, False, tolerance)
+    verdict, tight = _classify(point, tolerance, tolerance), 1e-4 * tolerance
+    # At a very exact point, a G of 1e-7 is not a rounded zero.
+    doubtful = point.is_feasible(tight) and np.any(
+        np.not_equal(*map(point.active, (tolerance, tight)))
+    )
+    if not verdict.is_b_stationary and doubtful:
+        closer = _classify(point, tolerance, tight)
+        return closer if closer.is_b_stationary else verdict
+    return verdict
+
+
+def _classify(point: Point, tolerance: float, active_within: float) -> Stationarity:
+    cones = _Cones(point, tolerance, active_within)
     kind, multipliers = cones.strongest()
-    if kind == "S":
-        return Stationarity(kind, True, True, multipliers)
-    is_b_stationary, descent = cones.steepest_branch()
-    return Stationarity(kind, is_b_stationary, True, multipliers, descent)
+    is_b_stationary, descent = (True, None) if kind == "S" else cones.steepest_branch()
+    return Stationarity(kind, is_b_stationary, True, active_within, multipliers, descent)
 
 
 def tangent_bounds(point: Point, tolerance: float) -> tuple[Array, Array]:
@@ -79,9 +91,9 @@ def tangent_bounds(point: Point, tolerance: float) -> tuple[Array, Array]:
 class _Cones:
     """Projections of the negative gradient on cones that differ at the degenerate pairs."""
 
-    def __init__(self, point: Point, tolerance: float) -> None:
+    def __init__(self, point: Point, tolerance: float, active_within: float) -> None:
         self._point, self._tolerance = point, tolerance
-        lower, upper = tangent_bounds(point, tolerance)
+        lower, upper = tangent_bounds(point, active_within)
         pairs = point.problem.pairs
         self._degenerate = pairs[(lower[pairs] == 0).all(axis=1)]
         jacobian = point.jacobian / point.gradient_scales

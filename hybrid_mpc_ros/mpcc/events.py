@@ -48,39 +48,41 @@ def find_events(problem: MPCC, path: Sequence[Solution]) -> tuple[Event, ...]:
 
 def _between(problem: MPCC, left: Solution, end: Solution) -> Iterator[tuple[EventKind, Array]]:
     scale, span = 1 + np.abs(end.p).max(), end.p - left.p
-    if not span.any():
-        return
-    probe = _PROBE * scale * span / np.abs(span).max()
     for _ in range(_MOST_EVENTS):
-        active, right = _active(problem, left), end
-        if (active == _active(problem, end)).all() or (end.p - left.p) @ span <= 0:
+        if (end.p - left.p) @ span <= 0 or (_active(problem, left) == _active(problem, end)).all():
             return
-        while np.abs(right.p - left.p).max() > _RESOLUTION * scale:
-            middle = _solve(problem, left, (left.p + right.p) / 2)
-            if middle.ok and (_active(problem, middle) == active).all():
-                left = middle
-            else:
-                right = middle
-        before, after = (
-            _solve(problem, left, left.p - probe),
-            _solve(problem, right, right.p + probe),
-        )
-        if not (right.ok and after.ok):
-            return
+        left, right = _bisect(problem, left, end, _RESOLUTION * scale)
+        probe = max(_PROBE * scale, 3 * _distance(left, right)) * span / np.abs(span).max()
+        before = _solve(problem, left, left.p - probe)
+        after = _solve(problem, right, right.p + probe)
         if kind := _judge(problem, before, left, right, after):
             yield kind, right.p
-        left = after
+        left = after if after.ok else right
+
+
+def _bisect(
+    problem: MPCC, left: Solution, right: Solution, resolution: float
+) -> tuple[Solution, Solution]:
+    """Close in on the first change of the active set, for as long as there are solutions."""
+    active = _active(problem, left)
+    while _distance(left, right) > resolution:
+        middle = _solve(problem, left, (left.p + right.p) / 2)
+        if not middle.ok:
+            break
+        same = (_active(problem, middle) == active).all()
+        left, right = (middle, right) if same else (left, middle)
+    return left, right
 
 
 def _judge(
     problem: MPCC, before: Solution, left: Solution, right: Solution, after: Solution
 ) -> EventKind | None:
-    arrival, departure = left.w - before.w, after.w - right.w
+    arrival, departure = (left.w - before.w) * before.ok, (after.w - right.w) * after.ok
     noise = 1e-10 * (1 + np.abs(left.w).max())
     movement = np.abs(arrival).max() + np.abs(departure).max()
     if np.abs(right.w - left.w).max() > movement + 100 * noise:
         return "jump"
-    if np.abs(departure - arrival).max() <= 0.01 * movement + noise:
+    if not (before.ok and after.ok) or np.abs(departure - arrival).max() <= 0.01 * movement + noise:
         return None
     # The solution branches at a pair that has both multipliers at zero: PULSC fails there.
     point = Point.at(problem, left.w, left.p)
@@ -95,3 +97,7 @@ def _solve(problem: MPCC, near: Solution, p: Array) -> Solution:
 
 def _active(problem: MPCC, solution: Solution) -> Mask:
     return np.array(Point.at(problem, solution.w, solution.p).active(1e-10))
+
+
+def _distance(one: Solution, other: Solution) -> float:
+    return float(np.abs(one.p - other.p).max())

@@ -82,6 +82,8 @@ class Relaxation:
                 continue
             last = self.solve(w, p, at_most=tau)
             iterations += last.iterations
+            if last.is_infeasible:
+                break
             # A loose relaxation can be unbounded where the MPCC is not: start the next one afresh.
             w = last.w if last.ok else w
         return replace(last, iterations=iterations)

@@ -31,6 +31,8 @@ class Point:
     @classmethod
     def at(cls, problem: MPCC, w: Array, p: Array) -> "Point":
         objective, gradient, rows, jacobian = (e.full() for e in problem.first_order(w, p))
+        # A gradient that is zero but for rounding would block a direction, with a vast multiplier.
+        jacobian[np.abs(jacobian).max(axis=1) < 1e-14] = 0.0
         return cls(problem, w, p, objective.item(), gradient.ravel(), rows.ravel(), jacobian)
 
     @classmethod

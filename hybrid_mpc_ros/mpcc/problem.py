@@ -120,7 +120,7 @@ class MPCC:
         """`p` as a checked vector."""
         if p is None and self.p.numel():
             raise InputError(f"the problem has a parameter: give its value as {name}")
-        if p is not None and np.size(p) and not self.p.numel():
+        if p is not None and len(_flat(p)) and not self.p.numel():
             raise InputError(f"{name} was given, but the problem has no parameter")
         return _finite(name, _vector(name, () if p is None else p, self.p.numel()))
 
@@ -171,7 +171,11 @@ def _column(name: str, value: Expression, kind: type) -> Expression:
 
 
 def _vector(name: str, values: ArrayLike, size: int) -> Array:
-    return spread(name, np.ravel(values), size)
+    return spread(name, _flat(values), size)
+
+
+def _flat(values: ArrayLike) -> NDArray[Any]:
+    return np.asarray(values, dtype=object).ravel()
 
 
 def _finite(name: str, values: Array) -> Array:

@@ -76,7 +76,7 @@ def solve_qp(qp: QP) -> Step | None:
     x, forces = _minimise_on(factor, gradient, normals[active], levels[active])
     d = start + free @ x
     excess = np.maximum(lower - rows @ d, rows @ d - upper)
-    if not (excess <= 10 * slack + 1e-11 * np.abs(d).max()).all():
+    if not (excess <= 10 * slack + 1e-12 * np.abs(d).max()).all():
         return None
 
     multipliers = np.zeros(len(rows))

@@ -38,23 +38,23 @@ def regularity(
     found = classify(point, tolerance)
     if not found.is_feasible:
         raise InputError("regularity is defined at a feasible point only")
-    at_lower, at_upper = point.active(tolerance)
+    at_lower, at_upper = point.active(found.active_within)
     active = point.jacobian[at_lower | at_upper]
     licq = len(active) + null_space(active).shape[1] == len(point.w)
     if found.kind != "S" or found.multipliers is None:
         return Regularity(licq, False, False, False)
     multipliers = found.multipliers.stacked
-    fixed = binding_rows(point, multipliers, tolerance)
+    fixed = binding_rows(point, multipliers, found.active_within)
     degenerate = problem.pairs[at_lower[problem.pairs].all(axis=1)]
     undecided = degenerate[~fixed[degenerate].any(axis=1)]
     ssosc = _curves_upwards(point, point.hessian(multipliers), fixed, undecided)
     return Regularity(licq, ssosc, bool(fixed[degenerate].all()), not len(undecided))
 
 
-def binding_rows(point: Point, multipliers: Array, tolerance: float) -> Mask:
+def binding_rows(point: Point, multipliers: Array, active_within: float) -> Mask:
     """The rows that stay at their bound near a solution: equalities, and those under a force."""
-    lower, upper = tangent_bounds(point, tolerance)
-    return (lower == upper) | point.significant(multipliers, tolerance)
+    lower, upper = tangent_bounds(point, active_within)
+    return (lower == upper) | point.significant(multipliers, active_within)
 
 
 def flat_directions(point: Point, hessian: Array, fixed: Mask, least: float) -> Array:

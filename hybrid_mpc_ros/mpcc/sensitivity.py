@@ -31,15 +31,15 @@ def directional_derivative(problem: MPCC, solution: Solution, direction: ArrayLi
 
     Where the solution branches, this is the derivative of one of the branches.
     """
-    point, y = _strongly_stationary(problem, solution)
+    point, y, within = _strongly_stationary(problem, solution)
     v = problem.parameters(direction, "direction")
     length = np.linalg.norm(v) or 1.0
     drift = problem.parameter_derivatives(point.w, point.p, y)[2].full() @ v / length
-    y = _most_affected_multipliers(point, y, drift)
+    y = _most_affected_multipliers(point, y, drift, within)
     cost, push, _ = (e.full() @ v for e in problem.parameter_derivatives(point.w, point.p, y))
 
-    lower, upper = tangent_bounds(point, TOLERANCE)
-    binding = binding_rows(point, y, TOLERANCE)
+    lower, upper = tangent_bounds(point, within)
+    binding = binding_rows(point, y, within)
     lower[binding] = upper[binding] = 0.0
     qp = QP(
         point.hessian(y),
@@ -62,9 +62,9 @@ def directional_derivative(problem: MPCC, solution: Solution, direction: ArrayLi
 
 def value_gradient(problem: MPCC, solution: Solution) -> Array:
     """The gradient in p of the optimal objective, which is that of the Lagrangian."""
-    point, y = _strongly_stationary(problem, solution)
+    point, y, within = _strongly_stationary(problem, solution)
     gradient, _, drift = (e.full() for e in problem.parameter_derivatives(point.w, point.p, y))
-    active = np.logical_or(*point.active(TOLERANCE))
+    active = np.logical_or(*point.active(within))
     # Multipliers that are not unique do harm only if they give different gradients.
     spread = null_space(point.jacobian[active].T).T @ drift[active]
     if np.abs(spread).max(initial=0.0) > TOLERANCE * (1 + np.abs(drift).max(initial=0.0)):
@@ -72,19 +72,20 @@ def value_gradient(problem: MPCC, solution: Solution) -> Array:
     return gradient.ravel()
 
 
-def _strongly_stationary(problem: MPCC, solution: Solution) -> tuple[Point, Array]:
+def _strongly_stationary(problem: MPCC, solution: Solution) -> tuple[Point, Array, float]:
+    """The point, its multipliers, and how close to a bound counts as active there."""
     if not problem.p.numel():
         raise InputError("the problem has no parameter to differentiate by")
     point = Point.checked(problem, solution.w, solution.p)
     verdict = classify(point, TOLERANCE)
     if verdict.kind != "S" or verdict.multipliers is None:
         raise InputError("derivatives need an S-stationary solution, and this one is not")
-    return point, verdict.multipliers.stacked
+    return point, verdict.multipliers.stacked, verdict.active_within
 
 
-def _most_affected_multipliers(point: Point, y: Array, drift: Array) -> Array:
+def _most_affected_multipliers(point: Point, y: Array, drift: Array, within: float) -> Array:
     """Without MPCC-LICQ, the multipliers that the solution continues from (Ralph and Dempe)."""
-    lower, upper = tangent_bounds(point, TOLERANCE)
+    lower, upper = tangent_bounds(point, within)
     active = (lower == 0) | (upper == 0)
     if not null_space(point.jacobian[active].T).size:
         return y

@@ -18,7 +18,7 @@ from hybrid_mpc_ros.mpcc.solution import Solution, Status
 from hybrid_mpc_ros.mpcc.subproblem import solve_on_touching_branches, solve_qpcc
 
 MAX_ITERATIONS = 200
-_CONVERGED = 1e-11
+_CONVERGED = 5e-11
 _MOST_RESTORATIONS = 3
 _MOST_RELIEFS = 30
 
@@ -126,7 +126,7 @@ class _LineSearch:
         """A better point on the way of `step` and the share of the way that it lies at, or None."""
         violation, slope = self._weights @ point.violations, point.gradient @ step.d
         needed = 1.5 * np.abs(step.multipliers / self._weights).max()
-        if needed > 1e12 * point.gradient_scales.max() and not point.is_feasible(TOLERANCE):
+        if needed > 1e9 * point.gradient_scales.max() and not point.is_feasible(TOLERANCE):
             return None  # The linearised constraints all but contradict each other.
         if not point.is_feasible(_CONVERGED):
             needed = max(needed, 2 * slope / violation, 1e-6 * point.gradient_scales.max())
@@ -143,6 +143,8 @@ class _LineSearch:
             enough = ceiling + 1e-4 * share * slope
             if share == 1 and trial.is_finite and self._merit(trial) > enough:
                 trial = _corrected(point, step, trial)
+            if np.array_equal(trial.w, point.w):
+                break
             if trial.is_finite and self._merit(trial) <= enough:
                 self._short_steps = self._short_steps + 1 if share < 1e-3 else 0
                 reach = 4 * self.reach if share == 1 else share * np.abs(step.d).max()

@@ -7,7 +7,6 @@ from scipy.linalg import lapack
 
 from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.errors import InputError, RunError
-from hybrid_mpc_ros.mpcc import MPCC, solve
 from hybrid_mpc_ros.ocp.lcp import solve_lcp
 from hybrid_mpc_ros.ocp.system import HybridSystem
 
@@ -30,15 +29,11 @@ class Stepper:
         self._pairs = system.G.numel()
         if system.y.numel() != system.algebraic.numel() + self._pairs:
             raise InputError("to simulate, y needs one entry for each algebraic equation and pair")
-        unknowns = ca.vertcat(system.x_next, system.y)
-        given = ca.vertcat(system.x, system.u, system.dt)
-        equations = ca.vertcat(system.dynamics, system.algebraic)
-        rows = ca.vertcat(equations, system.G, system.H)
+        self._system = system
+        unknowns, given = _unknown_and_given(system)
+        rows = ca.vertcat(system.dynamics, system.algebraic, system.G, system.H)
         table = ca.densify(ca.horzcat(rows, ca.jacobian(rows, unknowns)).T)
         linearise = ca.Function("linearise", [unknowns, given], [table], {"cse": True})
-        # Its small cost only bounds the variables that a step leaves open.
-        cost = 1e-6 * ca.sumsqr(system.y)
-        self._as_mpcc = MPCC(w=unknowns, p=given, f=cost, h=equations, G=system.G, H=system.H)
         self._unknowns = np.zeros(unknowns.numel())
         self._given = np.zeros(self._states + self._controls + 1)
         self._rows = np.zeros((rows.numel(), 1 + unknowns.numel()))
@@ -50,7 +45,7 @@ class Stepper:
 
     def step(self, x: ArrayLike, u: ArrayLike, dt: float) -> tuple[Array, Array]:
         """The state after `dt` and the step's algebraic variables. RunError if it finds none."""
-        x, u = np.ravel(x), np.ravel(u)
+        x, u = (np.asarray(given, dtype=float).ravel() for given in (x, u))
         if (len(x), len(u)) != (self._states, self._controls):
             raise InputError(f"a step needs {self._states} states and {self._controls} controls")
         self._given[:] = np.concatenate([x, u, [dt]])
@@ -67,9 +62,9 @@ class Stepper:
         self._unknowns[:], self._h_is_zero[:] = cold, False
         if self._newton():
             return True
-        solution = solve(self._as_mpcc, cold, self._given, method="homotopy", max_iterations=20)
-        self._unknowns[:] = solution.w if solution.ok else cold
-        return solution.ok
+        found = _solve_as_mpcc(self._system, cold, self._given)
+        self._unknowns[:] = cold if found is None else found
+        return found is not None
 
     def _newton(self) -> bool:
         for _ in range(_ITERATIONS):
@@ -92,6 +87,21 @@ class Stepper:
         return False
 
 
+def _unknown_and_given(system: HybridSystem) -> tuple[ca.SX, ca.SX]:
+    return ca.vertcat(system.x_next, system.y), ca.vertcat(system.x, system.u, system.dt)
+
+
+def _solve_as_mpcc(system: HybridSystem, guess: Array, given: Array) -> Array | None:
+    # Imported late: few runs come here, and every start would wait for SciPy's optimisers.
+    from hybrid_mpc_ros.mpcc import MPCC, solve
+
+    w, p = _unknown_and_given(system)
+    cost = 1e-6 * ca.sumsqr(system.y)  # It only bounds the variables that a step leaves open.
+    step = MPCC(w=w, p=p, f=cost, h=[system.dynamics, system.algebraic], G=system.G, H=system.H)
+    solution = solve(step, guess, given, method="homotopy", max_iterations=20)
+    return solution.w if solution.ok else None
+
+
 def _step_on_branch(
     equations: Array, G: Array, H: Array, h_is_zero: Mask, tolerance: float
 ) -> Array | None:
@@ -112,5 +122,10 @@ def _find_branch(equations: Array, G: Array, H: Array) -> Mask | None:
     sensitivity = np.linalg.lstsq(known[:, 1:].T, H[:, 1:].T, rcond=None)[0].T
     # In flight the friction cone has no interior, and an error of rounding would make it empty.
     sensitivity[np.abs(sensitivity) < 1e-13 * np.abs(sensitivity).max(axis=1, keepdims=True)] = 0
-    offset = H[:, 0] - sensitivity @ known[:, 0] + _SIGN_TOLERANCE / 100
-    return solve_lcp(sensitivity[:, len(equations) :], offset)
+    matrix, offset = sensitivity[:, len(equations) :], H[:, 0] - sensitivity @ known[:, 0]
+    branch = solve_lcp(matrix, np.where(np.abs(offset) < 1e-14, 0.0, offset))
+    if branch is None:
+        # Redundant contacts tie so nearly that rounding picks the pivots. Unequal room parts them.
+        room = 1e-8 * np.abs(offset.min()) * np.sqrt(np.arange(2, len(offset) + 2))
+        branch = solve_lcp(matrix, offset + room)
+    return branch
