@@ -41,6 +41,7 @@ from hybrid_mpc_ros.nodes.isolation import private_network
 
 DROPPED_SHARE = 0.1
 FAULT_TIME = 0.5
+GLITCH_TIME = 0.03
 RECOVERY_TIME = 2.0
 MOST_GROWTH_MB = 20.0
 CORRUPTIONS = {
@@ -50,6 +51,11 @@ CORRUPTIONS = {
     "wrong lengths": lambda m: setattr(m, "position", m.position[1:]),
     "unknown names": lambda m: setattr(m, "name", [f"{random.random()}" for _ in m.name]),
 }
+
+
+def _glitch(message: JointState) -> None:
+    """Velocities that pass for readings, and that no solve survives."""
+    message.velocity = [random.uniform(-5e3, 5e3) for _ in message.name]
 
 
 class Soak:
@@ -68,7 +74,7 @@ class Soak:
         self._simulator = running.enter_context(ExitStack())
         self.controller = running.enter_context(self._process("controller"))
         self.commands = self.bad_commands = 0
-        self.tracked_at = -math.inf
+        self.status, self.tracked_at = "", -math.inf
         self.restart_simulator()
 
     def relay(self, duration: float, corrupt: Any = lambda message: None) -> None:
@@ -85,7 +91,8 @@ class Soak:
                 self.commands += 1
                 self.bad_commands += not (u.shape == limit.shape and (abs(u) <= limit).all())
             for letter in self._reports.take():
-                if letter.message.status[0].message == "tracking":
+                self.status = letter.message.status[0].message
+                if self.status == "tracking":
                     self.tracked_at = letter.received
 
     def relay_until_tracking(self, longest: float) -> bool:
@@ -139,6 +146,7 @@ def soak_for(soak: Soak, duration: float) -> dict[str, Any]:
     faults = {
         **{name: lambda c=c: soak.relay(FAULT_TIME, c) for name, c in CORRUPTIONS.items()},
         "silence": lambda: soak.relay(FAULT_TIME, None),
+        "velocity glitch": lambda: soak.relay(GLITCH_TIME, _glitch),
         "stalled controller": soak.stall,
         "restarted simulator": soak.restart_simulator,
         "deactivation": soak.reactivate,
@@ -160,7 +168,7 @@ def soak_for(soak: Soak, duration: float) -> dict[str, Any]:
             faults[name]()
             injected[name] += 1
             if not soak.relay_until_tracking(RECOVERY_TIME):
-                stuck[name] += 1
+                stuck[f"{name} ({soak.status})"] += 1
             soak.relay(random.uniform(0.5, 3))
             if time.monotonic() - started >= warm_up and soak.controller.poll() is None:
                 memory.append(soak.memory_mb())

@@ -52,10 +52,12 @@ def run(args: argparse.Namespace) -> Output:
             bag = str((folder / "bag").absolute())
             running.enter_context(companion("recorder", [bag], environment))
         say("loading the controller; the first start for a robot also compiles its solver")
-        demo = running.enter_context(Demo(scenario, environment, args.gui))
-        with progress(scenario.name, scenario.settings.simulation.duration) as show:
+        with (
+            Demo(scenario, environment, args.gui) as demo,
+            progress(scenario.name, scenario.settings.simulation.duration) as show,
+        ):
             log = demo.run(show)
-    output = finish_run(scenario, log, folder)
+        output = finish_run(scenario, log, folder)
     if not recording:
         return output
 

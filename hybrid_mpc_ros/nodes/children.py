@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 GRACE = 10.0
@@ -26,12 +27,13 @@ def ros_arguments(namespace: str, parameters: Mapping[str, object]) -> list[str]
 def child(
     module: str, arguments: Sequence[str], environment: Mapping[str, str], **options: Any
 ) -> Iterator["subprocess.Popen[str]"]:
-    """Run `python -m module`, and stop it on leaving. The `options` are those of `Popen`."""
+    """Run `python -m module`, and stop it on leaving. Paths in `arguments` must be absolute."""
     # Threads of the linear algebra libraries spin while they wait, on cores that the nodes need.
     environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **environment}
     with subprocess.Popen(
         [sys.executable, "-m", module, *arguments],
         env=environment,
+        cwd=Path(__file__).parents[2],  # Nothing in the user's folder may shadow this package.
         stdin=subprocess.DEVNULL,
         text=True,
         start_new_session=True,  # Ctrl-C reaches the parent alone, which stops them in order.

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hybrid_mpc_ros.errors import RunError
+from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.experiments import RunLog
 from hybrid_mpc_ros.nodes.children import child, ros_arguments
 from hybrid_mpc_ros.scenario import Scenario
@@ -26,7 +26,8 @@ def companion(name: str, arguments: list[str], environment: Mapping[str, str]) -
         assert process.stdout is not None
         line = process.stdout.readline().strip()
         if not line:
-            raise RunError(f"the {name} could not start")
+            refusal = InputError if process.wait() == 2 else RunError
+            raise refusal(f"the {name} could not start")
         yield line
     if process.returncode:
         raise RunError(f"the {name} ended with status {process.returncode}")

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,7 +63,7 @@ class Reporter:
         self._references = create(JointTrajectory, topics.REFERENCE_IN_FORCE, topics.LATCHED)
         self._mode = self._hardware = ""
         self._samples: list[Sample] = []
-        self._totals = dict.fromkeys(("samples", "failed_samples", "missed_deadlines"), 0)
+        self._totals: Counter[str] = Counter()
         self._last_run: dict[object, float] = {}
         self._reference: Reference | None = None
 
@@ -71,18 +72,22 @@ class Reporter:
         self._drawing = PlanMarkers(scenario, topics.frame_prefix(self._node.get_namespace()))
         self._failure_folder = Path(failure_folder).expanduser() if failure_folder else None
         self._failures_kept = 0
+        for warning in scenario.warnings:
+            self._node.get_logger().warning(warning)
         self._scenarios.publish(String(data=scenario.to_yaml()))
 
     def idle(self, mode: str, reason: str = "") -> None:
-        """Report a mode in which no samples run. The totals start anew after it."""
+        """Report a mode in which no samples run."""
         if self._samples:
             self._publish_samples()
-        self._totals = dict.fromkeys(self._totals, 0)
-        if self._is_due(self.idle) | self._enter(mode, reason):
+        changed = self._enter(mode, reason)
+        if changed or self._is_due(self.idle):
             self._publish(reason, {}, self._node.get_clock().now().nanoseconds * 1e-9)
 
     def add(self, sample: Sample, stamp: float, next_tick: float) -> None:
         """Report the sample of ROS time `stamp`. `next_tick` is a `time.perf_counter()` value."""
+        if sample.t == 0:
+            self._totals.clear()
         self._samples.append(sample)
         self._origin = stamp - sample.t
         self._totals["samples"] += 1
@@ -163,7 +168,7 @@ class Reporter:
 
     def _publish_reference(self) -> None:
         reference = self._controller.reference
-        if reference is not self._reference:
+        if reference is not self._reference and self._references.get_subscription_count():
             self._reference = reference
             times = np.union1d([0.0], reference.knots[reference.knots > 0])
             rows = reference.at(times)[:, [reference.names.index(name) for name in self._joints]]

@@ -5,8 +5,9 @@ from collections import deque
 from dataclasses import dataclass
 
 TURN = 2 * math.pi
+ROUNDING = 1e-3
 WRAP_TOLERANCE = 0.5
-"""A step this close to whole turns, in radians, is a wrap whatever else is known."""
+"""A step this close to whole turns, in radians, is taken for a wrap."""
 JUMP_RATIO = 4.0
 """A velocity estimate this many times the recent speed is doubted until the next one."""
 SPEED_MEMORY = 0.3
@@ -27,25 +28,32 @@ class Instant:
 
 
 class TurnCounter:
-    """Counts the turns of a continuous joint whose driver may wrap its angle to one turn."""
+    """Counts the turns of a continuous joint whose driver may wrap its angle to one turn.
 
-    def __init__(self) -> None:
+    It begins on the turn nearest to `start`. Velocities play no part, since one wrong velocity
+    would spoil the count for good.
+    """
+
+    def __init__(self, start: float) -> None:
+        self._offset = TURN * round(start / TURN)
+        self._last = start - self._offset
         self._lowest, self._highest = math.inf, -math.inf
-        self._offset = 0.0
 
-    def unwrap(self, reading: float, expected: float) -> float:
-        """The angle that `reading` stands for, given the angle that was `expected`."""
+    def unwrap(self, reading: float) -> float:
+        """The angle that `reading` stands for."""
+        if self._lowest > self._highest and abs(reading) > TURN + ROUNDING:
+            self._offset = 0.0  # The very first reading shows that the driver counts turns.
         self._lowest, self._highest = min(self._lowest, reading), max(self._highest, reading)
-        surprise = reading + self._offset - expected
-        turns = round(surprise / TURN)
-        whole_turns = abs(surprise - turns * TURN) < WRAP_TOLERANCE
-        if self._may_wrap() or whole_turns:
+        step, farthest = reading - self._last, max(abs(reading), abs(self._last))
+        self._last, turns = reading, round(step / TURN)
+        whole_turns = abs(step - turns * TURN) < WRAP_TOLERANCE and farthest <= TURN + ROUNDING
+        if whole_turns or self._fits_one_turn():
             self._offset -= turns * TURN
         return reading + self._offset
 
-    def _may_wrap(self) -> bool:
-        """Whether all readings so far fit in [−π, π] or in [0, 2π], but for rounding."""
-        lowest, highest = self._lowest + 1e-3, self._highest - 1e-3
+    def _fits_one_turn(self) -> bool:
+        """Whether all readings so far lie in [−π, π], or all in [0, 2π]."""
+        lowest, highest = self._lowest + ROUNDING, self._highest - ROUNDING
         return (-math.pi <= lowest and highest <= math.pi) or (lowest >= 0 and highest <= TURN)
 
 

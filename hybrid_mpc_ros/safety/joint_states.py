@@ -12,15 +12,17 @@ from hybrid_mpc_ros.safety.robot import Robot
 from hybrid_mpc_ros.safety.settings import SafetySettings
 
 LARGEST_READING = 1e9
-"""No joint gets this far or this fast, and sums of smaller numbers cannot overflow."""
+"""No joint gets this far, and sums of smaller numbers cannot overflow."""
+FASTEST = 1e4
+"""A higher velocity is a driver's garbage, which a hold would answer with its whole effort."""
 NAMES_KEPT = 40
 
 
 @dataclass
 class _Joint:
-    position: float
     turns: TurnCounter | None
     estimator: VelocityEstimator
+    position: float = 0.0
     velocity: float = 0.0
     measured: float = -math.inf
     received: float = -math.inf
@@ -46,8 +48,7 @@ class StateAssembler:
         self._names_seen: dict[str, None] = {}
         self._joints = {
             name: _Joint(
-                float(position),
-                TurnCounter() if name in robot.continuous else None,
+                TurnCounter(float(position)) if name in robot.continuous else None,
                 VelocityEstimator(settings.velocity_window, settings.state_timeout),
             )
             for name, position in zip(robot.joints, start, strict=False)
@@ -103,13 +104,11 @@ class StateAssembler:
             self._warn("value", f"dropped the position {position} of {name}")
             return
         if joint.turns is not None:
-            elapsed = when.received - joint.received
-            travel = joint.velocity * elapsed if elapsed <= self._timeout else 0.0
-            position = joint.turns.unwrap(position, joint.position + travel)
-        if not abs(velocity) <= LARGEST_READING:
+            position = joint.turns.unwrap(position)
+        if not abs(velocity) <= FASTEST:
             if not self._estimating:
                 self._estimating = True
-                self._warn("estimate", f"{name} comes without a velocity; estimating velocities")
+                self._warn("estimate", f"{name} has no usable velocity; estimating velocities")
             estimate = joint.estimator.update(position, when)
             if estimate is None:
                 return

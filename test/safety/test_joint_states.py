@@ -97,13 +97,28 @@ def test_a_driver_that_counts_turns_is_believed_after_a_large_jump(states):
     assert states.state(0.12)[0][1] == 0
 
 
+@pytest.mark.parametrize("wrap", list(WRAPS.values())[:3], ids=list(WRAPS)[:3])
+def test_garbage_leaves_no_trace_in_the_count_of_turns(states, wrap):
+    garbage = [(wrap(-1.0), v) for v in np.linspace(-9e3, 9e3, 20)] + [(40, 0), (40 + math.tau, 0)]
+    for t, (position, velocity) in enumerate([*garbage, (wrap(-1.0), 0)]):
+        states.add(BOTH, [0, position], [0, velocity], Instant(t / 100))
+    assert states.state(t / 100)[0][1] == pytest.approx(-1)
+
+
+@pytest.mark.parametrize(("reading", "angle"), [(7.1, 7.1), (7.1 - math.tau, 7.1), (20.0, 20.0)])
+def test_a_wrapped_angle_starts_on_the_turn_of_the_scenario(reading, angle):
+    states = StateAssembler(ROBOT, SafetySettings(), np.array([0, 7.0, 0, 0]))
+    states.add(BOTH, [0, reading], [0, 0], Instant(0.0))
+    assert states.state(0.0)[0][1] == pytest.approx(angle)
+
+
 def test_a_joint_with_ends_is_never_unwrapped(states):
     states.add(BOTH, [3.1, 0], [0, 0], Instant(0.0))
     states.add(BOTH, [-3.1, 0], [0, 0], Instant(0.01))
     assert states.state(0.01)[0][0] == -3.1
 
 
-@pytest.mark.parametrize("velocities", [[], [math.nan, math.nan]])
+@pytest.mark.parametrize("velocities", [[], [math.nan, math.nan], [1e6, -1e6]])
 @pytest.mark.parametrize("rate", [100, 1000])
 def test_missing_velocities_are_estimated_through_wraps_and_kicks(
     states, warnings, velocities, rate
