@@ -49,11 +49,6 @@ class Mechanism(RigidBodies):
         self.scales = measure(posture, self.points, home)
         self.system, self.impulses = time_stepping(posture, self.points, actuated, self.scales)
 
-    @property
-    def trust_region(self) -> Array:
-        """For each state, how far a linearisation of `system` can be believed."""
-        return np.r_[self.scales.position, np.full(len(self.joints), np.inf)]
-
     def replace(self, urdf: str | None = None, friction: float | None = None) -> "Mechanism":
         """The same mechanism from an edited copy of its plain URDF, or with another friction."""
         contacts = self.contacts

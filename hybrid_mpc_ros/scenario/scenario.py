@@ -134,7 +134,6 @@ class Scenario:
                 *link_bounds(mechanism, self.settings.constraints, objective.scale),
             ],
             cost_scale=objective.scale,
-            trust_region=mechanism.trust_region,
         )
 
     def _grid(self) -> Grid:
