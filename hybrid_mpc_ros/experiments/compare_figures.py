@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.ticker import LogLocator
 
-from hybrid_mpc_ros.experiments import panels
 from hybrid_mpc_ros.experiments.compare import Runs
-from hybrid_mpc_ros.experiments.drawing import RobotDrawing
 from hybrid_mpc_ros.experiments.log import RunLog
-from hybrid_mpc_ros.experiments.panels import Series
-from hybrid_mpc_ros.experiments.scene import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
+from hybrid_mpc_ros.experiments.pictures import panels
+from hybrid_mpc_ros.experiments.pictures.drawing import RobotDrawing
+from hybrid_mpc_ros.experiments.pictures.panels import Series
+from hybrid_mpc_ros.experiments.pictures.scene import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
 from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
 from hybrid_mpc_ros.scenario import Scenario
 

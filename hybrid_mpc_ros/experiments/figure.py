@@ -1,1 +1,0 @@
-from hybrid_mpc_ros.experiments.pictures.figure import *  # noqa: F403

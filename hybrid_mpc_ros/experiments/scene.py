@@ -1,1 +1,0 @@
-from hybrid_mpc_ros.experiments.pictures.scene import *  # noqa: F403
