@@ -29,7 +29,7 @@ reference:
     - [14.5, 0]
     - [15.9, 0]
     - [17.5, 0]
-controller: {algorithm: hyasrti, rate: 50, horizon: 1.5}
+controller: {algorithm: hyrti, rate: 100, horizon: 0.8}
 simulation:
   duration: 16
   disturbances: [{time: 11, joint: wheel_joint, position: 1.5707963}]

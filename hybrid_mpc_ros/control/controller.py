@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.control.delay import Delay
 from hybrid_mpc_ros.control.options import ControllerOptions
-from hybrid_mpc_ros.control.prediction import Predictor
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
-from hybrid_mpc_ros.ocp.linearisation import Linearisation
+from hybrid_mpc_ros.ocp.stages import Stages
 from hybrid_mpc_ros.qpcc import QPCC, Status
 
 
@@ -35,17 +35,19 @@ class Controller(ABC):
     A deadline is a value of `time.perf_counter()`. Without one the clock plays no part.
     """
 
+    _plans_over_delay = True
+
     def __init__(self, problem: ControlProblem, options: ControllerOptions) -> None:
         self.problem, self.options = problem, options
         self.sample_time = problem.grid.sample_time
-        self._linearisation = Linearisation(problem)
-        self._stages = self._linearisation.stages
-        self._predictor = Predictor(problem, options.delay)
+        self._delay = Delay(problem, options.delay, self._plans_over_delay)
+        self._stages = Stages.of(problem, self._delay.lead_steps)
         self._reference = problem.reference
         self._u_min, self._u_max = problem.control_bounds
         self._state_shape = (problem.system.x.numel(),)
         self._advanced_converged: bool | None = None
         self._is_reset = self._is_prepared = False
+        self._look_ahead(0.0)
 
     @property
     def reference(self) -> Reference:
@@ -60,9 +62,9 @@ class Controller(ABC):
 
     @property
     def plan(self) -> Plan:
-        """The last good plan. Its times are those at which its controls would be sent."""
+        """The last good plan. A control in it must be sent `options.delay` before its time."""
         self._need(self._is_reset, "reset")
-        return self._stages.plan(self._z, self._planned_at)
+        return self._stages.plan(*self._last_good)
 
     @property
     def qpcc(self) -> QPCC | None:
@@ -74,11 +76,11 @@ class Controller(ABC):
         state = self._state(x)
         if not (np.isfinite(state).all() and math.isfinite(t)):
             raise InputError("reset needs a finite state and time")
-        self._z, self._x, self._planned_at = self._stages.at_rest(state), state.copy(), t
-        self._is_reset, self._is_prepared, self._failed = True, False, False
-        self._predictor.forget()
+        self._delay.forget()
         self._look_ahead(t)
-        self._z = self._start(self._x, deadline=None)
+        self._x = state
+        self._last_good = self._start(state, deadline=None), self._window
+        self._is_reset, self._is_prepared, self._failed = True, False, False
 
     def prepare(self, t: float, deadline: float | None = None) -> None:
         """Do all that can be done before the state at the time `t` is known."""
@@ -86,29 +88,39 @@ class Controller(ABC):
         if not math.isfinite(t):
             raise InputError("prepare needs a finite time")
         plan = self.plan
-        self._predictor.prepare(plan, t)
+        self._rate = (plan.x[1] - plan.x[0]) / (plan.times[1] - plan.times[0])
         self._look_ahead(t)
         if self._failed:
             # The plan may be what made the solve fail, so only the state is kept.
             self._prepare(self._start(self._x, deadline), self._x, deadline)
         else:
-            self._prepare(self._z, plan.state_at(t), deadline)
+            # Unshifted, each step would be linearised where the step before is going to be. For
+            # fast motions that error feeds on itself, and the plan runs away.
+            shifted = plan.resampled(self._window.times)
+            self._prepare(self._stages.pack(shifted), shifted.x[0], deadline)
         self._is_prepared = True
 
     def feedback(self, x: ArrayLike, age: float = 0.0, deadline: float | None = None) -> Feedback:
         """The control for the state `x`, which will be `age` seconds old when it is sent."""
         self._need(self._is_prepared, "prepare")
-        state = self._predictor.advance(self._state(x), age)
-        if not np.isfinite(state).all():
-            return self._fall_back(Status.DIVERGED, iterations=0)
-        self._x = state
-        status, z, iterations = self._feedback(state, deadline)
-        self._failed = not status.usable and status is not Status.TOO_LATE
-        if not status.usable:
-            return self._fall_back(status, iterations)
-        self._z, self._planned_at = z.copy(), self._t
-        u = self._limit(z[0, self._stages.u])
-        return Feedback(u, True, iterations, status, self._advanced_converged)
+        if not age >= 0:
+            raise InputError("a state's age must be 0 or more")
+        state, age = self._state(x), min(age, self.problem.grid.horizon)
+        # The window allows for the usual age, so this is only the jitter.
+        if too_early := self._begin - (self._t - age):
+            state += too_early * self._rate
+        status, iterations = Status.DIVERGED, 0
+        if math.isfinite(state.dot(state)):
+            self._x = state
+            status, z, iterations = self._feedback(state, deadline)
+            self._failed = not status.usable and status is not Status.TOO_LATE
+        if usable := status.usable:
+            self._last_good = z.copy(), self._window
+            u = self._limit(z[self._delay.lead_steps, self._stages.u])
+        else:
+            u = self._limit(self.plan.control_at(self._t + self.options.delay))
+        self._delay.record(self._t, u.copy(), age)
+        return Feedback(u, usable, iterations, status, self._advanced_converged)
 
     @abstractmethod
     def _start(self, x: Array, deadline: float | None) -> Array:
@@ -116,19 +128,20 @@ class Controller(ABC):
 
     @abstractmethod
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
-        """The preparation phase, from the last stages `z` and the state that they predict."""
+        """The preparation phase, from the shifted stages `z` and the state that they predict."""
 
     @abstractmethod
     def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
         """The feedback phase: how it ended, the new stages, and the iterations that it took."""
 
     def _look_ahead(self, t: float) -> None:
-        self._t = t
-        self._references = self._reference.at(t + self.options.delay + self.problem.grid.times)
+        self._t, self._window = t, self._delay.window(t, self._reference)
+        self._begin = float(self._window.times[0])
 
-    def _fall_back(self, status: Status, iterations: int) -> Feedback:
-        u = self._limit(self.plan.control_at(self._t))
-        return Feedback(u, False, iterations, status, self._advanced_converged)
+    def _at_rest(self, x: Array, y: Array | None = None) -> Array:
+        """Stages that stay at the state `x`, with the least control."""
+        y = np.zeros(self.problem.system.y.numel()) if y is None else y
+        return self._stages.pack(Plan.constant(self._window.times, x, y, self._delay.idle))
 
     def _limit(self, u: Array) -> Array:
         return np.minimum(np.maximum(u, self._u_min), self._u_max)

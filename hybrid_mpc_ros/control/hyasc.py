@@ -6,10 +6,10 @@ from hybrid_mpc_ros.qpcc import Status
 
 
 class HyASC(SQPCCController):
-    """Preparation: converge at the predicted state, and build the QPCC there. Feedback: solve it."""
+    """Preparation: converge at the predicted state, build the QPCC there. Feedback: solve it."""
 
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
-        status = self._converge(z, predicted, deadline)
+        status = self._converge(z, predicted, self._before_build(deadline))
         self._advanced_converged = status is Status.SOLVED
         if status.usable:
             z = self._solver.z.copy()

@@ -9,5 +9,5 @@ class HyASRTI(SQPCCController):
 
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
         count, derivatives = self.options.advanced_iterations, not self.options.zero_order
-        z = self._iterate(z, predicted, count, deadline, derivatives)
+        z = self._iterate(z, predicted, count, self._before_build(deadline), derivatives)
         self._build_qpcc(z, predicted, deadline)

@@ -12,6 +12,8 @@ from hybrid_mpc_ros.qpcc import Status
 class Smoothed(Controller):
     """Preparation: nothing. Feedback: solve from the last plan, however late that makes it."""
 
+    _plans_over_delay = False
+
     def __init__(self, problem: ControlProblem, options: ControllerOptions) -> None:
         super().__init__(problem, options)
         self._transcription = Transcription(problem)
@@ -19,17 +21,17 @@ class Smoothed(Controller):
         self._relaxation = Relaxation(self._transcription.mpcc, ipopt)
 
     def _start(self, x: Array, deadline: float | None) -> Array:
-        return self._stages.at_rest(x)
+        return self._at_rest(x)
 
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
-        self._guess = self._stages.plan(z, 0.0)
+        self._guess = self._stages.plan(z, self._window)
 
     def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
         transcription, tau = self._transcription, self.options.smoothing
-        p = transcription.parameter(x, self._references)
+        p = transcription.parameter(x, self._window.references)
         result = self._relaxation.solve(transcription.variables(self._guess, p), p, tau, tau)
         plan = transcription.plan(result.w)
         gave_up = result.iterations >= self.options.convergence_budget
         failure = Status.ITERATION_LIMIT if gave_up else Status.DIVERGED
-        z = self._stages.pack(plan.x, plan.y, plan.u)
+        z = self._stages.pack(plan)
         return Status.SOLVED if result.ok else failure, z, result.iterations

@@ -1,16 +1,20 @@
 """The steps from which the QPCC-based algorithms are made."""
 
-import math
 import time
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control.controller import Controller
 from hybrid_mpc_ros.control.options import ControllerOptions
-from hybrid_mpc_ros.ocp import ControlProblem
+from hybrid_mpc_ros.errors import HybridMPCError
+from hybrid_mpc_ros.ocp import ControlProblem, Stepper
+from hybrid_mpc_ros.ocp.linearisation import Linearisation
 from hybrid_mpc_ros.qpcc import QPCC, IpoptSolver, Status
+from hybrid_mpc_ros.qpcc.solver import has_passed
 from hybrid_mpc_ros.riccati import RiccatiSolver
 
 STARTING_ITERATIONS = 10
@@ -21,37 +25,52 @@ class SQPCCController(Controller):
 
     def __init__(self, problem: ControlProblem, options: ControllerOptions) -> None:
         super().__init__(problem, options)
+        self._linearisation = Linearisation(problem, self._delay.lead_steps)
         backend = RiccatiSolver if options.solver.backend == "riccati" else IpoptSolver
         self._solver = backend(options.solver)
-        self._look_ahead(0.0)
+        self._build_time = 0.0
         self._x = np.zeros(self._state_shape)
-        self._load(self._stages.at_rest(self._x), self._x)  # compiles, before any sample waits
+        self._load(self._at_rest(self._x), self._x)  # compiles, before any sample waits
 
     @property
     def qpcc(self) -> QPCC:
         return replace(self._qpcc, x0=self._linearisation.initial_state(self._x))
 
     def _start(self, x: Array, deadline: float | None) -> Array:
-        return self._iterate(self._stages.at_rest(x), x, STARTING_ITERATIONS, deadline)
+        deadline = self._before_build(deadline)
+        rest = self._at_rest(x)
+        z = self._iterate(rest, x, STARTING_ITERATIONS, deadline)
+        if z is rest and not has_passed(deadline):
+            # At y = 0 a switched system has no mode, and its linearisation can be infeasible.
+            with suppress(HybridMPCError):
+                _, y = self._stepper.step(x, self._delay.idle, self.problem.grid.steps[0])
+                z = self._iterate(self._at_rest(x, y), x, STARTING_ITERATIONS, deadline)
+        return z
 
     def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
         status = self._solver.run(self._linearisation.initial_state(x), deadline)
         return status, self._solver.z, self._solver.iterations
 
     def _build_qpcc(self, z: Array, predicted: Array, deadline: float | None) -> None:
-        """Build the feedback's QPCC at `z`, and begin to solve it for the predicted state."""
+        """Build the feedback's QPCC at `z`, and solve it ahead for the predicted state."""
+        began = time.perf_counter()
         self._load(z, predicted)
-        self._solver.anticipate(deadline)
+        self._solver.search(deadline)
+        self._build_time += 0.1 * (time.perf_counter() - began - self._build_time)
+
+    def _before_build(self, deadline: float | None) -> float | None:
+        """The deadline for work that `_build_qpcc` has to follow."""
+        return None if deadline is None else deadline - 1.5 * self._build_time
 
     def _iterate(
         self, z: Array, x: Array, count: int, deadline: float | None, derivatives: bool = True
     ) -> Array:
-        """Up to `count` SQPCC iterations from `z` for the state `x`: the last point that was good."""
+        """Up to `count` SQPCC iterations from `z` for the state `x`: the last good point."""
         for _ in range(count):
-            if time.perf_counter() >= (deadline or math.inf):
+            if has_passed(deadline):
                 break
             self._load(z, x, derivatives)
-            if not self._solver.run(self._qpcc.x0, deadline).usable:
+            if not self._solver.search(deadline).usable:
                 break
             z = self._solver.z.copy()
         return z
@@ -60,11 +79,15 @@ class SQPCCController(Controller):
         """Solve the nonlinear problem from `z` for the state `x`. The solver holds the result."""
 
         def linearise(point: Array) -> QPCC:
-            self._qpcc = self._linearisation.at(point, x, self._references)
+            self._qpcc = self._linearisation.at(point, x, self._window)
             return self._qpcc
 
         return self._solver.converge(linearise, z, self.options.convergence_budget, deadline)
 
     def _load(self, z: Array, x: Array, derivatives: bool = True) -> None:
-        self._qpcc = self._linearisation.at(z, x, self._references, derivatives)
+        self._qpcc = self._linearisation.at(z, x, self._window, derivatives)
         self._solver.load(self._qpcc, z)
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        return Stepper(self.problem.system)

@@ -9,31 +9,36 @@ from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.ocp.problem import Constraint, ControlProblem
 from hybrid_mpc_ros.ocp.stages import Stages
 from hybrid_mpc_ros.ocp.tangents import Tangents
+from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.qpcc import QPCC, Affine
 
 Y_WEIGHT = 1e-6
-"""Each step pays this times ‖y‖², because a sliding speed is unbounded while there is no contact."""
+"""Each step pays this times ‖y‖², because a sliding speed is unbounded without contact."""
 
 
 class Linearisation:
     """Builds QPCCs in the variables themselves, not in their increments, laid out by `Stages`."""
 
-    def __init__(self, problem: ControlProblem) -> None:
-        self.problem, self.stages = problem, Stages.of(problem)
-        system, grid, pairs = problem.system, problem.grid, problem.system.G.numel()
+    def __init__(self, problem: ControlProblem, lead_steps: int = 0) -> None:
+        """Sent commands fill the first `lead_steps` steps of every window."""
+        self.problem, self.stages = problem, Stages.of(problem, lead_steps)
+        system, grid, pairs = problem.system, self.stages.grid, problem.system.G.numel()
+        self._lead = lead_steps
         self._plain_pairs = pairs <= system.y.numel() and ca.is_equal(system.G, system.y[:pairs, 0])
         path, terminal = _stack(problem.constraints), _stack(problem.terminal_constraints)
+        physics = {
+            "dynamics": system.dynamics,
+            "G": system.G[: 0 if self._plain_pairs else pairs, 0],
+            "H": system.H,
+            "equalities": system.algebraic,
+            "inequalities": -path,
+        }
+        undecided, sent = ca.SX.sym("undecided"), ca.SX.sym("sent", system.u.numel())
+        acted = ca.substitute(list(physics.values()), [system.u], [undecided * system.u + sent])
         self._steps = Tangents(
-            {
-                "dynamics": system.dynamics,
-                "G": system.G[: 0 if self._plain_pairs else pairs, 0],
-                "H": system.H,
-                "equalities": system.algebraic,
-                "inequalities": -path,
-                "residual": ca.sqrt(system.dt) * problem.residual,
-            },
+            dict(zip(physics, acted, strict=True), residual=ca.sqrt(system.dt) * problem.residual),
             variables=ca.vertcat(system.y, system.u, system.x, system.x_next),
-            parameters=ca.vertcat(system.dt, problem.p),
+            parameters=ca.vertcat(system.dt, undecided, sent, problem.p),
             count=len(grid.steps),
         )
         self._end = Tangents(
@@ -42,8 +47,7 @@ class Linearisation:
             parameters=problem.p,
             count=1,
         )
-        self._steps.parameters[:, 0] = grid.steps
-        # The first state is given, so a constraint on it alone could only make the QPCC infeasible.
+        # A constraint that no control can influence could only make the QPCC infeasible.
         others = ca.vertcat(system.y, system.u, system.x_next)
         self._given = np.flatnonzero(~np.array(ca.which_depends(path, others, 1, True), dtype=bool))
         self._penalty = np.full((len(grid.times), max(path.numel(), terminal.numel())), np.inf)
@@ -55,22 +59,24 @@ class Linearisation:
         self._upper = np.concatenate([free, problem.control_bounds[1]])
         self._ridge = self._ridge_weights()
 
-    def at(self, z: Array, x0: Array, references: Array, derivatives: bool = True) -> QPCC:
-        """The QPCC at `z`, with the references at the grid's times.
+    def at(self, z: Array, x0: Array, window: Window, derivatives: bool = True) -> QPCC:
+        """The QPCC at `z`, from the state `x0`.
 
         Without `derivatives`, those of the last call are kept and only the values are new.
         """
         stages, steps, end = self.stages, self._steps, self._end
         x = z[:, stages.x]
         steps.variables[:] = np.hstack([z[:-1, stages.y], stages.controls(z), x[:-1], x[1:]])
-        steps.parameters[:, 1:] = references[:-1]
-        end.variables[:], end.parameters[:] = x[-1], references[-1]
+        steps.parameters[:] = np.column_stack(
+            [np.diff(window.times), window.undecided, window.sent, window.references[:-1]]
+        )
+        end.variables[:], end.parameters[:] = x[-1], window.references[-1]
         with np.errstate(all="ignore"):  # the solver reports what is not finite
             rows = self._eliminate(steps.evaluate(derivatives))
             return self._assemble(rows, end.evaluate(derivatives)[0], z, x0)
 
     def _eliminate(self, rows: Array) -> Array:
-        """The rows over [stage, 1], with x_next in place of the dynamics and substituted elsewhere."""
+        """The rows over [stage, 1]: x_next replaces the dynamics, and is substituted elsewhere."""
         stages = self.stages
         known, states = stages.x.stop, stages.x.stop - stages.x.start
         on_next = rows[:, :, known:-1]
@@ -109,7 +115,8 @@ class Linearisation:
         hessian[:, np.arange(size), np.arange(size)] += self._ridge
 
         inequalities = padded("inequalities", self._penalty.shape[1], 1.0)
-        inequalities[0, self._given] = np.eye(1, size + 1, size)
+        met = np.eye(1, size + 1, size)
+        inequalities[: self._lead] = inequalities[self._lead, self._given] = met
         G = padded("G", step["G"].shape[1], 0.0)
         G[-1, :, 0] = 1.0  # a dummy variable, which the pair sets to zero
         return QPCC(
@@ -144,6 +151,7 @@ class Linearisation:
         weights = np.zeros(stages.shape)
         weights[:, stages.y] = 2 * Y_WEIGHT
         weights[np.append(stages.grid.held, True), stages.u] = weights[-1, stages.y] = 1.0
+        weights[: self._lead, stages.u] = 1.0
         return weights
 
 

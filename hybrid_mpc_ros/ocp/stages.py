@@ -8,6 +8,7 @@ from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.ocp.grid import Grid
 from hybrid_mpc_ros.ocp.plan import Plan
 from hybrid_mpc_ros.ocp.problem import ControlProblem
+from hybrid_mpc_ros.ocp.window import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,21 +26,17 @@ class Stages:
     last_u: slice
 
     @classmethod
-    def of(cls, problem: ControlProblem) -> "Stages":
+    def of(cls, problem: ControlProblem, lead_steps: int = 0) -> "Stages":
+        """The stages of the problem's grid, after `lead_steps` more."""
+        grid = Grid(((problem.grid.steps[0], 1),) * lead_steps + problem.grid.intervals)
         system, holds = problem.system, bool(problem.grid.held.any())
         sizes = [system.y.numel(), system.u.numel(), system.x.numel(), holds * system.u.numel()]
         edges = np.cumsum([0, *sizes]).tolist()
-        return cls(problem.grid, *map(slice, edges, edges[1:]))
+        return cls(grid, *map(slice, edges, edges[1:]))
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.grid.times), self.last_u.stop
-
-    def at_rest(self, x: Array) -> Array:
-        """Stages that stay at the state `x`, with everything else zero."""
-        z = np.zeros(self.shape)
-        z[:, self.x] = x
-        return z
 
     def controls(self, z: Array) -> Array:
         """The control that acts in each step."""
@@ -48,16 +45,15 @@ class Stages:
             u[self.grid.held] = z[:-1, self.last_u][self.grid.held]
         return u
 
-    def plan(self, z: Array, t: float) -> Plan:
-        """The trajectory that `z` holds, beginning at the time `t`."""
-        return Plan(
-            t + self.grid.times, z[:, self.x].copy(), z[:-1, self.y].copy(), self.controls(z)
-        )
+    def plan(self, z: Array, window: Window) -> Plan:
+        """The trajectory that `z` holds."""
+        x, y = z[:, self.x].copy(), z[:-1, self.y].copy()
+        return Plan(window.times.copy(), x, y, window.acting(self.controls(z)))
 
-    def pack(self, x: Array, y: Array, u: Array) -> Array:
+    def pack(self, plan: Plan) -> Array:
         """The stages of a trajectory."""
         z = np.zeros(self.shape)
-        z[:, self.x], z[:-1, self.y], z[:-1, self.u] = x, y, u
+        z[:, self.x], z[:-1, self.y], z[:-1, self.u] = plan.x, plan.y, plan.u
         if self.grid.held.any():
-            z[1:, self.last_u] = u
+            z[1:, self.last_u] = plan.u
         return z

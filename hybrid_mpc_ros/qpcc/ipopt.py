@@ -1,6 +1,5 @@
 """Ipopt as a QPCC solver: the pairs become G ≥ 0, H ≥ 0 and G·H ≤ tolerance."""
 
-import time
 from typing import Any
 
 import casadi as ca
@@ -9,7 +8,7 @@ import numpy as np
 from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.qpcc.problem import QPCC
 from hybrid_mpc_ros.qpcc.solution import Multipliers, Status
-from hybrid_mpc_ros.qpcc.solver import EXACT, Solver, SolverOptions
+from hybrid_mpc_ros.qpcc.solver import EXACT, Solver, SolverOptions, has_passed
 from hybrid_mpc_ros.qpcc.sparse import SparseProgram
 
 ITERATIONS_PER_BUDGET = 10  # Ipopt needs several times as many iterations as the Riccati solver
@@ -29,13 +28,19 @@ class IpoptSolver(Solver):
         self._problem, self._guess = problem, guess.copy()
         self._data = self._program.data(problem)
 
+    def search(self, deadline: float | None = None) -> Status:
+        status = self.run(self._problem.x0, deadline)
+        if status.usable:
+            self._guess = self.z.copy()
+        return status
+
     def run(self, x0: Array, deadline: float | None = None, branch: Mask | None = None) -> Status:
         assert self._program is not None, "load comes first"
         self.z, self.iterations = self._guess, 0
         self._duals = self._program.no_duals()
         if not all(np.isfinite(part).all() for part in (self._data, self._guess, x0)):
             return Status.DIVERGED
-        if deadline is not None and time.perf_counter() >= deadline:
+        if has_passed(deadline):
             return Status.TOO_LATE
         exact = branch is not None
         if exact not in self._solvers:

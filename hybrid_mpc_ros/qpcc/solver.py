@@ -1,5 +1,6 @@
 """The interface of a QPCC solver, and the crossover that all of them share."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,7 +25,7 @@ class SolverOptions(Settings):
     """Settings of the QPCC solver."""
 
     backend: Literal["riccati", "ipopt"] = "riccati"
-    """The solver that a controller uses. Ipopt is hundreds of times slower, and there to compare."""
+    """The solver that a controller uses. Ipopt is far slower, and there to compare."""
     tolerance: float = Field(1e-6, ge=1e-10, le=1e-2)
     """The largest product G·H, and the largest violation of a constraint, in a relaxed answer."""
     initial_barrier: float = Field(0.1, ge=1e-4, le=1e4)
@@ -35,13 +36,17 @@ class SolverOptions(Settings):
     """Compile for the problem's own sizes. Otherwise one slower kernel serves all problems."""
 
 
+def has_passed(deadline: float | None) -> bool:
+    return deadline is not None and time.perf_counter() >= deadline
+
+
 class Solver(ABC):
-    """Finds a local minimum. Call `solve`, or in real time `load`, `anticipate` and `run`."""
+    """Finds a local minimum. Call `solve`, or in real time `load`, `search` and `run`."""
 
     z: Array
     """The iterate. The next call overwrites it."""
     iterations: int
-    """Those of the last `run`."""
+    """Those of the last call."""
 
     def __init__(self, options: SolverOptions | None = None) -> None:
         self.options = options or SolverOptions()
@@ -92,8 +97,9 @@ class Solver(ABC):
     def load(self, problem: QPCC, guess: Array) -> None:
         """Take a problem and a starting point, and forget all earlier ones."""
 
-    def anticipate(self, deadline: float | None = None) -> None:  # noqa: B027
-        """Work ahead with the loaded x0, so that `run` is quick from a state near it."""
+    @abstractmethod
+    def search(self, deadline: float | None = None) -> Status:
+        """Look for a good minimum at the loaded x0. A later `run` continues from there."""
 
     @abstractmethod
     def run(self, x0: Array, deadline: float | None = None, branch: Mask | None = None) -> Status:
@@ -115,7 +121,7 @@ class Solver(ABC):
 
 
 def _worth_switching(solution: Solution, branch: Mask) -> Mask:
-    """The pairs whose free side is at zero too, while the cost would fall if the fixed side rose."""
+    """The pairs whose free side is at zero too, where raising the fixed side would pay."""
     G, H = (side.at(solution.z) for side in solution.problem.sides)
     pull = np.where(branch, solution.multipliers.G, solution.multipliers.H)
     return (np.where(branch, H, G) < 1e-5) & (pull < -1e-6)

@@ -1,7 +1,6 @@
 """The Python side of the solver: it owns the memory, and watches the clock for the kernel."""
 
 import math
-import time
 from collections.abc import Callable
 
 import numba
@@ -9,17 +8,18 @@ from numba import types
 
 from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.qpcc import QPCC, Multipliers, Solver, SolverOptions, Status
-from hybrid_mpc_ros.qpcc.solver import EXACT
+from hybrid_mpc_ros.qpcc.solver import EXACT, has_passed
 from hybrid_mpc_ros.riccati import newton
 from hybrid_mpc_ros.riccati.jit import compile_entry
 from hybrid_mpc_ros.riccati.newton import Goal
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 
-P = dict(warm=20, bold=60, dual=1e-3, branch_mu=1e-4, inner=1)
+WARM_STEPS = 20  # from the checkpoint, before the solve starts again from the guess
+BOLD_STEPS = 60  # full ones, before the solve starts again with cautious ones
+NEAR = 1e-4  # a first barrier that is too small to leave the guess's branch
 USABLE = 1e-2  # the largest residual of an iterate that is worth acting on
 STEPS_BETWEEN_CLOCKS = 4
 WORTH_RETRYING = (Status.ITERATION_LIMIT, Status.DIVERGED)
-WORTH_RESUMING = (Status.SOLVED, Status.DEADLINE, Status.TOO_LATE)
 
 
 class RiccatiSolver(Solver):
@@ -28,9 +28,10 @@ class RiccatiSolver(Solver):
     def __init__(self, options: SolverOptions | None = None) -> None:
         super().__init__(options)
         half = 0.5 * self.options.tolerance
-        self._relaxed = Goal(half, P["dual"], final_barrier=half, relaxed=True)
+        self._relaxed = Goal(half, 1e-3, final_barrier=half, relaxed=True)
         self._exact = Goal(EXACT, 1e-7, final_barrier=1e-2 * EXACT, relaxed=False)
         self._layout: tuple[Sizes, int] | None = None
+        self._ahead: float | None = None  # the barrier of the checkpoint, if there is one
 
     def load(self, problem: QPCC, guess: Array) -> None:
         layout = Sizes.of(problem), len(problem.gradient)
@@ -40,29 +41,39 @@ class RiccatiSolver(Solver):
         self._guess[:] = guess
         self._work.load(self._sizes, problem)
 
-    def anticipate(self, deadline: float | None = None) -> None:
-        """Solve it all the way. From there, a state nearby takes a few steps."""
-        self.iterations = 0
-        if (
-            self._from_guess(self._relaxed, self.options.initial_barrier, deadline)
-            in WORTH_RESUMING
-        ):
-            self._ahead = self._mu
-            for live, saved in self._checkpoint:
-                saved[:] = live
+    def search(self, deadline: float | None = None) -> Status:
+        """Solve near the guess and then far from it, and keep the lower minimum.
+
+        The wide barrier finds new contacts, but on its own it also gives up good ones.
+        """
+        self.iterations, self._ahead, lowest = 0, None, math.inf
+        for mu in (NEAR, self.options.initial_barrier):
+            self._restart(mu)
+            status = self._iterate(self._relaxed, BOLD_STEPS, deadline)
+            if status is Status.SOLVED and (cost := self._problem.objective(self.z)) < lowest:
+                lowest = cost
+                self._save()
+            if has_passed(deadline):
+                break
+        if self._ahead is not None:
+            self._resume()
+            return Status.SOLVED
+        if status in WORTH_RETRYING:
+            status = self._cautiously(self._relaxed, deadline)
+        if status not in WORTH_RETRYING:
+            self._save()
+        return status
 
     def run(self, x0: Array, deadline: float | None = None, branch: Mask | None = None) -> Status:
         self._work.x0[:], self.iterations = x0, 0
         if branch is not None:
             self._work.fix_branch(self._sizes, branch)
-            status = self._from_guess(self._exact, P["branch_mu"], deadline)
+            status = self._from_guess(self._exact, NEAR, deadline)
             self._work.fix_branch(self._sizes, None)
             return status
         if self._ahead is not None:
-            for live, saved in self._checkpoint:
-                live[:] = saved
-            self._mu, self._waited = self._ahead, 0
-            status = self._iterate(self._relaxed, P["warm"], deadline)
+            self._resume()
+            status = self._iterate(self._relaxed, WARM_STEPS, deadline)
             if status not in WORTH_RETRYING:
                 return status
         return self._from_guess(self._relaxed, self.options.initial_barrier, deadline)
@@ -76,12 +87,12 @@ class RiccatiSolver(Solver):
         total = 0
         for _ in range(budget):
             self.iterations = 0
-            status = self._iterate(self._relaxed, P["inner"], deadline=None)
+            status = self._iterate(self._relaxed, 1, deadline=None)
             steps = self.iterations
             self.iterations = total = total + steps
             if status is Status.DIVERGED or not steps:
                 return status
-            if time.perf_counter() >= (deadline or math.inf):
+            if has_passed(deadline):
                 return self._out_of_time()
             self._problem = linearise(self.z)
             self._work.load(self._sizes, self._problem)
@@ -104,13 +115,23 @@ class RiccatiSolver(Solver):
     def _from_guess(self, goal: Goal, mu: float, deadline: float | None) -> Status:
         """Take full steps, and if that leads nowhere, start again with cautious ones."""
         self._restart(mu)
-        status = self._iterate(goal, P["bold"], deadline)
-        if status in WORTH_RETRYING:
-            self._restart(self.options.initial_barrier)
-            status = self._iterate(
-                goal._replace(cautious=True), self.options.max_iterations, deadline
-            )
-        return status
+        status = self._iterate(goal, BOLD_STEPS, deadline)
+        return self._cautiously(goal, deadline) if status in WORTH_RETRYING else status
+
+    def _cautiously(self, goal: Goal, deadline: float | None) -> Status:
+        self._restart(self.options.initial_barrier)
+        return self._iterate(goal._replace(cautious=True), self.options.max_iterations, deadline)
+
+    def _save(self) -> None:
+        self._ahead = self._mu
+        for live, saved in self._checkpoint:
+            saved[:] = live
+
+    def _resume(self) -> None:
+        assert self._ahead is not None
+        self._mu, self._waited = self._ahead, 0
+        for live, saved in self._checkpoint:
+            live[:] = saved
 
     def _restart(self, mu: float) -> None:
         self.z[:] = self._guess
@@ -128,7 +149,7 @@ class RiccatiSolver(Solver):
                 return Status.SOLVED if outcome == newton.SOLVED else Status.DIVERGED
             if budget == 0:
                 return Status.ITERATION_LIMIT
-            if time.perf_counter() >= (deadline or math.inf):
+            if has_passed(deadline):
                 return self._out_of_time()
 
     def _out_of_time(self) -> Status:

@@ -94,7 +94,8 @@ class Supervisor:
         if not (result.ok and np.isfinite(result.u).all()):
             return self._fall_back(x, result.u, "the solve failed", result, failed=True)
         if overrun > self.controller.sample_time:
-            planned = self.controller.plan.control_at(self._t + overrun)
+            delay = self.controller.options.delay
+            planned = self.controller.plan.control_at(self._t + overrun + delay)
             return self._fall_back(x, planned, "the solve was late", result, failed=False)
         self._troubled_since = math.inf
         return Command(self._robot.limit(result.u), Mode.TRACKING, iterations=result.iterations)

@@ -10,6 +10,7 @@ from hybrid_mpc_ros.mpcc import solve
 from hybrid_mpc_ros.ocp import Constraint, Grid, Reference, Stepper
 from hybrid_mpc_ros.ocp.linearisation import Linearisation
 from hybrid_mpc_ros.ocp.transcription import Transcription
+from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.qpcc import SolverOptions
 from hybrid_mpc_ros.riccati import RiccatiSolver
 
@@ -57,10 +58,11 @@ def test_its_solution_obeys_the_system_and_the_constraints(optimum):
 def test_it_is_the_problem_that_the_controllers_linearise(optimum):
     transcription, solution = optimum
     plan, linearisation = transcription.plan(solution.w), Linearisation(PROBLEM)
-    z = linearisation.stages.pack(plan.x, plan.y, plan.u)
-    qpcc = linearisation.at(z, START, PROBLEM.reference.at(PROBLEM.grid.times))
+    z = linearisation.stages.pack(plan)
+    window = Window.undelayed(PROBLEM, 0.0)
+    qpcc = linearisation.at(z, START, window)
     step = RiccatiSolver(OPTIONS.solver).solve(qpcc, z)
-    assert linearisation.stages.plan(step.z, 0).u == pytest.approx(plan.u, abs=1e-6)
+    assert linearisation.stages.plan(step.z, window).u == pytest.approx(plan.u, abs=1e-6)
 
 
 def test_full_converges_to_its_solution(optimum):

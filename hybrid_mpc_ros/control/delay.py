@@ -1,0 +1,67 @@
+"""Delay compensation: the plan begins at the measurement, with the commands on their way.
+
+The QPCC then predicts over the delay by itself, and finds the impacts that fall into it.
+Advancing the state by the last plan's motion misses those, which can be worse than no prediction.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.ocp import ControlProblem, Reference
+from hybrid_mpc_ros.ocp.plan import step_means
+from hybrid_mpc_ros.ocp.window import Window
+
+MOST_LEAD_STEPS = 10
+AGE_ADAPTATION = 0.05  # the weight of one sample in the usual age
+
+
+class Delay:
+    """Remembers the sent commands and how old states usually are, and lays out the windows."""
+
+    def __init__(self, problem: ControlProblem, actuation: float, planned: bool = True) -> None:
+        """Unless `planned`, a window begins when its first control acts."""
+        self._grid, self._actuation, self._planned = problem.grid, actuation, planned
+        self.idle = np.clip(0.0, *problem.control_bounds)
+        """The control that is taken to act before the first command."""
+        # A much shorter step than the grid's would turn a slight penetration into a huge impulse.
+        whole_steps = round(actuation / problem.grid.steps[0])
+        self.lead_steps = min(whole_steps, MOST_LEAD_STEPS) if planned else 0
+        """The steps ahead of the grid that sent commands fill. Without any, the first grows."""
+        self._usual_age = 0.0
+        self._arrivals: deque[tuple[float, Array]] = deque()
+
+    def forget(self) -> None:
+        self._usual_age = 0.0
+        self._arrivals.clear()
+
+    def record(self, t: float, u: Array, age: float) -> None:
+        """Note the command that is sent at `t`, and the age of the state that it answers."""
+        self._usual_age += AGE_ADAPTATION * (age - self._usual_age)
+        while self._arrivals and self._arrivals[-1][0] >= t + self._actuation:
+            self._arrivals.pop()
+        self._arrivals.append((t + self._actuation, u))
+
+    def window(self, t: float, reference: Reference) -> Window:
+        """The steps for the command that will be sent at `t`."""
+        acts, lead = t + self._actuation, self.lead_steps
+        begin = t - self._usual_age if self._planned else acts
+        ahead = np.linspace(begin, acts, lead + 1)
+        times = np.concatenate([ahead, acts + self._grid.times[1:]])
+        undecided = np.ones(len(times) - 1)
+        sent = np.zeros((len(undecided), len(self.idle)))
+        if lead:
+            undecided[:lead], sent[:lead] = 0.0, self._mean_commands(ahead)
+        elif acts - begin > 1e-9:
+            undecided[0] = (times[1] - acts) / (times[1] - begin)
+            sent[:1] = (1 - undecided[0]) * self._mean_commands(np.array([begin, acts]))
+        return Window(times, reference.at(times), undecided, sent)
+
+    def _mean_commands(self, times: Array) -> Array:
+        arrivals = self._arrivals
+        while len(arrivals) > 1 and arrivals[1][0] < times[0] - self._grid.sample_time:
+            arrivals.popleft()
+        first = arrivals[0][0] if arrivals else times[0]
+        starts, commands = zip((first - 1.0, self.idle), *arrivals, strict=True)
+        return step_means(np.array([*starts, starts[-1] + 1.0]), np.array(commands), times)

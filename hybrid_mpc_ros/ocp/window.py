@@ -1,0 +1,32 @@
+"""What sets one sample's problem apart from the next, beside its state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.ocp.problem import ControlProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The steps of one sample. Under a delay, commands that are already sent fill the first."""
+
+    times: Array
+    references: Array
+    """One row for each time."""
+    undecided: Array
+    """For each step, the share of it in which its own control acts."""
+    sent: Array
+    """For each step, what the sent commands add to its mean control."""
+
+    @classmethod
+    def undelayed(cls, problem: ControlProblem, t: float) -> "Window":
+        """The problem's own grid and reference from the time `t` on."""
+        times, steps = t + problem.grid.times, len(problem.grid.steps)
+        nothing_sent = np.zeros((steps, problem.system.u.numel()))
+        return cls(times, problem.reference.at(times), np.ones(steps), nothing_sent)
+
+    def acting(self, u: Array) -> Array:
+        """The mean control of each step, if its own is `u`."""
+        return self.undecided[:, None] * u + self.sent
