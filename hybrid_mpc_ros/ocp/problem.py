@@ -47,8 +47,6 @@ class ControlProblem:
     terminal_constraints: Sequence[Constraint] = ()
     cost_scale: float = 1.0
     """The solver sees the cost divided by this. It works best on costs of about 1 to 100."""
-    trust_region: ArrayLike = math.inf
-    """For each state, how far from a plan its linearisation can be believed."""
 
     def __post_init__(self) -> None:
         system = self.system
@@ -63,16 +61,11 @@ class ControlProblem:
             raise InputError("reference needs one signal for each entry of p")
         if not np.less(*self.control_bounds).all():
             raise InputError("u_min must be below u_max")
-        if not (0 < self.cost_scale < math.inf and (self.trust_radii > 0).all()):
-            raise InputError("cost_scale and trust_region must be positive")
+        if not 0 < self.cost_scale < math.inf:
+            raise InputError("cost_scale must be positive")
 
     @property
     def control_bounds(self) -> tuple[Array, Array]:
         """`u_min` and `u_max`, with one entry for each control."""
         size = self.system.u.numel()
         return spread("u_min", self.u_min, size), spread("u_max", self.u_max, size)
-
-    @property
-    def trust_radii(self) -> Array:
-        """`trust_region`, with one entry for each state."""
-        return spread("trust_region", self.trust_region, self.system.x.numel())
