@@ -24,6 +24,8 @@ from hybrid_mpc_ros.plants import make_plant
 PATIENCE = 120.0
 """Seconds. No test waits this long unless it fails, or a process has to compile."""
 DEEP = QoSProfile(depth=2000)
+TRACKS = 0.15
+"""The wheel's RMS error in radians. An idle finger leaves over 1."""
 
 
 class Graph:
@@ -184,6 +186,11 @@ class Bench:
     def wheel_error(self, last):
         """The RMS error of the wheel over the `last` seconds."""
         return math.sqrt(np.mean(np.square(self.errors[-round(last / self.period) :])))
+
+    def assert_only_good_commands(self, limit=15):
+        sent = np.array([message.data for message in self.commands])
+        assert sent.shape[1:] == (2,)
+        assert (np.abs(sent) <= limit).all()
 
     def modes(self):
         """Each change of mode that /diagnostics has shown."""

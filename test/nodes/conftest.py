@@ -11,6 +11,14 @@ def graph():
 
 
 @pytest.fixture
+def bench(graph, benchmark_scenario):
+    """The controller node on the default scenario."""
+    from ros_bench import Bench
+
+    return Bench(graph, benchmark_scenario)
+
+
+@pytest.fixture
 def variant(benchmark_scenario, tmp_path):
     """The benchmark with some keys changed, as a file."""
     from hybrid_mpc_ros import load_scenario

@@ -1,0 +1,122 @@
+"""The real controller node's lifecycle and parameters: when it commands, and how it stops."""
+
+import math
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import DescribeParameters, SetParameters
+from rclpy.parameter import Parameter
+from ros_bench import Bench, joint_state
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.nodes.controller import ControllerNode
+from hybrid_mpc_ros.safety import Mode
+
+
+def test_it_waits_for_a_subscriber(graph, benchmark_scenario):
+    samples, x = [], joint_state(benchmark_scenario.joints, benchmark_scenario.initial_state)
+    graph.add(ControllerNode, samples.append)
+    reports = graph.listen(DiagnosticArray, "/diagnostics")
+    states = graph.speak(JointState, "joint_states")
+    graph.wait(
+        lambda: reports and "nothing subscribes" in reports[-1].status[0].message,
+        each_time=lambda: states.publish(x),
+    )
+    assert not samples
+    commands = graph.listen(Float64MultiArray, "effort_controller/commands")
+    graph.wait(lambda: commands, each_time=lambda: states.publish(x))
+    assert samples[0].t == 0
+
+
+def test_only_an_active_node_commands_and_each_activation_starts_the_time(graph, paper_scenario):
+    bench = Bench(graph, paper_scenario, autostart=False)
+    assert graph.state() == "unconfigured"
+    assert graph.change_state("configure")
+    for _ in range(5):
+        bench.tick()
+    assert not bench.commands
+    for way_out in "deactivate", "shutdown":
+        assert graph.change_state("activate")
+        assert bench.start().samples[-1].t == 0
+        assert bench.run(0.3)[-1].command.u.any()
+        assert graph.change_state(way_out)
+        ran = len(bench.samples)
+        for _ in range(5):
+            bench.tick()
+        graph.wait(lambda: not any(bench.commands[-1].data))
+        assert len(bench.samples) == ran
+    assert graph.state() == "finalized"
+
+
+def test_the_stop_command_can_hold_against_gravity(graph, variant):
+    bench = Bench(graph, variant(safety={"stop_command": "gravity"})).start()
+    graph.change_state("deactivate")
+    holds_the_start = [-0.5 * 9.81 * 0.5 * math.sin(3 * math.pi / 8)] * 2
+    graph.wait(lambda: bench.commands[-1].data.tolist() == pytest.approx(holds_the_start))
+
+
+def test_a_passed_limit_holds_until_the_next_activation(graph, variant):
+    bench = Bench(graph, variant(safety={"position_limits": {"wheel_joint": [-1, 1]}})).start()
+    bench.plant.disturb("wheel_joint", position=1.5)
+    bench.run(0.05)
+    bench.plant.reset()
+    assert bench.run(0.3)[-1].command.mode is Mode.TRIPPED
+    status = bench.wait_for_mode("tripped")
+    assert (status.level, "wheel_joint is at 1.5" in status.message) == (status.ERROR, True)
+    graph.change_state("deactivate")
+    graph.change_state("activate")
+    assert bench.start().samples[-1].command.mode is Mode.TRACKING
+
+
+def set_parameter(graph, name, value):
+    change = Parameter(name, value=value).to_parameter_msg()
+    return graph.call(SetParameters, "/hybrid_mpc/set_parameters", parameters=[change]).results[0]
+
+
+def test_a_dry_run_then_a_first_run_with_less_effort(graph, benchmark_scenario):
+    bench = Bench(graph, benchmark_scenario, dry_run=True)
+    assert bench.start().run(0.1)[-1].command.u.any()
+    assert "deactivate" in set_parameter(graph, "dry_run", False).reason
+    graph.change_state("deactivate")
+    assert "effort_scale" in set_parameter(graph, "effort_scale", 2).reason
+    assert set_parameter(graph, "effort_scale", 1).successful
+    assert set_parameter(graph, "effort_scale", 0.1).successful
+    assert set_parameter(graph, "dry_run", False).successful
+    assert not bench.commands
+    graph.change_state("activate")
+    bench.dry = False
+    bench.start().run(0.5)
+    bench.assert_only_good_commands(limit=1.5)
+
+
+def test_parameters_describe_themselves(graph):
+    graph.add(ControllerNode, autostart=False)
+    reply = graph.call(
+        DescribeParameters, "/hybrid_mpc/describe_parameters", names=["effort_scale"]
+    )
+    assert "effort limits" in reply.descriptors[0].description
+    assert reply.descriptors[0].additional_constraints == "0.001 to 1"
+
+
+@pytest.mark.parametrize(
+    ("parameters", "reason"),
+    [
+        ({"dryrun": True}, "did you mean 'dry_run'"),
+        ({"effort_scale": 0.0}, "effort_scale"),
+        ({"algorithm": "hyrtl"}, "hyrti"),
+        ({"scenario": "finger_whee"}, "finger_wheel"),
+    ],
+)
+def test_a_bad_parameter_refuses_the_start(graph, parameters, reason):
+    with pytest.raises(InputError, match=reason):
+        graph.add(ControllerNode, **parameters)
+
+
+def test_a_failed_configure_says_why_and_can_be_mended(graph, capfd):
+    graph.add(ControllerNode, autostart=False, scenario="missing.yaml")
+    assert not graph.change_state("configure")
+    assert "missing.yaml" in capfd.readouterr().err
+    assert set_parameter(graph, "scenario", "finger_wheel").successful
+    assert graph.change_state("configure")
