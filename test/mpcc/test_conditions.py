@@ -127,3 +127,12 @@ def test_ssosc_needs_curvature_on_each_branch_and_not_between_them():
     assert not regularity(mpcc(lambda a, b: program(a**2 - b**2, (a, b))), 0).ssosc
     assert not regularity(mpcc(lambda a, b: program(a**2 + b**4, (a, b))), 0).ssosc
     assert regularity(mpcc(lambda a, b: program(a**2 + b - b**2, (a, b))), 0).ssosc
+
+
+def test_a_program_without_pairs_has_the_usual_licq_and_ssosc():
+    w = ca.SX.sym("w", 2)
+    # Only a constraint under a force may hide negative curvature from SSOSC.
+    strict, weak = (MPCC(w=w, f=w[0] ** 2 + push * w[1] - w[1] ** 2, g=-w[1]) for push in (1, 0))
+    assert regularity(strict, 0) == Regularity(True, True, True, True)
+    assert not regularity(weak, 0).ssosc
+    assert not regularity(MPCC(w=w, f=ca.sumsqr(w), g=[w[1], 2 * w[1]]), 0).licq

@@ -5,7 +5,7 @@ from example_scripts import example
 from mpcc_problems import mpcc, program
 
 from hybrid_mpc_ros.errors import InputError, RunError
-from hybrid_mpc_ros.mpcc import MPCC, directional_derivative, solve, value_gradient
+from hybrid_mpc_ros.mpcc import MPCC, directional_derivative, index_sets, solve, value_gradient
 
 SMALL, TUTORIAL = example("kink_branch_jump").PROBLEMS, example("path_following")
 
@@ -78,3 +78,13 @@ def test_no_derivative_is_claimed_where_there_is_none():
         directional_derivative(ending, solve(ending, 0, 0), 1)
     with pytest.raises(InputError, match="S-stationary"):
         directional_derivative(ending, solve(ending, 0, 1, method="sqpcc"), 1)
+
+
+@pytest.mark.parametrize("radius", [0.9, 1.0, 1.1])
+def test_a_program_without_pairs_keeps_its_active_set_and_has_derivatives(radius):
+    w, p = ca.SX.sym("w", 2), ca.SX.sym("p")
+    problem = MPCC(w=w, p=p, residual=w - ca.DM([3, 4]), g=[ca.sumsqr(w) - p**2, w[0] - 1])
+    solution = solve(problem, 0, radius)
+    assert index_sets(problem, solution.w, radius).active == (0,)
+    assert directional_derivative(problem, solution, 1).w == pytest.approx([0.6, 0.8])
+    assert value_gradient(problem, solution) == pytest.approx([2 * (radius - 5)])
