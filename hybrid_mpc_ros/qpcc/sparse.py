@@ -54,7 +54,7 @@ class SparseProgram:
         return variables[: np.prod(self._shape)].reshape(self._shape)
 
     def bounds(
-        self, problem: QPCC, x0: Array, relaxation: float, branch: Mask | None
+        self, problem: QPCC, x0: Array, relaxation: float, branch: Mask | None = None
     ) -> dict[str, Array]:
         lower, upper = np.full(self._shape, -np.inf), np.full(self._shape, np.inf)
         lower[:, : self._free], upper[:, : self._free] = problem.lower, problem.upper

@@ -1,0 +1,167 @@
+"""Time our QPCC solver beside Ipopt and Uno, on the same problems of one closed-loop run.
+
+It has three parts: peers, the growth with the horizon, and the growth with the robot. The last
+compiles the solver for four generated robots, which takes some minutes the first time.
+
+examples:
+  hybrid-mpc bench
+  hybrid-mpc bench my_robot.yaml --part peers
+  hybrid-mpc bench --part peers --problems 160 --json
+"""
+
+import argparse
+import itertools
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from hybrid_mpc_ros.cli import options
+from hybrid_mpc_ros.cli.output import Output, if_slow, progress, say, table, to_json
+
+if TYPE_CHECKING:
+    from hybrid_mpc_ros.arrays import Array
+    from hybrid_mpc_ros.control import Controller
+    from hybrid_mpc_ros.experiments.bench.growth import Growth
+    from hybrid_mpc_ros.experiments.bench.standings import Standing
+
+PARTS = ("peers", "horizon", "robots")
+FEEDBACK, UNPREPARED = "ours, feedback", "ours, unprepared"
+FILE = "bench.json"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_run_options(parser, scenario="finger_wheel_paper", algorithm=False)
+    add = parser.add_argument
+    add("--part", action="append", choices=PARTS, help="only this; repeatable")
+    add("--problems", type=options.count, default=32, metavar="N", help="for each peer (32)")
+    add("--time-limit", type=options.positive, default=2.0, metavar="S", help="of one solve (2)")
+
+
+def run(args: argparse.Namespace) -> Output:
+    from hybrid_mpc_ros.experiments import simulate
+    from hybrid_mpc_ros.scenario import make_controller
+
+    parts, scenario = args.part or PARTS, options.chosen_scenario(args)
+    scenario = scenario.with_settings({"controller": {"solver": {"backend": "riccati"}}})
+    folder = options.output_folder(args.out, "bench", [FILE])
+    results = {}
+    if "peers" in parts or "horizon" in parts:
+        with if_slow("Compiling the solver for this size of problem; that happens once."):
+            controller = make_controller(scenario, "hyrti")
+        states = simulate(scenario, controller=controller).x
+        if "peers" in parts:
+            results["peers"] = _peers(controller, states, args.problems, args.time_limit)
+        if "horizon" in parts:
+            results["horizon"] = _horizon(controller, states, args.time_limit)
+    if "robots" in parts:
+        results["robots"] = _robots(args.time_limit)
+    data = {"scenario": scenario.name, **{name: part.data for name, part in results.items()}}
+    (folder / FILE).write_text(to_json(data) + "\n")
+    texts = [f"HyRTI on {scenario.name}", *(part.text for part in results.values())]
+    return Output("\n\n".join([*texts, f"figures: {folder / FILE}"]), data)
+
+
+def _peers(controller: "Controller", states: "Array", problems: int, time_limit: float) -> Output:
+    from hybrid_mpc_ros.experiments.bench import standings
+    from hybrid_mpc_ros.experiments.bench.peers import PEERS
+    from hybrid_mpc_ros.experiments.bench.replay import replay, spaced
+
+    solver = controller.options.solver
+    samples = replay(controller.problem, states, solver)
+    shared = spaced(samples, problems)
+    rows = {
+        FEEDBACK: standings.of_feedback(samples),
+        UNPREPARED: standings.Standing.of(samples, standings.unprepared(samples, solver)),
+    }
+    peers = [peer for peer in PEERS if peer.is_installed]
+    if missing := [peer.name for peer in PEERS if peer not in peers]:
+        say(f"This CasADi lacks: {'; '.join(missing)}. Mend: pip install --upgrade casadi")
+    with progress("peers", len(peers) * len(shared), "solves") as show:
+        done = itertools.count(1)
+        for peer in peers:
+            rows[peer.name] = standings.of_peer(
+                peer, shared, solver.tolerance, time_limit, lambda: show(next(done))
+            )
+    lines = [_standings_table(rows), ""]
+    lines += ["better, worse: an objective over 0.01 lower, or higher, than our feedback's"]
+    ours, ratios = rows[FEEDBACK].ms, {}
+    for kind, prepared in (("unprepared", False), ("prepared", True)):
+        names = [peer.name for peer in peers if (peer.prepared is not None) == prepared]
+        if names := [name for name in names if 2 * rows[name].solved > rows[name].problems]:
+            name = min(names, key=lambda name: rows[name].ms.median)
+            median, p99 = (rows[name].ms.median / ms for ms in (ours.median, ours.p99))
+            ratios[kind] = {"peer": name, "median": median, "p99": p99}
+            lines.append(
+                f"the fastest {kind} peer ({name}) takes {median:.0f} times our median feedback,"
+                f" and {p99:.0f} times our p99"
+            )
+    solvers = {name: asdict(row) for name, row in rows.items()}
+    return Output("\n".join(lines), {"solvers": solvers, "speedup": ratios})
+
+
+def _horizon(controller: "Controller", states: "Array", time_limit: float) -> Output:
+    from hybrid_mpc_ros.experiments.bench import growth
+
+    rows, problem, solver = {}, controller.problem, controller.options.solver
+    with progress("horizons", len(growth.HORIZON_FACTORS), "sizes") as show:
+        for factor in growth.HORIZON_FACTORS:
+            label = f"{factor * problem.grid.horizon:.3g} s"
+            rows[label] = growth.at_horizon(factor, problem, states, solver, time_limit)
+            show(len(rows))
+    cells = [{"horizon": label, **_growth_cells(row)} for label, row in rows.items()]
+    return Output(_table(cells), {label: asdict(row) for label, row in rows.items()})
+
+
+def _robots(time_limit: float) -> Output:
+    from hybrid_mpc_ros.experiments.bench import growth
+
+    cells, data = [], {}
+    with progress("robots", len(growth.ROBOTS), "sizes") as show:
+        for joints, contacts in growth.ROBOTS:
+            row, ready = growth.at_robot((joints, contacts), time_limit)
+            label = f"{joints}, {contacts}"
+            cells.append(
+                {"joints, contacts": label, **_growth_cells(row), "ready s": f"{ready:.1f}"}
+            )
+            data[label] = {"joints": joints, "contacts": contacts, "ready_s": ready, **asdict(row)}
+            show(len(cells))
+    return Output(_table(cells), data)
+
+
+def _standings_table(rows: dict[str, "Standing"]) -> str:
+    return _table(
+        [
+            {
+                "solver": name,
+                "solved": f"{row.solved}/{row.problems}",
+                "median ms": _number(row.ms.median),
+                "p99": _number(row.ms.p99),
+                "worst": _number(row.ms.max),
+                "iterations": f"{row.iterations.median:g}",
+                "better": "" if name == FEEDBACK else str(row.better),
+                "worse": "" if name == FEEDBACK else str(row.worse),
+            }
+            for name, row in rows.items()
+        ]
+    )
+
+
+def _growth_cells(row: "Growth") -> dict[str, str]:
+    return {
+        "variables": str(row.variables),
+        "pairs": str(row.pairs),
+        "µs/iteration": _number(row.iteration_us),
+        "kB": f"{row.memory_kb:.0f}",
+        "preparation ms": _number(row.preparation_ms),
+        "feedback ms": _number(row.feedback.ms.median),
+        "solved": f"{row.feedback.solved}/{row.feedback.problems}",
+        "Ipopt ms": _number(row.ipopt.ms.median),
+        "Ipopt solved": f"{row.ipopt.solved}/{row.ipopt.problems}",
+    }
+
+
+def _table(rows: list[dict[str, str]]) -> str:
+    return table([list(rows[0]), *(list(row.values()) for row in rows)])
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"

@@ -1,0 +1,1 @@
+"""Our solver beside its peers, on the QPCCs of closed-loop runs."""

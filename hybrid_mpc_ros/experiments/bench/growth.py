@@ -1,0 +1,88 @@
+"""How the solver's time and memory grow with the horizon, and with the robot."""
+
+import statistics
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.experiments.bench import standings
+from hybrid_mpc_ros.experiments.bench.peers import IPOPT
+from hybrid_mpc_ros.experiments.bench.replay import Sample, replay, spaced
+from hybrid_mpc_ros.experiments.bench.standings import Standing
+from hybrid_mpc_ros.experiments.chains import chain_scenario
+from hybrid_mpc_ros.experiments.lockstep import simulate
+from hybrid_mpc_ros.ocp import ControlProblem, Grid
+from hybrid_mpc_ros.qpcc import SolverOptions
+from hybrid_mpc_ros.riccati import RiccatiSolver
+from hybrid_mpc_ros.scenario import make_controller
+
+HORIZON_FACTORS = (1, 3, 10)
+ROBOTS = ((3, 1), (6, 2), (9, 4), (12, 8))  # joints and contacts
+PEER_SOLVES = 5
+
+
+@dataclass(frozen=True)
+class Growth:
+    """The figures at one size."""
+
+    steps: int
+    variables: int
+    pairs: int
+    iteration_us: float
+    memory_kb: float
+    """What the solver holds for the problem."""
+    preparation_ms: float
+    feedback: Standing
+    ipopt: Standing
+
+    @classmethod
+    def of(cls, samples: list[Sample], options: SolverOptions, time_limit: float) -> "Growth":
+        qpcc, solves = samples[0].qpcc, standings.unprepared(samples, options)
+        return cls(
+            steps=len(qpcc.gradient) - 1,
+            variables=qpcc.gradient.size,
+            pairs=qpcc.H.offset.size,
+            iteration_us=1e6 * statistics.median(s.seconds / max(s.iterations, 1) for s in solves),
+            memory_kb=_held_bytes(samples[0], options) / 1e3,
+            preparation_ms=1e3 * statistics.median(s.preparation_seconds for s in samples),
+            feedback=standings.of_feedback(samples),
+            ipopt=standings.of_peer(
+                IPOPT, spaced(samples, PEER_SOLVES), options.tolerance, time_limit
+            ),
+        )
+
+
+def at_horizon(
+    factor: int, problem: ControlProblem, states: Array, options: SolverOptions, time_limit: float
+) -> Growth:
+    """With the grid laid end to end `factor` times."""
+    longer = replace(problem, grid=Grid(problem.grid.intervals * factor))
+    return Growth.of(replay(longer, states, options), options, factor * time_limit)
+
+
+def at_robot(size: Sequence[int], time_limit: float) -> tuple[Growth, float]:
+    """For a generated robot of these joints and contacts. Also the seconds until it was ready."""
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        scenario = chain_scenario(size[0], size[1], Path(folder))
+        controller = make_controller(scenario)
+        ready = time.perf_counter() - began
+        states = simulate(scenario, controller=controller).x
+    options = controller.options.solver
+    samples = replay(controller.problem, states, options)
+    return Growth.of(samples, options, size[1] * time_limit), ready
+
+
+def _held_bytes(sample: Sample, options: SolverOptions) -> int:
+    tracemalloc.start()
+    try:
+        solver = RiccatiSolver(options)
+        solver.load(sample.qpcc, sample.guess)
+        arrays = tracemalloc.DomainFilter(inclusive=False, domain=0)  # 0 is Python's own objects
+        return sum(t.size for t in tracemalloc.take_snapshot().filter_traces([arrays]).traces)
+    finally:
+        tracemalloc.stop()

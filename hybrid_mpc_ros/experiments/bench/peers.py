@@ -1,0 +1,94 @@
+"""The general solvers that come with CasADi and solve these problems.
+
+Each gets the sparse program with G·H ≤ the tolerance and exact second derivatives, and only the
+call of the solver is timed.
+"""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.experiments.bench.replay import Attempt, Sample
+from hybrid_mpc_ros.qpcc.sparse import SparseProgram
+from hybrid_mpc_ros.streams import silenced
+
+
+@dataclass(frozen=True)
+class Peer:
+    name: str
+    plugin: str
+    settings: Mapping[str, Any]
+    prepared: Mapping[str, Any] | None = None
+    """If given, it first solves for the predicted state, untimed, and continues with these."""
+
+    @property
+    def is_installed(self) -> bool:
+        with silenced(2):
+            return bool(ca.has_nlpsol(self.plugin))
+
+
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+_IPOPT_WARM = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    **{f"warm_start_{push}": 1e-6 for push in _PUSHES},
+}
+IPOPT = Peer("Ipopt", "ipopt", {})
+PEERS = (
+    IPOPT,
+    Peer("Ipopt, adaptive barrier", "ipopt", {"mu_strategy": "adaptive"}),
+    Peer("Uno, interior point", "uno", {"preset": "ipopt"}),
+    Peer("Uno, filter SQP", "uno", {"preset": "filtersqp"}),
+    Peer("Ipopt, prepared", "ipopt", {}, prepared=_IPOPT_WARM),
+    Peer("Uno, filter SQP, prepared", "uno", {"preset": "filtersqp"}, prepared={}),
+)
+
+
+class PeerSolver:
+    """A peer, built once for the nonzeros of all `samples`."""
+
+    def __init__(
+        self, peer: Peer, samples: Sequence[Sample], tolerance: float, time_limit: float
+    ) -> None:
+        self._program, self._tolerance = SparseProgram(samples[0].qpcc), tolerance
+        for sample in samples:
+            if not self._program.fits(sample.qpcc):
+                self._program = SparseProgram(sample.qpcc, self._program)
+
+        def build(settings: Mapping[str, Any]) -> ca.Function:
+            own = {**_limits(peer.plugin, tolerance, time_limit), **peer.settings, **settings}
+            options = {"print_time": False, "error_on_fail": False, peer.plugin: own}
+            with silenced(1):
+                return ca.nlpsol("peer", peer.plugin, self._program.nlp, options)
+
+        self._timed = build(peer.prepared or {})
+        self._ahead = None if peer.prepared is None else build({})
+
+    def solve(self, sample: Sample) -> Attempt:
+        program, qpcc = self._program, sample.qpcc
+        given = {"x0": program.start(sample.guess), "p": program.data(qpcc)}
+        with silenced(1):
+            if self._ahead is not None:
+                predicted = sample.guess[0, qpcc.free :]
+                ahead = self._ahead(**given, **program.bounds(qpcc, predicted, self._tolerance))
+                given |= {f"{name}0": ahead[name] for name in ("x", "lam_x", "lam_g")}
+            given |= program.bounds(qpcc, qpcc.x0, self._tolerance)
+            arguments = {name: ca.DM(value) for name, value in given.items()}
+            began = time.perf_counter()
+            result = self._timed(**arguments)
+            seconds = time.perf_counter() - began
+        stats, z = self._timed.stats(), program.stages(result["x"].full().ravel())
+        solved = stats["success"] and np.isfinite(z).all()
+        return Attempt(seconds, max(stats["iter_count"], 0), z if solved else None)
+
+
+def _limits(plugin: str, tolerance: float, seconds: float) -> dict[str, Any]:
+    if plugin == "ipopt":
+        quiet = {"print_level": 0, "sb": "yes"}
+        return {**quiet, "tol": tolerance, "constr_viol_tol": tolerance, "max_wall_time": seconds}
+    tolerances = dict.fromkeys(("primal_tolerance", "dual_tolerance"), tolerance)
+    return {"logger": "SILENT", **tolerances, "time_limit": seconds}
