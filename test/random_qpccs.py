@@ -80,7 +80,7 @@ def local_minima(problem):
     """The branch minimisers that no branch through the same point can improve on."""
     shape = problem.H.offset.shape
     choices = itertools.product([False, True], repeat=problem.H.offset.size)
-    branches = [np.reshape(choice, shape) for choice in choices]
+    branches = [np.array(choice, dtype=bool).reshape(shape) for choice in choices]
     solved = [(b, z) for b in branches if (z := branch_minimum(problem, b)) is not None]
     G, H = problem.sides
 

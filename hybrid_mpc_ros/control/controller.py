@@ -64,7 +64,7 @@ class Controller(ABC):
     def plan(self) -> Plan:
         """The last good plan. A control in it must be sent `options.delay` before its time."""
         self._need(self._is_reset, "reset")
-        return self._stages.plan(*self._last_good)
+        return self._stages.plan(self._good_z, self._good_window)
 
     @property
     def qpcc(self) -> QPCC | None:
@@ -79,7 +79,7 @@ class Controller(ABC):
         self._delay.forget()
         self._look_ahead(t)
         self._x = state
-        self._last_good = self._start(state, deadline=None), self._window
+        self._good_z, self._good_window = self._start(state, deadline=None), self._window
         self._is_reset, self._is_prepared, self._failed = True, False, False
 
     def prepare(self, t: float, deadline: float | None = None) -> None:
@@ -115,7 +115,7 @@ class Controller(ABC):
             status, z, iterations = self._feedback(state, deadline)
             self._failed = not status.usable and status is not Status.TOO_LATE
         if usable := status.usable:
-            self._last_good = z.copy(), self._window
+            self._good_z[:], self._good_window = z, self._window
             u = self._limit(z[self._delay.lead_steps, self._stages.u])
         else:
             u = self._limit(self.plan.control_at(self._t + self.options.delay))

@@ -1,0 +1,108 @@
+"""What only our own solver promises."""
+
+import os
+import stat
+import subprocess
+import sys
+import time
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hybrid_mpc_ros import make_controller
+from hybrid_mpc_ros.experiments import simulate
+from hybrid_mpc_ros.experiments.bench.replay import replay
+from hybrid_mpc_ros.qpcc import SolverOptions, Status
+from hybrid_mpc_ros.riccati import RiccatiSolver, jit
+
+
+@pytest.fixture(scope="module")
+def samples(paper_scenario):
+    scenario = paper_scenario.with_settings({"simulation": {"duration": 4}})
+    return replay(scenario.problem, simulate(scenario).x, SolverOptions())
+
+
+def test_the_crossover_makes_closed_loop_answers_exact(samples):
+    solver = RiccatiSolver()
+    for sample in samples:
+        solution = solver.solve(sample.qpcc, sample.guess)
+        assert solution.ok
+        assert solution.residuals.complementarity <= 1e-8
+        assert solution.residuals.primal <= 1e-8
+        assert solution.residuals.dual <= 1e-6
+
+
+def test_the_feedback_solves_the_qpcc_of_the_measured_state(samples):
+    for sample in samples:
+        qpcc, z = sample.qpcc, sample.feedback.z
+        G, H = (side.at(z)[:-1] for side in qpcc.sides)
+        assert z[0, qpcc.free :] == pytest.approx(qpcc.x0, abs=1e-9)
+        assert z[1:, qpcc.free :] == pytest.approx(qpcc.dynamics.at(z), abs=1e-6)
+        assert min(G.min(), H.min()) >= -1e-6
+        assert (G * H).max() <= 1e-5
+
+
+def test_the_preparation_leaves_the_feedback_a_few_iterations(samples):
+    assert np.median([sample.feedback.iterations for sample in samples]) <= 6
+
+
+def test_the_kernel_for_any_size_agrees_with_the_specialised_one(samples):
+    sample = samples[10]
+    own, shared = (
+        RiccatiSolver(SolverOptions(specialise=choice)).solve(sample.qpcc, sample.guess)
+        for choice in (True, False)
+    )
+    assert own.objective == pytest.approx(shared.objective, abs=1e-6)
+
+
+def test_at_its_deadline_the_solver_offers_an_iterate_only_if_it_is_usable(samples):
+    solver, seen = RiccatiSolver(), set()
+    for sample in samples:
+        for shift in (0.01, 0.3):
+            solver.load(sample.qpcc, sample.guess)
+            solver.search()
+            qpcc = replace(sample.qpcc, x0=sample.qpcc.x0 + shift)
+            seen.add(status := solver.run(qpcc.x0, deadline=time.perf_counter()))
+            if status.usable:
+                assert min(side.at(solver.z).min() for side in qpcc.sides) >= -1e-2
+    assert {Status.DEADLINE, Status.TOO_LATE} <= seen
+
+
+def test_the_feedback_allocates_nothing_that_grows_with_the_problem(paper_scenario):
+    controller, x = make_controller(paper_scenario), paper_scenario.initial_state
+    controller.reset(x)
+    controller.prepare(0.0)
+    controller.feedback(x)
+    controller.prepare(0.1)
+    tracemalloc.start()
+    try:
+        controller.feedback(x)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < controller.qpcc.gradient.nbytes
+
+
+def test_the_cache_is_private_and_differs_by_signature(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    (tmp_path / "hybrid_mpc_ros").mkdir(mode=0o777)
+    folder = jit._cache_folder((1,))
+    assert stat.S_IMODE(folder.parent.stat().st_mode) == 0o700
+    assert folder != jit._cache_folder((2,))
+
+
+def test_without_a_cache_folder_it_warns_and_goes_on(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    with pytest.warns(UserWarning, match="compile at every start"):
+        assert jit._cache_folder((1,)) is None
+
+
+def test_a_second_process_loads_the_kernel_and_compiles_nothing(samples):
+    script = "from hybrid_mpc_ros import *; make_controller(load_scenario('finger_wheel_paper'))"
+    environment = {**os.environ, "NUMBA_DEBUG_CACHE": "1"}
+    log = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert "data loaded" in log
+    assert "data saved" not in log
