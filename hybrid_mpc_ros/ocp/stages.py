@@ -56,4 +56,5 @@ class Stages:
         z[:, self.x], z[:-1, self.y], z[:-1, self.u] = plan.x, plan.y, plan.u
         if self.grid.held.any():
             z[1:, self.last_u] = plan.u
+            z[:-1, self.u][self.grid.held] = 0.0
         return z

@@ -6,7 +6,8 @@ import pytest
 from random_qpccs import random_qpcc
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.qpcc import QPCC, IpoptSolver
+from hybrid_mpc_ros.qpcc import QPCC, SolverOptions
+from hybrid_mpc_ros.riccati import RiccatiSolver
 
 SAVED = Path(__file__).parents[1] / "fixtures" / "qpcc_1.npz"
 
@@ -41,7 +42,9 @@ def test_a_saved_problem_comes_back_whole(tmp_path, plain):
 def test_a_file_of_the_first_format_opens_and_solves():
     problem = QPCC.load(SAVED)
     assert problem.gradient.shape == (2, 6)
-    assert IpoptSolver().solve(problem).objective == pytest.approx(2.1818512, abs=1e-6)
+    assert RiccatiSolver(SolverOptions(specialise=False)).solve(problem).objective == pytest.approx(
+        2.1818512, abs=1e-6
+    )
 
 
 @pytest.mark.parametrize(
