@@ -12,6 +12,7 @@ from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.mpcc.problem import MPCC
 
 RELAXATIONS = (1.0, 1e-1, 1e-2, 1e-4, 1e-6, 1e-8)
+_CROSSED_BOUNDS = "Invalid_Problem_Definition"  # such as w ≤ 1 beside w ≥ 2
 _QUIET = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -33,7 +34,7 @@ class Relaxed:
 
     @property
     def is_infeasible(self) -> bool:
-        return self.status == "Infeasible_Problem_Detected"
+        return self.status in ("Infeasible_Problem_Detected", _CROSSED_BOUNDS)
 
 
 class Relaxation:
@@ -70,7 +71,8 @@ class Relaxation:
             result["x"].full().ravel(),
             stats["success"],
             stats["return_status"],
-            stats["iter_count"],
+            # Where Ipopt never started, the count is uninitialised memory.
+            0 if stats["return_status"] == _CROSSED_BOUNDS else stats["iter_count"],
             float(products.max(initial=0.0)),
         )
 

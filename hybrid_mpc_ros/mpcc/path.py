@@ -3,16 +3,18 @@
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mpcc.arguments import check_count
 from hybrid_mpc_ros.mpcc.events import Event, find_events
 from hybrid_mpc_ros.mpcc.point import Point
 from hybrid_mpc_ros.mpcc.problem import MPCC
 from hybrid_mpc_ros.mpcc.qp import Step, solve_qp
-from hybrid_mpc_ros.mpcc.solution import Solution, Status
+from hybrid_mpc_ros.mpcc.solution import Solution, Status, check_solution
 from hybrid_mpc_ros.mpcc.solver import solve
 from hybrid_mpc_ros.mpcc.subproblem import solve_qpcc
 
@@ -48,8 +50,11 @@ def follow_path(
     From a guess `w0`, the problem is solved to convergence for the first parameter. From a
     `Solution`, the steps begin at once. After a failure they go on from the last good point.
     """
-    if iterations < 1:
-        raise InputError("iterations must be at least 1")
+    check_count("iterations", iterations)
+    if isinstance(parameters, ca.DM):
+        parameters = parameters.full()
+    if not np.iterable(parameters):
+        raise InputError("parameters must be a sequence, with one value of p in each entry")
     last = w0 if isinstance(w0, Solution) else None
     solutions = []
     for p in parameters:
@@ -67,6 +72,8 @@ def qpcc_predictor(
     problem: MPCC, solution: Solution, p: ArrayLike, iterations: int = 1, *, hessian: str = "exact"
 ) -> Solution:
     """The solution for `p` after full SQPCC steps from `solution`. It may change the branch."""
+    check_solution(problem, solution)
+    check_count("iterations", iterations)
     points, y = [Point.checked(problem, solution.w, p)], solution.multipliers.stacked
     for _ in range(iterations):
         point, step = points[-1], None
@@ -83,6 +90,7 @@ def qp_predictor(
     problem: MPCC, solution: Solution, p: ArrayLike, *, hessian: str = "exact"
 ) -> Solution:
     """One SQP step on the branch of `solution`, as in smooth MPC. It cannot follow a switch."""
+    check_solution(problem, solution)
     branch = Point.checked(problem, solution.w, solution.p).nearest_branch
     point, y = Point.checked(problem, solution.w, p), solution.multipliers.stacked
     step = None

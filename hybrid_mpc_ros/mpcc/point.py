@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.mpcc.arguments import check_tolerance
 from hybrid_mpc_ros.mpcc.problem import MPCC
 from hybrid_mpc_ros.mpcc.qp import QP
 
@@ -52,13 +53,16 @@ class Point:
     @cached_property
     def row_scales(self) -> Array:
         """What a row's tolerance is relative to: 1, or less where the row is flat."""
-        slopes = np.abs(self.jacobian)
+        slopes = np.abs(self.jacobian) if self.is_finite else np.zeros_like(self.jacobian)
         return np.clip(slopes.max(axis=1), 1e-6, 1.0) + 1e-3 * slopes @ np.abs(self.w)
 
     @cached_property
     def gradient_scales(self) -> Array:
         """What the tolerance on each entry of a gradient is relative to."""
-        curvature = np.abs(self.hessian(np.zeros(len(self.rows)))).sum(axis=1)
+        # Curvature excuses a slope only if it lasts. That of w^1.5 is vast just beside zero.
+        downhill = self.w - TOLERANCE * np.sign(self.gradient)
+        hessians = (self.problem.exact_hessian(w, self.p, 0).full() for w in (self.w, downhill))
+        curvature = np.fmin(*(np.abs(hessian).sum(axis=1) for hessian in hessians))
         scales = np.abs(self.gradient) + np.nan_to_num(curvature, posinf=0.0)
         return scales + (np.clip(scales.max(), 1e-6, 1.0) if scales.any() else 1.0)
 
@@ -78,6 +82,7 @@ class Point:
         return np.where(scaled[G] <= scaled[H], G, H)
 
     def is_feasible(self, tolerance: float) -> bool:
+        check_tolerance(tolerance)
         return self.is_finite and bool((self.violations <= tolerance * self.row_scales).all())
 
     def active(self, tolerance: float) -> tuple[Mask, Mask]:

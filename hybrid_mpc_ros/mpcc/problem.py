@@ -3,17 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hybrid_mpc_ros.arrays import Array, spread
+from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
-
-Expression = Any
-"""A CasADi SX or MX expression, or a list of them."""
+from hybrid_mpc_ros.mpcc.arguments import Expression, column, finite_vector, symbol_type, vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,21 +52,20 @@ class MPCC:
     def __post_init__(self) -> None:
         if (self.f is None) == (self.residual is None):
             raise InputError("give the objective as either f or residual")
-        kind = type(_stack(self.w))
-        if kind not in (ca.SX, ca.MX):
-            raise InputError("w must be made of CasADi symbols")
+        kind = symbol_type(self.w)
         objective = "f" if self.residual is None else "residual"
         for name in ("w", "p", "h", "g", "G", "H", objective):
-            object.__setattr__(self, name, _column(name, getattr(self, name), kind))
+            object.__setattr__(self, name, column(name, getattr(self, name), kind))
         if self.objective.numel() != 1:
             raise InputError("f must be a scalar; give a least-squares objective as residual")
         if self.G.numel() != self.H.numel():
             raise InputError("G and H must have the same length")
-        if not all(s.is_valid_input() for s in (self.w, self.p)):
+        if not (self.w.numel() and all(s.is_valid_input() for s in (self.w, self.p))):
             raise InputError("w and p must be plain symbols, as casadi.SX.sym makes them")
-        if ca.depends_on(self.w, self.p):
-            raise InputError("w and p must not share a symbol")
-        known = {hash(s) for s in ca.symvar(ca.vertcat(self.w, self.p))}
+        symbols = ca.symvar(ca.vertcat(self.w, self.p))
+        if sum(s.numel() for s in symbols) < self.w.numel() + self.p.numel():
+            raise InputError("w and p must not repeat or share a symbol")
+        known = {hash(s) for s in symbols}
         for symbol in ca.symvar(ca.vertcat(self.objective, self.rows)):
             if hash(symbol) not in known:
                 raise InputError(f"the problem uses {symbol}, which is neither in w nor in p")
@@ -86,7 +82,7 @@ class MPCC:
         """`lower` and `upper`, with one entry for each variable."""
         lower = -math.inf if self.lower is None else self.lower
         upper = math.inf if self.upper is None else self.upper
-        return _vector("lower", lower, self.w.numel()), _vector("upper", upper, self.w.numel())
+        return vector("lower", lower, self.w.numel()), vector("upper", upper, self.w.numel())
 
     @cached_property
     def rows(self) -> Expression:
@@ -114,15 +110,15 @@ class MPCC:
 
     def variables(self, w: ArrayLike) -> Array:
         """`w` as a checked vector. One number stands for every variable."""
-        return _finite("w", _vector("w", w, self.w.numel()))
+        return finite_vector("w", w, self.w.numel())
 
     def parameters(self, p: ArrayLike | None, name: str = "p") -> Array:
         """`p` as a checked vector."""
         if p is None and self.p.numel():
             raise InputError(f"the problem has a parameter: give its value as {name}")
-        if p is not None and len(_flat(p)) and not self.p.numel():
+        if p is not None and not self.p.numel() and np.asarray(p, dtype=object).size:
             raise InputError(f"{name} was given, but the problem has no parameter")
-        return _finite(name, _vector(name, () if p is None else p, self.p.numel()))
+        return finite_vector(name, () if p is None else p, self.p.numel())
 
     @cached_property
     def first_order(self) -> ca.Function:
@@ -157,28 +153,3 @@ class MPCC:
     def _lagrangian(self) -> tuple[Expression, Expression]:
         y = type(self.w).sym("y", self.rows.numel())
         return y, self.objective + ca.dot(y, self.rows)
-
-
-def _stack(value: Expression) -> Expression:
-    return ca.vertcat(*value) if isinstance(value, list | tuple) else value
-
-
-def _column(name: str, value: Expression, kind: type) -> Expression:
-    try:
-        return ca.densify(ca.vec(kind(0, 1) if value is None else kind(_stack(value))))
-    except NotImplementedError:
-        raise InputError(f"{name} must be a casadi.{kind.__name__} expression, like w") from None
-
-
-def _vector(name: str, values: ArrayLike, size: int) -> Array:
-    return spread(name, _flat(values), size)
-
-
-def _flat(values: ArrayLike) -> NDArray[Any]:
-    return np.asarray(values, dtype=object).ravel()
-
-
-def _finite(name: str, values: Array) -> Array:
-    if not np.isfinite(values).all():
-        raise InputError(f"{name} must be finite")
-    return values

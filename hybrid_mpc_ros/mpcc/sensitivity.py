@@ -13,7 +13,7 @@ from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
 from hybrid_mpc_ros.mpcc.qp import QP, null_space
 from hybrid_mpc_ros.mpcc.second_order import binding_rows
-from hybrid_mpc_ros.mpcc.solution import Solution
+from hybrid_mpc_ros.mpcc.solution import Solution, check_solution
 from hybrid_mpc_ros.mpcc.subproblem import solve_qpcc
 
 
@@ -76,6 +76,7 @@ def _strongly_stationary(problem: MPCC, solution: Solution) -> tuple[Point, Arra
     """The point, its multipliers, and how close to a bound counts as active there."""
     if not problem.p.numel():
         raise InputError("the problem has no parameter to differentiate by")
+    check_solution(problem, solution)
     point = Point.checked(problem, solution.w, solution.p)
     verdict = classify(point, TOLERANCE)
     if verdict.kind != "S" or verdict.multipliers is None:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mpcc.conditions import Stationarity
-from hybrid_mpc_ros.mpcc.problem import Multipliers
+from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
 
 Status = Literal["solved", "predicted", "infeasible", "unbounded", "iteration limit", "stalled"]
 
@@ -37,3 +38,11 @@ class Solution:
     @property
     def iterations(self) -> int:
         return len(self.iterates) - 1
+
+
+def check_solution(problem: MPCC, solution: Solution) -> None:
+    if not isinstance(solution, Solution):
+        raise InputError("solution must be what solve returned, not just its w")
+    sizes = len(solution.w), len(solution.multipliers.stacked)
+    if sizes != (problem.w.numel(), problem.rows.numel()):
+        raise InputError("solution belongs to a problem of another size")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.mpcc.arguments import check_count
 from hybrid_mpc_ros.mpcc.branches import branch_nlp
 from hybrid_mpc_ros.mpcc.homotopy import Relaxation
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
@@ -23,6 +24,7 @@ _EXACT = {"tol": 1e-10, "bound_relax_factor": 0.0}
 _RESTART_DISTANCES = (0.01, 0.3, 3.0)
 
 
+@np.errstate(all="ignore")  # A trial point may overflow. It is then rejected, which is no news.
 def solve(
     problem: MPCC,
     w0: ArrayLike,
@@ -40,8 +42,7 @@ def solve(
     """
     if method not in METHODS:
         raise InputError(unknown("method", method, METHODS))
-    if max_iterations < 1:
-        raise InputError("max_iterations must be at least 1")
+    check_count("max_iterations", max_iterations)
     search = _Search(problem, problem.parameters(p), method, hessian, max_iterations)
     start = search.point(problem.variables(w0))
     start.hessian(0 * start.rows, hessian)  # A wrong choice is refused before any work is done.
@@ -88,7 +89,7 @@ class _Search:
         """After a failure, try starts around `start`, where gradients may vanish or be NaN."""
         noise = np.random.default_rng(0)
         for distance in _RESTART_DISTANCES:
-            if best.status in ("infeasible", "stalled"):
+            if not best.ok and best.status != "unbounded":
                 shift = distance * start.size * noise.standard_normal(len(start.w))
                 # Positive entries are the likeliest to be in the domain of every function.
                 w = start.w + (shift if start.is_finite else np.abs(shift))
@@ -155,4 +156,6 @@ def _better(old: Solution, new: Solution) -> Solution:
 
     if rank(new) != rank(old):
         return max(old, new, key=rank)
+    if not (old.stationarity and old.stationarity.is_feasible):
+        return old  # Outside the feasible set, a lower objective means nothing.
     return new if new.objective < old.objective - 1e-9 * (1 + abs(old.objective)) else old

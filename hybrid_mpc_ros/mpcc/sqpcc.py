@@ -124,7 +124,7 @@ class _LineSearch:
 
     def along(self, point: Point, step: Step) -> tuple[Point, float] | None:
         """A better point on the way of `step` and the share of the way that it lies at, or None."""
-        violation, slope = self._weights @ point.violations, point.gradient @ step.d
+        violation, slope = float(self._weights @ point.violations), float(point.gradient @ step.d)
         needed = 1.5 * np.abs(step.multipliers / self._weights).max()
         if needed > 1e9 * point.gradient_scales.max() and not point.is_feasible(TOLERANCE):
             return None  # The linearised constraints all but contradict each other.

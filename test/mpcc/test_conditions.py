@@ -136,3 +136,15 @@ def test_a_program_without_pairs_has_the_usual_licq_and_ssosc():
     assert regularity(strict, 0) == Regularity(True, True, True, True)
     assert not regularity(weak, 0).ssosc
     assert not regularity(MPCC(w=w, f=ca.sumsqr(w), g=[w[1], 2 * w[1]]), 0).licq
+
+
+@pytest.mark.parametrize("test", [stationarity, index_sets, regularity])
+def test_a_tolerance_that_no_point_could_meet_is_refused(test):
+    with pytest.raises(InputError, match="tolerance"):
+        test(corners((1, 1)), 0, tolerance=-1e-6)
+
+
+def test_vast_curvature_beside_a_bound_does_not_hide_a_slope():
+    problem = mpcc(lambda a, b: program(a**1.5 - a + b, (a, b)))
+    assert not stationarity(problem, [1e-20, 0]).is_b_stationary
+    assert solve(problem, [1e-30, 0]).w == pytest.approx([4 / 9, 0])

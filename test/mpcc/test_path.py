@@ -1,8 +1,10 @@
+import casadi as ca
 import numpy as np
 import pytest
 from example_scripts import example
 from mpcc_problems import mpcc, program
 
+from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mpcc import follow_path, qp_predictor, qpcc_predictor, solve, stationarity
 
 SMALL, TUTORIAL = example("kink_branch_jump").PROBLEMS, example("path_following")
@@ -90,3 +92,18 @@ def test_the_path_goes_on_after_a_parameter_without_a_solution():
     path = follow_path(problem, solve(problem, 0, 1), [2, -1, 3])
     assert [solution.status for solution in path] == ["predicted", "infeasible", "predicted"]
     assert path[-1].w == pytest.approx([3, 0])
+
+
+def test_parameters_may_be_a_casadi_vector_but_not_one_number():
+    assert follow_path(SMALL["kink"], 0, ca.DM([2, 3])).w[:, 0] == pytest.approx([1, 2])
+    with pytest.raises(InputError, match="sequence"):
+        follow_path(SMALL["kink"], 0, 2.0)
+
+
+@pytest.mark.parametrize("predict", [qp_predictor, qpcc_predictor])
+def test_a_predictor_needs_a_solution_of_its_own_problem(predict):
+    solution = solve(SMALL["kink"], 0, 2)
+    with pytest.raises(InputError, match="what solve returned"):
+        predict(SMALL["kink"], solution.w, 3)
+    with pytest.raises(InputError, match="another size"):
+        predict(TUTORIAL.PROBLEM, solution, 3)

@@ -55,6 +55,8 @@ def test_the_multipliers_have_the_signs_of_the_mpcc_lagrangian():
     [
         (lambda a, b: program(a + b, (a, b), h=[a + b - 2, a - b]), "infeasible"),
         (lambda a, b: program(a + b, (a, b), g=(a - 2) ** 2 + (b - 2) ** 2 - 1), "infeasible"),
+        (lambda a, b: program(a + b, (a, b), upper=-1), "infeasible"),
+        (lambda a, b: program(a + b, (a, b), g=[a - 1, 2 - a]), "infeasible"),
         (lambda a, b: program(-a - b, (a, b)), "unbounded"),
         (lambda a, b, c: program(a**2 + b**2 - c**2, (a, b)), "unbounded"),
     ],
@@ -62,6 +64,24 @@ def test_the_multipliers_have_the_signs_of_the_mpcc_lagrangian():
 def test_an_infeasible_or_unbounded_problem_says_so(parts, status, method):
     solution = solve(mpcc(parts), 0, method=method)
     assert (solution.ok, solution.status) == (False, status)
+
+
+def test_a_failure_returns_the_first_attempt_and_not_the_lowest_infeasible_one():
+    solution = solve(mpcc(lambda a, b: program(a + b, (a, b), g=1)), [2, 0])
+    assert (solution.status, list(solution.w)) == ("infeasible", [2, 0])
+
+
+def test_a_run_that_uses_up_its_iterations_is_followed_by_other_starts():
+    # At zero the logarithm is so steep that Newton's method needs many steps to get away.
+    problem = mpcc(lambda a, b: program(a - ca.log(a + 1e-30) + b, (a, b)))
+    assert solve(problem, 0, method="sqpcc", max_iterations=20).w == pytest.approx([1, 0])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_point_at_which_a_constraint_is_undefined_gives_no_warning():
+    problem = mpcc(lambda a, b: program((a - 1) ** 2 + b, (1 / a, b)))
+    assert solve(problem, 0).w == pytest.approx([1, 0])
+    assert not stationarity(problem, 0).is_feasible
 
 
 def test_an_unfinished_run_is_not_called_solved():
@@ -125,6 +145,13 @@ def test_mx_symbols_and_plain_lists_serve_as_well():
     assert stationarity(problem, solution.w, p=2).kind == "S"
 
 
+def test_a_matrix_of_numbers_is_read_like_a_matrix_of_symbols():
+    w, upper = ca.SX.sym("w", 2, 2), np.array([[1, 2], [3, 4]])
+    problem = MPCC(w=w, f=-ca.sum2(ca.sum1(w)), g=w[0, 1] - 2.5, upper=upper)
+    assert solve(problem, 0).w.reshape(2, 2, order="F") == pytest.approx(upper)
+
+
+m = ca.MX.sym("m", 2)
 w, p, stray = ca.SX.sym("w", 2), ca.SX.sym("p"), ca.SX.sym("stray")
 GOOD = {"w": w, "p": p, "f": w[0] * p, "G": w[0], "H": w[1]}
 
@@ -139,6 +166,10 @@ GOOD = {"w": w, "p": p, "f": w[0] * p, "G": w[0], "H": w[1]}
         ({"w": 2 * w}, "plain symbols"),
         ({"w": [1, 2]}, "CasADi symbols"),
         ({"p": w[0]}, "share"),
+        ({"w": [w, w[0]]}, "repeat"),
+        ({"w": [w, m]}, "all SX or all MX"),
+        ({"g": [w[0] - 1, w[1] <= 1]}, "g must not be a comparison"),
+        ({"w": m, "p": None, "f": m[0], "G": m[0], "H": ca.vertcat(m[1] >= 0, 1)}, "comparison"),
         ({"h": stray}, "uses stray"),
         ({"g": ca.MX.sym("other")}, "g must be a casadi.SX"),
         ({"lower": [0, 0, 0]}, "one number or 2"),
@@ -156,6 +187,8 @@ def test_a_malformed_problem_is_refused_with_the_reason(change, message):
         ({"p": None}, "has a parameter"),
         ({"w0": [0, np.nan]}, "finite"),
         ({"w0": [0, 0, 0]}, "one number or 2"),
+        ({"w0": w}, "must be numbers"),
+        ({"max_iterations": None}, "whole number"),
         ({"method": "sqp"}, "did you mean 'sqpcc'"),
         ({"hessian": "gauss-newton"}, "as residual"),
         ({"hessian": "bfgs"}, "unknown Hessian"),
