@@ -102,9 +102,10 @@ def compare_homotopy(scenario: Scenario, full: Runs, progress: Progress) -> Homo
 
     seconds, failed, shares, violation = [], 0, [], 0.0
     for k in samples:
-        references = problem.reference.at(log.times[k] + options.delay + problem.grid.times)
+        times = log.times[k] + options.delay + problem.grid.times
+        references = problem.reference.at(times)
         p = transcription.parameter(full.plans[k].x[0] if log.ok[k] else log.x[k], references)
-        guess = transcription.variables(full.plans[k - 1], p)
+        guess = transcription.variables(full.plans[k - 1].resampled(times), p)
         started = time.perf_counter()
         result = homotopy.tighten(guess, p, relaxations)
         seconds.append(time.perf_counter() - started)
