@@ -44,7 +44,7 @@ PROBLEM = ControlProblem(
 )
 
 
-def run(duration: float = 6.0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def run(duration: float = 5.0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times, the states, and the motor's and the rail's force on the cart."""
     # Without specialising, all small problems share one compiled solver.
     options = ControllerOptions(solver=SolverOptions(specialise=False))

@@ -16,11 +16,12 @@ PROBLEMS = {
 
 
 def main() -> None:
-    parameters = np.linspace(-2, 2, 80)
+    parameters = np.linspace(-2, 2, 40)
     figure, panels = plt.subplots(1, 3, figsize=(11, 3.6), sharey=True, layout="constrained")
     for axes, (name, problem) in zip(panels, PROBLEMS.items(), strict=True):
         path = follow_path(problem, [0, 1], parameters)
-        axes.plot(parameters, path.w, ".", label=["$w_1$", "$w_2$"])
+        axes.plot(parameters, path.w[:, 0], "o", fillstyle="none", label="$w_1$")
+        axes.plot(parameters, path.w[:, 1], ".", label="$w_2$")
         for event in path.events:
             print(f"example '{name}': {event.kind} at p = {event.p[0]:.3f}")
             axes.axvline(event.p[0], color="grey", linestyle=":")

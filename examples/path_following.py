@@ -36,6 +36,8 @@ def plot_predictors(axes: Axes) -> None:
         predictions = [predict(PROBLEM, start, value) for value in parameters[::2]]
         heights = [one.w[0] if one.ok else np.nan for one in predictions]
         axes.plot(parameters[::2], heights, style, markersize=5, label=f"{label} predictor")
+    infeasible = parameters[::2][np.isnan(heights)]
+    axes.axvspan(infeasible[0], parameters[-1], color="C1", alpha=0.1, label="QP infeasible")
     axes.plot(-0.1, start.w[0], "ko", label="linearisation point")
     axes.set(title="The solution and its predictors", ylabel="$w_1$")
 
