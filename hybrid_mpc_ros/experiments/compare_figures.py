@@ -34,7 +34,8 @@ def save_tracking(scenario: Scenario, runs: Mapping[str, Runs], path: Path) -> N
     targets, contacts = targets_of(scenario), scenario.mechanism.contacts
     heights = [2.8 / len(targets) ** 0.5] * len(targets) + [1.4] * bool(contacts)
     with panels.styled_figure(9, sum(heights) + 2.4) as figure:
-        top, bottom = np.ravel(figure.subfigures(2, height_ratios=[1.7, sum(heights) + 0.7]))
+        cells = figure.add_gridspec(2, height_ratios=[1.7, sum(heights) + 0.7])
+        top, bottom = figure.add_subfigure(cells[0]), figure.add_subfigure(cells[1])
         _draw_snapshots(top, scenario, log)
         top.suptitle(f"{scenario.name} under {first}", fontweight="bold")
         rows = np.ravel(bottom.subplots(len(heights), sharex=True, height_ratios=heights))
@@ -103,8 +104,9 @@ def _plot_front(axes: Axes, runs: Mapping[str, Runs], period: float) -> None:
     for name, own in runs.items():
         label, colour = LOOKS[name]
         dots = [(s.feedback_ms.max, s.cost / highest) for s in (own.median, *own.summaries)]
-        axes.scatter(*zip(*dots, strict=True), s=12, color=colour, alpha=0.5, linewidths=0)
-        axes.scatter(*dots[0], s=70, color=colour, label=label, zorder=3)
+        times, costs = np.transpose(dots)
+        axes.scatter(times, costs, s=12, color=colour, alpha=0.5, linewidths=0)
+        axes.scatter(times[0], costs[0], s=70, color=colour, label=label, zorder=3)
     axes.axvline(period, color=RED, linestyle="--", linewidth=1)
     axes.set(xscale="log", yscale="log", xlabel="Worst feedback time (ms)")
     axes.set_title("Cost, as a share of the highest")

@@ -64,8 +64,8 @@ def classify(point: Point, tolerance: float) -> Stationarity:
         return Stationarity(None, False, False, tolerance)
     verdict, tight = _classify(point, tolerance, tolerance), 1e-4 * tolerance
     # At a very exact point, a G of 1e-7 is not a rounded zero.
-    doubtful = point.is_feasible(tight) and np.any(
-        np.not_equal(*map(point.active, (tolerance, tight)))
+    doubtful = point.is_feasible(tight) and not np.array_equal(
+        point.active(tolerance), point.active(tight)
     )
     if not verdict.is_b_stationary and doubtful:
         closer = _classify(point, tolerance, tight)
@@ -139,7 +139,7 @@ class _Cones:
         forces = step.multipliers[self._degenerate][:, None, :]
         wrong = np.where(forces > 0, allowed[..., 1] > 0, allowed[..., 0] < 0)
         wrong &= np.abs(forces) > self._tolerance
-        open_pairs = self._degenerate[wrong.any(axis=2).all(axis=1)]
+        open_pairs = self._degenerate[np.all(wrong.any(axis=2), axis=1)]
         if not len(open_pairs):
             yield step
             return
@@ -185,4 +185,4 @@ def _steepest_branch(cone: QP, pairs: NDArray[np.intp]) -> tuple[NDArray[np.intp
         options={"node_limit": _MOST_NODES},
     )
     switches = np.zeros(count) if result.x is None else result.x[size:]
-    return np.where(switches < 0.5, *pairs.T), bool(result.success)
+    return np.where(switches < 0.5, pairs[:, 0], pairs[:, 1]), bool(result.success)

@@ -72,7 +72,7 @@ def solve_qp(qp: QP) -> Step | None:
     active = _touching(-root.T @ gradient, normals @ root, levels - slack[index])
     if active is None:
         return None
-    factor = np.linalg.inv(root)
+    factor = np.asarray(np.linalg.inv(root), dtype=float)
     x, forces = _minimise_on(factor, gradient, normals[active], levels[active])
     d = start + free @ x
     excess = np.maximum(lower - rows @ d, rows @ d - upper)
@@ -147,7 +147,7 @@ def _minimise_on(
     """The minimiser of gradient·x + ½ ‖factor x‖² with normals x = levels, and its multipliers."""
     inverse, free = _inverse_and_null_space(normals)
     x = inverse @ levels
-    triangle = np.linalg.qr(factor @ free, mode="r")
+    _, triangle = np.linalg.qr(factor @ free)
     slope = free.T @ (gradient + factor.T @ (factor @ x))
     x -= free @ np.linalg.solve(triangle, np.linalg.solve(triangle.T, slope))
     return x, inverse.T @ (gradient + factor.T @ (factor @ x))
