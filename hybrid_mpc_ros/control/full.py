@@ -12,5 +12,4 @@ class Full(SQPCCController):
         self._guess = z
 
     def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
-        status = self._converge(self._guess, x, deadline)
-        return status, self._solver.z, self._solver.iterations
+        return self._converge(self._guess, x, deadline)

@@ -9,10 +9,8 @@ class HyASC(SQPCCController):
     """Preparation: converge at the predicted state, build the QPCC there. Feedback: solve it."""
 
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
-        status = self._converge(z, predicted, self._before_build(deadline))
+        status, z, _ = self._converge(z, predicted, self._before_build(deadline))
         self._advanced_converged = status is Status.SOLVED
-        if status.usable:
-            z = self._solver.z.copy()
         self._build_qpcc(z, predicted, deadline)
         if self.options.feedback == "branch":
             self._branch = self._qpcc.nearest_branch(z)

@@ -1,5 +1,6 @@
 """The steps from which the QPCC-based algorithms are made."""
 
+import math
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -8,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.control.anderson import Anderson
 from hybrid_mpc_ros.control.controller import Controller
 from hybrid_mpc_ros.control.options import ControllerOptions
 from hybrid_mpc_ros.errors import HybridMPCError
@@ -18,6 +20,7 @@ from hybrid_mpc_ros.qpcc.solver import has_passed
 from hybrid_mpc_ros.riccati import RiccatiSolver
 
 STARTING_ITERATIONS = 10
+SEARCHES = 2  # of the iterations to convergence, those that look for other contacts
 
 
 class SQPCCController(Controller):
@@ -75,14 +78,28 @@ class SQPCCController(Controller):
             z = self._solver.z.copy()
         return z
 
-    def _converge(self, z: Array, x: Array, deadline: float | None) -> Status:
-        """Solve the nonlinear problem from `z` for the state `x`. The solver holds the result."""
-
-        def linearise(point: Array) -> QPCC:
-            self._qpcc = self._linearisation.at(point, x, self._window)
-            return self._qpcc
-
-        return self._solver.converge(linearise, z, self.options.convergence_budget, deadline)
+    def _converge(self, z: Array, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
+        """SQPCC iterations until they stand still: the outcome, the last good point, the work."""
+        solver, point, iterations = self._solver, z, 0
+        anderson, small = Anderson(self._stages.x), math.sqrt(self.options.solver.tolerance)
+        for count in range(self.options.convergence_budget):
+            if has_passed(deadline):
+                return Status.DEADLINE if count else Status.TOO_LATE, z, iterations
+            if searching := count < SEARCHES:
+                self._load(point, x)
+                status = solver.search(deadline)
+            else:
+                self._qpcc = self._linearisation.at(point, x, self._window)
+                status = solver.follow(self._qpcc, deadline)
+            iterations += solver.iterations
+            if status.usable:
+                z = solver.z.copy()
+            elif status is Status.TOO_LATE and count:
+                status = Status.DEADLINE
+            if status is not Status.SOLVED or np.abs(z - point).max() <= small:
+                return status, z, iterations
+            point = z if searching else anderson.next_point(point, z)
+        return Status.ITERATION_LIMIT, z, iterations
 
     def _load(self, z: Array, x: Array, derivatives: bool = True) -> None:
         self._qpcc = self._linearisation.at(z, x, self._window, derivatives)

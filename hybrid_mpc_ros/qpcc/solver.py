@@ -2,7 +2,6 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -76,22 +75,10 @@ class Solver(ABC):
                 best = last
         return replace(best, iterations=iterations)
 
-    def converge(
-        self, linearise: Callable[[Array], QPCC], guess: Array, budget: int, deadline: float | None
-    ) -> Status:
-        """Solve the nonlinear problem whose QPCC at z is `linearise(z)`, in `budget` such calls."""
-        z, iterations, status = guess, 0, Status.ITERATION_LIMIT
-        for _ in range(budget):
-            problem = linearise(z)
-            self.load(problem, z)
-            last = self.run(problem.x0, deadline)
-            iterations += self.iterations
-            if last is not Status.SOLVED or np.abs(self.z - z).max() <= self.options.tolerance**0.5:
-                status = last
-                break
-            z = self.z.copy()
-        self.iterations = iterations
-        return status
+    def follow(self, problem: QPCC, deadline: float | None = None) -> Status:
+        """Solve a problem that differs little from the one just solved, from that solution."""
+        self.load(problem, self.z.copy())
+        return self.run(problem.x0, deadline)
 
     @abstractmethod
     def load(self, problem: QPCC, guess: Array) -> None:

@@ -54,7 +54,7 @@ def iterate(
 
 @kernel
 def newton_step(n: Sizes, work: Workspace, goal: Goal, mu: float) -> None:
-    delta = min(max(1e-2 * mu, 1e-9), 1e-3)
+    delta = min(max(1e-2 * mu, 1e-7), 1e-3)
     # On a branch the inequalities may have no interior, so they are damped like the equalities.
     damping = 0.0 if goal.relaxed else delta
     barrier.condense_rows(n, work, mu, delta, damping)

@@ -1,7 +1,6 @@
 """The Python side of the solver: it owns the memory, and watches the clock for the kernel."""
 
 import math
-from collections.abc import Callable
 
 import numba
 from numba import types
@@ -29,7 +28,8 @@ class RiccatiSolver(Solver):
         super().__init__(options)
         half = 0.5 * self.options.tolerance
         self._relaxed = Goal(half, 1e-3, final_barrier=half, relaxed=True)
-        self._exact = Goal(EXACT, 1e-7, final_barrier=1e-2 * EXACT, relaxed=False)
+        # Beside exact constraints, rounding hides slopes as small as that of the weight on y.
+        self._exact = Goal(EXACT, 1e-5, final_barrier=1e-2 * EXACT, relaxed=False)
         self._layout: tuple[Sizes, int] | None = None
         self._ahead: float | None = None  # the barrier of the checkpoint, if there is one
 
@@ -78,25 +78,12 @@ class RiccatiSolver(Solver):
                 return status
         return self._from_guess(self._relaxed, self.options.initial_barrier, deadline)
 
-    def converge(
-        self, linearise: Callable[[Array], QPCC], guess: Array, budget: int, deadline: float | None
-    ) -> Status:
-        """One interior-point solve, in which the problem is linearised anew between the steps."""
-        self.load(linearise(guess), guess)
-        self._restart(self.options.initial_barrier)
-        total = 0
-        for _ in range(budget):
-            self.iterations = 0
-            status = self._iterate(self._relaxed, 1, deadline=None)
-            steps = self.iterations
-            self.iterations = total = total + steps
-            if status is Status.DIVERGED or not steps:
-                return status
-            if has_passed(deadline):
-                return self._out_of_time()
-            self._problem = linearise(self.z)
-            self._work.load(self._sizes, self._problem)
-        return Status.ITERATION_LIMIT
+    def follow(self, problem: QPCC, deadline: float | None = None) -> Status:
+        self._problem, self._guess[:], self._ahead = problem, self.z, None
+        self._work.load(self._sizes, problem)
+        self.iterations = self._waited = 0
+        status = self._iterate(self._relaxed, WARM_STEPS, deadline)
+        return self.search(deadline) if status in WORTH_RETRYING else status
 
     def multipliers(self) -> Multipliers:
         return self._work.multipliers(self._sizes, self._problem)

@@ -102,10 +102,10 @@ def test_it_finds_the_contact_and_turns_the_wheel(ready, start, algorithm, optio
     assert all(result.ok for result in results)
 
 
-@pytest.mark.parametrize(("budget", "converged"), [(200, True), (2, False)])
+@pytest.mark.parametrize(("budget", "converged"), [(200, True), (1, False)])
 def test_hyasc_says_whether_it_converged(ready, start, budget, converged):
     controller = ready("hyasc", convergence_budget=budget)
-    controller.prepare(0.0)
+    controller.prepare(0.1)
     result = controller.feedback(start)
     assert (result.ok, result.advanced_converged) == (True, converged)
 

@@ -1,18 +1,22 @@
 """The QPCC against finite differences of the model, which is evaluated here on its own."""
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 import pytest
 import scipy.optimize
 
-from hybrid_mpc_ros.ocp import Plan
+from hybrid_mpc_ros.ocp import Grid, Plan
 from hybrid_mpc_ros.ocp.linearisation import Y_WEIGHT, Linearisation
 from hybrid_mpc_ros.ocp.window import Window
 
 
 @pytest.fixture(params=["paper_scenario", "benchmark_scenario"])
 def problem(request):
-    return request.getfixturevalue(request.param).problem
+    """Short, so that the finger does not fall into a wild swing."""
+    whole = request.getfixturevalue(request.param).problem
+    return replace(whole, grid=Grid(whole.grid.intervals[:4]))
 
 
 def near(values):
@@ -51,7 +55,7 @@ def test_rows_and_cost_have_the_models_values_and_slopes(problem):
 
     def random_inputs():
         x0, y, u = rng.normal(size=6), rng.normal(size=(steps, 4)), rng.normal(size=(steps, 2))
-        return 0.1 * x0, 1e-3 * y, 0.03 * u[interval]
+        return 0.1 * x0, 0.01 * y, 0.3 * u[interval]
 
     base, direction, h = random_inputs(), random_inputs(), 1e-5
     below, here, above = (
