@@ -13,7 +13,7 @@ from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
 from hybrid_mpc_ros.mechanics.contacts import Contact, ContactState, common_plane, contact_points
 from hybrid_mpc_ros.mechanics.scales import measure
-from hybrid_mpc_ros.mechanics.stepping import time_stepping
+from hybrid_mpc_ros.mechanics.stepping import end_stops, time_stepping
 from hybrid_mpc_ros.mechanics.symbolic import Posture
 
 MAX_CONTACT_POINTS = 32
@@ -47,7 +47,10 @@ class Mechanism(RigidBodies):
         self.points = [p for c in contacts for p in contact_points(c, posture, samples)]
         self.friction_plane = common_plane(self.points, posture.q, samples)
         self.scales = measure(posture, self.points, home)
-        self.system, self.impulses = time_stepping(posture, self.points, actuated, self.scales)
+        self.stops = end_stops(self, actuated, self.scales)
+        self.system, self.impulses = time_stepping(
+            posture, self.points, self.stops, actuated, self.scales
+        )
 
     def replace(self, urdf: str | None = None, friction: float | None = None) -> "Mechanism":
         """The same mechanism from an edited copy of its plain URDF, or with another friction."""

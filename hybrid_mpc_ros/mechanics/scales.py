@@ -11,6 +11,9 @@ from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY
 from hybrid_mpc_ros.mechanics.contacts import ContactPoint
 from hybrid_mpc_ros.mechanics.symbolic import Posture, evaluate
 
+PLACEHOLDER = 50.0
+"""URDF demands limits. One above this, in SI units and in the robot's scales, means none."""
+
 
 @dataclass(frozen=True, eq=False)
 class Scales:
@@ -36,8 +39,19 @@ class Scales:
         return self.position / self.time
 
     @property
+    def momentum(self) -> Array:
+        """For each joint."""
+        return self.impulse * self.length / self.position
+
+    @property
     def state(self) -> Array:
         return np.concatenate([self.position, self.velocity])
+
+
+def without_placeholders(limits: Array, scales: Array) -> Array:
+    """The limits that a URDF means. The others would only cost the solver time."""
+    placeholder = np.abs(limits) > PLACEHOLDER * np.maximum(scales, 1)
+    return np.where(placeholder, np.copysign(np.inf, limits), limits)
 
 
 def measure(posture: Posture, points: Sequence[ContactPoint], q: Array) -> Scales:

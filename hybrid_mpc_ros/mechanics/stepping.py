@@ -13,8 +13,9 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.mechanics.bodies import RigidBodies
 from hybrid_mpc_ros.mechanics.contacts import ContactPoint
-from hybrid_mpc_ros.mechanics.scales import Scales
+from hybrid_mpc_ros.mechanics.scales import Scales, without_placeholders
 from hybrid_mpc_ros.mechanics.symbolic import Posture
 from hybrid_mpc_ros.ocp import HybridSystem
 
@@ -25,6 +26,24 @@ class Pairs(NamedTuple):
     y: ca.SX
     H: ca.SX
     impulse: ca.SX
+
+
+class Stop(NamedTuple):
+    """The end of a joint's travel. `side` is −1 for the lower end and 1 for the upper."""
+
+    joint: int
+    side: int
+    position: float
+
+
+def end_stops(bodies: RigidBodies, actuated: Sequence[str], scales: Scales) -> list[Stop]:
+    """The limits of passive joints. A motor keeps clear of its limits; an object rests on them."""
+    return [
+        Stop(j, side, float(limit))
+        for side, limits in ((-1, bodies.lower), (1, bodies.upper))
+        for j, limit in enumerate(without_placeholders(limits, scales.position))
+        if np.isfinite(limit) and bodies.joints[j] not in actuated
+    ]
 
 
 def contact_pairs(point: ContactPoint, v: ca.SX, scales: Scales) -> Pairs:
@@ -56,8 +75,19 @@ def dry_friction_pairs(name: str, most: ca.SX, velocity: ca.SX) -> Pairs:
     return Pairs(ca.vertcat(share, backwards), H, most * (share - 1))
 
 
+def stop_pair(name: str, stop: Stop, position: ca.SX, scales: Scales) -> Pairs:
+    """The impulse λ of an end stop: 0 ≤ λ ⊥ the travel that is left ≥ 0."""
+    y = ca.SX.sym(f"{'upper' if stop.side > 0 else 'lower'}_stop_impulse[{name}]")
+    left = stop.side * (stop.position - position) / scales.position[stop.joint]
+    return Pairs(y, left, -stop.side * scales.momentum[stop.joint] * y)
+
+
 def time_stepping(
-    posture: Posture, points: Sequence[ContactPoint], actuated: Sequence[str], scales: Scales
+    posture: Posture,
+    points: Sequence[ContactPoint],
+    stops: Sequence[Stop],
+    actuated: Sequence[str],
+    scales: Scales,
 ) -> tuple[HybridSystem, list[ca.SX]]:
     """The system whose next positions are `posture.q`, and the impulse at each of `points`."""
     bodies, q, n = posture.bodies, posture.q, posture.q.numel()
@@ -77,11 +107,13 @@ def time_stepping(
         most, velocity = dt * bodies.dry_friction[j], v[j] / scales.velocity[j]
         joints.append(dry_friction_pairs(bodies.joints[j], most, velocity))
         balance[j] += joints[-1].impulse
+    for stop in stops:
+        joints.append(stop_pair(bodies.joints[stop.joint], stop, q[stop.joint], scales))
+        balance[stop.joint] += joints[-1].impulse
 
     y = ca.vertcat(ca.SX(0, 1), *(pairs.y for pairs in contacts + joints))
     H = ca.vertcat(ca.SX(0, 1), *(pairs.H for pairs in contacts + joints))
-    momentum = scales.impulse * scales.length / scales.position
-    dynamics = ca.vertcat((q - x[:n] - dt * v) / scales.position, -balance / momentum)
+    dynamics = ca.vertcat((q - x[:n] - dt * v) / scales.position, -balance / scales.momentum)
     dynamics, H = ca.cse([ca.densify(dynamics), ca.densify(H)])
     system = HybridSystem(
         x=x, y=y, u=u, x_next=ca.vertcat(q, v), dt=dt, dynamics=dynamics, G=y, H=H

@@ -24,7 +24,8 @@ def joint_bounds(mechanism: Mechanism, limits: Limits, cost_scale: float) -> Ite
     lower, upper = np.r_[limits.lower, -limits.velocity], np.r_[limits.upper, limits.velocity]
     for i, scale in enumerate(mechanism.scales.state):
         for sign, limit in ((-1, lower[i]), (1, upper[i])):
-            if math.isfinite(limit):
+            # An end stop is part of the dynamics, and holds its joint without the plan's help.
+            if math.isfinite(limit) and (i, sign, limit) not in mechanism.stops:
                 yield Constraint(sign * (state[i] - limit) / scale, FIRM * cost_scale)
 
 

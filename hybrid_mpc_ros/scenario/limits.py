@@ -8,11 +8,9 @@ import numpy as np
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.scales import without_placeholders
 from hybrid_mpc_ros.scenario.names import by_name, check_names
 from hybrid_mpc_ros.scenario.schema import RobotSettings
-
-PLACEHOLDER = 50.0
-"""URDF demands limits. One above this, in SI units and in the robot's scales, means none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,16 +27,14 @@ class Limits:
 
 def build_limits(robot: RobotSettings, mechanism: Mechanism) -> Limits:
     joints, scales = mechanism.joints, mechanism.scales
-    lower, upper = (
-        _meant(mechanism.lower, scales.position),
-        _meant(mechanism.upper, scales.position),
-    )
+    lower = without_placeholders(mechanism.lower, scales.position)
+    upper = without_placeholders(mechanism.upper, scales.position)
     check_names("robot.position_limit", robot.position_limit, joints)
     for joint, (lowest, highest) in robot.position_limit.items():
         if lowest >= highest:
             raise InputError(f"robot.position_limit.{joint}: write it as [lowest, highest]")
         lower[joints.index(joint)], upper[joints.index(joint)] = lowest, highest
-    velocity = _meant(mechanism.velocity_limit, scales.velocity)
+    velocity = without_placeholders(mechanism.velocity_limit, scales.velocity)
     velocity = by_name("robot.velocity_limit", robot.velocity_limit, joints, default=velocity)
     motors = [joints.index(joint) for joint in mechanism.actuated]
     effort = by_name(
@@ -52,12 +48,6 @@ def build_limits(robot: RobotSettings, mechanism: Mechanism) -> Limits:
     effort[missing] = _ample_effort(mechanism)[motors][missing]
     guessed = tuple(np.array(mechanism.actuated)[missing].tolist())
     return Limits(lower, upper, velocity, effort, guessed)
-
-
-def _meant(limits: Array, scales: Array) -> Array:
-    """The URDF's limits without its placeholders, which would only cost the solver time."""
-    placeholder = np.abs(limits) > PLACEHOLDER * np.maximum(scales, 1)
-    return np.where(placeholder, np.copysign(np.inf, limits), limits)
 
 
 def _ample_effort(mechanism: Mechanism) -> Array:

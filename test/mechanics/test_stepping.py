@@ -149,3 +149,31 @@ def test_a_ball_lands_and_slides_on_each_shape_as_in_pybullet(tmp_path, shape, h
     model, bullet = both_plants(scenario, [6], 0.14)
     assert model[2] < 0.8 * 6 * 0.14, "friction did not brake it"
     assert bullet == pytest.approx(model, abs=1e-2)
+
+
+def lever(limit):
+    """A passive lever of 1 kg that gravity turns towards positive angles, beside a motor."""
+    motor = body("motor", "world", "revolute", Z, ARM, joint=limit)
+    return robot(motor, body("lever", "world", "revolute", Y, ARM, joint=limit))
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_passive_joint_comes_to_rest_on_its_end_stop_as_in_pybullet(tmp_path, side):
+    urdf = lever('<limit lower="-0.4" upper="0.5"/>')
+    scenario = load(tmp_path, urdf, "motor_joint", robot={"gravity": [0, 0, -side * G]})
+    model, bullet = both_plants(scenario, [0], 0.3)
+    lever_joint = scenario.joints.index("lever_joint")
+    assert model[lever_joint::2] == pytest.approx([0.5 if side > 0 else -0.4, 0], abs=1e-9)
+    assert bullet == pytest.approx(model, abs=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "plan", "pairs", "bounds"),
+    [(-1, 1, {}, 2, 2), (0, 999, {}, 1, 1), (-1, 1, {"lever_joint": [-1, 0.5]}, 2, 3)],
+)
+def test_only_a_passive_joints_real_limits_are_stops_and_the_rest_bound_the_plan(
+    tmp_path, lower, upper, plan, pairs, bounds
+):
+    urdf = lever(f'<limit lower="{lower}" upper="{upper}"/>')
+    problem = load(tmp_path, urdf, "motor_joint", robot={"position_limit": plan}).problem
+    assert (problem.system.G.numel(), len(problem.constraints)) == (pairs, bounds)

@@ -6,12 +6,16 @@ import numpy as np
 import pytest
 from urdfs import (
     BENCHMARK_URDF,
+    SHAPES,
+    X,
+    Y,
     Z,
     ball,
     benchmark_settings,
     body,
     collision,
     inertial,
+    link,
     load,
     published,
     robot,
@@ -24,6 +28,9 @@ from hybrid_mpc_ros.experiments.lockstep import simulate
 from hybrid_mpc_ros.experiments.summary import summarise
 
 SHORT = {"simulation": {"duration": 6}}
+ANY_SIZE = {
+    "solver": {"specialise": False}
+}  # One kernel, in place of a compilation for each robot.
 
 
 def score(scenario, seed=0):
@@ -98,6 +105,69 @@ def test_the_benchmark_at_five_centimetres_tracks_as_well(tmp_path, original):
     assert result.rms_error["wheel_joint"] < 1.5 * original.rms_error["wheel_joint"]
 
 
+def test_a_small_finger_flips_a_switch_from_one_end_stop_to_the_other(tmp_path):
+    def joint(lower, upper, damping):
+        return f'<limit lower="{lower}" upper="{upper}"/><dynamics damping="{damping}"/>'
+
+    def light(mass, centre):
+        return inertial(mass, (3e-6, 3e-6, 3e-6), centre)
+
+    finger, toggle = joint(-1.5, 2.4, 1e-3), joint(-0.4, 0.4, 5e-4)
+    tip = light(0.015, "0.02 0 0") + ball(0.006, "0.04 0 0")
+    handle = light(0.03, "0 0 0.02") + collision(
+        '<capsule radius="0.004" length="0.04"/>', "0 0 0.02"
+    )
+    urdf = robot(
+        body("first", "world", "revolute", Y, light(0.02, "0.025 0 0"), joint=finger),
+        body("second", "first", "revolute", Y, tip, xyz="0.05 0 0", joint=finger),
+        body("switch", "world", "revolute", Y, handle, xyz="0.08 0 -0.04", joint=toggle),
+    )
+    pose = {"first_joint": -0.6, "second_joint": 1.9}
+    calm = dict.fromkeys(pose, 0.1)
+    scenario = load(
+        tmp_path,
+        urdf,
+        list(pose),
+        ["second", "switch"],
+        robot={"effort_limit": 0.3},
+        initial_position={**pose, "switch_joint": -0.4},
+        cost={"position": {**calm, "switch_joint": 20}, "velocity": calm, "effort": 0.01},
+        reference={**pose, "switch_joint": [[0.5, -0.4], [1, 0.4]]},
+        controller=ANY_SIZE,
+        simulation={"duration": 2},
+    )
+    result = score(scenario)
+    assert result.final_error["switch_joint"] < 0.01
+    assert result.rms_error["switch_joint"] < 0.1
+
+
+def test_two_fingers_pick_a_ball_off_the_floor(tmp_path):
+    def planar(name, x, *parts):
+        carriage = body(f"{name}_x", "world", "prismatic", X, xyz=[x, 0, 0.05])
+        return carriage + body(name, f"{name}_x", "prismatic", Z, *parts)
+
+    urdf = robot(
+        link("world", collision(SHAPES["plane"])),
+        planar("left", -0.1, inertial(0.3), ball(0.02)),
+        planar("right", 0.1, inertial(0.3), ball(0.02)),
+        planar("centre", 0),
+        body("ball", "centre", "continuous", Y, inertial(0.2, (2e-4, 2e-4, 2e-4)), ball(0.05)),
+    )
+    weights = {"centre_joint": 500, "centre_x_joint": 100}
+    scenario = load(
+        tmp_path,
+        urdf,
+        ["left_x_joint", "left_joint", "right_x_joint", "right_joint"],
+        robot={"effort_limit": 20},
+        contacts=[{"between": [by, "ball"], "friction": 0.8} for by in ("left", "right", "world")],
+        cost={"position": weights, "velocity": 0.1, "effort": 1e-3},
+        reference={"centre_joint": [[0.5, 0], [1.5, 0.15]]},
+        controller=ANY_SIZE,
+        simulation={"duration": 2},
+    )
+    assert score(scenario).final_error["centre_joint"] < 0.005
+
+
 def arm_and_wheel(folder):
     """PyBullet's KUKA iiwa with a ball at its flange, beside a wheel on a vertical axle."""
     rim = collision('<cylinder radius="0.15" length="0.2"/>')
@@ -134,6 +204,7 @@ def arm_and_wheel(folder):
             "terminal_velocity": 0.1,
         },
         reference={**pose, "wheel_joint": [[0.5, 0], [2.5, 1.5]]},
+        controller=ANY_SIZE,
         simulation={"duration": 3.5},
     )
 
