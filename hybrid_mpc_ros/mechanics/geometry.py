@@ -1,7 +1,6 @@
 """The <collision> and <visual> elements of a URDF: read as published, written as standard."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,14 +11,12 @@ import pinocchio as pin
 
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.markup import add, add_origin, amount, numbers, origin
+from hybrid_mpc_ros.mechanics.markup import add, add_origin, amount, mesh_file, numbers, origin
 from hybrid_mpc_ros.mechanics.shapes import Box, Capsule, Cylinder, Plane, Shape, Sphere
-from hybrid_mpc_ros.share import resolve
 
 # Standard URDF has no plane. These boxes stand in for one, in a simulator and in a picture.
 _SOLID_PLANE = np.array([200.0, 200.0, 2.0])
 _DRAWN_PLANE = np.array([2.0, 2.0, 0.002])
-_MESH_FORMATS = (".dae", ".obj", ".stl")
 
 
 def read_shape(element: Element) -> Shape:
@@ -77,7 +74,7 @@ def read_colours(robot: Element) -> dict[str, Array]:
 def _add_visual(link: Element, element: Element, colours: dict[str, Array], path: Path) -> None:
     mesh = element.find("geometry/mesh")
     parts = list(_standard(read_shape(element), _DRAWN_PLANE)) if mesh is None else []
-    if mesh is not None and (file := _mesh_file(mesh.get("filename", ""), path)):
+    if mesh is not None and (file := mesh_file(mesh.get("filename", ""), path)):
         attributes = {"filename": f"file://{file}", "scale": numbers(mesh, "scale", "1 1 1", 3)}
         parts = [(origin(element), "mesh", attributes)]
     colour = None
@@ -90,14 +87,6 @@ def _add_visual(link: Element, element: Element, colours: dict[str, Array], path
         if colour is not None:
             name = "rgba_" + "_".join(f"{channel:g}" for channel in colour)
             add(add(visual, "material", name=name), "color", rgba=colour.clip(0, 1))
-
-
-def _mesh_file(address: str, urdf: Path) -> Path | None:
-    # PyBullet's own models write package:// for a path that is relative to the URDF.
-    for file in (resolve(address, urdf), resolve(address.removeprefix("package://"), urdf)):
-        if file and file.suffix.lower() in _MESH_FORMATS and os.path.isfile(file):  # noqa: PTH113
-            return file.resolve()
-    return None
 
 
 _Part = tuple[Array, str, dict[str, Any]]

@@ -1,6 +1,7 @@
 """The XML of a URDF or xacro file, and the numbers and poses written in it."""
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,9 +17,10 @@ from numpy.typing import ArrayLike
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.files import blame, read_text
-from hybrid_mpc_ros.share import find_package, missing_package
+from hybrid_mpc_ros.share import find_package, missing_package, resolve
 
 MAX_MEGABYTES = 10
+_MESH_FORMATS = (".dae", ".obj", ".stl")
 
 
 def read_xml(path: Path, xacro_arguments: Mapping[str, str]) -> Element:
@@ -66,7 +68,12 @@ def _expand(path: Path, arguments: dict[str, str]) -> str:
 
     def parse(_: None, filename: str) -> Any:
         with blame(Path(filename).name):
-            return expatbuilder.parseString(_source(Path(filename)), namespaces=False)
+            document = expatbuilder.parseString(_source(Path(filename)), namespaces=False)
+        # An included file names its meshes from its own folder, which the expansion forgets.
+        for mesh in document.getElementsByTagName("mesh"):
+            if file := mesh_file(mesh.getAttribute("filename"), Path(filename)):
+                mesh.setAttribute("filename", f"file://{file}")
+        return document
 
     # xacro has no hooks: left alone, it finds only built packages and reads only UTF-8.
     with (
@@ -78,6 +85,15 @@ def _expand(path: Path, arguments: dict[str, str]) -> str:
             return str(document.documentElement.toxml())
         except Exception as error:  # Expressions are Python, so anything can go wrong in them.
             raise InputError("xacro: " + " ".join(str(error).split())) from None
+
+
+def mesh_file(address: str, urdf: Path) -> Path | None:
+    """The mesh that the file `urdf` means by `address`, if it exists in a format we can draw."""
+    # PyBullet's own models write package:// for a path that is relative to the URDF.
+    for file in (resolve(address, urdf), resolve(address.removeprefix("package://"), urdf)):
+        if file and file.suffix.lower() in _MESH_FORMATS and os.path.isfile(file):  # noqa: PTH113
+            return file.resolve()
+    return None
 
 
 def numbers(element: Element | None, name: str, default: str | None, size: int) -> Array:

@@ -1,10 +1,12 @@
 """`hybrid-mpc simulate`, as a user calls it."""
 
 import json
+import os
 import statistics
 
 import pytest
 from PIL import Image
+from urdfs import BENCHMARK_URDF, benchmark_settings, write
 
 from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
 from hybrid_mpc_ros.plants import Mismatch
@@ -86,3 +88,10 @@ def test_bad_input_is_one_line_and_leaves_nothing(hybrid_mpc, tmp_path, words, m
     [line] = result.err.splitlines()
     assert (result.status, result.out, list(tmp_path.iterdir())) == (2, "", [])
     assert mend in line
+
+
+def test_a_scenario_named_in_a_legacy_code_page_gets_its_figure(hybrid_mpc, tmp_path):
+    path = write(tmp_path, BENCHMARK_URDF, benchmark_settings())
+    path = path.rename(tmp_path / os.fsdecode("tâche.yaml".encode("cp1252")))
+    assert hybrid_mpc("simulate", path, "--duration", 0.02, "--out", "run", "--json").status == 0
+    assert (tmp_path / "run" / "run.png").stat().st_size

@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 import urdfs
+from matplotlib.figure import Figure
 from urdfs import X, Y, Z, body, inertial, robot
 
 from hybrid_mpc_ros import load_scenario
+from hybrid_mpc_ros.experiments.pictures.drawing import RobotDrawing
 from hybrid_mpc_ros.experiments.pictures.panels import Series, thinned
 from hybrid_mpc_ros.experiments.pictures.scene import camera_axes
 from hybrid_mpc_ros.experiments.pictures.sketch import Sketcher
@@ -64,3 +66,16 @@ def test_a_long_plot_keeps_its_spikes_and_its_ends():
     assert len(times) < 5000
     assert (times[0], times[kept.argmax()], times[kept.argmin()]) == (0, 12345, 777_777)
     assert times[-1] == len(values) - 1
+
+
+def test_an_arm_whose_meshes_are_missing_is_drawn_as_sticks(tmp_path):
+    lost = '<visual><geometry><mesh filename="package://lost/link.stl"/></geometry></visual>'
+    urdf = robot(
+        body("carriage", "world", "prismatic", X, xyz="0 0 1"),
+        body("upper", "carriage", "continuous", Y, inertial(), lost, xyz="0 0 0.2"),
+        body("lower", "upper", "continuous", Y, inertial(), lost, xyz="0.5 0 0"),
+    )
+    axes = Figure().add_subplot()
+    RobotDrawing(urdfs.load(tmp_path, urdf, ["upper_joint"]).mechanism).draw(axes, np.zeros(3))
+    [stick] = axes.collections[-1].get_segments()
+    assert stick == pytest.approx(np.array([[0, 1.2], [0.5, 1.2]]), abs=0.01)

@@ -88,6 +88,15 @@ def test_meshes_that_exist_get_their_path_and_the_others_are_left_out(tmp_path, 
     assert found == [f"file://{mesh}"]
 
 
+def test_an_included_file_names_its_meshes_from_its_own_folder(tmp_path):
+    mesh = tmp_path / "maker" / "arm.obj"
+    visual = '<visual><geometry><mesh filename="arm.obj"/></geometry></visual>'
+    plain(mesh.with_suffix(".urdf"), robot(link("world", visual), ARM))
+    mesh.touch()
+    text = plain(tmp_path / "cell.xacro", robot('<xacro:include filename="maker/arm.urdf"/>'))
+    assert ElementTree.fromstring(text).find(".//mesh").get("filename") == f"file://{mesh}"
+
+
 def test_a_link_without_a_visual_is_drawn_as_its_collision_shape(tmp_path):
     text = plain(tmp_path / "robot.urdf", robot(link("world", ball(0.3)), ARM))
     assert ElementTree.fromstring(text).find("link/visual/geometry/sphere").get("radius") == "0.3"

@@ -11,7 +11,7 @@ from hybrid_mpc_ros.mechanics import Mechanism
 
 
 class RobotDrawing:
-    """Draws the boxes, cylinders and spheres of a mechanism, and a stick in place of each mesh."""
+    """Draws the boxes, cylinders and spheres of a mechanism, and sticks for its other links."""
 
     def __init__(self, mechanism: Mechanism) -> None:
         self._mechanism = mechanism
@@ -19,7 +19,9 @@ class RobotDrawing:
         everything = scene.visuals(mechanism)
         self._solids = [(v, v.outline()) for v in everything if not isinstance(v.shape, scene.Mesh)]
         meshed = {v.link for v in everything if isinstance(v.shape, scene.Mesh)}
-        self._sticks = [ends for ends in scene.connections(mechanism) if ends[0] in meshed]
+        # A link with mass and no looks has most likely lost its mesh.
+        bare = scene.massive_links(mechanism) - {v.link for v in everything}
+        self._sticks = [ends for ends in scene.connections(mechanism) if ends[0] in meshed | bare]
 
     def project(self, points: Array) -> Array:
         """Where points of the world lie in the picture."""

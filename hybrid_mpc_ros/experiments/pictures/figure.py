@@ -1,5 +1,6 @@
 """The figure of a run: tracking, contact impulses and commands."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -42,7 +43,8 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
         for axes in rows:
             panels.mark_times(axes, log.disturbances)
         rows[-1].set_xlabel("Time (s)")
-        figure.suptitle(scenario.name, fontweight="bold")
+        # A file's name can hold bytes that are no text in this locale, and no font has those.
+        figure.suptitle(os.fsencode(scenario.name).decode(errors="replace"), fontweight="bold")
         figure.savefig(path)
 
 

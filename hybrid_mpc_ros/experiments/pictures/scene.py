@@ -9,7 +9,7 @@ import numpy as np
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.geometry import read_shape
-from hybrid_mpc_ros.mechanics.markup import numbers, origin
+from hybrid_mpc_ros.mechanics.markup import amount, numbers, origin
 from hybrid_mpc_ros.mechanics.shapes import Box, Cylinder, Shape, Sphere
 
 Colour = tuple[float, float, float]
@@ -110,6 +110,13 @@ def connections(mechanism: Mechanism) -> list[tuple[str, str]]:
     robot = ElementTree.fromstring(mechanism.urdf)
     parents, children = (robot.findall(f"joint/{end}") for end in ("parent", "child"))
     return [(a.attrib["link"], b.attrib["link"]) for a, b in zip(parents, children, strict=True)]
+
+
+def massive_links(mechanism: Mechanism) -> set[str]:
+    """The links that move and have mass."""
+    links = ElementTree.fromstring(mechanism.urdf).findall("link")
+    massive = (link.attrib["name"] for link in links if amount(link.find("inertial/mass"), "value"))
+    return {link for link in massive if mechanism.mount(link)[0]}
 
 
 def viewpoint(mechanism: Mechanism) -> tuple[Array, Array]:
