@@ -29,14 +29,19 @@ def parse_yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         line = mark.line if mark else 0
-        tab = "\t" in "".join(text.split("\n")[line : line + 1])
-        problem = (
-            "indent with spaces, not tabs" if tab else f"{error.context or ''} {error.problem}"
-        )
-        raise InputError(f"line {line + 1}: this is not valid YAML: {problem.strip()}") from None
+        problem = _slip("".join(text.split("\n")[line : line + 1]))
+        problem = problem or f"{error.context or ''} {error.problem}".strip()
+        raise InputError(f"line {line + 1}: this is not valid YAML: {problem}") from None
     except yaml.YAMLError:
         raise InputError("this is not a text file; save it as UTF-8") from None
     return None if node is None else _build(node, ())
+
+
+def _slip(line: str) -> str | None:
+    """The mend for a common slip on a faulty line, which the parser would name obscurely."""
+    if line.lstrip().startswith("```"):
+        return "remove the lines of ``` that were copied with it"
+    return "indent with spaces, not tabs" if "\t" in line else None
 
 
 def _check_limits(text: str) -> None:

@@ -1,6 +1,6 @@
 """The cost and the reference of a scenario, over its joints and the link positions it names."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import casadi as ca
@@ -29,6 +29,8 @@ class Objective:
     coordinates: ca.SX
     """What `reference` is for, as expressions of the state."""
     scale: float
+    unweighted: tuple[str, ...]
+    """The coordinates whose reference has no effect, for want of a weight on their position."""
 
 
 def build_objective(settings: ScenarioSettings, mechanism: Mechanism) -> Objective:
@@ -63,7 +65,24 @@ def build_objective(settings: ScenarioSettings, mechanism: Mechanism) -> Objecti
         reference=reference,
         coordinates=position,
         scale=(scales.time * running_cost + terminal_cost) / _USUAL_COST or 1.0,
+        unweighted=_unweighted(settings, mechanism),
     )
+
+
+def doubts_about(objective: Objective) -> Iterator[str]:
+    """What can run, but is probably not what the user meant."""
+    if not (objective.residual.numel() or objective.terminal_residual.numel()):
+        yield "no weight is above 0, so the robot has no task; add a cost"
+        return
+    for name in objective.unweighted:
+        yield f"the reference of {name} has no effect; add {name} to cost.position"
+
+
+def _unweighted(settings: ScenarioSettings, mechanism: Mechanism) -> tuple[str, ...]:
+    blocks = settings.cost.position, settings.cost.terminal_position
+    weights = [_by_joint(block, mechanism) for block in blocks]
+    named = settings.reference if isinstance(settings.reference, Mapping) else ()
+    return tuple(name for name in named if not any(block.get(name) for block in weights))
 
 
 def _link_targets(settings: ScenarioSettings, mechanism: Mechanism) -> list[str]:

@@ -26,6 +26,20 @@ def test_a_start_in_penetration_or_past_a_limit_is_a_warning(hybrid_mpc, tmp_pat
     assert "wheel_joint starts at 0, outside its limits [1, 2]" in outcome.out
 
 
+@pytest.mark.parametrize(
+    ("cost", "warning"),
+    [
+        ({}, "no weight is above 0, so the robot has no task; add a cost"),
+        ({"position": {"finger_joint_2": 1}}, "the reference of wheel_joint has no effect; add"),
+        ({"terminal_position": {"wheel_joint": 1}}, "the reference of finger_joint_2 has no"),
+    ],
+)
+def test_a_task_without_its_weights_is_a_warning(hybrid_mpc, tmp_path, cost, warning):
+    path = write(tmp_path, BENCHMARK_URDF, benchmark_settings() | {"cost": cost})
+    [found] = json.loads(hybrid_mpc("check", path, "--json").out)["warnings"]
+    assert found.startswith(warning)
+
+
 def test_a_fault_is_one_line_and_status_2(hybrid_mpc, tmp_path):
     path = write(tmp_path, BENCHMARK_URDF, benchmark_settings() | {"cots": {}})
     outcome = hybrid_mpc("check", path)

@@ -157,6 +157,7 @@ FAULTS = [
     ("cost:", "constraints: [{link: wheel, axis: x}]\ncost:", "constraints[0]: give min, max"),
     ("cost:", "constraints: [{link: a, axis: x, max: 1}]\ncost:", "constraints[0].link: unknown"),
     ("  effort: 0.01", "\teffort: 0.01", "line 11: *indent with spaces"),
+    (SMALLEST, f"```yaml\n{SMALLEST}```\n", "line 1: *remove the lines of ```"),
     ("0.01", "!!python/object/apply:os.getcwd []", "line 11: tags such as"),
     ("0.01", "[" * 17 + "]" * 17, "line 11: more than 16 levels of nesting"),
     ("0.01", "&a [*a]", "line 11: more than 200000 values"),
