@@ -7,6 +7,9 @@ from hybrid_mpc_ros.mpcc.homotopy import Relaxation
 from hybrid_mpc_ros.ocp import ControlProblem
 from hybrid_mpc_ros.ocp.transcription import Transcription
 from hybrid_mpc_ros.qpcc import Status
+from hybrid_mpc_ros.qpcc.solver import has_passed
+
+APPROACH = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 
 
 class Smoothed(Controller):
@@ -21,7 +24,16 @@ class Smoothed(Controller):
         self._relaxation = Relaxation(self._transcription.mpcc, ipopt)
 
     def _start(self, x: Array, deadline: float | None) -> Array:
-        return self._at_rest(x)
+        """From rest, Ipopt rarely reaches a small τ in its budget, so approach it from above."""
+        transcription, z = self._transcription, self._at_rest(x)
+        p = transcription.parameter(x, self._window.references)
+        w = transcription.variables(self._stages.plan(z, self._window), p)
+        for tau in APPROACH:
+            if tau <= self.options.smoothing or has_passed(deadline):
+                break
+            if (result := self._relaxation.solve(w, p, tau, tau)).ok:
+                w = result.w
+        return self._stages.pack(transcription.plan(w))
 
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
         self._guess = self._stages.plan(z, self._window)

@@ -84,6 +84,15 @@ def test_smoothed_solves_it_with_every_product_at_tau():
     assert plan.y[:, :2] * indicators == pytest.approx(0.01, abs=1e-5)
 
 
+def test_smoothed_gets_away_from_rest_with_a_small_tau():
+    options = ControllerOptions(smoothing=0.01, convergence_budget=150)
+    controller = create_controller(example("cart_pole").PROBLEM, "smoothed", options)
+    controller.reset(np.zeros(4))
+    controller.prepare(0.0)
+    assert controller.feedback(np.zeros(4)).ok
+    assert controller.plan.x[-1, 1] > 2
+
+
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_every_controller_keeps_a_general_system_on_its_path_constraint(algorithm):
     controller, plant = create_controller(PROBLEM, algorithm, OPTIONS), Stepper(PROBLEM.system)
