@@ -28,7 +28,7 @@ def read_xml(path: Path, xacro_arguments: Mapping[str, str]) -> Element:
     text = _source(path)
     root = _parse(text)
     # A plain URDF may hold $(find ...) in a plugin's tags, which is no reason to look for it.
-    if path.suffix == ".xacro" or "<xacro:" in text or "${" in text:
+    if path.suffix == ".xacro" or re.search(r"<xacro:|\$\{|\$\(optenv\s", text):
         return _parse(_expand(path, dict(xacro_arguments)))
     return root
 

@@ -76,6 +76,14 @@ def test_xacro_takes_arguments_and_the_tags_of_drake(tmp_path):
     assert mechanism.contact_states([0, 0])[0].gap == pytest.approx(2 - 0.2 - 0.1 - 0.05)
 
 
+def test_a_urdf_may_take_a_number_from_the_environment_as_clearpaths_do(tmp_path, monkeypatch):
+    urdf = robot(body("arm", "world", "continuous", Y, xyz="$(optenv ARM_XYZ 0 0 2)"))
+    monkeypatch.delenv("ARM_XYZ", raising=False)
+    assert 'xyz="0.0 0.0 2.0"' in plain(tmp_path / "robot.urdf", urdf)
+    monkeypatch.setenv("ARM_XYZ", "3 0 0")
+    assert 'xyz="3.0 0.0 0.0"' in plain(tmp_path / "robot.urdf", urdf)
+
+
 def test_meshes_that_exist_get_their_path_and_the_others_are_left_out(tmp_path, monkeypatch):
     mesh = tmp_path / "install" / "share" / "parts" / "arm.STL"
     mesh.parent.mkdir(parents=True)
