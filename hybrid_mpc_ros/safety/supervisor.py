@@ -92,7 +92,9 @@ class Supervisor:
         result = self.controller.feedback(x, age, deadline)
         overrun = 0.0 if deadline is None else time.perf_counter() - deadline
         if not (result.ok and np.isfinite(result.u).all()):
-            return self._fall_back(x, result.u, "the solve failed", result, failed=True)
+            # Too little time and a bad problem call for different mends.
+            why = "" if result.status.usable else f" ({result.status})"
+            return self._fall_back(x, result.u, f"the solve failed{why}", result, failed=True)
         if overrun > self.controller.sample_time:
             delay = self.controller.options.delay
             planned = self.controller.plan.control_at(self._t + overrun + delay)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from hybrid_mpc_ros import make_controller
-from hybrid_mpc_ros.control import Feedback
+from hybrid_mpc_ros.control import ControllerOptions, Feedback
 from hybrid_mpc_ros.ocp import Plan
 from hybrid_mpc_ros.plants import make_plant
 from hybrid_mpc_ros.qpcc import Status
@@ -23,6 +23,7 @@ class Scripted:
     """A controller that answers what the test tells it to."""
 
     sample_time = 0.05
+    options = ControllerOptions()
     plan = Plan(np.array([0.0, 99.0]), np.zeros((2, 6)), np.zeros((1, 0)), np.array([[3.0, 4.0]]))
 
     def __init__(self):
@@ -64,6 +65,7 @@ def test_failures_follow_the_plan_then_hold_restart_and_resume(benchmark_scenari
     commands = [loop.step() for _ in range(10)]
     assert [c.mode for c in commands] == [Mode.FOLLOWING] * 4 + [Mode.HOLDING] * 6
     assert all(command.failed for command in commands)
+    assert {command.reason for command in commands} == {"the solve failed (diverged)"}
     assert commands[3].u.tolist() == [1, 2]
     assert commands[4].u == pytest.approx(HOLDS_LEVEL)
     assert loop.controller.resets == pytest.approx([0, 0.25])
