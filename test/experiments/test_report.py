@@ -188,6 +188,15 @@ def test_the_reference_follows_a_simulated_clock_that_runs_at_half_speed(tmp_pat
     assert recording.references["dial"].values == pytest.approx(np.linspace(0, 2, 21), abs=1e-4)
 
 
+def test_a_kick_that_shows_just_before_its_time_is_not_scored(tmp_path):
+    kicked = [
+        (t, "/joint_states", states(arm=0, dial=9.0 if 0.995 < t < 1.5 else 0.25))
+        for t in np.linspace(0, 2, 201)
+    ]
+    bag = record(tmp_path / "bag", [*kicked, (1.005, "/simulator/disturb", states(dial=8.75))])
+    assert "<b>0.25</b>RMS error of dial" in write_report(bag, scenario=SCENARIO).read_text("utf-8")
+
+
 def test_two_robots_are_told_apart_and_their_reports_both_stay(tmp_path):
     entries = ramp("/a/joint_states") + ramp("/b/joint_states", speed=-1)
     for name, counts in ("a", (5, 9)), ("b", (7, 8, 2)):  # b was activated twice.

@@ -16,6 +16,8 @@ from hybrid_mpc_ros.experiments.report.recording import Recording, read_recordin
 from hybrid_mpc_ros.experiments.summary import RECOVERY, Spread, is_calm
 
 _MOST_ROWS = 2000
+_JITTER = 0.05
+"""Seconds by which a disturbance may show in the states before the time that the bag gives it."""
 
 
 def write_report(
@@ -81,9 +83,9 @@ def _headlines(recording: Recording) -> Iterator[tuple[str, str]]:
     for joint in plots.tracked_joints(recording):
         if joint in recording.references:
             times, wanted = recording.references[joint]
-            scored = (
-                is_calm(times, recording.disturbances) & (times >= 0) & (times <= recording.end)
-            )
+            scored = (times >= 0) & (times <= recording.end)
+            for shift in 0.0, _JITTER:
+                scored &= is_calm(times + shift, recording.disturbances)
             errors = (recording.positions[joint].values - wanted)[scored]
             if np.isfinite(errors).any():
                 yield f"RMS error of {joint}", f"{np.sqrt(np.nanmean(errors**2)):.3g}"
@@ -103,7 +105,7 @@ def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
         )
     elif recording.disturbances:
         tracking += _aside(
-            f"Red dots mark a disturbance. The RMS error leaves out the {RECOVERY:g} s after each."
+            f"A red line marks a disturbance. The RMS error leaves out the {RECOVERY:g} s after it."
         )
     yield "Tracking", tracking
     yield "Torques", _plot(plots.torques(recording), "Commands", "effort_controller/commands")
@@ -119,7 +121,7 @@ def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
     diagnostics = recording.diagnostics
     spreads = [
         (
-            key.replace("_ms", " (ms)").replace("_", " "),
+            plots.label(key),
             *map("{:.3g}".format, vars(Spread.of(series.values)).values()),
         )
         for key, series in diagnostics.series.items()

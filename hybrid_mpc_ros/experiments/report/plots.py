@@ -55,11 +55,20 @@ def contacts(recording: Recording) -> bytes | None:
 
 
 def phase_times(recording: Recording) -> bytes | None:
-    series = recording.diagnostics.series
-    times = {k.removesuffix("_ms").replace("_", " "): s for k, s in series.items() if "_ms" in k}
-    iterations = {key: series[key] for key in series if key == "iterations"}
-    rows = _signals("Time of each sample (ms)", times, 1.7) + _signals("Solver", iterations, 0.9)
-    return _svg(recording, rows)
+    """A panel for each series: they are so spiky that one would hide the others."""
+
+    def plot(key: str, axes: Axes) -> None:
+        series = panels.thinned(recording.diagnostics.series[key])
+        axes.plot(*series, drawstyle="steps-post", linewidth=0.8)
+        axes.set_title(label(key).capitalize())
+        axes.set_ylim(bottom=0)
+
+    return _svg(recording, [(0.8, partial(plot, key)) for key in recording.diagnostics.series])
+
+
+def label(key: str) -> str:
+    """A key of the diagnostics in words."""
+    return key.replace("_ms", " (ms)").replace("_", " ")
 
 
 def _during(recording: Recording, series: panels.Series) -> panels.Series:
