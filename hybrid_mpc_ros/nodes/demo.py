@@ -45,7 +45,7 @@ class Demo(ExitStack):
         algorithm = self._scenario.settings.controller.algorithm
         with ExitStack() as started:
             started.push(self)
-            self._start("simulator", gui=self._gui)
+            self._simulator = self._start("simulator", gui=self._gui)
             self._controller = self._start("controller", algorithm=algorithm)
             # Compiling may take long, and the first to be ready waits for the other.
             for _ in self._roles:
@@ -57,7 +57,10 @@ class Demo(ExitStack):
         """Wait for the end of the scenario, while `show` hears of its time."""
         plant = self._receive("plant", LONGEST_SILENCE, show)
         show(self._scenario.settings.simulation.duration)
+        # Together, or the one that is left would warn that the other has fallen silent.
         self._controller.terminate()
+        self._simulator.terminate()
+        self._roles = {pipe: role for pipe, role in self._roles.items() if role == "controller"}
         samples = self._receive("samples", LONGEST_SILENCE)
         # The plant has a row for every tick, and the log for those that were not dropped.
         rows = np.rint(samples["times"] / self._scenario.problem.grid.sample_time).astype(int)
