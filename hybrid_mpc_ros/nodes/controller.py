@@ -80,7 +80,9 @@ class ControllerNode(LifecycleNode):
         return self._attempt("unconfigured", self._release)
 
     def destroy_node(self) -> None:
-        self._stop()
+        if self._loop is not None:
+            self._stop()
+            self._reporter.idle("finalized")  # Or the last word on /diagnostics would be tracking.
         super().destroy_node()
 
     def _trigger(self, transition: Callable[[], object]) -> None:
@@ -105,6 +107,7 @@ class ControllerNode(LifecycleNode):
     def _configure(self) -> None:
         parameters = self._settings.read()
         scenario = parameters.apply(load_scenario(parameters.scenario))
+        self.get_logger().info(f"loading {scenario.name}; the first time compiles its solver")
         controller = make_controller(scenario)
         self._reporter.configure(scenario, controller, parameters.failure_folder)
         clock = OwnClock(self, self._uses_sim_time())

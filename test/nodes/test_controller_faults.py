@@ -5,8 +5,9 @@ import math
 
 import pytest
 from rclpy.qos import qos_profile_sensor_data
-from ros_bench import DEEP, TRACKS, Bench, joint_state, values
+from ros_bench import DEEP, TRACKS, Bench, joint_state, own_graph, values
 
+from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.control import Controller, Feedback
 from hybrid_mpc_ros.experiments.messages import seconds
 from hybrid_mpc_ros.nodes.messages import to_stamp
@@ -32,7 +33,6 @@ def one_message_for_each_joint(clean):
 
 
 HABITS = {
-    "clean": {},
     "reordered, with an extra joint of NaN, best-effort": {
         "qos": qos_profile_sensor_data,
         "driver": edited(
@@ -57,17 +57,37 @@ HABITS = {
 }
 
 
-@pytest.mark.parametrize("habit", HABITS.values(), ids=HABITS)
-def test_the_wheel_tracks_through_a_kick_whatever_the_driver(graph, variant, habit):
+@pytest.fixture(scope="module")
+def through_a_kick(benchmark_scenario, tmp_path_factory):
+    """Run the node with a driver's habit, and return the wheel's RMS error."""
     kick = {"time": 0.8, "joint": "wheel_joint", "position": math.pi / 2}
-    scenario = variant(simulation={"disturbances": [kick]})
-    repeats = max(1, round(habit.get("rate", 0) * scenario.problem.grid.sample_time))
-    bench = Bench(graph, scenario, repeats, habit.get("qos", DEEP))
-    bench.driver = habit.get("driver", bench.driver)
-    samples = bench.start().run(2.9)
-    assert bench.wheel_error(last=0.6) < TRACKS
-    assert max(sample.state_age for sample in samples) < 1e-3  # No queue has built up.
-    assert not any(sample.command.mode is Mode.STOPPED for sample in samples)
+    changed = benchmark_scenario.with_settings({"simulation": {"disturbances": [kick]}})
+    path = tmp_path_factory.mktemp("kick") / "kick.yaml"
+    path.write_text(changed.to_yaml())
+    scenario = load_scenario(path)
+
+    def run(driver=None, rate=0, qos=DEEP):
+        with own_graph() as graph:
+            repeats = max(1, round(rate * scenario.problem.grid.sample_time))
+            bench = Bench(graph, scenario, repeats, qos)
+            bench.driver = driver or bench.driver
+            samples = bench.start().run(2.9)
+        assert bench.wheel_error(last=0.6) < TRACKS
+        assert max(sample.state_age for sample in samples) < 1e-3  # No queue has built up.
+        assert not any(sample.command.mode is Mode.STOPPED for sample in samples)
+        return bench.wheel_error(last=2.9)
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def clean_error(through_a_kick):
+    return through_a_kick()
+
+
+@pytest.mark.parametrize("habit", HABITS.values(), ids=HABITS)
+def test_the_wheel_tracks_as_well_as_with_clean_input(through_a_kick, clean_error, habit):
+    assert through_a_kick(**habit) < 1.15 * clean_error
 
 
 def silence(bench, monkeypatch):
@@ -80,6 +100,11 @@ def nan_burst(bench, monkeypatch):
     return ["tracking", "stopped"]
 
 
+def restarted_simulator(bench, monkeypatch):
+    bench.driver = lambda clean: bench.plant.reset() or []
+    return ["tracking", "stopped"]
+
+
 def failing_solver(bench, monkeypatch):
     def fail(self, x, age, deadline):
         return Feedback(self.plan.u[0], False, 0, Status.DIVERGED)
@@ -88,7 +113,7 @@ def failing_solver(bench, monkeypatch):
     return ["tracking", "following", "holding"]
 
 
-@pytest.mark.parametrize("fault", [silence, nan_burst, failing_solver])
+@pytest.mark.parametrize("fault", [silence, nan_burst, restarted_simulator, failing_solver])
 def test_it_tracks_again_within_two_seconds_of_a_fault(graph, variant, fault, capfd):
     bench = Bench(graph, variant(reference={"wheel_joint": [[0, 0], [1.5, -1.2]]}))
     bench.start().run(0.5)

@@ -6,7 +6,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
-from ros_bench import Bench, joint_state
+from ros_bench import Bench, joint_state, values
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -48,6 +48,13 @@ def test_only_an_active_node_commands_and_each_activation_starts_the_time(graph,
         graph.wait(lambda: not any(bench.commands[-1].data))
         assert len(bench.samples) == ran
     assert graph.state() == "finalized"
+
+
+def test_a_node_that_is_destroyed_reports_its_last_samples_and_its_end(bench):
+    bench.start().run(0.05)
+    bench.graph.remove(bench.node)
+    bench.wait_for_mode("finalized")
+    assert values(bench.diagnostics[-2].status[0])["samples"] == str(len(bench.samples))
 
 
 def test_the_stop_command_can_hold_against_gravity(graph, variant):

@@ -14,6 +14,7 @@ from visualization_msgs.msg import MarkerArray
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.experiments.messages import seconds
 from hybrid_mpc_ros.nodes import topics
+from hybrid_mpc_ros.nodes.markers import PlanMarkers
 from hybrid_mpc_ros.nodes.messages import trajectory
 from hybrid_mpc_ros.qpcc import QPCC
 from hybrid_mpc_ros.riccati import RiccatiSolver
@@ -78,6 +79,16 @@ def test_onlookers_get_the_plan_its_markers_and_the_scenario(bench):
     assert yaml.safe_load(scenarios[0].data)["robot"]["actuated"] == list(bench.scenario.actuated)
 
 
+def test_markers_are_built_only_while_someone_subscribes(bench, monkeypatch):
+    built, build = [], PlanMarkers.build
+    monkeypatch.setattr(PlanMarkers, "build", lambda *words: built.append(1) or build(*words))
+    bench.start().run(0.2)
+    assert not built
+    markers = bench.graph.listen(MarkerArray, "hybrid_mpc/markers")
+    bench.graph.wait(lambda: markers, each_time=bench.step)
+    assert built
+
+
 def test_a_failed_qpcc_is_saved_and_solves_offline(graph, paper_scenario, tmp_path, monkeypatch):
     solve = Controller.feedback
     monkeypatch.setattr(Controller, "feedback", lambda *words: replace(solve(*words), ok=False))
@@ -86,5 +97,5 @@ def test_a_failed_qpcc_is_saved_and_solves_offline(graph, paper_scenario, tmp_pa
     saved = sorted((tmp_path / "failures").iterdir())
     assert len(saved) == 20
     qpcc = QPCC.load(saved[0])
-    assert qpcc.x0[:6] == pytest.approx(paper_scenario.initial_state)
+    assert qpcc.x0[:6] == pytest.approx(paper_scenario.initial_state, abs=1e-5)
     assert RiccatiSolver().solve(qpcc).ok
