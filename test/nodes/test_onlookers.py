@@ -93,7 +93,7 @@ def test_the_live_view_kicks_the_wheel_and_sets_its_target(graph, tab, paper_sce
 
         bench = Bench(graph, paper_scenario).start()
         in_force = graph.listen(JointTrajectory, topics.REFERENCE_IN_FORCE, topics.LATCHED)
-        graph.wait(page.get_by_text("tracking, feedback").count, each_time=bench.step)
+        graph.wait(page.get_by_text("controller tracking").count, each_time=bench.step)
         graph.wait(lambda: graph.node.count_subscribers(topics.MARKERS), each_time=bench.step)
         box = page.locator("input.mantine-NumberInput-input")
         box.fill("-1.25")

@@ -45,7 +45,7 @@ class ViewerNode(Onlooker):
         self._scenario, self._q = scenario, scenario.mechanism.home.copy()
         self._reference = scenario.problem.reference
         self._origin: float | None = None  # Scenario time zero, on the monotonic clock.
-        self._status = {"controller": "not heard yet"}
+        self._status = {"controller": "not heard yet", "samples": "none"}
         self._new_targets: deque[tuple[str, float]] = deque()
 
         self._states = Inbox(self, JointState, topics.JOINT_STATES, _LATEST)
@@ -113,7 +113,7 @@ class ViewerNode(Onlooker):
                 values = values_of(status)
                 if not is_controller(status.name, values, self.get_namespace()):
                     continue
-                self._status["controller"] = _describe(status.message, values)
+                self._status |= {"controller": status.message, "samples": _describe(values)}
                 if (t := number(values.get("time"))) >= 0:
                     self._follow_time(t + time.time() - received)
 
@@ -136,12 +136,12 @@ class ViewerNode(Onlooker):
             self._targets.publish(messages.trajectory(list(targets), 0.0, ramp, positions))
 
 
-def _describe(mode: str, values: dict[str, str]) -> str:
+def _describe(values: dict[str, str]) -> str:
     if "feedback_ms" not in values:
-        return mode
+        return "none"
     latest = number(values["feedback_ms"].rpartition(" ")[2])
     failed, late = values.get("failed_samples"), values.get("missed_deadlines")
-    return f"{mode}, feedback {latest:.2f} ms, {failed} failed, {late} late"
+    return f"feedback {latest:.2f} ms, {failed} failed, {late} late"
 
 
 def _kick(scenario: Scenario) -> JointState:

@@ -51,9 +51,10 @@ class Panel:
         gui.add_html(_block(" &nbsp; ".join(key)))
 
     def show_status(self, lines: Mapping[str, str]) -> None:
-        rows = (
-            f"<div><b>{escape(label)}</b> {escape(text)}</div>" for label, text in lines.items()
-        )
+        # A row that wrapped now and then would move the slider and the button under the mouse.
+        row = '<div style="white-space:nowrap;overflow:hidden;text-overflow:ellipsis" title="{1}">'
+        row += "<b>{0}</b> {1}</div>"
+        rows = (row.format(escape(label), escape(text)) for label, text in lines.items())
         self._status.content = _block("".join(rows))
 
     def remember(self, t: float, actual: Array, wanted: Array) -> None:
@@ -72,7 +73,9 @@ class Panel:
         series = (
             viser.uplot.Series(label="time (s)"),
             viser.uplot.Series(label="actual", stroke=_css(scene.BLUE), width=2),
-            viser.uplot.Series(label="reference", stroke=_css(COLOURS["targets"]), dash=(6, 4)),
+            viser.uplot.Series(
+                label="reference", stroke=_css(COLOURS["targets"]), width=2, dash=(6, 4)
+            ),
         )
         return self._gui.add_uplot(
             (np.array([0.0, 1.0]), *np.full((2, 2), np.nan)),
