@@ -79,3 +79,16 @@ def test_an_arm_whose_meshes_are_missing_is_drawn_as_sticks(tmp_path):
     RobotDrawing(urdfs.load(tmp_path, urdf, ["upper_joint"]).mechanism).draw(axes, np.zeros(3))
     [stick] = axes.collections[-1].get_segments()
     assert stick == pytest.approx(np.array([[0, 1.2], [0.5, 1.2]]), abs=0.01)
+
+
+def test_no_stick_joins_a_robots_base_to_an_object(tmp_path):
+    (tmp_path / "base.stl").touch()
+    urdf = robot(
+        urdfs.link("world", '<visual><geometry><mesh filename="base.stl"/></geometry></visual>'),
+        body("arm", "world", "continuous", Y, inertial(), xyz="0 0 0.3"),
+        body("drawer", "world", "prismatic", X, inertial(), xyz="1 0 0"),
+    )
+    axes = Figure().add_subplot()
+    RobotDrawing(urdfs.load(tmp_path, urdf, ["arm_joint"]).mechanism).draw(axes, np.zeros(2))
+    [stick] = axes.collections[-1].get_segments()
+    assert stick == pytest.approx(np.array([[0, 0], [0, 0.3]]), abs=0.01)

@@ -117,10 +117,11 @@ def _palette(images: list[Image.Image]) -> Image.Image:
     """The commonest colours that differ visibly. An average would lose those of thin lines."""
     pixels = np.vstack([np.asarray(image) for image in images]).reshape(-1, 3).astype(int)
     _, first, counts = np.unique(pixels @ (1, 2**8, 2**16), return_index=True, return_counts=True)
-    left, chosen = pixels[first[np.argsort(-counts)]], []
+    left = pixels[first[np.argsort(-counts)]]
+    chosen: list[Array] = []
     while len(left) and len(chosen) < 127:
         chosen.append(left[0])
         left = left[np.abs(left - left[0]).max(axis=1) > 14]
     palette = Image.new("P", (1, 1))
-    palette.putpalette(np.ravel(chosen).tolist())
+    palette.putpalette(np.array(chosen, dtype=np.uint8).tobytes())
     return palette

@@ -21,7 +21,14 @@ class RobotDrawing:
         meshed = {v.link for v in everything if isinstance(v.shape, scene.Mesh)}
         # A link with mass and no looks has most likely lost its mesh.
         bare = scene.massive_links(mechanism) - {v.link for v in everything}
-        self._sticks = [ends for ends in scene.connections(mechanism) if ends[0] in meshed | bare]
+        driven = {mechanism.joints.index(joint) + 1 for joint in mechanism.actuated}
+        self._sticks = [
+            (parent, child)
+            for parent, child in scene.connections(mechanism)
+            # An object often hangs on the robot's base, of which it is no part.
+            if parent in meshed | bare
+            and (mechanism.mount(parent)[0] or mechanism.mount(child)[0] in driven)
+        ]
 
     def project(self, points: Array) -> Array:
         """Where points of the world lie in the picture."""
