@@ -15,11 +15,11 @@ class ControllerSettings(ControllerOptions):
 
     algorithm: str = "hyasrti"
     """One of hyrti, hyasc, hyasrti, full and smoothed."""
-    rate: float = Field(50.0, ge=0.01, le=10_000)
+    rate: float = Field(default=50.0, ge=0.01, le=10_000)
     """Samples a second. The first interval of the horizon is one sample long."""
-    horizon: float = Field(1.5, gt=0, le=1000)
+    horizon: float = Field(default=1.5, gt=0, le=1000)
     """How far the controller looks ahead, in s."""
-    intervals: int = Field(24, ge=1, le=MAX_STEPS)
+    intervals: int = Field(default=24, ge=1, le=MAX_STEPS)
     """The most control intervals in the horizon. They grow evenly, if equal ones are too few."""
     steps: tuple[Annotated[int, Field(ge=1, le=100)], ...] = ()
     """The integration steps in each of the first intervals. The others have one."""
