@@ -106,7 +106,7 @@ class Controller(ABC):
         if not age >= 0:
             raise InputError("a state's age must be 0 or more")
         state, age = self._state(x), min(age, self.problem.grid.horizon)
-        # The window allows for the usual age, so this is only the jitter.
+        # What the window does not plan over: a short delay, or the jitter of a long one.
         if too_early := self._begin - (self._t - age):
             state += too_early * self._rate
         status, iterations = Status.DIVERGED, 0

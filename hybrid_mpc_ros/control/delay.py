@@ -1,7 +1,9 @@
 """Delay compensation: the plan begins at the measurement, with the commands on their way.
 
-The QPCC then predicts over the delay by itself, and finds the impacts that fall into it.
-Advancing the state by the last plan's motion misses those, which can be worse than no prediction.
+The QPCC then predicts over the delay by itself, and finds the impacts that fall into it. A delay
+of under half a step is left to the controller, which advances the state by the plan's motion. As a
+step of its own, it would turn a slight penetration into a huge impulse. As part of the first step,
+it would make a lift-off always look cheaper one step later.
 """
 
 from collections import deque
@@ -22,13 +24,12 @@ class Delay:
 
     def __init__(self, problem: ControlProblem, actuation: float, planned: bool = True) -> None:
         """Unless `planned`, a window begins when its first control acts."""
-        self._grid, self._actuation, self._planned = problem.grid, actuation, planned
+        self._grid, self._actuation = problem.grid, actuation
         self.idle = np.clip(0.0, *problem.control_bounds)
         """The control that is taken to act before the first command."""
-        # A much shorter step than the grid's would turn a slight penetration into a huge impulse.
         whole_steps = round(actuation / problem.grid.steps[0])
         self.lead_steps = min(whole_steps, MOST_LEAD_STEPS) if planned else 0
-        """The steps ahead of the grid that sent commands fill. Without any, the first grows."""
+        """The steps ahead of the grid that sent commands fill."""
         self._usual_age = 0.0
         self._arrivals: deque[tuple[float, Array]] = deque()
 
@@ -46,16 +47,13 @@ class Delay:
     def window(self, t: float, reference: Reference) -> Window:
         """The steps for the command that will be sent at `t`."""
         acts, lead = t + self._actuation, self.lead_steps
-        begin = t - self._usual_age if self._planned else acts
+        begin = t - self._usual_age if lead else acts
         ahead = np.linspace(begin, acts, lead + 1)
         times = np.concatenate([ahead, acts + self._grid.times[1:]])
         undecided = np.ones(len(times) - 1)
         sent = np.zeros((len(undecided), len(self.idle)))
         if lead:
             undecided[:lead], sent[:lead] = 0.0, self._mean_commands(ahead)
-        elif acts - begin > 1e-9:
-            undecided[0] = (times[1] - acts) / (times[1] - begin)
-            sent[:1] = (1 - undecided[0]) * self._mean_commands(np.array([begin, acts]))
         return Window(times, reference.at(times), undecided, sent)
 
     def _mean_commands(self, times: Array) -> Array:

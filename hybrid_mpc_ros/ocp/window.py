@@ -16,9 +16,9 @@ class Window:
     references: Array
     """One row for each time."""
     undecided: Array
-    """For each step, the share of it in which its own control acts."""
+    """For each step, 1 if its own control acts and 0 if sent commands do."""
     sent: Array
-    """For each step, what the sent commands add to its mean control."""
+    """For each step, the mean of the sent commands that fill it."""
 
     @classmethod
     def undelayed(cls, problem: ControlProblem, t: float) -> "Window":
