@@ -54,7 +54,8 @@ class ControllerNode(LifecycleNode):
         self.create_subscription(
             JointTrajectory, topics.REFERENCE, self._on_reference, topics.RELIABLE
         )
-        self.create_timer(1.0, self._report_idleness, clock=OwnClock(self, False).source)
+        steady = OwnClock(self, simulated=False).source
+        self._idleness = self.create_timer(1.0, self._report_idleness, clock=steady)
         parameters = self._settings.read()
         if parameters.autostart or parameters.autoconfigure:
             self._trigger(self.trigger_configure)
@@ -124,6 +125,7 @@ class ControllerNode(LifecycleNode):
         if configured != (self._settings.read(), self._uses_sim_time()):
             self._configure()
         setup = self._setup
+        self._idleness.reset()  # Overdue after compiling, it would miss a /clock not yet read.
         if setup.parameters.dry_run:
             self.get_logger().info("dry run: no command will be published")
         self._loop = ControlLoop(
