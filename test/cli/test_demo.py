@@ -1,8 +1,9 @@
 import json
+import os
+import select
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -31,13 +32,6 @@ def test_bad_input_to_a_node_is_the_demos_bad_input(hybrid_mpc, monkeypatch):
     assert "needs a display" in outcome.err.splitlines()[-1]
 
 
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
-        return False
-
-
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_no_process_outlives_an_interrupted_demo(tmp_path, number, status):
@@ -47,12 +41,12 @@ def test_no_process_outlives_an_interrupted_demo(tmp_path, number, status):
             assert any("%|" in line for line in demo.stderr)
             nodes = Path(f"/proc/{demo.pid}/task/{demo.pid}/children").read_text().split()
             assert len(nodes) == 2
+            endings = [os.pidfd_open(int(pid)) for pid in nodes]  # Readable once it has ended.
             demo.send_signal(number)
             assert "Traceback" not in demo.stderr.read()  # It ends when the nodes let go of it.
             assert demo.wait() == status
         finally:
             demo.kill()
-    end = time.monotonic() + 60
-    while any(map(is_running, nodes)):
-        assert time.monotonic() < end
-        time.sleep(0.05)
+    for ending in endings:
+        assert select.select([ending], [], [], 60)[0]
+        os.close(ending)
