@@ -47,7 +47,7 @@ GOALS = {
         Goal("box_y", (7,), 0.02),
         Goal("box_heading", (7,), 0.05),
     ],
-    "hopper": [Goal("height", (1.3, 2.8, 4.3), 0.08), Goal("height", (6,), 0.02)],
+    "hopper": [Goal("height", (1.3, 2.8, 4.3), 0.05), Goal("height", (6,), 0.02)],
 }
 
 

@@ -7,8 +7,8 @@ contacts:
 initial_position: {height: 0.6, hip: -0.75, knee: 1.5}
 cost:
   position: {height: 300, hip: 1, knee: 1, foot.x: 100}
-  velocity: {hip: 0.02, knee: 0.02}
-  effort: 0.002
+  velocity: {hip: 0.01, knee: 0.01}
+  effort: 0.008
   terminal_position: {height: 30, hip: 1, knee: 1}
   terminal_velocity: 0.01
 reference:
@@ -18,5 +18,5 @@ reference:
   hip: -0.75
   knee: 1.5
   foot.x: 0
-controller: {rate: 50, horizon: 0.7}
+controller: {rate: 50, horizon: 0.48}
 simulation: {duration: 6, start_noise: 0.03}

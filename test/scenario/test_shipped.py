@@ -1,40 +1,40 @@
-"""The shipped scenarios do their tasks in PyBullet, to the tolerances of docs/scenario.md."""
+"""The shipped scenarios do their tasks in PyBullet, as benchmarks/scenarios.py judges them."""
 
-import numpy as np
+import runpy
+from pathlib import Path
+
 import pytest
 
 from hybrid_mpc_ros import load_scenario
-from hybrid_mpc_ros.experiments.lockstep import simulate
-from hybrid_mpc_ros.experiments.summary import summarise
-from hybrid_mpc_ros.plants import make_plant
 
-TOLERANCES = {
-    "two_fingers": {"wheel_joint": 0.05},
-    "pusher": {"box_x": 0.02, "box_y": 0.02, "box_heading": 0.05},
-    "hopper": {"height": 0.02},
-}
+ROOT = Path(__file__).parents[2]
+BENCHMARK = runpy.run_path(str(ROOT / "benchmarks" / "scenarios.py"))
+GOALS, run_trial = BENCHMARK["GOALS"], BENCHMARK["run_trial"]
+ANY_SIZE = {"controller": {"solver": {"specialise": False}}}
 
 
-def idle_cost(scenario, times):
-    cost, u = 0.0, np.zeros(len(scenario.actuated))
-    with make_plant(scenario) as plant:
-        for t in times:
-            plant.advance(u, t)
-            cost += times[1] * scenario.stage_cost(t, plant.state, u)
-    return cost
-
-
-@pytest.mark.parametrize("name", TOLERANCES)
-def test_a_shipped_scenario_ends_at_its_target_for_a_fifth_of_the_idle_cost(name):
+@pytest.mark.parametrize("name", GOALS)
+def test_a_shipped_scenario_meets_its_goals_for_a_fifth_of_the_idle_cost(name):
     scenario = load_scenario(name)
     assert scenario.settings.controller.rate >= 50
     assert not scenario.warnings
-    log = simulate(scenario, seed=1)
-    result = summarise(scenario, log)
-    for joint, tolerance in TOLERANCES[name].items():
-        assert result.final_error[joint] < tolerance
-    assert result.cost < idle_cost(scenario, log.times) / 5
-    if name == "hopper":
-        leg = 0.35 + 0.35 + 0.03
-        high = log.x[:, scenario.joints.index("height")] > leg + 0.12
-        assert np.count_nonzero(np.diff(high.astype(int)) == 1) == 3
+    assert max(max(goal.times) for goal in GOALS[name]) == scenario.settings.simulation.duration
+    trial = run_trial(scenario.with_settings(ANY_SIZE), seed=1)
+    assert trial.passed, trial
+
+
+def test_a_hopper_too_weak_to_jump_misses_its_peaks():
+    weak = {"robot": {"effort_limit": 5}, "simulation": {"duration": 1.5}}
+    scenario = load_scenario("hopper").with_settings(ANY_SIZE | weak)
+    trial, peaks = run_trial(scenario, seed=0), GOALS["hopper"][0]
+    assert trial.errors[peaks] > 2 * peaks.tolerance
+    assert not trial.passed
+
+
+def test_the_tutorial_states_every_tolerance():
+    rows = (ROOT / "docs" / "own_robot.md").read_text("utf-8").splitlines()
+    for name, goals in GOALS.items():
+        for goal in goals:
+            times = ", ".join(f"{t:g}" for t in goal.times)
+            start = f"| `{name}` | `{goal.joint}` at {times} s | {goal.tolerance:g} "
+            assert any(row.startswith(start) for row in rows), start
