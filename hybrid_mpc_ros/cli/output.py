@@ -22,8 +22,9 @@ class Output:
 
 def show(result: str) -> None:
     """Print a command's result, for a reader that may have gone, as `head` does."""
+    encoding = sys.stdout.encoding or "utf-8"
     try:
-        print(result, flush=True)
+        print(result.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Python flushes once more when it exits.
 

@@ -22,17 +22,17 @@ def algorithm_name(name: object) -> str:
 class ControllerOptions(Settings):
     """Options of the algorithms. Each one ignores those of the others."""
 
-    delay: float = Field(0.0, ge=0, le=10)
+    delay: float = Field(default=0.0, ge=0, le=10)
     """The time from a command leaving to the actuator applying it, in s."""
-    advanced_iterations: int = Field(1, ge=0, le=100)
+    advanced_iterations: int = Field(default=1, ge=0, le=100)
     """HyAS-RTI: the SQPCC iterations at the predicted state."""
     zero_order: bool = False
     """HyAS-RTI: those iterations reuse the last derivatives and evaluate only the functions."""
     feedback: Literal["qpcc", "branch"] = "qpcc"
     """HyASC: solve the QPCC in the feedback, or only the QP on the branch of the prepared plan."""
-    convergence_budget: int = Field(200, ge=1, le=100_000)
+    convergence_budget: int = Field(default=200, ge=1, le=100_000)
     """HyASC and full: the most linearisations in one solve of the nonlinear problem."""
-    smoothing: float = Field(0.1, gt=0)
+    smoothing: float = Field(default=0.1, gt=0)
     """Smoothed: the value τ in G·H = τ."""
     solver: SolverOptions = SolverOptions()
     """Settings of the QPCC solver."""

@@ -43,7 +43,7 @@ class Tangents:
         function = ca.Function("tangents", inputs, outputs, {"cse": True})
         buffer, call = function.map(len(self.variables)).buffer()
         for i, array in enumerate((self.variables, self.parameters)):
-            buffer.set_arg(i, memoryview(array.ravel()))
+            buffer.set_arg(i, array.ravel().data)
         for i, array in enumerate((self._values, self._slopes)[: len(outputs)]):
-            buffer.set_res(i, memoryview(array.ravel()))
+            buffer.set_res(i, array.ravel().data)
         return buffer, call  # the call does not keep its buffer alive

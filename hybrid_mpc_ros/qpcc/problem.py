@@ -159,7 +159,7 @@ class QPCC:
 
     def save(self, path: str | Path) -> None:
         """Write a NumPy .npz archive that `load` reads."""
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for name, part in vars(self).items():
             if isinstance(part, Affine):
                 arrays |= {f"{name}_matrix": part.matrix, f"{name}_offset": part.offset}

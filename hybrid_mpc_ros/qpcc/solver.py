@@ -25,11 +25,11 @@ class SolverOptions(Settings):
 
     backend: Literal["riccati", "ipopt"] = "riccati"
     """The solver that a controller uses. Ipopt is far slower, and there to compare."""
-    tolerance: float = Field(1e-6, ge=1e-10, le=1e-2)
+    tolerance: float = Field(default=1e-6, ge=1e-10, le=1e-2)
     """The largest product G·H, and the largest violation of a constraint, in a relaxed answer."""
-    initial_barrier: float = Field(0.1, ge=1e-4, le=1e4)
+    initial_barrier: float = Field(default=0.1, ge=1e-4, le=1e4)
     """The first relaxation of G·H. A larger one looks further for new contacts."""
-    max_iterations: int = Field(250, ge=1, le=100_000)
+    max_iterations: int = Field(default=250, ge=1, le=100_000)
     """The iterations after which a solve counts as failed."""
     specialise: bool = True
     """Compile for the problem's own sizes. Otherwise one slower kernel serves all problems."""

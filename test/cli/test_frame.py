@@ -1,5 +1,6 @@
 """What every command has in common."""
 
+import io
 import json
 import math
 import shlex
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 from hybrid_mpc_ros.cli.frame import COMMANDS
-from hybrid_mpc_ros.cli.output import to_json
+from hybrid_mpc_ros.cli.output import show, to_json
 from hybrid_mpc_ros.errors import InputError, RunError
 
 
@@ -100,3 +101,10 @@ def test_a_missing_extra_gives_the_command_that_installs_it(module, words, packa
     assert result.returncode == 1
     assert command[:4] == [sys.executable, "-m", "pip", "install"]
     assert any(word.startswith(package) for word in command)
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(monkeypatch):
+    terminal = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setattr("sys.stdout", terminal)
+    show("épaule")
+    assert terminal.buffer.getvalue() == b"\\xe9paule\n"
