@@ -29,7 +29,12 @@ reference:
     - [14.5, 0]
     - [15.9, 0]
     - [17.5, 0]
-controller: {algorithm: hyrti, rate: 100, horizon: 0.8}
+controller:
+  algorithm: hyrti
+  rate: 100
+  horizon: 0.8
+  intervals: 20
+  solver: {initial_barrier: 0.3} # Looks further for contact, so the finger rests on the wheel.
 simulation:
   duration: 16
   disturbances: [{time: 11, joint: wheel_joint, position: 1.5707963}]

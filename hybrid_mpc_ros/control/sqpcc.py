@@ -107,4 +107,4 @@ class SQPCCController(Controller):
 
     @cached_property
     def _stepper(self) -> Stepper:
-        return Stepper(self.problem.system)
+        return Stepper(self.problem.system, thorough=False)  # a robot is waiting

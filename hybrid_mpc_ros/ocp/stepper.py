@@ -21,15 +21,16 @@ class Stepper:
 
     Each Newton iteration solves the linearised step exactly: on the branch of the iteration
     before if that is still right, and by Lemke's method otherwise. Where a step has several
-    solutions, the stepper therefore stays on the branch that it was on.
+    solutions, the stepper therefore stays on the branch that it was on. Where Newton's method
+    fails, a `thorough` stepper goes on with Ipopt, which can take seconds.
     """
 
-    def __init__(self, system: HybridSystem) -> None:
+    def __init__(self, system: HybridSystem, *, thorough: bool = True) -> None:
         self._states, self._controls = system.x.numel(), system.u.numel()
         self._pairs = system.G.numel()
         if system.y.numel() != system.algebraic.numel() + self._pairs:
             raise InputError("to simulate, y needs one entry for each algebraic equation and pair")
-        self._system = system
+        self._system, self._thorough = system, thorough
         unknowns, given = _unknown_and_given(system)
         rows = ca.vertcat(system.dynamics, system.algebraic, system.G, system.H)
         table = ca.densify(ca.horzcat(rows, ca.jacobian(rows, unknowns)).T)
@@ -62,7 +63,7 @@ class Stepper:
         self._unknowns[:], self._h_is_zero[:] = cold, False
         if self._newton():
             return True
-        found = _solve_as_mpcc(self._system, cold, self._given)
+        found = _solve_as_mpcc(self._system, cold, self._given) if self._thorough else None
         self._unknowns[:] = cold if found is None else found
         return found is not None
 

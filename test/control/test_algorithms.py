@@ -182,3 +182,11 @@ def test_calls_out_of_order_and_wrong_arguments_are_refused(paper_scenario, star
         controller.feedback(start[:3])
     with pytest.raises(InputError, match="hyrti"):
         create_controller(paper_scenario.problem, "hyrty")
+
+
+def test_a_restart_from_a_wild_state_never_waits_for_ipopt(ready, monkeypatch):
+    controller, rng, calls = ready("hyrti"), np.random.default_rng(0), []
+    monkeypatch.setattr("hybrid_mpc_ros.ocp.stepper._solve_as_mpcc", lambda *_: calls.append(1))
+    for x in rng.uniform(-500, 500, (20, 6)):
+        controller.reset(x)
+    assert calls == []
