@@ -13,7 +13,7 @@ from hybrid_mpc_ros.riccati.jit import compile_entry
 from hybrid_mpc_ros.riccati.newton import Goal
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 
-WARM_STEPS = 20  # from the checkpoint, before the solve starts again from the guess
+WARM_STEPS = 30  # from the checkpoint, before the solve starts again from the guess
 BOLD_STEPS = 60  # full ones, before the solve starts again with cautious ones
 NEAR = 1e-4  # a first barrier that is too small to leave the guess's branch
 USABLE = 1e-2  # the largest residual of an iterate that is worth acting on
