@@ -29,7 +29,13 @@ reference:
     - [14.5, 0]
     - [15.9, 0]
     - [17.5, 0]
-controller: {algorithm: hyrti, rate: 10, horizon: 1.5, steps: [4, 4, 2], intervals: 15}
+controller:
+  algorithm: hyrti
+  rate: 10
+  horizon: 1.5
+  intervals: 15
+  steps: [4, 4, 2]
+  damping: 1 # The paper has none. It keeps HyRTI calm when the model is wrong.
 simulation:
   duration: 16
   disturbances: [{time: 11, joint: wheel_joint, position: 1.5707963}]

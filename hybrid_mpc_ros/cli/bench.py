@@ -41,7 +41,9 @@ def run(args: argparse.Namespace) -> Output:
     from hybrid_mpc_ros.scenario import make_controller
 
     parts, scenario = args.part or PARTS, options.chosen_scenario(args)
-    scenario = scenario.with_settings({"controller": {"solver": {"backend": "riccati"}}})
+    scenario = scenario.with_settings(
+        {"controller": {"delay": 0, "solver": {"backend": "riccati"}}}
+    )
     folder = options.output_folder(args.out, "bench", [FILE])
     results = {}
     if "peers" in parts or "horizon" in parts:
@@ -66,7 +68,7 @@ def _peers(controller: "Controller", states: "Array", problems: int, time_limit:
     from hybrid_mpc_ros.experiments.bench.replay import replay, spaced
 
     solver = controller.options.solver
-    samples = replay(controller.problem, states, solver)
+    samples = replay(controller.problem, states, controller.options)
     shared = spaced(samples, problems)
     rows = {
         FEEDBACK: standings.of_feedback(samples),
@@ -101,11 +103,11 @@ def _peers(controller: "Controller", states: "Array", problems: int, time_limit:
 def _horizon(controller: "Controller", states: "Array", time_limit: float) -> Output:
     from hybrid_mpc_ros.experiments.bench import growth
 
-    rows, problem, solver = {}, controller.problem, controller.options.solver
+    rows, problem = {}, controller.problem
     with progress("horizons", len(growth.HORIZON_FACTORS), "sizes") as show:
         for factor in growth.HORIZON_FACTORS:
             label = f"{factor * problem.grid.horizon:.3g} s"
-            rows[label] = growth.at_horizon(factor, problem, states, solver, time_limit)
+            rows[label] = growth.at_horizon(factor, problem, states, controller.options, time_limit)
             show(len(rows))
     cells = [{"horizon": label, **_growth_cells(row)} for label, row in rows.items()]
     return Output(_table(cells), {label: asdict(row) for label, row in rows.items()})

@@ -9,6 +9,7 @@ class HyASC(SQPCCController):
     """Preparation: converge at the predicted state, build the QPCC there. Feedback: solve it."""
 
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
+        predicted = self._simulated(predicted, deadline)
         status, z, _ = self._converge(z, predicted, self._before_build(deadline))
         self._advanced_converged = status is Status.SOLVED
         self._build_qpcc(z, predicted, deadline)

@@ -8,4 +8,4 @@ class HyRTI(SQPCCController):
     """Preparation: build the QPCC at the last solution. Feedback: solve it."""
 
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
-        self._build_qpcc(z, predicted, deadline)
+        self._build_qpcc(z, predicted, deadline, self.options.damping)

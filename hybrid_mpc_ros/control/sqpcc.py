@@ -4,7 +4,6 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control.anderson import Anderson
 from hybrid_mpc_ros.control.controller import Controller
 from hybrid_mpc_ros.control.options import ControllerOptions
-from hybrid_mpc_ros.errors import HybridMPCError
+from hybrid_mpc_ros.errors import HybridMPCError, InputError
 from hybrid_mpc_ros.ocp import ControlProblem, Stepper
 from hybrid_mpc_ros.ocp.linearisation import Linearisation
 from hybrid_mpc_ros.qpcc import QPCC, IpoptSolver, Status
@@ -31,6 +30,9 @@ class SQPCCController(Controller):
         self._linearisation = Linearisation(problem, self._delay.lead_steps)
         backend = RiccatiSolver if options.solver.backend == "riccati" else IpoptSolver
         self._solver = backend(options.solver)
+        self._stepper: Stepper | None = None
+        with suppress(InputError):  # a system with more unknowns than conditions has none
+            self._stepper = Stepper(problem.system, thorough=False)
         self._build_time = 0.0
         self._x = np.zeros(self._state_shape)
         self._load(self._at_rest(self._x), self._x)  # compiles, before any sample waits
@@ -41,9 +43,11 @@ class SQPCCController(Controller):
 
     def _start(self, x: Array, deadline: float | None) -> Array:
         deadline = self._before_build(deadline)
+        if self._stepper is not None:
+            self._stepper.forget()
         rest = self._at_rest(x)
         z = self._iterate(rest, x, STARTING_ITERATIONS, deadline)
-        if z is rest and not has_passed(deadline):
+        if z is rest and self._stepper is not None and not has_passed(deadline):
             # At y = 0 a switched system has no mode, and its linearisation can be infeasible.
             with suppress(HybridMPCError):
                 _, y = self._stepper.step(x, self._delay.idle, self.problem.grid.steps[0])
@@ -54,10 +58,34 @@ class SQPCCController(Controller):
         status = self._solver.run(self._linearisation.initial_state(x), deadline)
         return status, self._solver.z, self._solver.iterations
 
-    def _build_qpcc(self, z: Array, predicted: Array, deadline: float | None) -> None:
+    def _simulated(self, planned: Array, deadline: float | None) -> Array:
+        """Where the model goes under the sent controls until this sample, or else `planned`.
+
+        The plan's own state is only a linear prediction. After a large step it is far off, the
+        next QPCC is built in the wrong place, and that error can keep itself alive.
+        """
+        plan = self.plan
+        steps = np.diff(plan.times.clip(max=self._begin))
+        if self._stepper is None or self._failed or steps.sum() > 1.5 * self.sample_time:
+            return planned
+        x = plan.x[0]
+        try:
+            for u, step, whole in zip(plan.u, steps, np.diff(plan.times), strict=True):
+                if step < 0.5 * whole:
+                    break
+                if has_passed(self._before_build(deadline)):
+                    return planned
+                x, _ = self._stepper.step(x, u, step)
+        except HybridMPCError:
+            return planned
+        return x
+
+    def _build_qpcc(
+        self, z: Array, predicted: Array, deadline: float | None, damping: float = 0.0
+    ) -> None:
         """Build the feedback's QPCC at `z`, and solve it ahead for the predicted state."""
         began = time.perf_counter()
-        self._load(z, predicted)
+        self._load(z, predicted, damping=damping)
         self._solver.search(deadline)
         self._build_time += 0.1 * (time.perf_counter() - began - self._build_time)
 
@@ -101,10 +129,6 @@ class SQPCCController(Controller):
             point = z if searching else anderson.next_point(point, z)
         return Status.ITERATION_LIMIT, z, iterations
 
-    def _load(self, z: Array, x: Array, derivatives: bool = True) -> None:
-        self._qpcc = self._linearisation.at(z, x, self._window, derivatives)
+    def _load(self, z: Array, x: Array, derivatives: bool = True, damping: float = 0.0) -> None:
+        self._qpcc = self._linearisation.at(z, x, self._window, derivatives, damping)
         self._solver.load(self._qpcc, z)
-
-    @cached_property
-    def _stepper(self) -> Stepper:
-        return Stepper(self.problem.system, thorough=False)  # a robot is waiting

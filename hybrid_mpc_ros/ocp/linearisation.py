@@ -59,10 +59,13 @@ class Linearisation:
         self._upper = np.concatenate([free, problem.control_bounds[1]])
         self._ridge = self._ridge_weights()
 
-    def at(self, z: Array, x0: Array, window: Window, derivatives: bool = True) -> QPCC:
+    def at(
+        self, z: Array, x0: Array, window: Window, derivatives: bool = True, damping: float = 0.0
+    ) -> QPCC:
         """The QPCC at `z`, from the state `x0`.
 
         Without `derivatives`, those of the last call are kept and only the values are new.
+        `damping` is Marquardt's: moving a state from `z` costs that share of its own weight.
         """
         stages, steps, end = self.stages, self._steps, self._end
         x = z[:, stages.x]
@@ -73,7 +76,12 @@ class Linearisation:
         end.variables[:], end.parameters[:] = x[-1], window.references[-1]
         with np.errstate(all="ignore"):  # the solver reports what is not finite
             rows = self._eliminate(steps.evaluate(derivatives))
-            return self._assemble(rows, end.evaluate(derivatives)[0], z, x0)
+            qpcc = self._assemble(rows, end.evaluate(derivatives)[0], z, x0)
+            if damping:
+                weights = np.einsum("kii->ki", qpcc.hessian)[:, stages.x]  # a view
+                qpcc.gradient[:, stages.x] -= damping * weights * x
+                weights *= 1 + damping
+        return qpcc
 
     def _eliminate(self, rows: Array) -> Array:
         """The rows over [stage, 1]: x_next replaces the dynamics, and is substituted elsewhere."""

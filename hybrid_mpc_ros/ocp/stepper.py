@@ -57,10 +57,15 @@ class Stepper:
             raise RunError(f"found no solution for a step of {dt:g} s; try shorter steps")
         return self._unknowns[: self._states].copy(), self._unknowns[self._states :].copy()
 
+    def forget(self) -> None:
+        """Start the next step as if it were the first."""
+        self._unknowns[:], self._h_is_zero[:] = 0.0, False
+
     def _start_afresh(self, x: Array) -> bool:
         """Newton's method without the last step's y, and then a slow method that sees further."""
-        cold = np.append(x, np.zeros(len(self._unknowns) - self._states))
-        self._unknowns[:], self._h_is_zero[:] = cold, False
+        self.forget()
+        self._unknowns[: self._states] = x
+        cold = self._unknowns.copy()
         if self._newton():
             return True
         found = _solve_as_mpcc(self._system, cold, self._given) if self._thorough else None

@@ -190,3 +190,18 @@ def test_a_restart_from_a_wild_state_never_waits_for_ipopt(ready, monkeypatch):
     for x in rng.uniform(-500, 500, (20, 6)):
         controller.reset(x)
     assert calls == []
+
+
+@pytest.mark.parametrize("algorithm", ["hyasc", "hyasrti"])
+def test_the_advanced_problem_begins_where_the_model_goes(ready, start, algorithm):
+    controller, x = (
+        ready(algorithm),
+        start - [0.4, 0.4, 0, 1, 1, 0],
+    )  # too far for the linearisation
+    controller.prepare(0.0)
+    u = controller.feedback(x).u
+    for _ in range(4):
+        x, _ = Stepper(controller.problem.system).step(x, u, 0.025)
+    assert controller.plan.state_at(0.1) != pytest.approx(x, abs=1e-2)
+    controller.prepare(0.1)
+    assert controller.feedback(x).iterations <= 1

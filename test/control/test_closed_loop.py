@@ -17,7 +17,12 @@ def first_turn(benchmark_scenario):
     return benchmark_scenario.with_settings({"simulation": {"duration": 2.5}})
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [6, 17])
+def test_the_advanced_step_recovers_from_the_kick(paper_scenario, seed):
+    assert cost(paper_scenario, "hyasc", seed) < 60
+
+
+@pytest.mark.parametrize("seed", [0, 4])
 @pytest.mark.parametrize("algorithm", ["hyrti", "hyasc", "hyasrti"])
 def test_a_slippery_wheel_does_not_make_the_plan_run_away(paper_scenario, algorithm, seed):
     assert cost(paper_scenario, algorithm, seed, mismatch=Mismatch(friction=0.3)) < 300

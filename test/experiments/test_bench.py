@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pytest
 
+from hybrid_mpc_ros.control import ControllerOptions
 from hybrid_mpc_ros.experiments import simulate
 from hybrid_mpc_ros.experiments.bench import growth, standings
 from hybrid_mpc_ros.experiments.bench.peers import PEERS
 from hybrid_mpc_ros.experiments.bench.replay import Attempt, replay, spaced
-from hybrid_mpc_ros.qpcc import SolverOptions
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def log(paper_scenario):
 
 @pytest.fixture(scope="module")
 def samples(paper_scenario, log):
-    return replay(paper_scenario.problem, log.x, SolverOptions())
+    return replay(paper_scenario.problem, log.x, paper_scenario.settings.controller)
 
 
 def test_a_replay_meets_the_qpccs_of_the_run(log, samples):
@@ -44,7 +44,7 @@ def test_a_peer_stops_at_its_time_limit(samples, peer):
 
 def test_memory_grows_in_proportion_to_the_horizon(paper_scenario, log):
     short, long = (
-        growth.at_horizon(factor, paper_scenario.problem, log.x[:1], SolverOptions(), 1e-3)
+        growth.at_horizon(factor, paper_scenario.problem, log.x[:1], ControllerOptions(), 1e-3)
         for factor in (1, 10)
     )
     assert long.steps == 10 * short.steps

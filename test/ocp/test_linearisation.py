@@ -75,3 +75,14 @@ def test_rows_and_cost_have_the_models_values_and_slopes(problem):
     cost_slope = (cost(problem, window, above[0]) - cost(problem, window, below[0])) / (2 * h)
     assert np.vdot(qpcc.cost_gradient(z), slope) == pytest.approx(cost_slope, rel=1e-5)
     assert np.linalg.eigvalsh(qpcc.hessian).min() >= -1e-12
+
+
+def test_damping_adds_curvature_to_the_states_and_no_slope(problem):
+    linearisation, window = Linearisation(problem), Window.undelayed(problem, 0.5)
+    z = 0.1 * np.random.default_rng(0).normal(size=linearisation.stages.shape)
+    plain, damped = (linearisation.at(z, z[0, 6:12], window, damping=d) for d in (0.0, 0.5))
+    states = np.arange(6, 12)
+    expected = plain.hessian.copy()
+    expected[:, states, states] *= 1.5
+    assert damped.hessian == pytest.approx(expected)
+    assert damped.cost_gradient(z) == pytest.approx(plain.cost_gradient(z))

@@ -21,7 +21,7 @@ from hybrid_mpc_ros.riccati import RiccatiSolver, jit
 @pytest.fixture(scope="module")
 def samples(paper_scenario):
     scenario = paper_scenario.with_settings({"simulation": {"duration": 4}})
-    return replay(scenario.problem, simulate(scenario).x, SolverOptions())
+    return replay(scenario.problem, simulate(scenario).x, scenario.settings.controller)
 
 
 def test_the_crossover_makes_closed_loop_answers_exact(samples):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.control import ControllerOptions
 from hybrid_mpc_ros.experiments.bench import standings
 from hybrid_mpc_ros.experiments.bench.peers import IPOPT
 from hybrid_mpc_ros.experiments.bench.replay import Sample, replay, spaced
@@ -57,11 +58,15 @@ class Growth:
 
 
 def at_horizon(
-    factor: int, problem: ControlProblem, states: Array, options: SolverOptions, time_limit: float
+    factor: int,
+    problem: ControlProblem,
+    states: Array,
+    options: ControllerOptions,
+    time_limit: float,
 ) -> Growth:
     """With the grid laid end to end `factor` times."""
     longer = replace(problem, grid=Grid(problem.grid.intervals * factor))
-    return Growth.of(replay(longer, states, options), options, factor * time_limit)
+    return Growth.of(replay(longer, states, options), options.solver, factor * time_limit)
 
 
 def at_robot(size: Sequence[int], time_limit: float) -> tuple[Growth, float]:
@@ -72,9 +77,8 @@ def at_robot(size: Sequence[int], time_limit: float) -> tuple[Growth, float]:
         controller = make_controller(scenario)
         ready = time.perf_counter() - began
         states = simulate(scenario, controller=controller).x
-    options = controller.options.solver
-    samples = replay(controller.problem, states, options)
-    return Growth.of(samples, options, size[1] * time_limit), ready
+    samples = replay(controller.problem, states, controller.options)
+    return Growth.of(samples, controller.options.solver, size[1] * time_limit), ready
 
 
 def _held_bytes(sample: Sample, options: SolverOptions) -> int:

@@ -7,7 +7,7 @@ from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control import ControllerOptions, create_controller
 from hybrid_mpc_ros.ocp import ControlProblem
 from hybrid_mpc_ros.ocp.stages import Stages
-from hybrid_mpc_ros.qpcc import QPCC, SolverOptions
+from hybrid_mpc_ros.qpcc import QPCC
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +28,9 @@ class Sample:
     preparation_seconds: float
 
 
-def replay(problem: ControlProblem, states: Array, solver: SolverOptions) -> list[Sample]:
-    """Give a controller the states of a run, one for each sample."""
-    controller = create_controller(problem, "hyrti", ControllerOptions(solver=solver))
+def replay(problem: ControlProblem, states: Array, options: ControllerOptions) -> list[Sample]:
+    """Give a controller the states of a run, one for each sample. `options` have no delay."""
+    controller = create_controller(problem, "hyrti", options)
     stages, samples = Stages.of(problem), []
     controller.reset(states[0])
     for k, x in enumerate(states):
