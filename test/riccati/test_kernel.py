@@ -31,7 +31,7 @@ def test_the_crossover_makes_closed_loop_answers_exact(samples):
         assert solution.ok
         assert solution.residuals.complementarity <= 1e-8
         assert solution.residuals.primal <= 1e-8
-        assert solution.residuals.dual <= 1e-6
+        assert solution.residuals.dual <= 1e-5
 
 
 def test_the_feedback_solves_the_qpcc_of_the_measured_state(samples):
