@@ -47,16 +47,17 @@ def run(args: argparse.Namespace) -> Output:
         if args.view:
             port = ["--port", str(args.port)] if args.port else []
             viewer = companion("viewer", [str(scenario.path), *port], environment)
-            say(running.enter_context(viewer))
+            say(running.enter_context(viewer)())
         if recording:
             bag = str((folder / "bag").absolute())
-            running.enter_context(companion("recorder", [bag], environment))
+            recorder_says = running.enter_context(companion("recorder", [bag], environment))
+            recorder_says()
         say("loading the controller; the first start for a robot also compiles its solver")
-        with (
-            Demo(scenario, environment, args.gui) as demo,
-            progress(scenario.name, scenario.settings.simulation.duration) as show,
-        ):
-            log = demo.run(show)
+        with Demo(scenario, environment, args.gui) as demo:
+            if recording:
+                recorder_says()  # Discovery can take seconds, and the bag would miss the start.
+            with progress(scenario.name, scenario.settings.simulation.duration) as show:
+                log = demo.run(show)
         output = finish_run(scenario, log, folder)
     if not recording:
         return output

@@ -60,7 +60,11 @@ class ControllerNode(LifecycleNode):
         if parameters.autostart or parameters.autoconfigure:
             self._trigger(self.trigger_configure)
         if parameters.autostart:
-            self._trigger(self.trigger_activate)
+            self.activate()
+
+    def activate(self) -> None:
+        """As `trigger_activate`, but a failure is raised."""
+        self._trigger(self.trigger_activate)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         return self._attempt("inactive", self._configure)

@@ -2,7 +2,7 @@
 
 import subprocess
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
@@ -16,19 +16,27 @@ from hybrid_mpc_ros.scenario import Scenario
 NAMESPACE = "sim"
 LONGEST_SILENCE = 60.0
 """Seconds after which two nodes that are ready, but get nowhere, are given up."""
+_DEAF = "the nodes do not hear each other; is UDP on the loopback interface blocked?"
 
 
 @contextmanager
-def companion(name: str, arguments: list[str], environment: Mapping[str, str]) -> Iterator[str]:
-    """Run the recorder or the viewer, and yield the line with which it says that it is ready."""
+def companion(
+    name: str, arguments: list[str], environment: Mapping[str, str]
+) -> Iterator[Callable[[], str]]:
+    """Run the recorder or the viewer, and yield a function that waits for its next line."""
+
+    def next_line() -> str:
+        assert process.stdout is not None
+        if not wait([process.stdout.fileno()], LONGEST_SILENCE):
+            raise RunError(_DEAF)
+        if line := process.stdout.readline().strip():
+            return line
+        refusal = InputError if process.wait() == 2 else RunError
+        raise refusal(f"the {name} could not start")
+
     words = [*arguments, *ros_arguments(NAMESPACE, {})]
     with child(f"{__package__}.{name}", words, environment, stdout=subprocess.PIPE) as process:
-        assert process.stdout is not None
-        line = process.stdout.readline().strip()
-        if not line:
-            refusal = InputError if process.wait() == 2 else RunError
-            raise refusal(f"the {name} could not start")
-        yield line
+        yield next_line
     if process.returncode:
         raise RunError(f"the {name} ended with status {process.returncode}")
 
@@ -46,7 +54,9 @@ class Demo(ExitStack):
         with ExitStack() as started:
             started.push(self)
             self._simulator = self._start("simulator", gui=self._gui)
-            self._controller = self._start("controller", algorithm=algorithm)
+            self._controller = self._start(
+                "controller", algorithm=algorithm, autostart=False, autoconfigure=True
+            )
             # Compiling may take long, and the first to be ready waits for the other.
             for _ in self._roles:
                 self._receive("ready", timeout=None)
@@ -54,7 +64,10 @@ class Demo(ExitStack):
         return self
 
     def run(self, show: Callable[[float], None]) -> RunLog:
-        """Wait for the end of the scenario, while `show` hears of its time."""
+        """Activate the controller, and wait for the scenario's end while `show` hears its time."""
+        to_controller = next(pipe for pipe, role in self._roles.items() if role == "controller")
+        with suppress(ConnectionError):  # Reading will tell why it has ended.
+            to_controller.send("go")
         plant = self._receive("plant", LONGEST_SILENCE, show)
         show(self._scenario.settings.simulation.duration)
         # Together, or the one that is left would warn that the other has fallen silent.
@@ -73,7 +86,7 @@ class Demo(ExitStack):
         )
 
     def _start(self, role: str, **parameters: object) -> "subprocess.Popen[str]":
-        ours, theirs = Pipe(duplex=False)
+        ours, theirs = Pipe()
         arguments = [role, str(theirs.fileno()), str(self._scenario.settings.simulation.duration)]
         arguments += ros_arguments(NAMESPACE, {"scenario": str(self._scenario.path), **parameters})
         arguments += ["--log-level", "warn"]
@@ -94,7 +107,7 @@ class Demo(ExitStack):
             pipe: Any = ready[0]
             try:
                 kind, content = pipe.recv()
-            except EOFError:
+            except (EOFError, ConnectionError):
                 kind, content = "error", RunError(f"the {self._roles[pipe]} node has ended early")
             if kind == wanted:
                 return content
@@ -102,6 +115,4 @@ class Demo(ExitStack):
                 raise content
             if kind == "time":
                 show(content)
-        raise RunError(
-            "the nodes do not hear each other; is UDP on the loopback interface blocked?"
-        )
+        raise RunError(_DEAF)

@@ -3,7 +3,7 @@
     python -m hybrid_mpc_ros.nodes.demo_node controller|simulator PIPE DURATION --ros-args ...
 
 Each message is a kind and its content: "ready", "time", "error", and the two halves of the run's
-log, "plant" and "samples".
+log, "plant" and "samples". The controller stays inactive until the demo answers its "ready".
 """
 
 import math
@@ -99,6 +99,8 @@ def _run_controller(pipe: Connection, duration: float, ros_args: list[str]) -> N
 
         node = ControllerNode(on_sample=samples.append)
         pipe.send(("ready", None))
+        pipe.recv()
+        node.activate()
         return node
 
     run_node(create, ros_args)
@@ -120,7 +122,7 @@ def _run_simulator(pipe: Connection, duration: float, ros_args: list[str]) -> No
 def main(role: str, descriptor: str, duration: str, *ros_args: str) -> None:
     run = {"controller": _run_controller, "simulator": _run_simulator}[role]
     # The pipe breaks when the demo has been interrupted, and then nobody wants the result.
-    with suppress(BrokenPipeError), Connection(int(descriptor)) as pipe:
+    with suppress(ConnectionError, EOFError), Connection(int(descriptor)) as pipe:
         try:
             run(pipe, float(duration), list(ros_args))
         except HybridMPCError as error:

@@ -48,6 +48,8 @@ class RecorderNode(Onlooker):
             name, package = self.resolve_topic_name(topic), kind.__module__.partition(".")[0]
             self._bag.add_topic(name, f"{package}/msg/{kind.__name__}", latched=qos is _LATCHED)
             self._inboxes[name] = Inbox(self, kind, topic, qos, raw=True)
+        # The controller's other publishers are older than the scenario's, and so found before it.
+        self._unheard = set(map(self.resolve_topic_name, (topics.JOINT_STATES, topics.SCENARIO)))
         self.cleanup.callback(self._write)
         self.every(BATCH_PERIOD, self._write)
         self.every(SAVE_PERIOD, self._bag.save)
@@ -58,6 +60,10 @@ class RecorderNode(Onlooker):
         batch = [(got.received, name, got.message) for name, box in inboxes for got in box.take()]
         for received, name, data in sorted(batch, key=lambda entry: entry[0]):
             self._bag.write(name, received, data)
+        if self._unheard:
+            self._unheard -= {name for _, name, _ in batch}
+            if not self._unheard:
+                print("the robot and the controller are heard", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from hybrid_mpc_ros.experiments.report import read_recording
+
 
 def test_the_demo_runs_both_nodes_records_and_reports(hybrid_mpc, benchmark_scenario, tmp_path):
     scenario = tmp_path / "my robot: é #1.yaml"
@@ -21,6 +23,8 @@ def test_the_demo_runs_both_nodes_records_and_reports(hybrid_mpc, benchmark_scen
     assert summary["feedback_ms"]["median"] > 0
     written = {path.name for path in (tmp_path / "run").iterdir()}
     assert written == {"bag", "report.html", "run.png", "summary.json"}
+    recording = read_recording(tmp_path / "run" / "bag")
+    assert recording.positions["wheel_joint"].times[0] < 0  # It began before the first command.
     again = hybrid_mpc("demo", "--out", "run")
     assert (again.status, "earlier run" in again.err) == (2, True)
 

@@ -48,6 +48,7 @@ def test_an_interrupted_recording_is_readable(graph, tmp_path, ending):
             return b"the recorder began" in data and b"dial" in data
 
         graph.wait(is_saved, each_time=lambda: states.publish(joint_state(["dial"], [0.25])))
+        assert "are heard" in process.stdout.readline()
         process.send_signal(ending)
         assert process.wait() == (0 if ending == signal.SIGINT else -ending)
     recording = read_recording(bag)
