@@ -88,6 +88,8 @@ class ControllerNode(LifecycleNode):
         if self._loop is not None:
             self._stop()
             self._reporter.idle("finalized")  # Or the last word on /diagnostics would be tracking.
+        # rclpy forgets it, and DDS then leaves its shared memory behind and says no goodbye.
+        self._state_machine.destroy_when_not_in_use()
         super().destroy_node()
 
     def _trigger(self, transition: Callable[[], object]) -> None:

@@ -4,7 +4,8 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import pytest
 from ros_bench import PATIENCE, joint_state
@@ -79,6 +80,22 @@ def test_a_signal_ends_with_a_stop_command_and_status_0(graph, start, variant, n
     assert (
         ends_with_a_stop(graph, scenario, controller, lambda: controller.send_signal(number)) == 0
     )
+
+
+def test_the_controller_leaves_no_shared_memory_behind(graph, start, benchmark_scenario):
+    controller, locks = start("controller"), []
+
+    def end():
+        for descriptor in Path(f"/proc/{controller.pid}/fd").iterdir():
+            with suppress(FileNotFoundError):
+                if descriptor.readlink().match("/dev/shm/fast*_el"):  # Fast DDS marks its own.
+                    locks.append(descriptor.readlink())
+        controller.terminate()
+
+    assert ends_with_a_stop(graph, benchmark_scenario, controller, end) == 0
+    if not locks:
+        pytest.skip("this middleware uses no shared memory")
+    assert [lock for lock in locks if lock.exists()] == []
 
 
 def test_an_exception_ends_with_a_stop_command_and_status_1(graph, benchmark_scenario):
