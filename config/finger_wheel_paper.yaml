@@ -35,7 +35,7 @@ controller:
   horizon: 1.5
   intervals: 15
   steps: [4, 4, 2]
-  damping: 1 # The paper has none. It keeps HyRTI calm when the model is wrong.
+  damping: 1 # The paper has none. It keeps the plan calm when the model is wrong.
 simulation:
   duration: 16
   disturbances: [{time: 11, joint: wheel_joint, position: 1.5707963}]

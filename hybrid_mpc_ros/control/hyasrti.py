@@ -11,4 +11,4 @@ class HyASRTI(SQPCCController):
         predicted = self._simulated(predicted, deadline)
         count, derivatives = self.options.advanced_iterations, not self.options.zero_order
         z = self._iterate(z, predicted, count, self._before_build(deadline), derivatives)
-        self._build_qpcc(z, predicted, deadline)
+        self._build_qpcc(z, predicted, deadline, self.options.damping)

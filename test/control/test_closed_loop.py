@@ -22,7 +22,7 @@ def test_the_advanced_step_recovers_from_the_kick(paper_scenario, seed):
     assert cost(paper_scenario, "hyasc", seed) < 60
 
 
-@pytest.mark.parametrize("seed", [0, 4])
+@pytest.mark.parametrize("seed", [0, 3, 4])
 @pytest.mark.parametrize("algorithm", ["hyrti", "hyasc", "hyasrti"])
 def test_a_slippery_wheel_does_not_make_the_plan_run_away(paper_scenario, algorithm, seed):
     assert cost(paper_scenario, algorithm, seed, mismatch=Mismatch(friction=0.3)) < 300
