@@ -13,9 +13,11 @@ from hybrid_mpc_ros.riccati.jit import compile_entry
 from hybrid_mpc_ros.riccati.newton import Goal
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 
-WARM_STEPS = 30  # from the checkpoint, before the solve starts again from the guess
+WARM_STEPS = 10  # from the checkpoint, before its barrier is loosened
+FOLLOWING_STEPS = 30  # from the last solution, before a search
 BOLD_STEPS = 60  # full ones, before the solve starts again with cautious ones
 NEAR = 1e-4  # a first barrier that is too small to leave the guess's branch
+LOOSE = 1e-2  # one that lets a solution change its contacts
 USABLE = 1e-2  # the largest residual of an iterate that is worth acting on
 STEPS_BETWEEN_CLOCKS = 4
 WORTH_RETRYING = (Status.ITERATION_LIMIT, Status.DIVERGED)
@@ -71,18 +73,22 @@ class RiccatiSolver(Solver):
             status = self._from_guess(self._exact, NEAR, deadline)
             self._work.fix_branch(self._sizes, None)
             return status
-        if self._ahead is not None:
-            self._resume()
-            status = self._iterate(self._relaxed, WARM_STEPS, deadline)
-            if status not in WORTH_RETRYING:
-                return status
-        return self._from_guess(self._relaxed, self.options.initial_barrier, deadline)
+        if self._ahead is None:
+            return self._from_guess(self._relaxed, self.options.initial_barrier, deadline)
+        self._resume()
+        status = self._iterate(self._relaxed, WARM_STEPS, deadline)
+        if status not in WORTH_RETRYING:
+            return status
+        # The contacts have changed, and at the final barrier the steps wander among branches.
+        self._resume()
+        self._mu, self._waited = LOOSE, newton.AFRESH
+        return self._boldly(self._relaxed, deadline)
 
     def follow(self, problem: QPCC, deadline: float | None = None) -> Status:
         self._problem, self._guess[:], self._ahead = problem, self.z, None
         self._work.load(self._sizes, problem)
         self.iterations = self._waited = 0
-        status = self._iterate(self._relaxed, WARM_STEPS, deadline)
+        status = self._iterate(self._relaxed, FOLLOWING_STEPS, deadline)
         return self.search(deadline) if status in WORTH_RETRYING else status
 
     def multipliers(self) -> Multipliers:
@@ -100,8 +106,11 @@ class RiccatiSolver(Solver):
         self._checkpoint = [(live, live.copy()) for live in (work.z, work.slack, work.multiplier)]
 
     def _from_guess(self, goal: Goal, mu: float, deadline: float | None) -> Status:
-        """Take full steps, and if that leads nowhere, start again with cautious ones."""
         self._restart(mu)
+        return self._boldly(goal, deadline)
+
+    def _boldly(self, goal: Goal, deadline: float | None) -> Status:
+        """Take full steps, and if that leads nowhere, start again with cautious ones."""
         status = self._iterate(goal, BOLD_STEPS, deadline)
         return self._cautiously(goal, deadline) if status in WORTH_RETRYING else status
 
