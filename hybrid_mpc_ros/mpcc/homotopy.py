@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.interrupts import interruptible
 from hybrid_mpc_ros.mpcc.problem import MPCC
 
 RELAXATIONS = (1.0, 1e-1, 1e-2, 1e-4, 1e-6, 1e-8)
@@ -58,14 +59,15 @@ class Relaxation:
         lower, upper = (bound[: -len(w)] for bound in problem.row_bounds)
         if problem.h.numel() > (problem.bounds[0] < problem.bounds[1]).sum():
             lower = lower - 1e-9  # Ipopt refuses more equalities than variables.
-        result = self._solver(
-            x0=w,
-            p=p,
-            lbx=problem.bounds[0],
-            ubx=problem.bounds[1],
-            lbg=np.append(lower, np.full(pairs, at_least)),
-            ubg=np.append(upper, np.full(pairs, at_most)),
-        )
+        with interruptible():
+            result = self._solver(
+                x0=w,
+                p=p,
+                lbx=problem.bounds[0],
+                ubx=problem.bounds[1],
+                lbg=np.append(lower, np.full(pairs, at_least)),
+                ubg=np.append(upper, np.full(pairs, at_most)),
+            )
         stats, products = self._solver.stats(), result["g"].full()[len(lower) :]
         return Relaxed(
             result["x"].full().ravel(),

@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.arrays import Array, Mask
+from hybrid_mpc_ros.interrupts import interruptible
 from hybrid_mpc_ros.qpcc.problem import QPCC
 from hybrid_mpc_ros.qpcc.solution import Multipliers, Status
 from hybrid_mpc_ros.qpcc.solver import EXACT, Solver, SolverOptions, has_passed
@@ -47,7 +48,8 @@ class IpoptSolver(Solver):
             self._solvers[exact] = self._build(self._program.nlp, exact)
         solver = self._solvers[exact]
         bounds = self._program.bounds(self._problem, x0, self.options.tolerance, branch)
-        result = solver(x0=self._program.start(self._guess), p=self._data, **bounds)
+        with interruptible():
+            result = solver(x0=self._program.start(self._guess), p=self._data, **bounds)
         self.z = self._program.stages(result["x"].full().ravel())
         self._duals = result["lam_x"].full().ravel(), result["lam_g"].full().ravel()
         stats = solver.stats()

@@ -1,6 +1,7 @@
 """That the benchmark counts rightly. How fast anything is, no test asks."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -40,6 +41,13 @@ def test_wins_losses_and_failures_are_counted(samples):
 @pytest.mark.parametrize("peer", PEERS[:4:2], ids=lambda peer: peer.name)
 def test_a_peer_stops_at_its_time_limit(samples, peer):
     assert standings.of_peer(peer, samples[:1], 1e-6, time_limit=1e-6).solved == 0
+
+
+@pytest.mark.parametrize("peer", PEERS[3:], ids=lambda peer: peer.name)
+def test_a_peer_that_raises_has_not_solved_that_problem(samples, peer):
+    broken = replace(samples[0], guess=samples[0].guess * np.nan)
+    row = standings.of_peer(peer, [broken, samples[0]], 1e-6, time_limit=60)
+    assert (row.problems, row.solved) == (2, 1)
 
 
 def test_memory_grows_in_proportion_to_the_horizon(paper_scenario, log):

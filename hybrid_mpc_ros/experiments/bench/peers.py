@@ -13,6 +13,7 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.experiments.bench.replay import Attempt, Sample
+from hybrid_mpc_ros.interrupts import interruptible
 from hybrid_mpc_ros.qpcc.sparse import SparseProgram
 from hybrid_mpc_ros.streams import silenced
 
@@ -69,21 +70,31 @@ class PeerSolver:
         self._ahead = None if peer.prepared is None else build({})
 
     def solve(self, sample: Sample) -> Attempt:
-        program, qpcc = self._program, sample.qpcc
+        program, qpcc, tolerance = self._program, sample.qpcc, self._tolerance
         given = {"x0": program.start(sample.guess), "p": program.data(qpcc)}
-        with silenced(1):
+        with silenced(1), interruptible():
             if self._ahead is not None:
                 predicted = sample.guess[0, qpcc.free :]
-                ahead = self._ahead(**given, **program.bounds(qpcc, predicted, self._tolerance))
-                given |= {f"{name}0": ahead[name] for name in ("x", "lam_x", "lam_g")}
-            given |= program.bounds(qpcc, qpcc.x0, self._tolerance)
+                if ahead := _call(self._ahead, given | program.bounds(qpcc, predicted, tolerance)):
+                    given |= {f"{name}0": ahead[name] for name in ("x", "lam_x", "lam_g")}
+            given |= program.bounds(qpcc, qpcc.x0, tolerance)
             arguments = {name: ca.DM(value) for name, value in given.items()}
             began = time.perf_counter()
-            result = self._timed(**arguments)
+            result = _call(self._timed, arguments)
             seconds = time.perf_counter() - began
+        if result is None:
+            return Attempt(seconds, 0, None)
         stats, z = self._timed.stats(), program.stages(result["x"].full().ravel())
         solved = stats["success"] and np.isfinite(z).all()
         return Attempt(seconds, max(stats["iter_count"], 0), z if solved else None)
+
+
+def _call(solver: ca.Function, arguments: Mapping[str, Any]) -> dict[str, ca.DM] | None:
+    """The result, or None if the solver raises, which is how Uno gives up on some problems."""
+    try:
+        return dict(solver(**arguments))
+    except RuntimeError:
+        return None
 
 
 def _limits(plugin: str, tolerance: float, seconds: float) -> dict[str, Any]:
