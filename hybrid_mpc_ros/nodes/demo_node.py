@@ -16,7 +16,7 @@ import numpy as np
 
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import HybridMPCError
-from hybrid_mpc_ros.nodes.process import run_node
+from hybrid_mpc_ros.nodes.process import be_nice, run_node
 from hybrid_mpc_ros.ocp import Reference
 
 if TYPE_CHECKING:
@@ -121,6 +121,7 @@ def _run_simulator(pipe: Connection, duration: float, ros_args: list[str]) -> No
 
 def main(role: str, descriptor: str, duration: str, *ros_args: str) -> None:
     run = {"controller": _run_controller, "simulator": _run_simulator}[role]
+    be_nice(-15)  # A browser that draws the live view can take every core.
     # The pipe breaks when the demo has been interrupted, and then nobody wants the result.
     with suppress(ConnectionError, EOFError), Connection(int(descriptor)) as pipe:
         try:

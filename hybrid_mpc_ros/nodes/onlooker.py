@@ -1,7 +1,6 @@
 """A node that only looks on, such as the recorder, run as `python -m` of its module."""
 
 import argparse
-import os
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -10,7 +9,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from hybrid_mpc_ros.errors import HybridMPCError, InputError
-from hybrid_mpc_ros.nodes.process import run_node
+from hybrid_mpc_ros.nodes.process import be_nice, run_node
 
 
 class Onlooker(Node):
@@ -38,7 +37,7 @@ def run_onlooker(
     words = sys.argv[1:]
     ours = words.index("--ros-args") if "--ros-args" in words else len(words)
     args = parser.parse_args(words[:ours])
-    os.nice(5)  # Where cores are few, the control loop goes first.
+    be_nice(10)  # Where cores are few, the control loop goes first.
     try:
         run_node(lambda: create(args), words[ours:])
     except (HybridMPCError, OSError) as error:

@@ -3,6 +3,8 @@
 import os
 import signal
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
 from types import FrameType
 from typing import Any
 
@@ -30,6 +32,15 @@ class _Signals:
         if self.starting:
             # Nothing has been commanded yet, and an exception would get lost in the compiler.
             os._exit(0)
+
+
+def be_nice(increment: int) -> None:
+    """Change the priority of this process, if allowed. Threads that ROS starts later inherit it."""
+    with suppress(OSError):
+        niceness = os.nice(increment)
+        # Linux may share the cores among sessions first, where a process's own niceness is void.
+        if os.getsid(0) == os.getpid():
+            Path("/proc/self/autogroup").write_text(str(niceness), "ascii")
 
 
 def run_node(

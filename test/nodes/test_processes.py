@@ -98,6 +98,16 @@ def test_the_controller_leaves_no_shared_memory_behind(graph, start, benchmark_s
     assert [lock for lock in locks if lock.exists()] == []
 
 
+@pytest.mark.skipif(not Path("/proc/self/autogroup").exists(), reason="needs Linux's autogroups")
+@pytest.mark.parametrize("own_session", [True, False])
+def test_a_process_changes_the_priority_of_no_session_but_its_own(own_session):
+    script = "from hybrid_mpc_ros.nodes.process import be_nice; be_nice(40)"
+    script += "; print(open('/proc/self/autogroup').read())"
+    ours = Path("/proc/self/autogroup").read_text().split()
+    output = subprocess.check_output([sys.executable, "-c", script], start_new_session=own_session)
+    assert output.decode().split()[-1:] == (["19"] if own_session else ours[-1:])
+
+
 def test_an_exception_ends_with_a_stop_command_and_status_1(graph, benchmark_scenario):
     command = [sys.executable, "-c", CRASHES_AT_THE_FIFTH_SAMPLE]
     with subprocess.Popen(command, env=graph.environment) as controller:
