@@ -31,8 +31,8 @@ def test_a_hopper_too_weak_to_jump_misses_its_peaks():
     assert not trial.passed
 
 
-def test_the_tutorial_states_every_tolerance():
-    rows = (ROOT / "docs" / "own_robot.md").read_text("utf-8").splitlines()
+def test_the_manual_states_every_tolerance():
+    rows = (ROOT / "docs" / "performance.md").read_text("utf-8").splitlines()
     for name, goals in GOALS.items():
         for goal in goals:
             times = ", ".join(f"{t:g}" for t in goal.times)
