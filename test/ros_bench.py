@@ -9,6 +9,7 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.srv import ChangeState, GetState
+from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
@@ -90,6 +91,12 @@ class Graph:
         transition = ChangeState.Request().transition
         transition.label = label
         return self.call(ChangeState, f"{node}/change_state", transition=transition).success
+
+    def set_parameter(self, name, value):
+        change = Parameter(name, value=value).to_parameter_msg()
+        return self.call(SetParameters, "/hybrid_mpc/set_parameters", parameters=[change]).results[
+            0
+        ]
 
     def state(self, node="/hybrid_mpc"):
         return self.call(GetState, f"{node}/get_state").current_state.label

@@ -7,12 +7,13 @@ from rclpy.node import Node
 
 from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control import Controller
+from hybrid_mpc_ros.nodes.memory import Memory
 from hybrid_mpc_ros.nodes.parameters import ControllerParameters
 from hybrid_mpc_ros.nodes.reporter import Reporter, Sample
 from hybrid_mpc_ros.nodes.robot_link import RobotLink
 from hybrid_mpc_ros.nodes.throttle import Warnings
 from hybrid_mpc_ros.nodes.timing import OwnClock, Tick, Ticker
-from hybrid_mpc_ros.safety import StateAssembler, Supervisor, Targets
+from hybrid_mpc_ros.safety import StateAssembler, Supervisor
 from hybrid_mpc_ros.scenario import Scenario
 
 # Shares of a period: how long a feedback may take, and what a preparation leaves before the tick.
@@ -34,40 +35,42 @@ class ControlLoop:
         *,
         clock: OwnClock,
         link: RobotLink,
-        targets: Targets,
+        memory: Memory,
         reporter: Reporter,
         on_sample: Callable[[Sample], None],
     ) -> None:
         self._scenario, self._parameters, self._clock = scenario, parameters, clock
-        self._link, self._targets, self._reporter = link, targets, reporter
+        self._link, self._memory, self._reporter = link, memory, reporter
         self._on_sample = on_sample
         self._controller, self._period = controller, controller.sample_time
-        self._supervisor = Supervisor(controller, scenario.robot, scenario.settings.safety)
+        safety = scenario.settings.safety
+        self._supervisor = Supervisor(controller, scenario.robot, safety, memory.last_state)
         self._warn = Warnings(node)
-        self._timeout = scenario.settings.safety.state_timeout
+        self._timeout = safety.state_timeout
         self._solve_time = 0.0
         self._driving = False
         self._start_over()
         self._ticker = Ticker(node, clock, self._period, self._on_tick)
 
     def retarget(self) -> None:
-        """Track what `targets` now says, from the next preparation on."""
+        """Track what the targets now say, from the next preparation on."""
         if self.origin is not None:
-            self._controller.reference = self._targets.reference(self.origin)
+            self._controller.reference = self._memory.targets.reference(self.origin)
 
     def close(self) -> None:
         """End with the stop command."""
         self._ticker.close()
+        self._memory.last_state = self._supervisor.last_state
         if self._parameters.dry_run:
             return
         if not self._link.deliver(self._supervisor.stop_command()):
             self._warn("stop", "a subscriber has not confirmed the stop command")
 
     def _start_over(self) -> None:
-        scenario = self._scenario
+        scenario, turns = self._scenario, self._memory.turns
         self._link.states.restart(self._clock.now)
         self._states = StateAssembler(
-            scenario.robot, scenario.settings.safety, scenario.initial_state, self._warn
+            scenario.robot, scenario.settings.safety, scenario.initial_state, self._warn, turns
         )
         self._waited = 0.0
         self._sample = 0
@@ -77,7 +80,7 @@ class ControlLoop:
     def _on_tick(self, tick: Tick) -> None:
         if tick.jumped_back:
             self._warn("jump", "time jumped back, so the scenario starts over")
-            self._targets.clear()
+            self._memory.start_over()
             self._start_over()
         if self.origin is None:
             self._try_to_start()
@@ -103,7 +106,7 @@ class ControlLoop:
 
     def _start(self, x: Array) -> None:
         """Make the first plan. That takes a while, so the first feedback waits for a new state."""
-        self._controller.reference = self._targets.reference(self._clock.now())
+        self._controller.reference = self._memory.targets.reference(self._clock.now())
         self._supervisor.reset(x, 0.0)
         self._supervisor.prepare(0.0)
         self._ticker.restart()
@@ -151,8 +154,7 @@ class ControlLoop:
         return None if self._clock.simulated else wall_time
 
     def _read_state(self) -> tuple[Array | None, float]:
-        shared = self._parameters.shared_clock or self._clock.simulated
-        self._link.read(self._states, self._clock, self._timeout if shared else 0.0)
+        self._link.read(self._states, self._clock, self._timeout, self._parameters.shared_clock)
         return self._states.state(self._clock.now())
 
     def _send(self, u: Array) -> None:

@@ -5,20 +5,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from rclpy.clock import JumpThreshold
+from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from trajectory_msgs.msg import JointTrajectory
 
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.errors import HybridMPCError, InputError
-from hybrid_mpc_ros.experiments.messages import seconds
 from hybrid_mpc_ros.nodes import topics
 from hybrid_mpc_ros.nodes.control_loop import ControlLoop
+from hybrid_mpc_ros.nodes.memory import Memory
 from hybrid_mpc_ros.nodes.parameters import ControllerParameters, Parameters
+from hybrid_mpc_ros.nodes.reference_message import read_trajectory
 from hybrid_mpc_ros.nodes.reporter import Reporter, Sample
 from hybrid_mpc_ros.nodes.robot_link import RobotLink
 from hybrid_mpc_ros.nodes.throttle import Warnings
 from hybrid_mpc_ros.nodes.timing import OwnClock
-from hybrid_mpc_ros.safety import Targets, Trajectory
+from hybrid_mpc_ros.safety import Targets
 from hybrid_mpc_ros.scenario import Scenario, load_scenario, make_controller
 
 
@@ -30,7 +33,7 @@ class _Setup:
     clock: OwnClock
     scenario: Scenario
     controller: Controller
-    targets: Targets
+    memory: Memory
 
 
 class ControllerNode(LifecycleNode):
@@ -47,12 +50,16 @@ class ControllerNode(LifecycleNode):
         self._setup: _Setup | None = None
         self._loop: ControlLoop | None = None
         self._failure: Exception | None = None
+        back = JumpThreshold(
+            min_forward=None, min_backward=Duration(seconds=-0.01), on_clock_change=False
+        )
+        self._jumps = self.get_clock().create_jump_callback(back, post_callback=self._on_jump_back)
         self._settings = Parameters(
             self, ControllerParameters, lambda: "deactivate the node first" if self._loop else ""
         )
         self._link, self._reporter, self._warn = RobotLink(self), Reporter(self), Warnings(self)
         self.create_subscription(
-            JointTrajectory, topics.REFERENCE, self._on_reference, topics.RELIABLE
+            JointTrajectory, topics.REFERENCE, self._on_reference, topics.RELIABLE, raw=True
         )
         steady = OwnClock(self, simulated=False).source
         self._idleness = self.create_timer(1.0, self._report_idleness, clock=steady)
@@ -88,6 +95,7 @@ class ControllerNode(LifecycleNode):
         if self._loop is not None:
             self._stop()
             self._reporter.idle("finalized")  # Or the last word on /diagnostics would be tracking.
+        self._jumps.unregister()
         # rclpy forgets it, and DDS then leaves its shared memory behind and says no goodbye.
         self._state_machine.destroy_when_not_in_use()
         super().destroy_node()
@@ -118,8 +126,13 @@ class ControllerNode(LifecycleNode):
         controller = make_controller(scenario)
         self._reporter.configure(scenario, controller, parameters.failure_folder)
         clock = OwnClock(self, self._uses_sim_time())
-        targets = Targets(controller.reference, scenario.joints)
-        self._setup = _Setup(parameters, clock, scenario, controller, targets)
+        memory, old = Memory(Targets(controller.reference, scenario.joints)), self._setup
+        if old and (old.scenario.joints, old.clock.simulated) == (scenario.joints, clock.simulated):
+            memory = old.memory
+            memory.targets.rebase(controller.reference)
+        elif old:
+            self._warn("forgot", "the joints or the clock changed, so no earlier reference holds")
+        self._setup = _Setup(parameters, clock, scenario, controller, memory)
         # A full collection of all that imports and compiling left behind takes many samples.
         gc.unfreeze()
         gc.collect()
@@ -141,7 +154,7 @@ class ControllerNode(LifecycleNode):
             setup.parameters,
             clock=setup.clock,
             link=self._link,
-            targets=setup.targets,
+            memory=setup.memory,
             reporter=self._reporter,
             on_sample=self._on_sample,
         )
@@ -164,23 +177,24 @@ class ControllerNode(LifecycleNode):
         elif self._uses_sim_time() and not self.get_clock().now().nanoseconds:
             self._warn("clock", "waiting: use_sim_time is set, but nothing comes on /clock")
 
-    def _on_reference(self, message: JointTrajectory) -> None:
+    def _on_jump_back(self, jump: object) -> None:
+        if self._setup is not None and self._loop is None:  # An active loop sees to it itself.
+            self._setup.memory.start_over()
+
+    def _on_reference(self, data: Any) -> None:
         if self._setup is None:
             self._warn("unconfigured", "refused a reference: configure the node first")
             return
         clock, loop = self._setup.clock, self._loop
-        now, stamp = clock.now(), seconds(message.header.stamp)
-        trajectory = Trajectory(
-            names=message.joint_names,
-            times=[seconds(point.time_from_start) for point in message.points],
-            positions=[point.positions for point in message.points],
-            start=stamp - clock.to_ros(0.0) if stamp else now,
-        )
+        now = clock.now()
         origin = now if loop is None or loop.origin is None else loop.origin
         try:
-            self._setup.targets.add(trajectory, now, origin)
+            trajectory = read_trajectory(data, len(self._setup.scenario.joints), clock, now)
+            self._setup.memory.targets.add(trajectory, now, origin)
         except InputError as error:
             self.get_logger().warning(f"refused a reference, and kept the old one: {error}")
             return
+        if doubt := trajectory.doubt(now):
+            self._warn("stamp", f"a reference {doubt}; is its stamp from another clock?")
         if loop is not None:
             loop.retarget()

@@ -41,7 +41,7 @@ class RecorderNode(Onlooker):
     """Stores messages as they came, with the system time of their receipt, as `ros2 bag` does."""
 
     def __init__(self, bag: Path) -> None:
-        super().__init__("recorder")
+        super().__init__(topics.RECORDER_NODE)
         self._bag = self.cleanup.enter_context(closing(BagWriter(bag)))
         self._inboxes = {}
         for topic, (kind, qos) in RECORDED.items():

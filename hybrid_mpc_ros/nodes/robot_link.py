@@ -11,6 +11,7 @@ from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.experiments.messages import seconds
 from hybrid_mpc_ros.nodes import topics
 from hybrid_mpc_ros.nodes.inbox import Inbox
+from hybrid_mpc_ros.nodes.throttle import Warnings
 from hybrid_mpc_ros.nodes.timing import OwnClock
 from hybrid_mpc_ros.safety import Instant, StateAssembler
 
@@ -23,6 +24,7 @@ class RobotLink:
     """Lives as long as the node, so that discovery is over before the first activation."""
 
     def __init__(self, node: Node) -> None:
+        self._node, self._warn = node, Warnings(node)
         self.states = Inbox(node, JointState, topics.JOINT_STATES)
         self._commands = node.create_publisher(Float64MultiArray, topics.COMMANDS, topics.LATEST)
 
@@ -31,15 +33,24 @@ class RobotLink:
         return self._commands.topic_name
 
     def has_listener(self) -> bool:
-        return self._commands.get_subscription_count() > 0
+        """Whether anyone subscribes to the commands, besides our own recorder."""
+        known = self._node.get_subscriptions_info_by_topic(self.command_topic)
+        recorders = sum(info.node_name == topics.RECORDER_NODE for info in known)
+        return self._commands.get_subscription_count() > recorders
 
-    def read(self, into: StateAssembler, clock: OwnClock, longest_delay: float) -> None:
-        """Pass on what has arrived. Stamps may show a delay of up to `longest_delay` seconds."""
+    def read(
+        self, into: StateAssembler, clock: OwnClock, timeout: float, shared_clock: bool
+    ) -> None:
+        """Pass on what has arrived. On our clock, stamps tell a delay of up to `timeout`."""
+        longest_delay = timeout if shared_clock or clock.simulated else 0.0
         letters = self.states.take()
         now, to_ros_time = clock.now(), clock.to_ros(0.0)
         for message, received, sent in letters:
             stamp = seconds(message.header.stamp)
             delay = received + to_ros_time - stamp
+            if shared_clock and stamp and delay > timeout:
+                self._warn("old", f"dropped a joint state that is {delay:.3g} s old by its stamp")
+                continue
             if not (stamp and abs(delay) <= longest_delay):
                 # A simulator that sends a state and then its time means both for one instant.
                 delay = received - now if clock.simulated else 0.0

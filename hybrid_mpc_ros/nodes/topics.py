@@ -17,6 +17,7 @@ RESET = "simulator/reset"
 PAUSE = "simulator/pause"
 DIAGNOSTICS = "/diagnostics"
 CLOCK = "/clock"
+RECORDER_NODE = "hybrid_mpc_recorder"
 
 RELIABLE = QoSProfile(depth=10)
 """Publishers are reliable, so that subscribers of either kind hear them."""

@@ -12,6 +12,8 @@ JUMP_RATIO = 4.0
 """A velocity estimate this many times the recent speed is doubted until the next one."""
 SPEED_MEMORY = 0.3
 """Seconds over which the recent speed is forgotten."""
+REPEAT_RATIO = 2.5
+"""A position that stays for this many of its usual intervals between changes is at rest."""
 
 
 @dataclass(frozen=True)
@@ -37,24 +39,42 @@ class TurnCounter:
     def __init__(self, start: float) -> None:
         self._offset = TURN * round(start / TURN)
         self._last = start - self._offset
-        self._lowest, self._highest = math.inf, -math.inf
+        self._first = True
+        self._range: tuple[float, ...] = ()
 
     def unwrap(self, reading: float) -> float:
         """The angle that `reading` stands for."""
-        if self._lowest > self._highest and abs(reading) > TURN + ROUNDING:
+        if self._first and abs(reading) > TURN + ROUNDING:
             self._offset = 0.0  # The very first reading shows that the driver counts turns.
-        self._lowest, self._highest = min(self._lowest, reading), max(self._highest, reading)
+        seen = (reading,) if self._first else (*self._range, self._last, reading)
         step, farthest = reading - self._last, max(abs(reading), abs(self._last))
-        self._last, turns = reading, round(step / TURN)
+        self._first, self._last, turns = False, reading, round(step / TURN)
+        if not turns:  # A reading without a neighbour may be garbage, and is not remembered.
+            self._range = min(seen), max(seen)
         whole_turns = abs(step - turns * TURN) < WRAP_TOLERANCE and farthest <= TURN + ROUNDING
-        if whole_turns or self._fits_one_turn():
+        if whole_turns or _fit_one_turn(seen):
             self._offset -= turns * TURN
         return reading + self._offset
 
-    def _fits_one_turn(self) -> bool:
-        """Whether all readings so far lie in [−π, π], or all in [0, 2π]."""
-        lowest, highest = self._lowest + ROUNDING, self._highest - ROUNDING
-        return (-math.pi <= lowest and highest <= math.pi) or (lowest >= 0 and highest <= TURN)
+
+def _fit_one_turn(readings: tuple[float, ...]) -> bool:
+    """Whether all lie in [−π, π], or all in [0, 2π]."""
+    lowest, highest = min(readings) + ROUNDING, max(readings) - ROUNDING
+    return (-math.pi <= lowest and highest <= math.pi) or (lowest >= 0 and highest <= TURN)
+
+
+class _Repeats:
+    """Tells a position that is sent again, as over a slow bus, from a joint at rest."""
+
+    def __init__(self, longest: float) -> None:
+        self._longest = longest
+        self._changed = self._until = -math.inf
+
+    def is_old(self, changed: bool, now: float) -> bool:
+        if changed:
+            self._until = now + min(REPEAT_RATIO * (now - self._changed), self._longest)
+            self._changed = now
+        return not changed and now < self._until
 
 
 class VelocityEstimator:
@@ -62,7 +82,10 @@ class VelocityEstimator:
 
     def __init__(self, window: float, timeout: float) -> None:
         self._window, self._timeout = window, timeout
-        self._history: deque[tuple[Instant, float]] = deque(maxlen=256)
+        self._history: deque[tuple[Instant, float]] = deque(maxlen=4096)
+        self._previous: tuple[Instant, float] | None = None
+        self._repeats = _Repeats(longest=timeout / 2)
+        self._coarse_stamps = False
         self._velocity: float | None = None
         self._doubted: float | None = None
         self._speed = 0.0
@@ -70,9 +93,15 @@ class VelocityEstimator:
     def update(self, position: float, now: Instant) -> float | None:
         """The velocity, or None until two readings lie a window apart."""
         history = self._history
-        if history and now.since(history[-1][0], self._timeout) > self._timeout:
+        (then, before), self._previous = self._previous or (now, position), (now, position)
+        if now.since(then, self._timeout) > self._timeout:
             history.clear()
             self._velocity = self._doubted = None
+        elif self._repeats.is_old(position != before, now.received):
+            return self._velocity
+        self._coarse_stamps |= position != before and now.stamp == then.stamp != 0
+        if self._coarse_stamps:
+            now = Instant(now.received)
         history.append((now, position))
         while len(history) > 2 and now.since(history[1][0], self._timeout) >= self._window:
             history.popleft()

@@ -31,8 +31,9 @@ class _Joint:
 class StateAssembler:
     """Keeps the latest reading of each joint. All times are seconds on the caller's clock.
 
-    A wrapped angle starts on the turn nearest to its entry in `start`. `warn(kind, text)` hears of
-    every reading that is dropped, and once that velocities are estimated.
+    A wrapped angle starts on the turn nearest to its entry in `start`, unless `turns` has its count
+    from an earlier assembler; new counts are put there. `warn(kind, text)` hears of every reading
+    that is dropped, and once that velocities are estimated.
     """
 
     def __init__(
@@ -41,18 +42,20 @@ class StateAssembler:
         settings: SafetySettings,
         start: Array,
         warn: Callable[[str, str], None] = lambda kind, text: None,
+        turns: dict[str, TurnCounter] | None = None,
     ) -> None:
         self._timeout = settings.state_timeout
         self._warn = warn
         self._estimating = False
         self._names_seen: dict[str, None] = {}
-        self._joints = {
-            name: _Joint(
-                TurnCounter(float(position)) if name in robot.continuous else None,
+        self._joints: dict[str, _Joint] = {}
+        turns = {} if turns is None else turns
+        for name, position in zip(robot.joints, start, strict=False):
+            counted = settings.unwrap and name in robot.continuous
+            self._joints[name] = _Joint(
+                turns.setdefault(name, TurnCounter(float(position))) if counted else None,
                 VelocityEstimator(settings.velocity_window, settings.state_timeout),
             )
-            for name, position in zip(robot.joints, start, strict=False)
-        }
 
     def add(
         self,

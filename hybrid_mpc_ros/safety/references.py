@@ -13,6 +13,7 @@ from hybrid_mpc_ros.safety.joint_states import LARGEST_READING
 MOST_POINTS = 10_000
 SHORTEST_STEP = 1e-5
 """Seconds. Closer points could merge when they are added to a date."""
+LONG_AGO, FAR_AHEAD = 1.0, 60.0
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,14 @@ class Trajectory:
                 raise InputError(f"point {index} has a position that is not finite, or too large")
         if not (self.times[0] >= 0 and (np.diff(self.times) >= SHORTEST_STEP).all()):
             raise InputError("the times of its points must increase, from zero or later")
+
+    def doubt(self, now: float) -> str:
+        """What suggests that a well-formed trajectory was stamped by another clock, if anything."""
+        if (ago := now - self.start - self.times[-1]) > LONG_AGO:
+            return f"ended {ago:.4g} s ago, so its last point holds at once"
+        if (ahead := self.start - now) > FAR_AHEAD:
+            return f"starts only in {ahead:.4g} s"
+        return ""
 
 
 class Targets:
@@ -76,6 +85,10 @@ class Targets:
         return self._reference.replace(
             {name: points + np.array([start - origin, 0.0]) for name, (start, points) in taken}
         )
+
+    def rebase(self, reference: Reference) -> None:
+        """Keep the trajectories, over another reference for the same joints."""
+        self._reference = reference
 
     def clear(self) -> None:
         """Go back to the scenario's reference."""

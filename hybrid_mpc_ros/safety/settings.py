@@ -22,8 +22,10 @@ class SafetySettings(Settings):
     """[lowest, highest] by joint. Past one, the robot is held until it is activated again."""
     velocity_limits: dict[str, PositiveFloat] = Field(default_factory=dict)
     """Highest speed by joint. Past one, the robot is held until it is activated again."""
-    velocity_window: PositiveFloat = 0.003
+    velocity_window: float = Field(default=0.003, gt=0, le=0.1)
     """Shortest time in seconds over which a velocity that the driver leaves out is estimated."""
+    unwrap: bool = True
+    """Count the turns of continuous joints. False for a driver that counts them itself."""
 
     @field_validator("position_limits")
     @classmethod

@@ -44,15 +44,22 @@ class Command:
 class Supervisor:
     """Drives a controller through the same three calls, and always has a safe command.
 
-    A passed limit is never forgotten: make a new supervisor for each activation.
+    A passed limit is never forgotten: make a new supervisor for each activation, and give it the
+    `last_state` of the old one, which the stop command holds until there is another.
     """
 
-    def __init__(self, controller: Controller, robot: Robot, settings: SafetySettings) -> None:
+    def __init__(
+        self,
+        controller: Controller,
+        robot: Robot,
+        settings: SafetySettings,
+        last_state: Array | None = None,
+    ) -> None:
         self.controller = controller
         self._robot = robot
         self._settings = settings
         self._t = 0.0
-        self._x: Array | None = None
+        self.last_state = last_state
         self._blind = True
         self._tripped = ""
         self._needs_restart = True
@@ -104,8 +111,8 @@ class Supervisor:
 
     def stop_command(self) -> Array:
         """What to send last, and while there is no state."""
-        if self._settings.stop_command == "gravity" and self._x is not None:
-            return self._robot.gravity_effort(self._x)
+        if self._settings.stop_command == "gravity" and self.last_state is not None:
+            return self._robot.gravity_effort(self.last_state)
         return np.zeros(len(self._robot.actuated))
 
     def _fall_back(
@@ -122,8 +129,8 @@ class Supervisor:
         return Command(u, mode, reason, failed, result.iterations)
 
     def _restart(self) -> None:
-        assert self._x is not None
-        self.controller.reset(self._x, self._t)
+        assert self.last_state is not None
+        self.controller.reset(self.last_state, self._t)
         self._needs_restart = False
         self._restarted_at = self._t
 
@@ -138,7 +145,7 @@ class Supervisor:
         self._blind = True
         if x is not None and x.shape == shape and (np.abs(x) <= LARGEST_READING).all():
             self._blind = False
-            self._x = x.copy()
+            self.last_state = x.copy()
             self._tripped = self._tripped or self._passed_limit(x)
         return not self._blind
 

@@ -174,6 +174,13 @@ def test_stamps_on_our_clock_tell_the_age_of_a_state(bench):
     assert bench.start().run(0.05)[-1].state_age == pytest.approx(0.03, abs=1e-3)
 
 
+def test_with_a_shared_clock_old_states_are_stale(graph, benchmark_scenario, capfd):
+    bench = Bench(graph, benchmark_scenario, shared_clock=True).start()
+    bench.driver = edited(stamp=lambda m: to_stamp(seconds(m.header.stamp) - 5))
+    assert bench.run(0.15)[-1].command.mode is Mode.STOPPED
+    assert "s old by its stamp" in capfd.readouterr().err
+
+
 def test_a_missing_joint_is_named_and_nothing_is_commanded(bench, capfd):
     bench.driver = edited(name=lambda m: [*m.name[:2], "wheel"])
     for _ in range(round(1.2 / bench.period)):

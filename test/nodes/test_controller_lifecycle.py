@@ -4,20 +4,26 @@ import math
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from rcl_interfaces.srv import DescribeParameters, SetParameters
-from rclpy.parameter import Parameter
+from rcl_interfaces.srv import DescribeParameters
+from rclpy.node import Node
 from ros_bench import Bench, joint_state, values
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.nodes import topics
 from hybrid_mpc_ros.nodes.controller import ControllerNode
 from hybrid_mpc_ros.safety import Mode
 
 
-def test_it_waits_for_a_subscriber(graph, benchmark_scenario):
+@pytest.mark.parametrize("recording", [False, True])
+def test_it_waits_for_a_subscriber(graph, benchmark_scenario, recording):
     samples, x = [], joint_state(benchmark_scenario.joints, benchmark_scenario.initial_state)
-    graph.add(ControllerNode, samples.append)
+    node = graph.add(ControllerNode, samples.append)
+    if recording:
+        recorder = graph.add(Node, topics.RECORDER_NODE)
+        recorder.create_subscription(Float64MultiArray, topics.COMMANDS, print, 1)
+        graph.wait(lambda: node.count_subscribers(topics.COMMANDS))
     reports = graph.listen(DiagnosticArray, "/diagnostics")
     states = graph.speak(JointState, "joint_states")
     graph.wait(
@@ -77,20 +83,15 @@ def test_a_passed_limit_holds_until_the_next_activation(graph, variant):
     assert bench.start().samples[-1].command.mode is Mode.TRACKING
 
 
-def set_parameter(graph, name, value):
-    change = Parameter(name, value=value).to_parameter_msg()
-    return graph.call(SetParameters, "/hybrid_mpc/set_parameters", parameters=[change]).results[0]
-
-
 def test_a_dry_run_then_a_first_run_with_less_effort(graph, benchmark_scenario):
     bench = Bench(graph, benchmark_scenario, dry_run=True)
     assert bench.start().run(0.1)[-1].command.u.any()
-    assert "deactivate" in set_parameter(graph, "dry_run", False).reason
+    assert "deactivate" in graph.set_parameter("dry_run", False).reason
     graph.change_state("deactivate")
-    assert "effort_scale" in set_parameter(graph, "effort_scale", 2).reason
-    assert set_parameter(graph, "effort_scale", 1).successful
-    assert set_parameter(graph, "effort_scale", 0.1).successful
-    assert set_parameter(graph, "dry_run", False).successful
+    assert "effort_scale" in graph.set_parameter("effort_scale", 2).reason
+    assert graph.set_parameter("effort_scale", 1).successful
+    assert graph.set_parameter("effort_scale", 0.1).successful
+    assert graph.set_parameter("dry_run", False).successful
     assert not bench.commands
     graph.change_state("activate")
     bench.dry = False
@@ -125,5 +126,5 @@ def test_a_failed_configure_says_why_and_can_be_mended(graph, capfd):
     graph.add(ControllerNode, autostart=False, scenario="missing.yaml")
     assert not graph.change_state("configure")
     assert "missing.yaml" in capfd.readouterr().err
-    assert set_parameter(graph, "scenario", "finger_wheel").successful
+    assert graph.set_parameter("scenario", "finger_wheel").successful
     assert graph.change_state("configure")

@@ -6,16 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
+from rclpy.serialization import serialize_message
 from ros_bench import TRACKS, Bench
 from std_msgs.msg import String
-from trajectory_msgs.msg import JointTrajectory
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import MarkerArray
 
 from hybrid_mpc_ros.control import Controller
+from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.experiments.messages import seconds
 from hybrid_mpc_ros.nodes import topics
 from hybrid_mpc_ros.nodes.markers import PlanMarkers
 from hybrid_mpc_ros.nodes.messages import trajectory
+from hybrid_mpc_ros.nodes.reference_message import read_trajectory
 from hybrid_mpc_ros.qpcc import QPCC
 from hybrid_mpc_ros.riccati import RiccatiSolver
 
@@ -50,6 +53,15 @@ def test_a_reference_replaces_the_old_one_unless_it_is_malformed(bench, capfd):
 
     send(wheel_trajectory(bench.now - 1, [0, 2], [0, 2]), lambda: target(after=9) == 2)
     assert target() == pytest.approx(1, abs=0.1)
+
+
+def test_an_oversized_reference_is_refused_unread_and_the_largest_legal_one_is_not():
+    rows = dict.fromkeys(["positions", "velocities", "accelerations", "effort"], (0.0,) * 3)
+    points = [JointTrajectoryPoint(**rows)] * 10_000
+    data = serialize_message(JointTrajectory(joint_names=["a", "b", "c"], points=points))
+    assert len(read_trajectory(data, joints=3, clock=None, now=0).times) == 10_000
+    with pytest.raises(InputError, match="more than 10000 points"):
+        read_trajectory(bytes(2 * len(data)), joints=3, clock=None, now=0)
 
 
 def test_a_reference_may_come_before_the_activation(graph, benchmark_scenario):

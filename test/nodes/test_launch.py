@@ -83,3 +83,10 @@ def test_hardware_is_commanded_only_after_the_activation(graph, benchmark_scenar
 def test_the_launch_ends_when_a_node_does(graph):
     with launched(graph, "sim", "algorithm:=typo") as launch:
         assert launch.wait(PATIENCE) == 1
+
+
+@pytest.mark.parametrize("typo", ["dryrun:=true", "effort_scal:=0.1"])
+def test_a_misspelt_argument_starts_nothing(graph, typo, capfd):
+    with launched(graph, "hardware", typo) as launch:
+        assert launch.wait(PATIENCE) == 1
+    assert "did you mean" in "".join(capfd.readouterr())

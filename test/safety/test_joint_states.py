@@ -112,6 +112,19 @@ def test_a_wrapped_angle_starts_on_the_turn_of_the_scenario(reading, angle):
     assert states.state(0.0)[0][1] == pytest.approx(angle)
 
 
+def test_one_garbage_reading_does_not_turn_a_later_kick_into_another_turn(states):
+    for t, reading in enumerate([0, 100, 0, 1, 2, 2.5, 4.0 - math.tau]):
+        states.add(BOTH, [0, reading], [0, 0], Instant(t / 100))
+    assert states.state(0.06)[0][1] == pytest.approx(4.0)
+
+
+def test_without_unwrapping_every_angle_is_believed():
+    states = StateAssembler(ROBOT, SafetySettings(unwrap=False), np.zeros(4))
+    for t, angle in enumerate([4.0, 6.0, 0.0]):
+        states.add(BOTH, [0, angle], [0, 0], Instant(t / 100))
+        assert states.state(t / 100)[0][1] == angle
+
+
 def test_a_joint_with_ends_is_never_unwrapped(states):
     states.add(BOTH, [3.1, 0], [0, 0], Instant(0.0))
     states.add(BOTH, [-3.1, 0], [0, 0], Instant(0.01))
@@ -130,6 +143,30 @@ def test_missing_velocities_are_estimated_through_wraps_and_kicks(
             assert states.state(t)[0][2:] == pytest.approx([3 * math.cos(3 * t), 4], abs=0.06)
     assert len(warnings) == 1
     assert "estimating" in warnings[0]
+
+
+@pytest.mark.parametrize("refresh", [1, 2, 5, 8, 10, 20, 40])
+def test_positions_that_repeat_over_a_slow_bus_give_the_true_speed_and_then_rest(states, refresh):
+    for ms in range(1000):
+        measured = ms // refresh * refresh
+        states.add(BOTH, [np.clip(measured - 200, 0, 600) / 100, 0], [], Instant(ms / 1000))
+        if 215 + 4 * refresh < ms < 800:
+            assert states.state(ms / 1000)[0][2] == pytest.approx(10)
+    assert states.state(1.0)[0][2] == 0
+
+
+def test_stamps_that_are_coarser_than_the_readings_are_not_used(states):
+    for ms in range(200):
+        states.add(BOTH, [ms / 100, 0], [], Instant(ms / 1000, stamp=50 + ms // 10 / 100))
+        if ms > 20:
+            assert states.state(ms / 1000)[0][2] == pytest.approx(10)
+
+
+def test_the_longest_window_gives_an_estimate_from_a_fast_driver():
+    states = StateAssembler(ROBOT, SafetySettings(velocity_window=0.1), np.zeros(4))
+    for t in np.arange(0, 0.15, 1e-4):
+        states.add(BOTH, [t, 0], [], Instant(t))
+    assert states.state(t)[0][2] == pytest.approx(1)
 
 
 def test_an_estimate_follows_an_impact_within_two_readings(states):

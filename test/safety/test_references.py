@@ -73,3 +73,11 @@ def test_a_malformed_trajectory_is_refused_and_changes_nothing(
     with pytest.raises(InputError, match=reason):
         targets.add(Trajectory(names, times, positions, ORIGIN), ORIGIN, ORIGIN)
     assert wheel_at(targets, 3) == [3]
+
+
+@pytest.mark.parametrize(
+    ("start", "doubt"),
+    [(-60, "ended 54 s ago"), (-6.5, ""), (30, ""), (3600, "starts only in 3600 s")],
+)
+def test_a_start_that_looks_like_another_clock_is_doubted(start, doubt):
+    assert Trajectory(["wheel"], [6], [[1]], start).doubt(now=0).partition(",")[0] == doubt
