@@ -25,7 +25,10 @@ class ControllerOptions(Settings):
     delay: float = Field(default=0.0, ge=0, le=10)
     """The time from a command leaving to the actuator applying it, in s."""
     damping: float = Field(default=0.0, ge=0, le=1000)
-    """HyRTI and HyAS-RTI: a state's move in the feedback costs this share of its weight."""
+    """HyRTI and HyAS-RTI: a state's move in the feedback costs this share of its weight.
+
+    If a scenario leaves it out, HyAS-RTI takes 1.
+    """
     advanced_iterations: int = Field(default=1, ge=0, le=100)
     """HyAS-RTI: the SQPCC iterations at the predicted state."""
     zero_order: bool = False

@@ -21,6 +21,8 @@ _DRAWN_PLANE = np.array([2.0, 2.0, 0.002])
 
 def read_shape(element: Element) -> Shape:
     """The primitive shape of a <collision> or a <visual>."""
+    if element.find("geometry/origin") is not None:
+        raise InputError("its <origin> is inside <geometry>; put it beside")
     geometry = element.find("geometry/*")
     if geometry is None:
         raise InputError(f"a <{element.tag}> has no <geometry>")

@@ -1,5 +1,6 @@
 """The XML of a URDF or xacro file, and the numbers and poses written in it."""
 
+import difflib
 import math
 import os
 import re
@@ -15,7 +16,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.arrays import Array
-from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.files import blame, read_text
 from hybrid_mpc_ros.share import find_package, missing_package, resolve
 
@@ -29,7 +30,7 @@ def read_xml(path: Path, xacro_arguments: Mapping[str, str]) -> Element:
     root = _parse(text)
     # A plain URDF may hold $(find ...) in a plugin's tags, which is no reason to look for it.
     if path.suffix == ".xacro" or re.search(r"<xacro:|\$\{|\$\(optenv\s", text):
-        return _parse(_expand(path, dict(xacro_arguments)))
+        return _parse(_expand(path, xacro_arguments))
     return root
 
 
@@ -55,11 +56,13 @@ def _parse(text: str) -> Element:
     return builder.close()
 
 
-def _expand(path: Path, arguments: dict[str, str]) -> str:
+def _expand(path: Path, arguments: Mapping[str, str]) -> str:
     from unittest import mock
 
     import xacro
     from xacro import substitution_args
+
+    known: set[str] = set()
 
     def find(package: str) -> str:
         if folder := find_package(package, path):
@@ -68,7 +71,10 @@ def _expand(path: Path, arguments: dict[str, str]) -> str:
 
     def parse(_: None, filename: str) -> Any:
         with blame(Path(filename).name):
-            document = expatbuilder.parseString(_source(Path(filename)), namespaces=False)
+            text = _source(Path(filename))
+            document = expatbuilder.parseString(text, namespaces=False)
+        known.update(re.findall(r"\$\(\s*arg\s+([^\s)]+)", text))
+        known.update(arg.getAttribute("name") for arg in document.getElementsByTagName("xacro:arg"))
         # An included file names its meshes from its own folder, which the expansion forgets.
         for mesh in document.getElementsByTagName("mesh"):
             if file := mesh_file(mesh.getAttribute("filename"), Path(filename)):
@@ -81,10 +87,14 @@ def _expand(path: Path, arguments: dict[str, str]) -> str:
         mock.patch.object(xacro, "parse", parse),
     ):
         try:
-            document = xacro.process_file(str(path.absolute()), mappings=arguments)
-            return str(document.documentElement.toxml())
+            document = xacro.process_file(str(path.absolute()), mappings=dict(arguments))
         except Exception as error:  # Expressions are Python, so anything can go wrong in them.
             raise InputError("xacro: " + " ".join(str(error).split())) from None
+    for name in sorted(arguments.keys() - known):
+        # One that resembles none may be for a file that another argument has left out.
+        if difflib.get_close_matches(name, known, cutoff=0.75):
+            raise InputError(unknown("xacro argument", name, known))
+    return str(document.documentElement.toxml())
 
 
 def mesh_file(address: str, urdf: Path) -> Path | None:
@@ -125,6 +135,10 @@ def _label(element: Element | None, name: str) -> str:
 def origin(element: Element | None) -> Array:
     """The 4×4 pose that an element's <origin> gives."""
     found = None if element is None else element.find("origin")
+    if found is None and element is not None:
+        # Unknown tags are allowed, but this one would move the robot's parts without a word.
+        for typo in difflib.get_close_matches("origin", [c.tag for c in element], cutoff=0.8):
+            raise InputError(unknown("tag", typo, ["origin"]))
     rotation = pin.rpy.rpyToMatrix(numbers(found, "rpy", "0 0 0", 3))
     return np.array(pin.SE3(rotation, numbers(found, "xyz", "0 0 0", 3)).homogeneous)
 

@@ -13,6 +13,7 @@ from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.plants.bullet_world import load_world, pybullet
 from hybrid_mpc_ros.plants.contacts import Touch
+from hybrid_mpc_ros.plants.damping import steady_step
 from hybrid_mpc_ros.plants.plant import Plant
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.streams import silenced
@@ -34,7 +35,8 @@ class BulletPlant(Plant):
             self._client: int = pybullet.connect(pybullet.GUI if gui else pybullet.DIRECT)
         settings = scenario.settings
         try:
-            super().__init__(scenario, min(settings.simulation.step, 1 / settings.controller.rate))
+            step = min(settings.simulation.step, 1 / settings.controller.rate)
+            super().__init__(scenario, steady_step(mechanism, step))
         except BaseException:
             self.close()
             raise

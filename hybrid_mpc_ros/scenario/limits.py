@@ -1,6 +1,5 @@
-"""The limits of a scenario's joints, and what looks wrong about its start."""
+"""The limits of a scenario's joints."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,23 +54,3 @@ def _ample_effort(mechanism: Mechanism) -> Array:
     home, scales = mechanism.home, mechanism.scales
     weight = np.abs([mechanism.gravity_effort(q) for q in mechanism.postures(home)]).max(axis=0)
     return 2 * weight + 10 * np.diag(mechanism.mass_matrix(home)) * scales.velocity / scales.time
-
-
-def doubts(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
-    """What can run, but is probably not what the user meant."""
-    for joint, effort in zip(mechanism.actuated, limits.effort, strict=True):
-        if joint in limits.guessed:
-            yield f"{joint} has no effort limit, so {effort:.3g} is used; set robot.effort_limit"
-    for j, (joint, start) in enumerate(zip(mechanism.joints, mechanism.home, strict=True)):
-        if not limits.lower[j] <= start <= limits.upper[j]:
-            yield (
-                f"{joint} starts at {start:g}, outside its limits "
-                f"[{limits.lower[j]:g}, {limits.upper[j]:g}]; change initial_position"
-            )
-    states = mechanism.contact_states(np.r_[mechanism.home, 0 * mechanism.home])
-    for contact, state in zip(mechanism.contacts, states, strict=True):
-        if state.gap < -1e-4 * mechanism.scales.length:
-            yield (
-                f"{contact.name} starts in penetration, by {-state.gap:.3g} m; "
-                "change initial_position"
-            )

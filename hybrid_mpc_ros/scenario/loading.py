@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from hybrid_mpc_ros.control import Controller, create_controller
+from hybrid_mpc_ros.control.options import algorithm_name
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.files import blame, read_text
 from hybrid_mpc_ros.scenario.document import MAX_MEGABYTES, parse_yaml
@@ -46,7 +47,11 @@ def parse_settings(text: str) -> ScenarioSettings:
 def make_controller(scenario: Scenario, algorithm: str | None = None) -> Controller:
     """A compiled controller for the scenario, with its own algorithm unless one is named."""
     settings = scenario.settings.controller
-    return create_controller(scenario.problem, algorithm or settings.algorithm, settings)
+    name = algorithm_name(algorithm or settings.algorithm)
+    if name == "hyasrti" and "damping" not in settings.model_fields_set:
+        # Undamped, its advanced step can plan a contact that each feedback drops again.
+        settings = settings.model_copy(update={"damping": 1.0})
+    return create_controller(scenario.problem, name, settings)
 
 
 def _find(name: str) -> Path:

@@ -1,6 +1,6 @@
 """The cost and the reference of a scenario, over its joints and the link positions it names."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import casadi as ca
@@ -67,15 +67,6 @@ def build_objective(settings: ScenarioSettings, mechanism: Mechanism) -> Objecti
         scale=(scales.time * running_cost + terminal_cost) / _USUAL_COST or 1.0,
         unweighted=_unweighted(settings, mechanism),
     )
-
-
-def doubts_about(objective: Objective) -> Iterator[str]:
-    """What can run, but is probably not what the user meant."""
-    if not (objective.residual.numel() or objective.terminal_residual.numel()):
-        yield "no weight is above 0, so the robot has no task; add a cost"
-        return
-    for name in objective.unweighted:
-        yield f"the reference of {name} has no effect; add {name} to cost.position"
 
 
 def _unweighted(settings: ScenarioSettings, mechanism: Mechanism) -> tuple[str, ...]:

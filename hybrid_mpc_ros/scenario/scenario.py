@@ -15,9 +15,10 @@ from hybrid_mpc_ros.files import blame
 from hybrid_mpc_ros.ocp import ControlProblem, Grid, Reference
 from hybrid_mpc_ros.safety import Robot
 from hybrid_mpc_ros.scenario.bounds import joint_bounds, link_bounds
-from hybrid_mpc_ros.scenario.limits import build_limits, doubts
+from hybrid_mpc_ros.scenario.doubts import doubts
+from hybrid_mpc_ros.scenario.limits import build_limits
 from hybrid_mpc_ros.scenario.names import check_names
-from hybrid_mpc_ros.scenario.objective import build_objective, doubts_about
+from hybrid_mpc_ros.scenario.objective import build_objective
 from hybrid_mpc_ros.scenario.robot import build_mechanism, find_urdf
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
 from hybrid_mpc_ros.scenario.validation import validate
@@ -62,7 +63,7 @@ class Scenario:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What can run, but is probably a mistake."""
-        return (*doubts(self.mechanism, self.limits), *doubts_about(self._objective))
+        return tuple(doubts(self.mechanism, self.limits, self._objective))
 
     @property
     def robot(self) -> Robot:

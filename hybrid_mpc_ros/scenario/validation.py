@@ -61,6 +61,8 @@ def _mend(fault: ErrorDetails, keys: _Keys) -> str:
     kind, value, context = fault["type"], fault["input"], fault.get("ctx", {})
     if value is None and str(keys[-1])[:1].isdigit() and isinstance(keys[-1], str):
         return "a comma begins a new entry; write decimals with a point"
+    if value is None and ":" in str(keys[-1]):
+        return "put a space after the colon"
     if kind == "extra_forbidden":
         return unknown("key", keys[-1], _block(keys[:-1]).model_fields)
     if kind == "missing":

@@ -74,6 +74,16 @@ def test_xacro_takes_arguments_and_the_tags_of_drake(tmp_path):
     settings = {"xacro_arguments": {"height": 2}}
     mechanism = load(tmp_path, urdf, "arm_joint", ["arm", "world"], robot=settings).mechanism
     assert mechanism.contact_states([0, 0])[0].gap == pytest.approx(2 - 0.2 - 0.1 - 0.05)
+    with pytest.raises(InputError, match="xacro argument 'heigth'; did you mean 'height'"):
+        load(tmp_path, urdf, "arm_joint", robot={"xacro_arguments": {"heigth": 2}})
+
+
+def test_an_origin_that_would_be_ignored_is_refused(tmp_path):
+    with pytest.raises(InputError, match="unknown tag 'orgin'; did you mean 'origin'"):
+        load(tmp_path, robot(ARM.replace("<origin", "<orgin")), "arm_joint")
+    inside = '<collision><geometry><sphere radius="1"/><origin xyz="0 0 1"/></geometry></collision>'
+    with pytest.raises(InputError, match="<origin> is inside <geometry>"):
+        load(tmp_path, robot(link("world", inside), ARM), "arm_joint", ["world", "arm"])
 
 
 def test_a_urdf_may_take_a_number_from_the_environment_as_clearpaths_do(tmp_path, monkeypatch):

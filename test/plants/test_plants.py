@@ -198,3 +198,21 @@ def test_closing_a_plant_twice_leaves_the_next_one_alone(benchmark_scenario):
         assert second.state == pytest.approx(benchmark_scenario.initial_state)
         with pytest.raises(RunError, match="closed"):
             first.advance([0, 0], 0.1)
+
+
+def damped_slider(folder, damping):
+    dynamics = f'<dynamics damping="{damping}"/>'
+    finger = body("finger", "world", "prismatic", X, inertial(0.05), joint=dynamics)
+    return urdfs.load(folder, robot(finger), ["finger_joint"])
+
+
+@each_plant
+def test_a_light_slider_with_much_damping_reaches_its_terminal_speed(kind, tmp_path):
+    with make_plant(damped_slider(tmp_path, 200), kind) as plant:
+        plant.advance([10], 0.1)
+        assert plant.state == pytest.approx([0.1 * 10 / 200, 10 / 200], rel=0.01)
+
+
+def test_pybullet_names_a_slider_that_no_usable_step_makes_steady(tmp_path):
+    with pytest.raises(InputError, match="finger_joint has too much damping"):
+        make_plant(damped_slider(tmp_path, 1e5), "pybullet")

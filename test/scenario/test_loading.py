@@ -135,6 +135,7 @@ FAULTS = [
     ("effort: 0.01", "effort: true", "cost.effort: must be a number"),
     ("effort: 0.01", "effort:", "cost.effort: it has no value"),
     ("effort: 0.01", "effort: {wheel_joint: 1}", "cost.effort: unknown actuated joint"),
+    ("wheel_joint: 20", "wheel_joint:20", "cost.position.wheel_joint:20: put a space after"),
     ("friction: 0.8", "friction: 0,8", "contacts[0].8: *write decimals with a point"),
     ("effort_limit: 15", "effort_limit: 0", "robot.effort_limit: must be greater than 0"),
     ("effort_limit: 15", "locked: [finger_joint_1]", "robot.actuated: *also in robot.locked"),
