@@ -1,7 +1,7 @@
 """The exceptions that the package raises on purpose."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 
 
 class HybridMPCError(Exception):
@@ -22,3 +22,17 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name), names, n=1)
     mend = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
     return f"unknown {kind} {name!r}; {mend}"
+
+
+def refuse_typos(
+    kind: str,
+    given: Iterable[str],
+    valid: Collection[str],
+    cutoff: float = 0.8,
+    fold: Callable[[str], str] = str,
+) -> None:
+    """Where unknown names are allowed, refuse one that after `fold` is close to a valid one."""
+    for name in given:
+        resembles = difflib.get_close_matches(fold(name), valid, cutoff=cutoff)
+        if resembles and name not in valid:
+            raise InputError(unknown(kind, name, resembles))

@@ -19,7 +19,7 @@ from std_msgs.msg import Float64MultiArray
 
 from hybrid_mpc_ros.nodes.controller import ControllerNode
 from hybrid_mpc_ros.nodes.isolation import private_network
-from hybrid_mpc_ros.nodes.messages import to_stamp
+from hybrid_mpc_ros.nodes.messages import to_stamp, trajectory
 from hybrid_mpc_ros.plants import make_plant
 
 PATIENCE = 120.0
@@ -27,6 +27,8 @@ PATIENCE = 120.0
 DEEP = QoSProfile(depth=2000)
 TRACKS = 0.15
 """The wheel's RMS error in radians. An idle finger leaves over 1."""
+HOLDS_THE_START = [-0.5 * 9.81 * 0.5 * math.sin(3 * math.pi / 8)] * 2
+"""The finger's efforts against gravity in the benchmark's starting pose."""
 
 
 class Graph:
@@ -94,9 +96,8 @@ class Graph:
 
     def set_parameter(self, name, value):
         change = Parameter(name, value=value).to_parameter_msg()
-        return self.call(SetParameters, "/hybrid_mpc/set_parameters", parameters=[change]).results[
-            0
-        ]
+        reply = self.call(SetParameters, "/hybrid_mpc/set_parameters", parameters=[change])
+        return reply.results[0]
 
     def state(self, node="/hybrid_mpc"):
         return self.call(GetState, f"{node}/get_state").current_state.label
@@ -118,6 +119,10 @@ def joint_state(names, x, stamp=0.0):
     message = JointState(name=list(names), position=list(x[:count]), velocity=list(x[count:]))
     message.header.stamp = to_stamp(stamp)
     return message
+
+
+def wheel_trajectory(start, times, angles, name="wheel_joint"):
+    return trajectory([name], start, np.array(times, float), np.array(angles, float)[:, None])
 
 
 def values(status):

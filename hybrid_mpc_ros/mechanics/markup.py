@@ -1,6 +1,5 @@
 """The XML of a URDF or xacro file, and the numbers and poses written in it."""
 
-import difflib
 import math
 import os
 import re
@@ -16,7 +15,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.arrays import Array
-from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.errors import InputError, refuse_typos
 from hybrid_mpc_ros.files import blame, read_text
 from hybrid_mpc_ros.share import find_package, missing_package, resolve
 
@@ -90,10 +89,8 @@ def _expand(path: Path, arguments: Mapping[str, str]) -> str:
             document = xacro.process_file(str(path.absolute()), mappings=dict(arguments))
         except Exception as error:  # Expressions are Python, so anything can go wrong in them.
             raise InputError("xacro: " + " ".join(str(error).split())) from None
-    for name in sorted(arguments.keys() - known):
-        # One that resembles none may be for a file that another argument has left out.
-        if difflib.get_close_matches(name, known, cutoff=0.75):
-            raise InputError(unknown("xacro argument", name, known))
+    # One that resembles none may be for a file that another argument has left out.
+    refuse_typos("xacro argument", sorted(arguments), known, cutoff=0.75)
     return str(document.documentElement.toxml())
 
 
@@ -137,8 +134,7 @@ def origin(element: Element | None) -> Array:
     found = None if element is None else element.find("origin")
     if found is None and element is not None:
         # Unknown tags are allowed, but this one would move the robot's parts without a word.
-        for typo in difflib.get_close_matches("origin", [c.tag for c in element], cutoff=0.8):
-            raise InputError(unknown("tag", typo, ["origin"]))
+        refuse_typos("tag", (child.tag for child in element), ["origin"])
     rotation = pin.rpy.rpyToMatrix(numbers(found, "rpy", "0 0 0", 3))
     return np.array(pin.SE3(rotation, numbers(found, "xyz", "0 0 0", 3)).homogeneous)
 

@@ -10,8 +10,8 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, Shutdown
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from hybrid_mpc_ros.errors import InputError, RunError
-from hybrid_mpc_ros.nodes.parameters import ControllerParameters, SimulatorParameters, refuse_typos
+from hybrid_mpc_ros.errors import InputError, RunError, refuse_typos
+from hybrid_mpc_ros.nodes.parameters import ControllerParameters, SimulatorParameters
 from hybrid_mpc_ros.nodes.topics import frame_prefix
 
 PACKAGE = "hybrid_mpc_ros"
@@ -58,7 +58,7 @@ class Launch:
     """Makes the actions of one launch from the values of its arguments."""
 
     def __init__(self, arguments: Mapping[str, str]) -> None:
-        refuse_typos("argument", arguments, _FIELDS)
+        refuse_typos("argument", arguments, _FIELDS, fold=str.lower)
         self._arguments = arguments
         self._namespace = "/" + arguments["namespace"].strip("/")
 

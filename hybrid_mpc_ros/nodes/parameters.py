@@ -1,7 +1,6 @@
 """The parameters of both nodes. Their declarations, checks and documentation come from here."""
 
-import difflib
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from pydantic import Field, ValidationError
@@ -9,7 +8,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.errors import InputError, refuse_typos
 from hybrid_mpc_ros.settings import Settings
 
 if TYPE_CHECKING:
@@ -72,7 +71,10 @@ class Parameters(Generic[Model]):
                 dynamic_typing=True,  # or else 1 would be refused where 1.0 is meant
             )
             node.declare_parameter(name, field.default, descriptor)
-        refuse_typos("parameter", node._parameter_overrides, [*model.model_fields, "use_sim_time"])
+        # ROS ignores an unknown parameter, so a misspelt dry_run would move the robot. One that
+        # resembles none of ours may be meant for another node that shares the file.
+        names = [*model.model_fields, "use_sim_time"]
+        refuse_typos("parameter", node._parameter_overrides, names, fold=str.lower)
         self.read()
         node.add_on_set_parameters_callback(self._on_set)
 
@@ -93,15 +95,6 @@ class Parameters(Generic[Model]):
         except InputError as error:
             reason = str(error)
         return SetParametersResult(successful=not reason, reason=reason)
-
-
-def refuse_typos(kind: str, given: Iterable[str], ours: Collection[str]) -> None:
-    """ROS ignores an unknown name, so a misspelt dry_run would move the robot."""
-    for name in given:
-        # One that resembles none of ours may be meant for another node that shares the file.
-        resembles = difflib.get_close_matches(name.lower(), ours, cutoff=0.8)
-        if resembles and name not in ours:
-            raise InputError(f"unknown {kind} {name!r}; did you mean {resembles[0]!r}?")
 
 
 def describe_range(field: Any) -> str:

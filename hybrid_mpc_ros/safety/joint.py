@@ -93,13 +93,14 @@ class VelocityEstimator:
     def update(self, position: float, now: Instant) -> float | None:
         """The velocity, or None until two readings lie a window apart."""
         history = self._history
-        (then, before), self._previous = self._previous or (now, position), (now, position)
-        if now.since(then, self._timeout) > self._timeout:
+        last_time, last_position = self._previous or (now, position)
+        self._previous, changed = (now, position), position != last_position
+        if now.since(last_time, self._timeout) > self._timeout:
             history.clear()
             self._velocity = self._doubted = None
-        elif self._repeats.is_old(position != before, now.received):
+        elif self._repeats.is_old(changed, now.received):
             return self._velocity
-        self._coarse_stamps |= position != before and now.stamp == then.stamp != 0
+        self._coarse_stamps |= changed and now.stamp == last_time.stamp != 0
         if self._coarse_stamps:
             now = Instant(now.received)
         history.append((now, position))

@@ -56,9 +56,10 @@ def _reach(mechanism: Mechanism, limits: Limits, objective: Objective) -> Iterat
     targets = objective.reference.at(objective.reference.knots)
     for j, joint in enumerate(mechanism.joints):
         lower, upper = limits.lower[j], limits.upper[j]
-        farthest = max(targets[:, j], key=lambda target: abs(target - target.clip(lower, upper)))
+        beyond = np.abs(targets[:, j] - targets[:, j].clip(lower, upper))
+        farthest = targets[beyond.argmax(), j]
         # A target a little beyond a limit is a way to press against it.
-        if farthest and abs(farthest - farthest.clip(lower, upper)) > upper - lower:
+        if farthest and beyond.max() > upper - lower:
             yield (
                 f"the reference of {joint} goes to {farthest:g}, far outside its limits "
                 f"[{lower:g}, {upper:g}]; units are radians and metres"

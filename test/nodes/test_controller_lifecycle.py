@@ -1,12 +1,10 @@
 """The real controller node's lifecycle and parameters: when it commands, and how it stops."""
 
-import math
-
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.node import Node
-from ros_bench import Bench, joint_state, values
+from ros_bench import HOLDS_THE_START, Bench, joint_state, values
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
@@ -66,8 +64,7 @@ def test_a_node_that_is_destroyed_reports_its_last_samples_and_its_end(bench):
 def test_the_stop_command_can_hold_against_gravity(graph, variant):
     bench = Bench(graph, variant(safety={"stop_command": "gravity"})).start()
     graph.change_state("deactivate")
-    holds_the_start = [-0.5 * 9.81 * 0.5 * math.sin(3 * math.pi / 8)] * 2
-    graph.wait(lambda: bench.commands[-1].data.tolist() == pytest.approx(holds_the_start))
+    graph.wait(lambda: bench.commands[-1].data.tolist() == pytest.approx(HOLDS_THE_START))
 
 
 def test_a_passed_limit_holds_until_the_next_activation(graph, variant):

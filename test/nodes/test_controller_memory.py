@@ -2,17 +2,14 @@
 
 import math
 
-import numpy as np
 import pytest
-from ros_bench import Bench
+from ros_bench import HOLDS_THE_START, Bench, wheel_trajectory
 from trajectory_msgs.msg import JointTrajectory
-
-from hybrid_mpc_ros.nodes.messages import trajectory
 
 
 def hold_the_wheel_at(bench, angle):
     references = bench.graph.speak(JointTrajectory, "reference")
-    references.publish(trajectory(["wheel_joint"], 0, np.zeros(1), np.array([[angle]])))
+    references.publish(wheel_trajectory(0, [0], [angle]))
     bench.graph.wait(lambda: final_target(bench) == angle, each_time=bench.step)
 
 
@@ -48,8 +45,7 @@ def test_the_gravity_stop_outlasts_an_activation_without_states(graph, variant):
     for transition in "deactivate", "activate", "deactivate":
         graph.change_state(transition)
     bench.wait_for_mode("inactive")
-    holds_the_start = [-0.5 * 9.81 * 0.5 * math.sin(3 * math.pi / 8)] * 2
-    assert bench.commands[-1].data.tolist() == pytest.approx(holds_the_start)
+    assert bench.commands[-1].data.tolist() == pytest.approx(HOLDS_THE_START)
 
 
 def test_time_that_jumps_back_while_inactive_restores_the_scenarios_reference(bench):

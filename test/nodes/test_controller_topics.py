@@ -3,11 +3,10 @@
 import math
 from dataclasses import replace
 
-import numpy as np
 import pytest
 import yaml
 from rclpy.serialization import serialize_message
-from ros_bench import TRACKS, Bench
+from ros_bench import TRACKS, Bench, wheel_trajectory
 from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import MarkerArray
@@ -17,14 +16,9 @@ from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.experiments.messages import seconds
 from hybrid_mpc_ros.nodes import topics
 from hybrid_mpc_ros.nodes.markers import PlanMarkers
-from hybrid_mpc_ros.nodes.messages import trajectory
 from hybrid_mpc_ros.nodes.reference_message import read_trajectory
 from hybrid_mpc_ros.qpcc import QPCC
 from hybrid_mpc_ros.riccati import RiccatiSolver
-
-
-def wheel_trajectory(start, times, angles, name="wheel_joint"):
-    return trajectory([name], start, np.array(times, float), np.array(angles, float)[:, None])
 
 
 def test_a_reference_replaces_the_old_one_unless_it_is_malformed(bench, capfd):
