@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid_mpc_ros import load_scenario
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.cli.options import count
 from hybrid_mpc_ros.cli.output import progress, table
 from hybrid_mpc_ros.experiments import RunLog, simulate, summarise
 from hybrid_mpc_ros.plants import make_plant
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.utils.arrays import Array
 
 MOST_COST = 0.2
 """As a share of an idle robot's."""

@@ -34,10 +34,10 @@ from trajectory_msgs.msg import JointTrajectory
 from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.cli.options import positive
 from hybrid_mpc_ros.cli.output import progress
-from hybrid_mpc_ros.nodes import messages, topics
-from hybrid_mpc_ros.nodes.children import child, ros_arguments
-from hybrid_mpc_ros.nodes.inbox import Inbox
-from hybrid_mpc_ros.nodes.isolation import private_network
+from hybrid_mpc_ros.nodes.common import messages, topics
+from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
+from hybrid_mpc_ros.nodes.demo.children import child, ros_arguments
+from hybrid_mpc_ros.nodes.demo.isolation import private_network
 
 DROPPED_SHARE = 0.1
 FAULT_TIME = 0.5
@@ -64,9 +64,11 @@ class Soak:
     def __init__(self, name: str, environment: dict[str, str], running: ExitStack) -> None:
         self.scenario, self._environment = load_scenario(name), environment
         self.node = node = rclpy.create_node("soak", namespace="sim")
-        self._true_states = Inbox(node, JointState, "true_states")
-        self._commands = Inbox(node, Float64MultiArray, topics.COMMANDS, QoSProfile(depth=5000))
-        self._reports = Inbox(node, DiagnosticArray, topics.DIAGNOSTICS)
+        self._true_states = PolledSubscription(node, JointState, "true_states")
+        self._commands = PolledSubscription(
+            node, Float64MultiArray, topics.COMMANDS, QoSProfile(depth=5000)
+        )
+        self._reports = PolledSubscription(node, DiagnosticArray, topics.DIAGNOSTICS)
         self._states = node.create_publisher(JointState, topics.JOINT_STATES, 10)
         self._references = node.create_publisher(JointTrajectory, topics.REFERENCE, 10)
         self._kicks = node.create_publisher(JointState, topics.DISTURB, 10)
@@ -82,18 +84,18 @@ class Soak:
         end = time.monotonic() + duration
         while time.monotonic() < end:
             time.sleep(0.002)
-            for letter in self._true_states.take():
+            for item in self._true_states.take():
                 if corrupt is not None and random.random() >= DROPPED_SHARE:
-                    corrupt(letter.message)
-                    self._states.publish(letter.message)
-            for letter in self._commands.take():
-                u, limit = np.array(letter.message.data), self.scenario.effort_limit
+                    corrupt(item.message)
+                    self._states.publish(item.message)
+            for item in self._commands.take():
+                u, limit = np.array(item.message.data), self.scenario.effort_limit
                 self.commands += 1
                 self.bad_commands += not (u.shape == limit.shape and (abs(u) <= limit).all())
-            for letter in self._reports.take():
-                self.status = letter.message.status[0].message
+            for item in self._reports.take():
+                self.status = item.message.status[0].message
                 if self.status == "tracking":
-                    self.tracked_at = letter.received
+                    self.tracked_at = item.received
 
     def relay_until_tracking(self, longest: float) -> bool:
         since = time.time()

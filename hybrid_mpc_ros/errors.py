@@ -20,8 +20,8 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     """Say that `name` is not a known `kind`, with the nearest valid name or else all of them."""
     names = list(valid)
     nearest = difflib.get_close_matches(str(name), names, n=1)
-    mend = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
-    return f"unknown {kind} {name!r}; {mend}"
+    fix = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+    return f"unknown {kind} {name!r}; {fix}"
 
 
 def refuse_typos(

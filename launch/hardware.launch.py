@@ -15,7 +15,7 @@ def start(context: LaunchContext) -> list[Action]:
     launch = Launch(context.launch_configurations)
     return [
         # A robot's own bring-up usually publishes its frames, so RViz does not imply them here.
-        *launch.onlookers(state_publisher=launch.is_set("robot_state_publisher")),
+        *launch.observers(state_publisher=launch.is_set("robot_state_publisher")),
         launch.node("controller", "algorithm", *PARAMETERS, autostart=False, autoconfigure=True),
     ]
 

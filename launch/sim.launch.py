@@ -10,7 +10,7 @@ def start(context: LaunchContext) -> list[Action]:
     launch = Launch(context.launch_configurations)
     frames = launch.is_set("robot_state_publisher") or launch.is_set("rviz")
     return [
-        *launch.onlookers(state_publisher=frames),
+        *launch.observers(state_publisher=frames),
         launch.node("simulator", "gui"),
         launch.node("controller", "algorithm"),
     ]

@@ -17,9 +17,9 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
-from hybrid_mpc_ros.nodes.controller import ControllerNode
-from hybrid_mpc_ros.nodes.isolation import private_network
-from hybrid_mpc_ros.nodes.messages import to_stamp, trajectory
+from hybrid_mpc_ros.nodes.common.messages import to_stamp, trajectory
+from hybrid_mpc_ros.nodes.controller.node import ControllerNode
+from hybrid_mpc_ros.nodes.demo.isolation import private_network
 from hybrid_mpc_ros.plants import make_plant
 
 PATIENCE = 120.0

@@ -4,7 +4,7 @@ import numpy as np
 import yaml
 
 from hybrid_mpc_ros import load_scenario
-from hybrid_mpc_ros.share import share_folder
+from hybrid_mpc_ros.utils.packages import share_folder
 
 BENCHMARK_URDF = (share_folder() / "urdf" / "finger_wheel.urdf").read_text()
 SHAPES = {
@@ -107,6 +107,6 @@ def published(address):
 
     import pybullet_data
 
-    from hybrid_mpc_ros.share import resolve
+    from hybrid_mpc_ros.utils.packages import resolve
 
     return resolve(address, Path(pybullet_data.__file__))

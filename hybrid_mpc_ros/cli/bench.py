@@ -1,7 +1,7 @@
 """Time our QPCC solver beside Ipopt and Uno, on the same problems of one closed-loop run.
 
-It has three parts: peers, the growth with the horizon, and the growth with the robot. The last
-compiles the solver for four generated robots, which takes some minutes the first time.
+It has three parts: other solvers (peers), the scaling with the horizon, and that with the robot.
+The last compiles the solver for four generated robots, which takes some minutes the first time.
 
 examples:
   hybrid-mpc bench
@@ -18,10 +18,10 @@ from hybrid_mpc_ros.cli import options
 from hybrid_mpc_ros.cli.output import Output, if_slow, progress, say, table, to_json
 
 if TYPE_CHECKING:
-    from hybrid_mpc_ros.arrays import Array
+    from hybrid_mpc_ros.benchmarking.results import SolverResult
+    from hybrid_mpc_ros.benchmarking.scaling import Scaling
     from hybrid_mpc_ros.control import Controller
-    from hybrid_mpc_ros.experiments.bench.growth import Growth
-    from hybrid_mpc_ros.experiments.bench.standings import Standing
+    from hybrid_mpc_ros.utils.arrays import Array
 
 PARTS = ("peers", "horizon", "robots")
 FEEDBACK, UNPREPARED = "ours, feedback", "ours, unprepared"
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_run_options(parser, scenario="finger_wheel_paper", algorithm=False)
     add = parser.add_argument
     add("--part", action="append", choices=PARTS, help="only this; repeatable")
-    add("--problems", type=options.count, default=32, metavar="N", help="for each peer (32)")
+    add("--problems", type=options.count, default=32, metavar="N", help="for each baseline (32)")
     add("--time-limit", type=options.positive, default=2.0, metavar="S", help="of one solve (2)")
 
 
@@ -45,91 +45,97 @@ def run(args: argparse.Namespace) -> Output:
         {"controller": {"delay": 0, "solver": {"backend": "riccati"}}}
     )
     folder = options.output_folder(args.out, "bench", [FILE])
-    results = {}
+    outputs = {}
     if "peers" in parts or "horizon" in parts:
         with if_slow("Compiling the solver for this size of problem; that happens once."):
             controller = make_controller(scenario, "hyrti")
         states = simulate(scenario, controller=controller).x
         if "peers" in parts:
-            results["peers"] = _peers(controller, states, args.problems, args.time_limit)
+            outputs["peers"] = _baselines(controller, states, args.problems, args.time_limit)
         if "horizon" in parts:
-            results["horizon"] = _horizon(controller, states, args.time_limit)
+            outputs["horizon"] = _horizon(controller, states, args.time_limit)
     if "robots" in parts:
-        results["robots"] = _robots(args.time_limit)
-    data = {"scenario": scenario.name, **{name: part.data for name, part in results.items()}}
+        outputs["robots"] = _robots(args.time_limit)
+    data = {"scenario": scenario.name, **{name: part.data for name, part in outputs.items()}}
     (folder / FILE).write_text(to_json(data) + "\n")
-    texts = [f"HyRTI on {scenario.name}", *(part.text for part in results.values())]
+    texts = [f"HyRTI on {scenario.name}", *(part.text for part in outputs.values())]
     return Output("\n\n".join([*texts, f"figures: {folder / FILE}"]), data)
 
 
-def _peers(controller: "Controller", states: "Array", problems: int, time_limit: float) -> Output:
-    from hybrid_mpc_ros.experiments.bench import standings
-    from hybrid_mpc_ros.experiments.bench.peers import PEERS
-    from hybrid_mpc_ros.experiments.bench.replay import replay, spaced
+def _baselines(
+    controller: "Controller", states: "Array", problems: int, time_limit: float
+) -> Output:
+    from hybrid_mpc_ros.benchmarking import results
+    from hybrid_mpc_ros.benchmarking.baselines import BASELINES
+    from hybrid_mpc_ros.benchmarking.replay import replay, spaced
 
     solver = controller.options.solver
     samples = replay(controller.problem, states, controller.options)
     shared = spaced(samples, problems)
     rows = {
-        FEEDBACK: standings.of_feedback(samples),
-        UNPREPARED: standings.Standing.of(samples, standings.unprepared(samples, solver)),
+        FEEDBACK: results.of_feedback(samples),
+        UNPREPARED: results.SolverResult.of(samples, results.unprepared(samples, solver)),
     }
-    peers = [peer for peer in PEERS if peer.is_installed]
-    if missing := [peer.name for peer in PEERS if peer not in peers]:
-        say(f"This CasADi lacks: {'; '.join(missing)}. Mend: pip install --upgrade casadi")
-    with progress("peers", len(peers) * len(shared), "solves") as show:
+    baselines = [baseline for baseline in BASELINES if baseline.is_installed]
+    if missing := [baseline.name for baseline in BASELINES if baseline not in baselines]:
+        say(f"This CasADi lacks: {'; '.join(missing)}. Fix: pip install --upgrade casadi")
+    with progress("baselines", len(baselines) * len(shared), "solves") as show:
         done = itertools.count(1)
-        for peer in peers:
-            rows[peer.name] = standings.of_peer(
-                peer, shared, solver.tolerance, time_limit, lambda: show(next(done))
+        for baseline in baselines:
+            rows[baseline.name] = results.of_baseline(
+                baseline, shared, solver.tolerance, time_limit, lambda: show(next(done))
             )
-    lines = [_standings_table(rows), ""]
+    lines = [_results_table(rows), ""]
     lines += ["better, worse: an objective over 0.01 lower, or higher, than our feedback's"]
     ours, ratios = rows[FEEDBACK].ms, {}
     for kind, prepared in (("unprepared", False), ("prepared", True)):
-        names = [peer.name for peer in peers if (peer.prepared is not None) == prepared]
+        names = [
+            baseline.name for baseline in baselines if (baseline.prepared is not None) == prepared
+        ]
         if names := [name for name in names if 2 * rows[name].solved > rows[name].problems]:
             name = min(names, key=lambda name: rows[name].ms.median)
             median, p99 = (rows[name].ms.median / ms for ms in (ours.median, ours.p99))
             ratios[kind] = {"peer": name, "median": median, "p99": p99}
             lines.append(
-                f"the fastest {kind} peer ({name}) takes {median:.0f} times our median feedback,"
-                f" and {p99:.0f} times our p99"
+                f"the fastest {kind} baseline ({name}) takes {median:.0f} times our median"
+                f" feedback, and {p99:.0f} times our p99"
             )
     solvers = {name: asdict(row) for name, row in rows.items()}
     return Output("\n".join(lines), {"solvers": solvers, "speedup": ratios})
 
 
 def _horizon(controller: "Controller", states: "Array", time_limit: float) -> Output:
-    from hybrid_mpc_ros.experiments.bench import growth
+    from hybrid_mpc_ros.benchmarking import scaling
 
     rows, problem = {}, controller.problem
-    with progress("horizons", len(growth.HORIZON_FACTORS), "sizes") as show:
-        for factor in growth.HORIZON_FACTORS:
+    with progress("horizons", len(scaling.HORIZON_FACTORS), "sizes") as show:
+        for factor in scaling.HORIZON_FACTORS:
             label = f"{factor * problem.grid.horizon:.3g} s"
-            rows[label] = growth.at_horizon(factor, problem, states, controller.options, time_limit)
+            rows[label] = scaling.at_horizon(
+                factor, problem, states, controller.options, time_limit
+            )
             show(len(rows))
-    cells = [{"horizon": label, **_growth_cells(row)} for label, row in rows.items()]
+    cells = [{"horizon": label, **_scaling_cells(row)} for label, row in rows.items()]
     return Output(_table(cells), {label: asdict(row) for label, row in rows.items()})
 
 
 def _robots(time_limit: float) -> Output:
-    from hybrid_mpc_ros.experiments.bench import growth
+    from hybrid_mpc_ros.benchmarking import scaling
 
     cells, data = [], {}
-    with progress("robots", len(growth.ROBOTS), "sizes") as show:
-        for joints, contacts in growth.ROBOTS:
-            row, ready = growth.at_robot((joints, contacts), time_limit)
+    with progress("robots", len(scaling.ROBOTS), "sizes") as show:
+        for joints, contacts in scaling.ROBOTS:
+            row, ready = scaling.at_robot((joints, contacts), time_limit)
             label = f"{joints}, {contacts}"
             cells.append(
-                {"joints, contacts": label, **_growth_cells(row), "ready s": f"{ready:.1f}"}
+                {"joints, contacts": label, **_scaling_cells(row), "ready s": f"{ready:.1f}"}
             )
             data[label] = {"joints": joints, "contacts": contacts, "ready_s": ready, **asdict(row)}
             show(len(cells))
     return Output(_table(cells), data)
 
 
-def _standings_table(rows: dict[str, "Standing"]) -> str:
+def _results_table(rows: dict[str, "SolverResult"]) -> str:
     return _table(
         [
             {
@@ -147,7 +153,7 @@ def _standings_table(rows: dict[str, "Standing"]) -> str:
     )
 
 
-def _growth_cells(row: "Growth") -> dict[str, str]:
+def _scaling_cells(row: "Scaling") -> dict[str, str]:
     return {
         "variables": str(row.variables),
         "pairs": str(row.pairs),

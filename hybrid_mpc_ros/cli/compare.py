@@ -36,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Output:
     from hybrid_mpc_ros.cli.results import SUMMARY
     from hybrid_mpc_ros.control.options import ALGORITHMS, algorithm_name
-    from hybrid_mpc_ros.experiments import compare, compare_figures
+    from hybrid_mpc_ros.experiments import compare
+    from hybrid_mpc_ros.plotting import compare_figures
 
     names = dict.fromkeys(map(algorithm_name, args.only or ALGORITHMS))
     scenario, seeds = options.chosen_scenario(args), range(args.seed, args.seed + args.seeds)
@@ -54,9 +55,9 @@ def run(args: argparse.Namespace) -> Output:
 
     if "full" in runs and (samples := compare.homotopy_samples(runs["full"])):
         with progress("Ipopt homotopy", len(samples), "solves") as show:
-            peer = compare.compare_homotopy(scenario, runs["full"], show)
-        data["full"]["ipopt_homotopy"] = dataclasses.asdict(peer)
-        lines += _verdict(peer)
+            homotopy = compare.compare_homotopy(scenario, runs["full"], show)
+        data["full"]["ipopt_homotopy"] = dataclasses.asdict(homotopy)
+        lines += _verdict(homotopy)
 
     (folder / SUMMARY).write_text(to_json(data) + "\n")
     compare_figures.save_tracking(scenario, runs, folder / TRACKING)
@@ -70,7 +71,7 @@ def _figures(runs: "Runs", seeds: range) -> dict[str, Any]:
 
 
 def _table(scenario: "Scenario", runs: Mapping[str, "Runs"]) -> str:
-    from hybrid_mpc_ros.experiments.targets import targets_of
+    from hybrid_mpc_ros.scenario.tracked import targets_of
 
     rows = []
     for name, own in runs.items():
@@ -87,11 +88,11 @@ def _table(scenario: "Scenario", runs: Mapping[str, "Runs"]) -> str:
     return table([list(rows[0]), *(list(row.values()) for row in rows)])
 
 
-def _verdict(peer: "HomotopyComparison") -> list[str]:
+def _verdict(ipopt: "HomotopyComparison") -> list[str]:
     return [
-        f"full against the Ipopt homotopy, {peer.solves} problems (Ipopt failed {peer.failed}):",
-        f"  median {peer.full_ms.median:.3g} ms against {peer.solve_ms.median:.3g} ms,"
-        f" {peer.speedup:.3g} times as fast",
-        f"  objective over 1% lower on {peer.full_better}, over 1% higher on {peer.full_worse}",
-        f"  largest violation of a constraint by full: {peer.full_violation:.1e}",
+        f"full against the Ipopt homotopy, {ipopt.solves} problems (Ipopt failed {ipopt.failed}):",
+        f"  median {ipopt.full_ms.median:.3g} ms against {ipopt.solve_ms.median:.3g} ms,"
+        f" {ipopt.speedup:.3g} times as fast",
+        f"  objective over 1% lower on {ipopt.full_better}, over 1% higher on {ipopt.full_worse}",
+        f"  largest violation of a constraint by full: {ipopt.full_violation:.1e}",
     ]

@@ -16,10 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from hybrid_mpc_ros.nodes.process import run_node
+    from hybrid_mpc_ros.nodes.common.process import run_node
 
     def create() -> Any:
-        from hybrid_mpc_ros.nodes.controller import ControllerNode
+        from hybrid_mpc_ros.nodes.controller.node import ControllerNode
 
         return ControllerNode()
 

@@ -13,9 +13,9 @@ import argparse
 import signal
 from contextlib import ExitStack
 
-from hybrid_mpc_ros import extras
 from hybrid_mpc_ros.cli import options
 from hybrid_mpc_ros.cli.output import Output, progress, say
+from hybrid_mpc_ros.utils import extras
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,8 +33,8 @@ def run(args: argparse.Namespace) -> Output:
             extras.require(extra)
 
     from hybrid_mpc_ros.cli.results import FIGURE, SUMMARY, finish_run
-    from hybrid_mpc_ros.nodes.demo import NAMESPACE, Demo, companion
-    from hybrid_mpc_ros.nodes.isolation import private_network
+    from hybrid_mpc_ros.nodes.demo.isolation import private_network
+    from hybrid_mpc_ros.nodes.demo.runner import NAMESPACE, Demo, companion
 
     scenario = options.chosen_scenario(args)
     results = ["bag", "report.html", SUMMARY, FIGURE]

@@ -9,7 +9,7 @@ from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from typing import Any
 
-from hybrid_mpc_ros.streams import diverted
+from hybrid_mpc_ros.utils.streams import diverted
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from typing import Any
 from hybrid_mpc_ros.cli.output import Output, to_json
 from hybrid_mpc_ros.experiments import RunLog, Summary, summarise
 from hybrid_mpc_ros.experiments.summary import Spread
-from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.scenario.tracked import targets_of, unit_of
 
 SUMMARY, FIGURE = "summary.json", "run.png"
 
 
 def finish_run(scenario: Scenario, log: RunLog, folder: Path) -> Output:
     """Score a run, and write its summary and its figure into `folder`."""
-    from hybrid_mpc_ros.experiments.pictures.figure import (
+    from hybrid_mpc_ros.plotting.run_figure import (
         save_figure,  # Matplotlib would delay the start.
     )
 

@@ -84,17 +84,17 @@ def _run_once(
 ) -> Output:
     from hybrid_mpc_ros.cli.results import finish_run
     from hybrid_mpc_ros.experiments import simulate
-    from hybrid_mpc_ros.experiments.pictures.animation import Film
+    from hybrid_mpc_ros.plotting.animation import Animation
 
-    film = Film(scenario) if args.animation else None
+    animation = Animation(scenario) if args.animation else None
     with progress(scenario.name, scenario.settings.simulation.duration) as show:
-        watch = None if film is None else film.shoot
+        watch = None if animation is None else animation.add_frame
         log = simulate(scenario, None, args.seed, conditions, progress=show, on_sample=watch)
     output = finish_run(scenario, log, folder)
-    if film is None:
+    if animation is None:
         return output
-    with progress("rendering", len(film), "frames") as show:
-        film.save(log, folder / ANIMATION, show)
+    with progress("rendering", len(animation), "frames") as show:
+        animation.save(log, folder / ANIMATION, show)
     return Output(f"{output.text}\n{'animation':<13}{folder / ANIMATION}", output.data)
 
 
@@ -102,10 +102,10 @@ def _run_seeds(
     scenario: "Scenario", conditions: "Conditions", args: argparse.Namespace, folder: Path
 ) -> Output:
     from hybrid_mpc_ros.cli.results import FIGURE, save_summary
-    from hybrid_mpc_ros.experiments.pictures.figure import save_figure
     from hybrid_mpc_ros.experiments.seeds import run_seeds
     from hybrid_mpc_ros.experiments.summary import combine, summarise
-    from hybrid_mpc_ros.experiments.targets import targets_of
+    from hybrid_mpc_ros.plotting.run_figure import save_figure
+    from hybrid_mpc_ros.scenario.tracked import targets_of
 
     seeds, logs = range(args.seed, args.seed + args.seeds), []
     with progress(scenario.name, len(seeds), "seeds") as show:

@@ -17,10 +17,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from hybrid_mpc_ros.nodes.process import run_node
+    from hybrid_mpc_ros.nodes.common.process import run_node
 
     def create() -> Any:
-        from hybrid_mpc_ros.nodes.simulator import SimulatorNode
+        from hybrid_mpc_ros.nodes.simulator.node import SimulatorNode
 
         return SimulatorNode()
 

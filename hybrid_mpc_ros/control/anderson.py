@@ -8,7 +8,7 @@ from collections import deque
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.utils.arrays import Array
 
 DEPTH = 4
 REACH = 1.0  # the largest correction of any state

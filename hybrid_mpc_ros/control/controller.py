@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control.delay import Delay
 from hybrid_mpc_ros.control.options import ControllerOptions
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
 from hybrid_mpc_ros.ocp.stages import Stages
 from hybrid_mpc_ros.qpcc import QPCC, Status
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

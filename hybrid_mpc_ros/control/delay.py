@@ -10,10 +10,10 @@ from collections import deque
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.ocp import ControlProblem, Reference
 from hybrid_mpc_ros.ocp.plan import step_means
 from hybrid_mpc_ros.ocp.window import Window
+from hybrid_mpc_ros.utils.arrays import Array
 
 MOST_LEAD_STEPS = 10
 AGE_ADAPTATION = 0.05  # the weight of one sample in the usual age

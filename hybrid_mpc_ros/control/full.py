@@ -1,8 +1,8 @@
 """Ideal MPC, as the yardstick: the nonlinear problem, solved after the state is known."""
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control.sqpcc import SQPCCController
 from hybrid_mpc_ros.qpcc import Status
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 class Full(SQPCCController):

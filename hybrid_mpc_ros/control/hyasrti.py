@@ -1,7 +1,7 @@
 """HyAS-RTI, the hybrid advanced-step real-time iteration."""
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control.sqpcc import SQPCCController
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 class HyASRTI(SQPCCController):

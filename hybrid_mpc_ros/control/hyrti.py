@@ -1,7 +1,7 @@
 """HyRTI, the hybrid real-time iteration: one SQPCC iteration for each sample."""
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control.sqpcc import SQPCCController
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 class HyRTI(SQPCCController):

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.qpcc import SolverOptions
-from hybrid_mpc_ros.settings import Settings
+from hybrid_mpc_ros.utils.settings import Settings
 
 ALGORITHMS = ("hyrti", "hyasc", "hyasrti", "full", "smoothed")
 
@@ -25,9 +25,9 @@ class ControllerOptions(Settings):
     delay: float = Field(default=0.0, ge=0, le=10)
     """The time from a command leaving to the actuator applying it, in s."""
     damping: float = Field(default=0.0, ge=0, le=1000)
-    """HyRTI and HyAS-RTI: a state's move in the feedback costs this share of its weight.
+    """HyRTI and HyAS-RTI: Levenberg-Marquardt regularisation, as a fraction of the state weights.
 
-    If a scenario leaves it out, HyAS-RTI takes 1.
+    In a scenario, the default is 1 for HyAS-RTI and 0 for HyRTI.
     """
     advanced_iterations: int = Field(default=1, ge=0, le=100)
     """HyAS-RTI: the SQPCC iterations at the predicted state."""

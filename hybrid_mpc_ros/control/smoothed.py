@@ -1,6 +1,5 @@
 """Smoothed MPC, as a yardstick: G·H = τ makes an ordinary program, which Ipopt solves."""
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control.controller import Controller
 from hybrid_mpc_ros.control.options import ControllerOptions
 from hybrid_mpc_ros.mpcc.homotopy import Relaxation
@@ -8,6 +7,7 @@ from hybrid_mpc_ros.ocp import ControlProblem
 from hybrid_mpc_ros.ocp.transcription import Transcription
 from hybrid_mpc_ros.qpcc import Status
 from hybrid_mpc_ros.qpcc.solver import has_passed
+from hybrid_mpc_ros.utils.arrays import Array
 
 APPROACH = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 

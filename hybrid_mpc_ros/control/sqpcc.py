@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control.anderson import Anderson
 from hybrid_mpc_ros.control.controller import Controller
 from hybrid_mpc_ros.control.options import ControllerOptions
@@ -17,6 +16,7 @@ from hybrid_mpc_ros.ocp.linearisation import Linearisation
 from hybrid_mpc_ros.qpcc import QPCC, IpoptSolver, Status
 from hybrid_mpc_ros.qpcc.solver import has_passed
 from hybrid_mpc_ros.riccati import RiccatiSolver
+from hybrid_mpc_ros.utils.arrays import Array
 
 STARTING_ITERATIONS = 10
 SEARCHES = 2  # of the iterations to convergence, those that look for other contacts

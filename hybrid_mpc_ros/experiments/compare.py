@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.experiments.lockstep import Conditions, simulate
@@ -19,6 +18,7 @@ from hybrid_mpc_ros.mpcc.point import Point
 from hybrid_mpc_ros.ocp import Plan
 from hybrid_mpc_ros.ocp.transcription import Transcription
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.utils.arrays import Array
 
 MOST_HOMOTOPIES = 80
 SAME_OBJECTIVE = 0.01

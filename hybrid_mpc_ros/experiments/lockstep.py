@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.plants import Mismatch, Plant, make_plant
 from hybrid_mpc_ros.safety import Supervisor
 from hybrid_mpc_ros.scenario import Scenario, make_controller
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True)

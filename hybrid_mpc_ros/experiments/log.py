@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.plants import ContactEvent
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.urdf import NO_LIMIT
+from hybrid_mpc_ros.utils.arrays import Array
 
 MAX_JOINTS = 50
 STANDARD_GRAVITY = 9.81

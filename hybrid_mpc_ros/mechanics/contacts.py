@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import casadi as ca
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.shapes import Shape, Sphere, length
 from hybrid_mpc_ros.mechanics.symbolic import Posture, constant, evaluate
+from hybrid_mpc_ros.utils.arrays import Array
 
 # A mechanism counts as planar if it leaves its plane by less than this angle: 1.57 means π/2.
 _FLAT = 5e-3

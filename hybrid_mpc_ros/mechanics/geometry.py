@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pinocchio as pin
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.markup import add, add_origin, amount, mesh_file, numbers, origin
 from hybrid_mpc_ros.mechanics.shapes import Box, Capsule, Cylinder, Plane, Shape, Sphere
+from hybrid_mpc_ros.mechanics.xml import add, add_origin, amount, mesh_file, numbers, origin
+from hybrid_mpc_ros.utils.arrays import Array
 
 # Standard URDF has no plane. These boxes stand in for one, in a simulator and in a picture.
 _SOLID_PLANE = np.array([200.0, 200.0, 2.0])

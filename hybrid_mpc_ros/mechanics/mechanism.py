@@ -8,13 +8,13 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
 from hybrid_mpc_ros.mechanics.contacts import Contact, ContactState, common_plane, contact_points
 from hybrid_mpc_ros.mechanics.scales import measure
 from hybrid_mpc_ros.mechanics.stepping import end_stops, time_stepping
 from hybrid_mpc_ros.mechanics.symbolic import Posture
+from hybrid_mpc_ros.utils.arrays import Array
 
 MAX_CONTACT_POINTS = 32
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY
 from hybrid_mpc_ros.mechanics.contacts import ContactPoint
 from hybrid_mpc_ros.mechanics.symbolic import Posture, evaluate
+from hybrid_mpc_ros.utils.arrays import Array
 
 PLACEHOLDER = 50.0
 """URDF demands limits. One above this, in SI units and in the robot's scales, means none."""

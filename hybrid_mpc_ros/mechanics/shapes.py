@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 class Surface(NamedTuple):

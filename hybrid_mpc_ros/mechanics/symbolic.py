@@ -9,8 +9,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 def constant(values: ArrayLike, noise: float = 1e-14) -> ca.SX:

@@ -9,10 +9,10 @@ import numpy as np
 import pinocchio as pin
 
 from hybrid_mpc_ros.errors import InputError, unknown
-from hybrid_mpc_ros.files import blame
 from hybrid_mpc_ros.mechanics import geometry
-from hybrid_mpc_ros.mechanics.markup import add, add_origin, amount, numbers, origin, read_xml
 from hybrid_mpc_ros.mechanics.shapes import Shape
+from hybrid_mpc_ros.mechanics.xml import add, add_origin, amount, numbers, origin, read_xml
+from hybrid_mpc_ros.utils.files import blame
 
 MAX_LINKS = 500
 NO_LIMIT = 1e6

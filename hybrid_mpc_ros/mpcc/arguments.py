@@ -7,8 +7,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array, spread
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.utils.arrays import Array, spread
 
 Expression = Any
 """A CasADi SX or MX expression, or a list of them."""

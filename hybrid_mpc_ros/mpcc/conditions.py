@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
 from hybrid_mpc_ros.mpcc.qp import QP, Step, row_lengths, solve_qp
+from hybrid_mpc_ros.utils.arrays import Array
 
 Kind = Literal["S", "M", "C", "A", "W"]
 

@@ -11,11 +11,11 @@ from typing import Literal
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.mpcc.point import Point
 from hybrid_mpc_ros.mpcc.problem import MPCC
 from hybrid_mpc_ros.mpcc.solution import Solution
 from hybrid_mpc_ros.mpcc.sqpcc import sqpcc
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 EventKind = Literal["kink", "branch", "jump"]
 

@@ -8,9 +8,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
-from hybrid_mpc_ros.interrupts import interruptible
 from hybrid_mpc_ros.mpcc.problem import MPCC
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.interrupts import interruptible
 
 RELAXATIONS = (1.0, 1e-1, 1e-2, 1e-4, 1e-6, 1e-8)
 _CROSSED_BOUNDS = "Invalid_Problem_Definition"  # such as w ≤ 1 beside w ≥ 2

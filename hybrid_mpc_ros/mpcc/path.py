@@ -7,7 +7,6 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mpcc.arguments import check_count
 from hybrid_mpc_ros.mpcc.events import Event, find_events
@@ -17,6 +16,7 @@ from hybrid_mpc_ros.mpcc.qp import Step, solve_qp
 from hybrid_mpc_ros.mpcc.solution import Solution, Status, check_solution
 from hybrid_mpc_ros.mpcc.solver import solve
 from hybrid_mpc_ros.mpcc.subproblem import solve_qpcc
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 class SolutionPath(list[Solution]):

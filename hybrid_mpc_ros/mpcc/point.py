@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.mpcc.arguments import check_tolerance
 from hybrid_mpc_ros.mpcc.problem import MPCC
 from hybrid_mpc_ros.mpcc.qp import QP
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 TOLERANCE = 1e-6
 """The default for when a constraint is active or satisfied, and when a gradient vanishes."""

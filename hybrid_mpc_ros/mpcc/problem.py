@@ -8,9 +8,9 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mpcc.arguments import Expression, column, finite_vector, symbol_type, vector
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
-from hybrid_mpc_ros.arrays import Array, Mask
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 _DEPENDENT = 1e-10
 _ROUNDING = 1e-13
@@ -107,7 +107,7 @@ def _inverse_and_null_space(rows: Array) -> tuple[Array, Array]:
 def _inverse_root(qp: QP, free: Array, held: Array, gradient: Array) -> Array:
     """R, such that the inverse of R Rᵀ is a positive definite version of the reduced Hessian.
 
-    The block that leaves the held rows alone is mended first, and the Schur complement after it.
+    The block that leaves the held rows alone is corrected first, and the Schur complement after it.
     Near a regular minimiser the first needs no change, so the step remains Newton's.
     """
     hessian = free.T @ qp.hessian @ free

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mpcc.conditions import classify, tangent_bounds
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.problem import MPCC
 from hybrid_mpc_ros.mpcc.qp import null_space
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.mpcc.conditions import classify, tangent_bounds
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
@@ -15,6 +14,7 @@ from hybrid_mpc_ros.mpcc.qp import QP, null_space
 from hybrid_mpc_ros.mpcc.second_order import binding_rows
 from hybrid_mpc_ros.mpcc.solution import Solution, check_solution
 from hybrid_mpc_ros.mpcc.subproblem import solve_qpcc
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

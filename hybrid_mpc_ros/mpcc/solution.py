@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mpcc.conditions import Stationarity
 from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
+from hybrid_mpc_ros.utils.arrays import Array
 
 Status = Literal["solved", "predicted", "infeasible", "unbounded", "iteration limit", "stalled"]
 

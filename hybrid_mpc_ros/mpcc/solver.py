@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.mpcc.arguments import check_count
 from hybrid_mpc_ros.mpcc.branches import branch_nlp
@@ -18,6 +17,7 @@ from hybrid_mpc_ros.mpcc.second_order import binding_rows, flat_directions
 from hybrid_mpc_ros.mpcc.solution import Solution
 from hybrid_mpc_ros.mpcc.sqpcc import MAX_ITERATIONS, sqpcc
 from hybrid_mpc_ros.mpcc.subproblem import solve_on_any_branch
+from hybrid_mpc_ros.utils.arrays import Array
 
 METHODS = ("auto", "sqpcc", "homotopy")
 _EXACT = {"tol": 1e-10, "bound_relax_factor": 0.0}

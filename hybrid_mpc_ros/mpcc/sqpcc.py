@@ -9,13 +9,13 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.mpcc.conditions import classify
 from hybrid_mpc_ros.mpcc.homotopy import Relaxation
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.qp import Step, solve_qp
 from hybrid_mpc_ros.mpcc.solution import Solution, Status
 from hybrid_mpc_ros.mpcc.subproblem import solve_on_touching_branches, solve_qpcc
+from hybrid_mpc_ros.utils.arrays import Array
 
 MAX_ITERATIONS = 200
 _CONVERGED = 5e-11

@@ -7,9 +7,9 @@ need the nearby one, so the search begins there and leaves it only where it has 
 import numpy as np
 from numpy.typing import NDArray
 
-from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.mpcc.qp import QP, Step, solve_qp
 from hybrid_mpc_ros.qpcc import QPCC, IpoptSolver
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 Pairs = NDArray[np.intp]
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Grid:
 
     @classmethod
     def growing(cls, sample_time: float, horizon: float, intervals: int = 24) -> "Grid":
-        """Intervals that grow evenly from the sample time, and fewer if equal ones suffice."""
+        """A non-uniform grid that grows linearly, or a uniform one if that covers the horizon."""
         if intervals == 1 or horizon <= intervals * sample_time:
             return cls.uniform(sample_time, min(intervals, max(1, round(horizon / sample_time))))
         durations = np.linspace(sample_time, 2 * horizon / intervals - sample_time, intervals)

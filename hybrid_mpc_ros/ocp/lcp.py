@@ -5,7 +5,7 @@ It is known to solve the problems of contact with Coulomb friction, which are no
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array, Mask
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 _ROUNDING = 1e-11
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.ocp.jacobians import Jacobians
 from hybrid_mpc_ros.ocp.problem import Constraint, ControlProblem
 from hybrid_mpc_ros.ocp.stages import Stages
-from hybrid_mpc_ros.ocp.tangents import Tangents
 from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.qpcc import QPCC, Affine
+from hybrid_mpc_ros.utils.arrays import Array
 
 Y_WEIGHT = 1e-6
 """Each step pays this times ‖y‖², because a sliding speed is unbounded without contact."""
@@ -35,13 +35,13 @@ class Linearisation:
         }
         undecided, sent = ca.SX.sym("undecided"), ca.SX.sym("sent", system.u.numel())
         acted = ca.substitute(list(physics.values()), [system.u], [undecided * system.u + sent])
-        self._steps = Tangents(
+        self._steps = Jacobians(
             dict(zip(physics, acted, strict=True), residual=ca.sqrt(system.dt) * problem.residual),
             variables=ca.vertcat(system.y, system.u, system.x, system.x_next),
             parameters=ca.vertcat(system.dt, undecided, sent, problem.p),
             count=len(grid.steps),
         )
-        self._end = Tangents(
+        self._end = Jacobians(
             {"inequalities": -terminal, "residual": problem.terminal_residual},
             variables=system.x,
             parameters=problem.p,
@@ -65,7 +65,7 @@ class Linearisation:
         """The QPCC at `z`, from the state `x0`.
 
         Without `derivatives`, those of the last call are kept and only the values are new.
-        `damping` is Marquardt's: moving a state from `z` costs that share of its own weight.
+        `damping` is Levenberg-Marquardt regularisation, as a fraction of the state weights.
         """
         stages, steps, end = self.stages, self._steps, self._end
         x = z[:, stages.x]

@@ -8,11 +8,11 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array, spread
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.ocp.grid import Grid
 from hybrid_mpc_ros.ocp.reference import Reference
 from hybrid_mpc_ros.ocp.system import HybridSystem, check_expression, check_symbols, nothing
+from hybrid_mpc_ros.utils.arrays import Array, spread
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 class Reference:

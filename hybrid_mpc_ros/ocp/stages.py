@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.ocp.grid import Grid
 from hybrid_mpc_ros.ocp.plan import Plan
 from hybrid_mpc_ros.ocp.problem import ControlProblem
 from hybrid_mpc_ros.ocp.window import Window
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

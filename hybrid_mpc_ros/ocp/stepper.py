@@ -5,10 +5,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp.lcp import solve_lcp
 from hybrid_mpc_ros.ocp.system import HybridSystem
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 _ITERATIONS = 40
 _CONVERGED = 1e-8  # The last Newton step; the error that it leaves is about its square.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.ocp.problem import ControlProblem
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.plants.bullet_world import load_world, pybullet
@@ -16,7 +15,8 @@ from hybrid_mpc_ros.plants.contacts import Touch
 from hybrid_mpc_ros.plants.damping import steady_step
 from hybrid_mpc_ros.plants.plant import Plant
 from hybrid_mpc_ros.scenario import Scenario
-from hybrid_mpc_ros.streams import silenced
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.streams import silenced
 
 # The fields of one of PyBullet's contact points. Forces act on its link A.
 _LINK_A, _POSITION, _NORMAL, _NORMAL_FORCE = 3, 5, 7, 9

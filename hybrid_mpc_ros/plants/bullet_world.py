@@ -10,12 +10,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mechanics import Mechanism
-from hybrid_mpc_ros.mechanics.markup import add
+from hybrid_mpc_ros.mechanics.xml import add
 from hybrid_mpc_ros.plants.damping import steady_damping
-from hybrid_mpc_ros.streams import silenced
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.streams import silenced
 
 with silenced(2):  # It greets from C.
     import pybullet

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
+from hybrid_mpc_ros.utils.arrays import Array
 
 EventKind = Literal["make", "break", "stick", "slip"]
 

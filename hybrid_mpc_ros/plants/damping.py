@@ -11,9 +11,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.utils.arrays import Array
 
 STEADY_SHARE = 1.5
 MOST_DIVISIONS = 100

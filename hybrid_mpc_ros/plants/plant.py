@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError, RunError, unknown
 from hybrid_mpc_ros.plants.contacts import (
     ContactEvent,
@@ -18,6 +17,7 @@ from hybrid_mpc_ros.plants.contacts import (
     Touch,
 )
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.utils.arrays import Array
 
 ROUNDING = 1e-9  # s; times that are this close are the same.
 

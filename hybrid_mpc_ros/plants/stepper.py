@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.ocp.stepper import Stepper
 from hybrid_mpc_ros.plants.contacts import Touch
 from hybrid_mpc_ros.plants.plant import ROUNDING, Plant
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 class StepperPlant(Plant):

@@ -5,12 +5,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array, Mask
-from hybrid_mpc_ros.interrupts import interruptible
 from hybrid_mpc_ros.qpcc.problem import QPCC
 from hybrid_mpc_ros.qpcc.solution import Multipliers, Status
 from hybrid_mpc_ros.qpcc.solver import EXACT, Solver, SolverOptions, has_passed
 from hybrid_mpc_ros.qpcc.sparse import SparseProgram
+from hybrid_mpc_ros.utils.arrays import Array, Mask
+from hybrid_mpc_ros.utils.interrupts import interruptible
 
 ITERATIONS_PER_BUDGET = 10  # Ipopt needs several times as many iterations as the Riccati solver
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.arrays import Array, Mask, spread
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.qpcc.storage import read_arrays, write_arrays
+from hybrid_mpc_ros.utils.arrays import Array, Mask, spread
 
 Rows = tuple[ArrayLike, ArrayLike]
 

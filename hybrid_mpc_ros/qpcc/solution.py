@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.qpcc.problem import QPCC
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 class Status(str, Enum):

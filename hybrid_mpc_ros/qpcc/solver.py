@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.qpcc.problem import QPCC
 from hybrid_mpc_ros.qpcc.solution import Multipliers, Solution, Status
-from hybrid_mpc_ros.settings import Settings
+from hybrid_mpc_ros.utils.arrays import Array, Mask
+from hybrid_mpc_ros.utils.settings import Settings
 
 EXACT = 1e-9
 """How well a solve on a branch meets its constraints."""

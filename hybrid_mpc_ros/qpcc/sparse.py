@@ -3,9 +3,9 @@
 import casadi as ca
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.qpcc.problem import QPCC, Affine
 from hybrid_mpc_ros.qpcc.solution import Multipliers
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 
 def _blocks(problem: QPCC) -> dict[str, Array]:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.utils.arrays import Array
 
 FORMAT = 1
 MAX_BYTES = 1 << 30

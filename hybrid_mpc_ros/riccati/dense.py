@@ -1,8 +1,8 @@
 """Small dense linear algebra, on matrices whose rows are padded to a whole number of lanes."""
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.riccati.jit import kernel
-from hybrid_mpc_ros.riccati.lanes import LANES, fma, load, store, total, zero
+from hybrid_mpc_ros.riccati.simd import LANES, fma, load, store, total, zero
+from hybrid_mpc_ros.utils.arrays import Array
 
 TILE = 4  # rows of a product that are summed at once, to hide the latency of each sum
 

@@ -5,13 +5,13 @@ import math
 import numba
 from numba import types
 
-from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.qpcc import QPCC, Multipliers, Solver, SolverOptions, Status
 from hybrid_mpc_ros.qpcc.solver import EXACT, has_passed
 from hybrid_mpc_ros.riccati import newton
 from hybrid_mpc_ros.riccati.jit import compile_entry
 from hybrid_mpc_ros.riccati.newton import Goal
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 WARM_STEPS = 10  # from the checkpoint, before its barrier is loosened
 FOLLOWING_STEPS = 30  # from the last solution, before a search

@@ -2,7 +2,7 @@
 
 from hybrid_mpc_ros.riccati.dense import TILE, add_row, add_tile, dot
 from hybrid_mpc_ros.riccati.jit import kernel
-from hybrid_mpc_ros.riccati.lanes import LANES, fma, load, store, zero
+from hybrid_mpc_ros.riccati.simd import LANES, fma, load, store, zero
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 
 LOST = 1e-15  # a pivot that has shrunk by this much holds nothing but rounding error

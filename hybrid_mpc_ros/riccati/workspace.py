@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybrid_mpc_ros.arrays import Array, Mask
 from hybrid_mpc_ros.qpcc import QPCC, Multipliers
 from hybrid_mpc_ros.riccati.dense import TILE
-from hybrid_mpc_ros.riccati.lanes import LANES
+from hybrid_mpc_ros.riccati.simd import LANES
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 
 class Sizes(NamedTuple):

@@ -4,28 +4,25 @@ from typing import Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
-from hybrid_mpc_ros.settings import Settings
+from hybrid_mpc_ros.estimation.settings import JointStateSettings
 
 
-class SafetySettings(Settings):
+class SafetySettings(JointStateSettings):
     """What stands between the solver and the motors."""
 
     stop_command: Literal["zero", "gravity"] = "zero"
     """What a stop sends: no effort, or the effort that held the last known pose against gravity."""
-    state_timeout: PositiveFloat = 0.1
-    """Seconds without a state, by the controller's own clock, after which it stops."""
     plan_timeout: NonNegativeFloat = 0.2
     """Seconds for which the last good plan is followed while solves fail or are late."""
     braking_time: PositiveFloat = 0.05
     """Time constant in seconds of the damping in a hold. At least two samples are used."""
     position_limits: dict[str, tuple[float, float]] = Field(default_factory=dict)
-    """[lowest, highest] by joint. Past one, the robot is held until it is activated again."""
+    """[lowest, highest] by joint. Past one, the robot is held until it is activated again.
+
+    The plan does not know them: it keeps to `robot.position_limit`.
+    """
     velocity_limits: dict[str, PositiveFloat] = Field(default_factory=dict)
     """Highest speed by joint. Past one, the robot is held until it is activated again."""
-    velocity_window: float = Field(default=0.003, gt=0, le=0.1)
-    """Shortest time in seconds over which a velocity that the driver leaves out is estimated."""
-    unwrap: bool = True
-    """Count the turns of continuous joints. False for a driver that counts them itself."""
 
     @field_validator("position_limits")
     @classmethod

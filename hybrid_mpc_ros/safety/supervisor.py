@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.control import Controller, Feedback
-from hybrid_mpc_ros.safety.joint_states import LARGEST_READING
-from hybrid_mpc_ros.safety.robot import Robot
+from hybrid_mpc_ros.drives.robot import Robot
 from hybrid_mpc_ros.safety.settings import SafetySettings
+from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 
 
 class Mode(enum.Enum):
@@ -99,7 +98,7 @@ class Supervisor:
         result = self.controller.feedback(x, age, deadline)
         overrun = 0.0 if deadline is None else time.perf_counter() - deadline
         if not (result.ok and np.isfinite(result.u).all()):
-            # Too little time and a bad problem call for different mends.
+            # Too little time and a bad problem call for different fixes.
             why = "" if result.status.usable else f" ({result.status})"
             return self._fall_back(x, result.u, f"the solve failed{why}", result, failed=True)
         if overrun > self.controller.sample_time:

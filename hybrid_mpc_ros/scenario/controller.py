@@ -20,7 +20,10 @@ class ControllerSettings(ControllerOptions):
     horizon: float = Field(default=1.5, gt=0, le=1000)
     """How far the controller looks ahead, in s."""
     intervals: int = Field(default=24, ge=1, le=MAX_STEPS)
-    """The most control intervals in the horizon. They grow evenly, if equal ones are too few."""
+    """The most control intervals in the horizon.
+
+    If equal ones would not cover it, the grid is non-uniform and they grow linearly.
+    """
     steps: tuple[Annotated[int, Field(ge=1, le=100)], ...] = ()
     """The integration steps in each of the first intervals. The others have one."""
 

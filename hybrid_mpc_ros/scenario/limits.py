@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.scales import without_placeholders
 from hybrid_mpc_ros.scenario.names import by_name, check_names
 from hybrid_mpc_ros.scenario.schema import RobotSettings
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ from pathlib import Path
 from hybrid_mpc_ros.control import Controller, create_controller
 from hybrid_mpc_ros.control.options import algorithm_name
 from hybrid_mpc_ros.errors import InputError, unknown
-from hybrid_mpc_ros.files import blame, read_text
-from hybrid_mpc_ros.scenario.document import MAX_MEGABYTES, parse_yaml
 from hybrid_mpc_ros.scenario.scenario import Scenario
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
 from hybrid_mpc_ros.scenario.validation import validate
-from hybrid_mpc_ros.share import missing_package, resolve, share_folder
+from hybrid_mpc_ros.scenario.yaml_reader import MAX_MEGABYTES, parse_yaml
+from hybrid_mpc_ros.utils.files import blame, read_text
+from hybrid_mpc_ros.utils.packages import missing_package, resolve, share_folder
 
 _log = logging.getLogger(__name__)
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.files import blame
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.scenario.names import by_name, check_names
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.files import blame
 
 # What an error of one scale in every coordinate costs in a task that suits the solver as it is.
 _USUAL_COST = 35.0

@@ -9,19 +9,19 @@ import casadi as ca
 import numpy as np
 import yaml
 
-from hybrid_mpc_ros.arrays import Array
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.files import blame
 from hybrid_mpc_ros.ocp import ControlProblem, Grid, Reference
 from hybrid_mpc_ros.safety import Robot
-from hybrid_mpc_ros.scenario.bounds import joint_bounds, link_bounds
-from hybrid_mpc_ros.scenario.doubts import doubts
+from hybrid_mpc_ros.scenario.constraints import joint_bounds, link_bounds
 from hybrid_mpc_ros.scenario.limits import build_limits
+from hybrid_mpc_ros.scenario.mechanism import build_mechanism, find_urdf
 from hybrid_mpc_ros.scenario.names import check_names
 from hybrid_mpc_ros.scenario.objective import build_objective
-from hybrid_mpc_ros.scenario.robot import build_mechanism, find_urdf
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
 from hybrid_mpc_ros.scenario.validation import validate
+from hybrid_mpc_ros.scenario.warnings import find_warnings
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.files import blame
 
 MAX_PROBLEM_SIZE = 4_000_000
 """Steps × (variables of a step)², which is what the solver's memory grows with."""
@@ -63,7 +63,7 @@ class Scenario:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What can run, but is probably a mistake."""
-        return tuple(doubts(self.mechanism, self.limits, self._objective))
+        return tuple(find_warnings(self.mechanism, self.limits, self._objective))
 
     @property
     def robot(self) -> Robot:

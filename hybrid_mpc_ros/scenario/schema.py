@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from hybrid_mpc_ros.safety import SafetySettings
 from hybrid_mpc_ros.scenario.controller import ControllerSettings
-from hybrid_mpc_ros.settings import Settings
+from hybrid_mpc_ros.utils.settings import Settings
 
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 Weight = Annotated[float, Field(ge=0, le=1e12)]
@@ -27,7 +27,10 @@ class RobotSettings(Settings):
     effort_limit: Positive | dict[str, Positive] = Field(default_factory=dict)
     """Largest torque or force, for all actuated joints or by joint, in place of the URDF's."""
     position_limit: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
-    """[lowest, highest] by joint, for the plan, in place of the URDF's."""
+    """[lowest, highest] by joint, for the plan, in place of the URDF's.
+
+    It stops no robot: `safety.position_limits` does that.
+    """
     velocity_limit: Positive | dict[str, Positive] = Field(default_factory=dict)
     """Highest speed in the plan, for all joints or by joint, in place of the URDF's."""
     locked: Names | dict[str, Number] = Field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Check data against the schema, and say the first fault in one line: the key, and the mend."""
+"""Check data against the schema, and say the first fault in one line: the key, and the fix."""
 
 import reprlib
 import typing
@@ -41,7 +41,7 @@ def validate(data: Any) -> ScenarioSettings:
         key=lambda f: (len(f[0]), not f[1]["type"].endswith("_type"), len(f[1]["loc"])),
     )
     path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)
-    raise InputError(" ".join(f"{path.removeprefix('.')}: {_mend(fault, keys)}".split()))
+    raise InputError(" ".join(f"{path.removeprefix('.')}: {_fix(fault, keys)}".split()))
 
 
 def _keys(fault: ErrorDetails, data: Any) -> _Keys:
@@ -57,7 +57,7 @@ def _keys(fault: ErrorDetails, data: Any) -> _Keys:
     return tuple(keys)
 
 
-def _mend(fault: ErrorDetails, keys: _Keys) -> str:
+def _fix(fault: ErrorDetails, keys: _Keys) -> str:
     kind, value, context = fault["type"], fault["input"], fault.get("ctx", {})
     if value is None and str(keys[-1])[:1].isdigit() and isinstance(keys[-1], str):
         return "a comma begins a new entry; write decimals with a point"

@@ -23,9 +23,9 @@ def test_a_run_ends_with_a_few_lines_a_summary_and_a_figure(hybrid_mpc, tmp_path
     summary = json.loads((folder / "summary.json").read_text())
     assert f"{summary['cost']:.4g}" in result.out
     assert (summary["samples"], summary["missed_deadlines"]) == (10, 0)
-    with Image.open(folder / "run.png") as figure, Image.open(folder / "run.gif") as film:
+    with Image.open(folder / "run.png") as figure, Image.open(folder / "run.gif") as animation:
         assert len(figure.getcolors(10**6)) > 100
-        assert (film.n_frames, film.info["duration"]) == (10, 100)
+        assert (animation.n_frames, animation.info["duration"]) == (10, 100)
 
 
 def test_every_option_reaches_the_run(hybrid_mpc, paper_scenario):
@@ -65,7 +65,7 @@ def test_an_earlier_run_is_never_overwritten(hybrid_mpc, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("words", "mend"),
+    ("words", "fix"),
     [
         ("finger_weel", "did you mean 'finger_wheel'"),
         ("--algorithm hyrt", "did you mean 'hyrti'"),
@@ -83,11 +83,11 @@ def test_an_earlier_run_is_never_overwritten(hybrid_mpc, tmp_path):
         ("--ros-args", "unrecognized"),
     ],
 )
-def test_bad_input_is_one_line_and_leaves_nothing(hybrid_mpc, tmp_path, words, mend):
+def test_bad_input_is_one_line_and_leaves_nothing(hybrid_mpc, tmp_path, words, fix):
     result = hybrid_mpc("simulate", *words.split())
     [line] = result.err.splitlines()
     assert (result.status, result.out, list(tmp_path.iterdir())) == (2, "", [])
-    assert mend in line
+    assert fix in line
 
 
 def test_a_scenario_named_in_a_legacy_code_page_gets_its_figure(hybrid_mpc, tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from hybrid_mpc_ros.control import ControllerOptions, create_controller
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp import Reference, Stepper
-from hybrid_mpc_ros.ocp.tangents import Tangents
+from hybrid_mpc_ros.ocp.jacobians import Jacobians
 from hybrid_mpc_ros.qpcc import Status
 
 REAL_TIME = ["hyrti", "hyasc", "hyasrti"]
@@ -34,14 +34,14 @@ def ready(paper_scenario, start):
 @pytest.fixture
 def evaluations(monkeypatch):
     """For each evaluation of the steps' model, whether it had derivatives."""
-    calls, evaluate = [], Tangents.evaluate
+    calls, evaluate = [], Jacobians.evaluate
 
     def spy(self, derivatives=True):
         if len(self.variables) > 1:
             calls.append(derivatives)
         return evaluate(self, derivatives)
 
-    monkeypatch.setattr(Tangents, "evaluate", spy)
+    monkeypatch.setattr(Jacobians, "evaluate", spy)
     return calls
 
 

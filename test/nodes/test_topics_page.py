@@ -8,9 +8,9 @@ import pytest
 import yaml
 from ros_bench import Bench, values
 
-from hybrid_mpc_ros.nodes import topics
-from hybrid_mpc_ros.nodes.controller import ControllerNode
-from hybrid_mpc_ros.nodes.simulator import SimulatorNode
+from hybrid_mpc_ros.nodes.common import topics
+from hybrid_mpc_ros.nodes.controller.node import ControllerNode
+from hybrid_mpc_ros.nodes.simulator.node import SimulatorNode
 from hybrid_mpc_ros.safety import Mode
 
 ROOT = Path(__file__).parents[2]

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 from hybrid_mpc_ros import make_controller
+from hybrid_mpc_ros.benchmarking.replay import replay
 from hybrid_mpc_ros.experiments import simulate
-from hybrid_mpc_ros.experiments.bench.replay import replay
 from hybrid_mpc_ros.qpcc import SolverOptions, Status
 from hybrid_mpc_ros.riccati import RiccatiSolver, jit
 

@@ -184,7 +184,7 @@ def test_aliases_that_multiply_are_refused_before_they_are_written_out():
 
 
 def test_a_problem_too_large_for_memory_is_refused(tmp_path):
-    from hybrid_mpc_ros.experiments.chains import chain_scenario
+    from hybrid_mpc_ros.benchmarking.generated_robots import chain_scenario
 
     with pytest.raises(InputError, match="controller: 2000 steps of 67 variables are too many"):
         chain_scenario(12, 8, tmp_path).with_settings(

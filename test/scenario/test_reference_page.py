@@ -6,18 +6,18 @@ from pathlib import Path
 
 from pydantic_core import to_jsonable_python
 
-from hybrid_mpc_ros.mechanics import bodies, markup, mechanism, urdf
-from hybrid_mpc_ros.scenario import ScenarioSettings, controller, document, scenario
+from hybrid_mpc_ros.mechanics import bodies, mechanism, urdf, xml
+from hybrid_mpc_ros.scenario import ScenarioSettings, controller, scenario, yaml_reader
 from hybrid_mpc_ros.scenario.validation import settings_class
 
 PAGE = Path(__file__).parents[2] / "docs" / "scenario.md"
 TABLE = re.compile(r"(<!-- table: (\w+) -->\n)(?:\|.*\n)*")
 LIMITS = {
-    "Size of a scenario file, in MB": document.MAX_MEGABYTES,
-    "Levels of YAML nesting": document.MAX_DEPTH,
-    "YAML aliases": document.MAX_ALIASES,
-    "YAML values, with the aliases written out": document.MAX_VALUES,
-    "Size of each URDF or xacro file, in MB": markup.MAX_MEGABYTES,
+    "Size of a scenario file, in MB": yaml_reader.MAX_MEGABYTES,
+    "Levels of YAML nesting": yaml_reader.MAX_DEPTH,
+    "YAML aliases": yaml_reader.MAX_ALIASES,
+    "YAML values, with the aliases written out": yaml_reader.MAX_VALUES,
+    "Size of each URDF or xacro file, in MB": xml.MAX_MEGABYTES,
     "Links": urdf.MAX_LINKS,
     "Moving joints": bodies.MAX_JOINTS,
     "Pairs of shapes in all contacts": mechanism.MAX_CONTACT_POINTS,

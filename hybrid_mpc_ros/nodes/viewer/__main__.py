@@ -5,9 +5,9 @@ import sys
 
 from rclpy.node import Node
 
-from hybrid_mpc_ros import extras
-from hybrid_mpc_ros.nodes.onlooker import run_onlooker
+from hybrid_mpc_ros.nodes.common.observer import run_observer
 from hybrid_mpc_ros.scenario import load_scenario
+from hybrid_mpc_ros.utils import extras
 
 
 def _create(args: argparse.Namespace) -> Node:
@@ -21,4 +21,4 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="viewer", description=__doc__)
     parser.add_argument("scenario", help="a shipped scenario's name, or a path")
     parser.add_argument("--port", type=int, default=8080, help="the next free one if it is taken")
-    sys.exit(run_onlooker(parser, _create))
+    sys.exit(run_observer(parser, _create))

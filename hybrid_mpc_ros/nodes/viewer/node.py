@@ -14,15 +14,15 @@ from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.experiments.messages import is_controller, number, signals_of, values_of
-from hybrid_mpc_ros.experiments.targets import targets_of
-from hybrid_mpc_ros.nodes import messages, topics
-from hybrid_mpc_ros.nodes.inbox import Inbox
-from hybrid_mpc_ros.nodes.onlooker import Onlooker
+from hybrid_mpc_ros.nodes.common import messages, topics
+from hybrid_mpc_ros.nodes.common.observer import Observer
+from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
 from hybrid_mpc_ros.nodes.viewer.panel import Panel
-from hybrid_mpc_ros.nodes.viewer.stage import Stage
+from hybrid_mpc_ros.nodes.viewer.scene_view import SceneView
 from hybrid_mpc_ros.scenario import Scenario
-from hybrid_mpc_ros.streams import silenced
+from hybrid_mpc_ros.scenario.tracked import targets_of
+from hybrid_mpc_ros.utils.message_fields import is_controller, number, signals_of, values_of
+from hybrid_mpc_ros.utils.streams import silenced
 
 FRAME_PERIOD = 0.04
 PANEL_PERIOD = 0.2
@@ -35,7 +35,7 @@ class _LocalServer(viser.ViserServer):
         """Open no tunnel to the internet, whatever a page asks for."""
 
 
-class ViewerNode(Onlooker):
+class ViewerNode(Observer):
     """Does next to nothing while no browser is connected."""
 
     def __init__(self, scenario: Scenario, port: int) -> None:
@@ -48,9 +48,9 @@ class ViewerNode(Onlooker):
         self._status = {"controller": "not heard yet", "samples": "none"}
         self._new_targets: deque[tuple[str, float]] = deque()
 
-        self._states = Inbox(self, JointState, topics.JOINT_STATES, _LATEST)
-        self._diagnostics = Inbox(self, DiagnosticArray, topics.DIAGNOSTICS)
-        self._events = Inbox(self, DiagnosticArray, topics.CONTACT_EVENTS)
+        self._states = PolledSubscription(self, JointState, topics.JOINT_STATES, _LATEST)
+        self._diagnostics = PolledSubscription(self, DiagnosticArray, topics.DIAGNOSTICS)
+        self._events = PolledSubscription(self, DiagnosticArray, topics.CONTACT_EVENTS)
         self._markers: Any = None
         self.create_subscription(
             JointTrajectory, topics.REFERENCE_IN_FORCE, self._on_reference, topics.LATCHED
@@ -62,7 +62,7 @@ class ViewerNode(Onlooker):
             self._server = _LocalServer(host="127.0.0.1", port=port, verbose=False)
         self.cleanup.callback(silenced()(self._server.stop))
         kick = _kick(scenario)
-        self._stage = Stage(self._server, scenario.mechanism)
+        self._stage = SceneView(self._server, scenario.mechanism)
         self._panel = Panel(
             self._server,
             scenario,
@@ -75,12 +75,12 @@ class ViewerNode(Onlooker):
         print(f"live view: http://127.0.0.1:{self._server.get_port()}", flush=True)
 
     def _on_frame(self) -> None:
-        joints, letters = self._scenario.joints, self._states.take()
-        for letter in letters:
-            for name, position in zip(letter.message.name, letter.message.position, strict=False):
+        joints, received = self._scenario.joints, self._states.take()
+        for item in received:
+            for name, position in zip(item.message.name, item.message.position, strict=False):
                 if name in joints and abs(position) < 1e9:
                     self._q[joints.index(name)] = position
-        if letters and self._origin is not None:
+        if received and self._origin is not None:
             t = time.monotonic() - self._origin
             actual = self._scenario.coordinates(np.r_[self._q, 0 * self._q])
             self._panel.remember(t, actual, self._reference.at(t))
@@ -90,8 +90,8 @@ class ViewerNode(Onlooker):
 
     def _on_panel(self) -> None:
         self._read_diagnostics()
-        for letter in self._events.take():
-            for status in letter.message.status:
+        for item in self._events.take():
+            for status in item.message.status:
                 self._status[status.name] = _CONTACT_STATES.get(status.message, status.message)
         self._send_targets()
         # The controller builds markers only while someone subscribes.

@@ -8,11 +8,11 @@ from html import escape
 import numpy as np
 import viser
 
-from hybrid_mpc_ros.arrays import Array
-from hybrid_mpc_ros.experiments.pictures import scene
-from hybrid_mpc_ros.experiments.pictures.sketch import COLOURS, LABELS
-from hybrid_mpc_ros.experiments.targets import targets_of, unit_of
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.scenario.tracked import targets_of, unit_of
+from hybrid_mpc_ros.scene import visuals
+from hybrid_mpc_ros.scene.overlay import COLOURS, LABELS
+from hybrid_mpc_ros.utils.arrays import Array
 
 HISTORY = 300
 """How many points a plot shows."""
@@ -72,7 +72,7 @@ class Panel:
     def _add_plot(self, name: str) -> viser.GuiUplotHandle:
         series = (
             viser.uplot.Series(label="time (s)"),
-            viser.uplot.Series(label="actual", stroke=_css(scene.BLUE), width=2),
+            viser.uplot.Series(label="actual", stroke=_css(visuals.BLUE), width=2),
             viser.uplot.Series(
                 label="reference", stroke=_css(COLOURS["targets"]), width=2, dash=(6, 4)
             ),
@@ -108,7 +108,7 @@ class Panel:
                 self._on_target(joint, slider.value)
 
 
-def _css(colour: scene.Colour) -> str:
+def _css(colour: visuals.Colour) -> str:
     return "#" + "".join(f"{round(255 * channel):02x}" for channel in colour)
 
 

@@ -1,0 +1,1 @@
+"""Our solver beside its baselines, on the QPCCs of closed-loop runs."""

@@ -1,0 +1,1 @@
+"""What a robot's motors are sent."""

@@ -1,0 +1,1 @@
+"""What the robot's state is, from what its sensors report."""

@@ -1,1 +1,0 @@
-"""Read and write rosbag2 files, without ROS."""

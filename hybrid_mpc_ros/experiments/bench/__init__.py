@@ -1,1 +1,0 @@
-"""Our solver beside its peers, on the QPCCs of closed-loop runs."""

@@ -1,1 +1,0 @@
-"""What is drawn of a robot and a run. `scene` and `sketch` need no Matplotlib."""

@@ -1,0 +1,159 @@
+"""The XML of a URDF or xacro file, and the numbers and poses written in it."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from xml.dom import expatbuilder
+from xml.etree.ElementTree import Element, SubElement, TreeBuilder
+from xml.parsers import expat
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.errors import InputError, refuse_typos
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.files import blame, read_text
+from hybrid_mpc_ros.utils.packages import find_package, missing_package, resolve
+
+MAX_MEGABYTES = 10
+_MESH_FORMATS = (".dae", ".obj", ".stl")
+
+
+def read_xml(path: Path, xacro_arguments: Mapping[str, str]) -> Element:
+    """The root element of a file, after its xacro macros are expanded."""
+    text = _source(path)
+    root = _parse(text)
+    # A plain URDF may hold $(find ...) in a plugin's tags, which is no reason to look for it.
+    if path.suffix == ".xacro" or re.search(r"<xacro:|\$\{|\$\(optenv\s", text):
+        return _parse(_expand(path, xacro_arguments))
+    return root
+
+
+def _source(path: Path) -> str:
+    """The text without comments and declaration, which people write more freely than XML allows."""
+    text = read_text(path, MAX_MEGABYTES)
+    skipped = r"<!--.*?(?:-->|\Z)|<\?xml\s.*?(?:\?>|\Z)"
+    text = re.sub(skipped, lambda part: "\n" * part[0].count("\n"), text, flags=re.DOTALL)
+    if "<!ENTITY" in text:
+        raise InputError("XML entities are not supported; use xacro properties")
+    return text
+
+
+def _parse(text: str) -> Element:
+    # Plain expat, because ElementTree refuses undeclared prefixes such as `drake:`.
+    builder, parser = TreeBuilder(), expat.ParserCreate()
+    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    try:
+        parser.Parse(text, True)
+    except expat.ExpatError as error:
+        problem = expat.ErrorString(error.code)
+        raise InputError(f"line {error.lineno}: this is not valid XML: {problem}") from None
+    return builder.close()
+
+
+def _expand(path: Path, arguments: Mapping[str, str]) -> str:
+    from unittest import mock
+
+    import xacro
+    from xacro import substitution_args
+
+    known: set[str] = set()
+
+    def find(package: str) -> str:
+        if folder := find_package(package, path):
+            return str(folder)
+        raise InputError(missing_package(package))
+
+    def parse(_: None, filename: str) -> Any:
+        with blame(Path(filename).name):
+            text = _source(Path(filename))
+            document = expatbuilder.parseString(text, namespaces=False)
+        known.update(re.findall(r"\$\(\s*arg\s+([^\s)]+)", text))
+        known.update(arg.getAttribute("name") for arg in document.getElementsByTagName("xacro:arg"))
+        # An included file names its meshes from its own folder, which the expansion forgets.
+        for mesh in document.getElementsByTagName("mesh"):
+            if file := mesh_file(mesh.getAttribute("filename"), Path(filename)):
+                mesh.setAttribute("filename", f"file://{file}")
+        return document
+
+    # xacro has no hooks: left alone, it finds only built packages and reads only UTF-8.
+    with (
+        mock.patch.object(substitution_args, "_eval_find", find),
+        mock.patch.object(xacro, "parse", parse),
+    ):
+        try:
+            document = xacro.process_file(str(path.absolute()), mappings=dict(arguments))
+        except Exception as error:  # Expressions are Python, so anything can go wrong in them.
+            raise InputError("xacro: " + " ".join(str(error).split())) from None
+    # One that resembles none may be for a file that another argument has left out.
+    refuse_typos("xacro argument", sorted(arguments), known, cutoff=0.75)
+    return str(document.documentElement.toxml())
+
+
+def mesh_file(address: str, urdf: Path) -> Path | None:
+    """The mesh that the file `urdf` means by `address`, if it exists in a format we can draw."""
+    # PyBullet's own models write package:// for a path that is relative to the URDF.
+    for file in (resolve(address, urdf), resolve(address.removeprefix("package://"), urdf)):
+        if file and file.suffix.lower() in _MESH_FORMATS and os.path.isfile(file):  # noqa: PTH113
+            return file.resolve()
+    return None
+
+
+def numbers(element: Element | None, name: str, default: str | None, size: int) -> Array:
+    """An attribute of `size` finite numbers. Without a `default` it is required."""
+    text = default if element is None else element.get(name, "").strip() or default
+    try:
+        values = [float(word) for word in (text or "").replace(", ", " ").split()]
+    except ValueError:
+        values = []
+    if len(values) != size or not all(map(math.isfinite, values)):
+        wanted = "a finite number" if size == 1 else f"{size} finite numbers"
+        given = f", not {text!r}" if text else ""
+        raise InputError(f"{_label(element, name)} must be {wanted}{given}")
+    return np.array(values)
+
+
+def amount(element: Element | None, name: str, default: str | None = None) -> float:
+    """An attribute that is one number, and not negative."""
+    value = float(numbers(element, name, default, 1)[0])
+    if value < 0:
+        raise InputError(f"{_label(element, name)} must not be negative, but is {value:g}")
+    return value
+
+
+def _label(element: Element | None, name: str) -> str:
+    return name if element is None else f"<{element.tag}> {name}"
+
+
+def origin(element: Element | None) -> Array:
+    """The 4×4 pose that an element's <origin> gives."""
+    found = None if element is None else element.find("origin")
+    if found is None and element is not None:
+        # Unknown tags are allowed, but this one would move the robot's parts without a word.
+        refuse_typos("tag", (child.tag for child in element), ["origin"])
+    rotation = pin.rpy.rpyToMatrix(numbers(found, "rpy", "0 0 0", 3))
+    return np.array(pin.SE3(rotation, numbers(found, "xyz", "0 0 0", 3)).homogeneous)
+
+
+def add(parent: Element, tag: str, **attributes: ArrayLike) -> Element:
+    """Append a child whose attributes are text, numbers or vectors."""
+    written = {
+        name: value if isinstance(value, str) else " ".join(repr(float(x)) for x in np.ravel(value))
+        for name, value in attributes.items()
+    }
+    return SubElement(parent, tag, written)
+
+
+def add_origin(parent: Element, pose: Array) -> None:
+    add(parent, "origin", xyz=pose[:3, 3], rpy=_angles(pose[:3, :3]))
+
+
+def _angles(rotation: Array) -> list[float]:
+    """Roll, pitch and yaw, exact also where the pitch is a right angle."""
+    yaw = math.atan2(rotation[1, 0], rotation[0, 0])
+    rest = pin.rpy.rpyToMatrix(0.0, 0.0, -yaw) @ rotation
+    return [math.atan2(-rest[1, 2], rest[1, 1]), math.atan2(-rest[2, 0], rest[0, 0]), yaw]

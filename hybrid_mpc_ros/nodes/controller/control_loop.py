@@ -1,0 +1,163 @@
+"""The real-time loop of the controller node, from one activation to its end."""
+
+import time
+from collections.abc import Callable
+
+from rclpy.node import Node
+
+from hybrid_mpc_ros.control import Controller
+from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters
+from hybrid_mpc_ros.nodes.common.throttle import Warnings
+from hybrid_mpc_ros.nodes.common.timing import OwnClock, Tick, Ticker
+from hybrid_mpc_ros.nodes.controller.persistent_state import PersistentState
+from hybrid_mpc_ros.nodes.controller.reporter import Reporter, Sample
+from hybrid_mpc_ros.nodes.controller.robot_link import RobotLink
+from hybrid_mpc_ros.safety import StateAssembler, Supervisor
+from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.utils.arrays import Array
+
+# Shares of a period: how long a feedback may take, and what a preparation leaves before the tick.
+FEEDBACK_BUDGET = 0.7
+PREPARATION_MARGIN = 0.25
+PATIENCE = 1.0
+"""Seconds that discovery may take before the user hears what is missing."""
+
+
+class ControlLoop:
+    """Waits for a state and a listener. Then each tick runs feedback, publishes and prepares."""
+
+    def __init__(
+        self,
+        node: Node,
+        scenario: Scenario,
+        controller: Controller,
+        parameters: ControllerParameters,
+        *,
+        clock: OwnClock,
+        link: RobotLink,
+        memory: PersistentState,
+        reporter: Reporter,
+        on_sample: Callable[[Sample], None],
+    ) -> None:
+        self._scenario, self._parameters, self._clock = scenario, parameters, clock
+        self._link, self._memory, self._reporter = link, memory, reporter
+        self._on_sample = on_sample
+        self._controller, self._period = controller, controller.sample_time
+        safety = scenario.settings.safety
+        self._supervisor = Supervisor(controller, scenario.robot, safety, memory.last_state)
+        self._warn = Warnings(node)
+        self._timeout = safety.state_timeout
+        self._solve_time = 0.0
+        self._driving = False
+        self._start_over()
+        self._ticker = Ticker(node, clock, self._period, self._on_tick)
+
+    def retarget(self) -> None:
+        """Track what the targets now say, from the next preparation on."""
+        if self.origin is not None:
+            self._controller.reference = self._memory.targets.reference(self.origin)
+
+    def close(self) -> None:
+        """End with the stop command."""
+        self._ticker.close()
+        self._memory.last_state = self._supervisor.last_state
+        if self._parameters.dry_run:
+            return
+        if not self._link.deliver(self._supervisor.stop_command()):
+            self._warn("stop", "a subscriber has not confirmed the stop command")
+
+    def _start_over(self) -> None:
+        scenario, turns = self._scenario, self._memory.turns
+        self._link.states.restart(self._clock.now)
+        self._states = StateAssembler(
+            scenario.robot, scenario.settings.safety, scenario.initial_state, self._warn, turns
+        )
+        self._waited = 0.0
+        self._sample = 0
+        self.origin: float | None = None
+        """When the scenario's time was zero, on the node's own clock."""
+
+    def _on_tick(self, tick: Tick) -> None:
+        if tick.jumped_back:
+            self._warn("jump", "time jumped back, so the scenario starts over")
+            self._memory.start_over()
+            self._start_over()
+        if self.origin is None:
+            self._try_to_start()
+        else:
+            self._run_sample(tick)
+
+    def _try_to_start(self) -> None:
+        x, _ = self._read_state()
+        self._waited += self._period
+        if x is None:
+            missing = self._states.describe_gap(self._clock.now())
+        elif not (self._parameters.dry_run or self._link.has_listener()):
+            missing = f"nothing subscribes to {self._link.command_topic}"
+        else:
+            self._start(x)
+            return
+        if self._driving and self._waited > self._timeout:  # Time jumped back under a moving robot.
+            self._send(self._supervisor.stop_command())
+            self._driving = False
+        if self._waited > PATIENCE:
+            self._warn("waiting", f"waiting: {missing}")
+        self._reporter.idle("waiting", missing)
+
+    def _start(self, x: Array) -> None:
+        """Make the first plan. That takes a while, so the first feedback waits for a new state."""
+        self._controller.reference = self._memory.targets.reference(self._clock.now())
+        self._supervisor.reset(x, 0.0)
+        self._supervisor.prepare(0.0)
+        self._ticker.restart()
+        self.origin = self._clock.now() + self._period
+
+    def _run_sample(self, tick: Tick) -> None:
+        period, supervisor = self._period, self._supervisor
+        dropped = tick.periods - 1 if self._sample else 0
+        self._sample += dropped
+        t = self._sample * period
+        if t == 0:
+            self.origin = tick.due
+            self.retarget()
+        if dropped:
+            supervisor.prepare(t, self._deadline(time.perf_counter()))
+
+        x, age = self._read_state()
+        began = time.perf_counter()
+        budget = FEEDBACK_BUDGET * period
+        command = supervisor.feedback(x, age + self._solve_time, self._deadline(began + budget))
+        feedback_time = time.perf_counter() - began
+        self._send(command.u)
+        late = self._clock.now() - tick.due > period
+
+        if command.failed:
+            self._reporter.keep_failure(t)
+        if x is None:
+            self._warn("stale", self._states.describe_gap(self._clock.now()))
+        if not self._clock.simulated:
+            self._solve_time += 0.1 * (min(feedback_time, budget) - self._solve_time)
+        next_tick = (began if self._clock.simulated else tick.due) + period
+
+        self._sample += 1
+        began = time.perf_counter()
+        supervisor.prepare(t + period, self._deadline(next_tick - PREPARATION_MARGIN * period))
+        preparation_time = time.perf_counter() - began
+
+        reference = self._controller.reference
+        sample = Sample(t, reference, command, late, dropped, age, feedback_time, preparation_time)
+        self._on_sample(sample)
+        self._reporter.add(sample, self._clock.to_ros(tick.due), next_tick)
+
+    def _deadline(self, wall_time: float) -> float | None:
+        """Simulated time may run at any pace, so there the iteration budgets count alone."""
+        return None if self._clock.simulated else wall_time
+
+    def _read_state(self) -> tuple[Array | None, float]:
+        self._link.read(self._states, self._clock, self._timeout, self._parameters.shared_clock)
+        return self._states.state(self._clock.now())
+
+    def _send(self, u: Array) -> None:
+        if not self._parameters.dry_run:
+            self._link.send(u)
+            self._driving = True

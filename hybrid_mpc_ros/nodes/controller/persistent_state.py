@@ -1,0 +1,21 @@
+"""What the controller node keeps from one activation to the next."""
+
+from dataclasses import dataclass, field
+
+from hybrid_mpc_ros.estimation.joint_readings import TurnCounter
+from hybrid_mpc_ros.safety import Targets
+from hybrid_mpc_ros.utils.arrays import Array
+
+
+@dataclass
+class PersistentState:
+    """The user's targets, the count of turns in which they are meant, and the pose to stop in."""
+
+    targets: Targets
+    turns: dict[str, TurnCounter] = field(default_factory=dict)
+    last_state: Array | None = None
+
+    def start_over(self) -> None:
+        """Forget what belongs to the time before a jump back."""
+        self.targets.clear()
+        self.turns.clear()

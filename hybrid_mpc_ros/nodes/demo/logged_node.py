@@ -1,0 +1,134 @@
+"""One of the demo's two nodes, which also sends what it has seen down a pipe to the demo.
+
+    python -m hybrid_mpc_ros.nodes.demo.logged_node controller|simulator PIPE DURATION [ROS ARGS]
+
+Each message is a kind and its content: "ready", "time", "error", and the two halves of the run's
+log, "plant" and "samples". The controller stays inactive until the demo answers its "ready".
+"""
+
+import math
+import sys
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hybrid_mpc_ros.errors import HybridMPCError
+from hybrid_mpc_ros.nodes.common.process import change_priority, run_node
+from hybrid_mpc_ros.ocp import Reference
+from hybrid_mpc_ros.utils.arrays import Array
+
+if TYPE_CHECKING:
+    from hybrid_mpc_ros.nodes.controller.reporter import Sample
+    from hybrid_mpc_ros.nodes.simulator.node import Slice
+    from hybrid_mpc_ros.plants import ContactEvent
+    from hybrid_mpc_ros.scenario import Scenario
+
+PROGRESS_PERIOD = 0.25
+
+
+class _PlantLogger:
+    """Takes the plant's side of a run log from the simulator's slices."""
+
+    def __init__(self, scenario: "Scenario", duration: float, pipe: Connection) -> None:
+        self._pipe, self._sample_time = pipe, scenario.problem.grid.sample_time
+        self._count = max(1, math.ceil(duration / self._sample_time - 1e-9))
+        self._x: list[Array] = [scenario.initial_state]
+        self._u: list[Array] = []
+        self._impulses = np.zeros((self._count, len(scenario.mechanism.contacts)))
+        self._events: list[ContactEvent] = []
+        self._time = self._reported = 0.0
+
+    def add(self, piece: "Slice") -> None:
+        if len(self._x) > self._count:
+            return
+        self._time += piece.duration  # The plant's own time starts anew when a user resets it.
+        samples = self._time / self._sample_time + 1e-6
+        self._events += piece.events
+        if piece.readings:
+            self._impulses[len(self._x) - 1] += [reading.impulse for reading in piece.readings]
+        # Commands arrive around the ticks, so a sample's own is the one in force at its middle.
+        while len(self._u) + 0.5 <= samples:
+            self._u.append(piece.u)
+        while len(self._x) <= samples:
+            self._x.append(piece.plant.state)
+        if len(self._x) > self._count:
+            self._pipe.send(("plant", self._result(piece)))
+        elif self._time >= self._reported:
+            self._pipe.send(("time", self._time))
+            self._reported += PROGRESS_PERIOD
+
+    def _result(self, piece: "Slice") -> dict[str, Any]:
+        return {
+            "x": np.array(self._x[: self._count]),
+            "u": np.array(self._u[: self._count]),
+            "impulses": self._impulses,
+            "events": self._events,
+            "disturbances": list(piece.plant.disturbed),
+        }
+
+
+def _controller_side(samples: list["Sample"], duration: float) -> dict[str, Any]:
+    """The controller's side of a run log, for the samples that ran."""
+    # A user who activates the node again starts its time anew, and ends what can be scored.
+    restarts = (i for i, sample in enumerate(samples) if i and sample.t == 0)
+    samples = [sample for sample in samples[: next(restarts, None)] if sample.t < duration - 1e-9]
+    times, reference = np.array([sample.t for sample in samples]), None
+    if any(sample.reference is not samples[0].reference for sample in samples):
+        tracked = np.array([sample.reference.at(sample.t) for sample in samples]).T
+        signals = zip(samples[0].reference.names, tracked, strict=True)
+        reference = Reference({name: np.column_stack([times, row]) for name, row in signals})
+    return {
+        "times": times,
+        "ok": np.array([not sample.command.failed for sample in samples], dtype=bool),
+        "late": np.array([sample.late for sample in samples], dtype=bool),
+        "iterations": np.array([sample.command.iterations for sample in samples], dtype=int),
+        "feedback_time": np.array([sample.feedback_time for sample in samples]),
+        "preparation_time": np.array([sample.preparation_time for sample in samples]),
+        "dropped": sum(sample.dropped for sample in samples),
+        "reference": reference,
+    }
+
+
+def _run_controller(pipe: Connection, duration: float, ros_args: list[str]) -> None:
+    samples: list[Sample] = []
+
+    def create() -> Any:
+        from hybrid_mpc_ros.nodes.controller.node import ControllerNode
+
+        node = ControllerNode(on_sample=samples.append)
+        pipe.send(("ready", None))
+        pipe.recv()
+        node.activate()
+        return node
+
+    run_node(create, ros_args)
+    pipe.send(("samples", _controller_side(samples, duration)))
+
+
+def _run_simulator(pipe: Connection, duration: float, ros_args: list[str]) -> None:
+    def create() -> Any:
+        from hybrid_mpc_ros.nodes.simulator.node import SimulatorNode
+
+        node = SimulatorNode(on_slice=lambda piece: logger.add(piece))
+        logger = _PlantLogger(node.scenario, duration, pipe)
+        pipe.send(("ready", None))
+        return node
+
+    run_node(create, ros_args)
+
+
+def main(role: str, descriptor: str, duration: str, *ros_args: str) -> None:
+    run = {"controller": _run_controller, "simulator": _run_simulator}[role]
+    change_priority(-15)  # A browser that draws the live view can take every core.
+    # The pipe breaks when the demo has been interrupted, and then nobody wants the result.
+    with suppress(ConnectionError, EOFError), Connection(int(descriptor)) as pipe:
+        try:
+            run(pipe, float(duration), list(ros_args))
+        except HybridMPCError as error:
+            pipe.send(("error", error))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,136 @@
+"""What the two launch files share. This is the only module that needs launch_ros."""
+
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, Shutdown
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from hybrid_mpc_ros.errors import InputError, RunError, refuse_typos
+from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters, SimulatorParameters
+from hybrid_mpc_ros.nodes.common.topics import frame_prefix
+
+PACKAGE = "hybrid_mpc_ros"
+_FIELDS = {**ControllerParameters.model_fields, **SimulatorParameters.model_fields}
+
+
+def switch(name: str, description: str) -> DeclareLaunchArgument:
+    """An argument that is false unless it is set to true."""
+    choices = ["true", "false", "True", "False"]
+    return DeclareLaunchArgument(
+        name, default_value="false", description=description, choices=choices
+    )
+
+
+def parameter_argument(name: str) -> DeclareLaunchArgument:
+    """The argument that sets a node's parameter, with that parameter's default and description."""
+    field = _FIELDS[name]
+    if field.annotation is bool:
+        return switch(name, field.description or "")
+    return DeclareLaunchArgument(
+        name, default_value=str(field.default), description=field.description
+    )
+
+
+def common_arguments(namespace: str) -> list[DeclareLaunchArgument]:
+    return [
+        parameter_argument("scenario"),
+        parameter_argument("algorithm"),
+        DeclareLaunchArgument(
+            "namespace", default_value=namespace, description="The namespace of all nodes."
+        ),
+        switch("use_sim_time", "Run on /clock."),
+        switch("rviz", "Open RViz."),
+        switch("robot_state_publisher", "Publish the robot's description and frames."),
+        DeclareLaunchArgument(
+            "record",
+            default_value="false",
+            description="The folder of a new bag, or true for one in runs/.",
+        ),
+    ]
+
+
+class Launch:
+    """Makes the actions of one launch from the values of its arguments."""
+
+    def __init__(self, arguments: Mapping[str, str]) -> None:
+        refuse_typos("argument", arguments, _FIELDS, fold=str.lower)
+        self._arguments = arguments
+        self._namespace = "/" + arguments["namespace"].strip("/")
+
+    def is_set(self, name: str) -> bool:
+        return self._arguments[name].lower() == "true"
+
+    def node(self, executable: str, *from_arguments: str, **parameters: Any) -> Node:
+        """One of our two nodes. The launch ends when it does."""
+        for name in "scenario", *from_arguments:
+            parameters[name] = self._value(name)
+        environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+        return self._node(PACKAGE, executable, parameters, on_exit=_end, additional_env=environment)
+
+    def observers(self, state_publisher: bool) -> list[ExecuteProcess]:
+        """The recorder, robot_state_publisher and RViz, if asked for. Their end stops no robot."""
+        actions = []
+        if self._arguments["record"].lower() not in ("", "false"):
+            actions.append(self._recorder())
+        if not (state_publisher or self.is_set("rviz")):
+            return actions
+
+        from hybrid_mpc_ros.nodes.launching.rviz import rviz_config
+        from hybrid_mpc_ros.scenario import load_scenario
+
+        mechanism = load_scenario(self._arguments["scenario"]).mechanism
+        prefix = frame_prefix(self._namespace)
+        if state_publisher:
+            robot = {"robot_description": _text(mechanism.urdf), "frame_prefix": _text(prefix)}
+            actions.append(self._node("robot_state_publisher", "robot_state_publisher", robot))
+        if self.is_set("rviz"):
+            arguments = ["-d", str(rviz_config(prefix, mechanism))]
+            actions.append(self._node("rviz2", "rviz2", {}, arguments=arguments))
+        return actions
+
+    def _node(self, package: str, executable: str, parameters: dict[str, Any], **more: Any) -> Node:
+        return Node(
+            package=package,
+            executable=executable,
+            namespace=self._namespace,
+            parameters=[{**parameters, "use_sim_time": self.is_set("use_sim_time")}],
+            output="screen",
+            **more,
+        )
+
+    def _value(self, name: str) -> Any:
+        kind, text = _FIELDS[name].annotation, self._arguments[name]
+        if kind is float:
+            try:
+                return float(text)
+            except ValueError:
+                raise InputError(f"{name} must be a number, not {text!r}") from None
+        return self.is_set(name) if kind is bool else _text(text)
+
+    def _recorder(self) -> ExecuteProcess:
+        dated = Path("runs", time.strftime("launch-%Y%m%d-%H%M%S"), self._namespace[1:], "bag")
+        bag = (dated if self.is_set("record") else Path(self._arguments["record"])).expanduser()
+        if bag.exists():
+            raise InputError(f"{bag} is from an earlier run; choose another folder to record to")
+        command = [sys.executable, "-m", f"{PACKAGE}.nodes.recorder", str(bag.absolute())]
+        command += ["--ros-args", "-r", f"__ns:={self._namespace}"]
+        command += ["-p", f"use_sim_time:={self.is_set('use_sim_time')}"]
+        return ExecuteProcess(cmd=command, name="recorder", output="screen")
+
+
+def _text(text: str) -> ParameterValue:
+    """Without a type, launch_ros reads a parameter's text as YAML."""
+    return ParameterValue(text, value_type=str)
+
+
+def _end(event: Any, context: Any) -> Shutdown | None:
+    if context.is_shutdown:  # A second shutdown would make Ctrl-C exit with 1.
+        return None
+    if event.returncode:
+        raise RunError(f"{event.process_name} ended with status {event.returncode}")
+    return Shutdown(reason=f"{event.process_name} has ended")

@@ -1,0 +1,1 @@
+"""The PyBullet node, `simulator`."""

@@ -1,0 +1,183 @@
+"""The simulator node: PyBullet in real time, behind the topics of a robot."""
+
+import gc
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import SetBool, Trigger
+
+from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.nodes.common import topics
+from hybrid_mpc_ros.nodes.common.parameters import Parameters, SimulatorParameters
+from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
+from hybrid_mpc_ros.nodes.common.throttle import Warnings
+from hybrid_mpc_ros.nodes.common.timing import OwnClock, Tick, Ticker
+from hybrid_mpc_ros.nodes.simulator.sensors import Sensors
+from hybrid_mpc_ros.nodes.simulator.sim_clock import ClockCandidate
+from hybrid_mpc_ros.plants import ContactEvent, ContactReading, Plant, make_plant
+from hybrid_mpc_ros.plants.command_queue import Drive
+from hybrid_mpc_ros.scenario import load_scenario
+from hybrid_mpc_ros.utils.arrays import Array
+
+WRENCH_RATE = 100.0
+LONGEST_CATCH_UP = 0.5
+"""Seconds. After a longer stall the simulation slips against the wall clock."""
+LARGEST_DISTURBANCE = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    """The stretch of simulation that the plant has just finished, and what happened in it."""
+
+    plant: Plant
+    duration: float
+    u: Array
+    events: Sequence[ContactEvent]
+    readings: Sequence[ContactReading]
+
+
+class SimulatorNode(Node):
+    """Holds the robot still until the first command, which starts the scenario's time.
+
+    `on_slice` is called once for each period of `state_rate` that is simulated. The `options` are
+    those of any rclpy node.
+    """
+
+    def __init__(
+        self, on_slice: Callable[[Slice], None] = lambda piece: None, **options: Any
+    ) -> None:
+        super().__init__("simulator", **options)
+        self._resources = ExitStack()  # rclpy also destroys a node that failed to start.
+        self._on_slice, self._warn = on_slice, Warnings(self)
+        parameters = Parameters(self, SimulatorParameters, lambda: "set it at the start").read()
+        self.scenario = scenario = load_scenario(parameters.scenario)
+        self._period = 1 / parameters.state_rate
+        self._wrench_stride = max(1, round(parameters.state_rate / WRENCH_RATE))
+        sample_time = scenario.problem.grid.sample_time
+        self._timeout = max(parameters.command_timeout, 2 * sample_time)
+        self._plant = make_plant(scenario, "pybullet", gui=parameters.gui)
+        self._resources.enter_context(self._plant)
+
+        # Subscribed before any state leaves: a controller that has a state can be heard.
+        self._commands = PolledSubscription(self, Float64MultiArray, topics.COMMANDS)
+        self._sensors = Sensors(self, scenario)
+        self.create_subscription(JointState, topics.DISTURB, self._on_disturb, topics.RELIABLE)
+        self.create_service(Trigger, topics.RESET, self._on_reset)
+        self.create_service(SetBool, topics.PAUSE, self._on_pause)
+
+        self._paused = False
+        self._clock_offer: ClockCandidate | None = None
+        self._start_over()
+        if self.get_parameter("use_sim_time").value:
+            self._clock_offer = ClockCandidate(self)
+            self._ticker = Ticker(self, OwnClock(self, False), 0.1, self._choose_clock)
+        else:
+            self._run_on(OwnClock(self, False))
+        gc.freeze()  # A full collection of what the imports left behind is a long stall.
+
+    def destroy_node(self) -> None:
+        self._resources.close()
+        super().destroy_node()
+
+    def _choose_clock(self, tick: Tick) -> None:
+        assert self._clock_offer is not None
+        if (wins := self._clock_offer.wins()) is not None:
+            self.get_logger().info("publishing /clock" if wins else "following another's /clock")
+            self._ticker.close()
+            self._clock_offer = self._clock_offer if wins else None
+            self._run_on(OwnClock(self, simulated=not wins))
+
+    def _run_on(self, clock: OwnClock) -> None:
+        self._own_clock = clock
+        self._commands.restart(clock.now)
+        self._ticker = Ticker(self, clock, self._period, self._on_tick)
+
+    def _start_over(self) -> None:
+        self._plant.reset()
+        self._commands.take()
+        self._drive = Drive(self.scenario.effort_limit, self._timeout)
+        self._slices = 0
+        self._ticks = 0
+
+    def _on_tick(self, tick: Tick) -> None:
+        if tick.jumped_back:
+            self._start_over()
+        slices = min(tick.periods, max(1, round(LONGEST_CATCH_UP / self._period)))
+        if self._paused:
+            self._commands.take()
+            if self._clock_offer is not None:
+                self._clock_offer.publish(self._ticks * self._period)
+            return
+        if slices < tick.periods and self._drive.commanded:
+            self._warn("slow", "the simulation has fallen behind its clock")
+        self._ticks += slices
+        if self._clock_offer is None:
+            stamp = self._own_clock.to_ros(tick.due)
+        else:
+            stamp = self._ticks * self._period
+
+        if not self._drive.commanded:
+            slices = 0
+        ending = (self._slices + slices) * self._period
+        for message, received, _ in self._commands.take():
+            try:
+                self._drive.command(message.data, ending - (tick.due - received))
+            except InputError as error:
+                self._warn("command", f"refused a command: {error}")
+        for _ in range(slices):
+            self._simulate_slice(stamp - ending)
+        self._sensors.publish_state(self._plant.state, self._drive.u, stamp)
+        if self._clock_offer is not None:
+            self._clock_offer.publish(stamp)
+
+    def _simulate_slice(self, origin: float) -> None:
+        """Advance by one period. The plant's time is zero at the ROS time `origin`."""
+        plant, was_driven = self._plant, not self._drive.timed_out
+        self._slices += 1
+        self._drive.advance(plant, self._slices * self._period)
+        if was_driven and self._drive.timed_out:
+            self._warn("timeout", f"no command for {self._timeout:g} s; the efforts drop to zero")
+        events = plant.take_events()
+        for event in events:
+            self._sensors.publish_event(event, origin + event.time)
+        readings = plant.take_contacts() if self._slices % self._wrench_stride == 0 else []
+        self._sensors.publish_wrenches(readings, origin + plant.time)
+        self._on_slice(Slice(plant, self._period, self._drive.u, events, readings))
+
+    def _on_disturb(self, message: JointState) -> None:
+        try:
+            jumps = _read_jumps(message, self.scenario.joints)
+        except InputError as error:
+            self.get_logger().warning(f"refused a disturbance: {error}")
+            return
+        for joint, position, velocity in jumps:
+            self._plant.disturb(joint, position=position, velocity=velocity)
+
+    def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._start_over()
+        response.success, response.message = True, "at the start, until the next command"
+        return response
+
+    def _on_pause(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self._paused = request.data
+        response.success, response.message = True, "paused" if request.data else "running"
+        return response
+
+
+def _read_jumps(message: JointState, joints: Sequence[str]) -> list[tuple[str, float, float]]:
+    """Each named joint, with the jumps of its position and of its velocity."""
+    names, none = message.name, [0.0] * len(message.name)
+    positions, velocities = message.position or none, message.velocity or none
+    for name in names:
+        if name not in joints:
+            raise InputError(unknown("joint", name, joints))
+    if not len(names) == len(positions) == len(velocities):
+        raise InputError("position and velocity must be empty, or hold one value for each name")
+    if not all(abs(jump) <= LARGEST_DISTURBANCE for jump in (*positions, *velocities)):
+        raise InputError(f"each jump must be a number within ±{LARGEST_DISTURBANCE:g}")
+    return list(zip(names, positions, velocities, strict=True))

@@ -1,0 +1,69 @@
+"""What the simulator node publishes about its plant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import WrenchStamped
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import JointState
+
+from hybrid_mpc_ros.nodes.common import messages, topics
+from hybrid_mpc_ros.plants import ContactEvent, ContactReading
+from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.utils.arrays import Array
+
+
+class Sensors:
+    """Joint states, contact events and contact wrenches. Stamps are in seconds of ROS time."""
+
+    def __init__(self, node: Node, scenario: Scenario) -> None:
+        self._node, self._name = node, node.get_fully_qualified_name()
+        self._frame = topics.frame_prefix(node.get_namespace()) + scenario.mechanism.root
+        self._joints = list(scenario.joints)
+        self._driven = [self._joints.index(name) for name in scenario.actuated]
+        self._states = node.create_publisher(JointState, topics.JOINT_STATES, topics.RELIABLE)
+        self._events = node.create_publisher(
+            DiagnosticArray, topics.CONTACT_EVENTS, QoSProfile(depth=100)
+        )
+        self._wrenches = {
+            contact.name: node.create_publisher(
+                WrenchStamped, topics.contact_wrench(contact.name), topics.RELIABLE
+            )
+            for contact in scenario.mechanism.contacts
+        }
+
+    def publish_state(self, x: Array, u: Array, stamp: float) -> None:
+        count, state = len(self._joints), x.tolist()
+        effort = np.zeros(count)
+        effort[self._driven] = u
+        message = JointState(
+            name=self._joints,
+            position=state[:count],
+            velocity=state[count:],
+            effort=effort.tolist(),
+        )
+        message.header.stamp = messages.to_stamp(stamp)
+        self._states.publish(message)
+
+    def publish_event(self, event: ContactEvent, stamp: float) -> None:
+        values = {"impulse": event.impulse, "slip_speed": event.slip_speed, "time": event.time}
+        status = messages.status(event.name, event.kind, values, self._name, DiagnosticStatus.OK)
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = messages.to_stamp(stamp)
+        self._events.publish(message)
+
+    def publish_wrenches(self, readings: Sequence[ContactReading], stamp: float) -> None:
+        for reading in readings:
+            publisher = self._wrenches[reading.name]
+            if publisher.get_subscription_count():
+                message = WrenchStamped()
+                message.header.stamp, message.header.frame_id = (
+                    messages.to_stamp(stamp),
+                    self._frame,
+                )
+                force, torque = message.wrench.force, message.wrench.torque
+                force.x, force.y, force.z = reading.force.tolist()
+                torque.x, torque.y, torque.z = reading.torque.tolist()
+                publisher.publish(message)

@@ -1,0 +1,96 @@
+"""The robot and its markers in viser's 3D scene."""
+
+from typing import Any
+
+import numpy as np
+import trimesh
+import viser
+from viser.transforms import SO3
+from visualization_msgs.msg import Marker, MarkerArray
+
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.shapes import Box, Cylinder, Sphere
+from hybrid_mpc_ros.scene import visuals
+from hybrid_mpc_ros.utils.arrays import Array
+
+
+class SceneView:
+    """Scene names are numbers, because viser reads a slash in a link's name as a folder."""
+
+    def __init__(self, server: viser.ViserServer, mechanism: Mechanism) -> None:
+        self._scene, self._mechanism = server.scene, mechanism
+        self._frames: dict[str, viser.FrameHandle] = {}
+        self._markers: dict[str, viser.SceneNodeHandle] = {}
+        for i, visual in enumerate(visuals.visuals(mechanism)):
+            if visual.link not in self._frames:
+                self._frames[visual.link] = self._scene.add_frame(f"/link{i}", show_axes=False)
+            self._add_visual(f"{self._frames[visual.link].name}/visual{i}", visual)
+        self.show_robot(mechanism.home)
+
+        centre, offset = visuals.viewpoint(mechanism)
+        camera = server.initial_camera
+        camera.position, camera.look_at = centre + offset, centre
+        camera.fov, camera.near = 0.8, 0.01 * mechanism.scales.length
+        # Shadows and reflections would cost a browser without a graphics card a whole core.
+        self._scene.configure_environment_map(None)
+        self._scene.configure_default_lights(enabled=False, cast_shadow=False)
+        self._scene.add_light_ambient("/ambient", intensity=1.5)
+        self._scene.add_light_directional(
+            "/sun", intensity=2.0, position=offset + np.array([0, 0, np.linalg.norm(offset)])
+        )
+
+    def show_robot(self, q: Array) -> None:
+        poses = self._mechanism.link_poses(q)
+        for link, frame in self._frames.items():
+            frame.position, frame.wxyz = _placement(poses[link]).values()
+
+    def show_markers(self, message: MarkerArray) -> None:
+        """Show the controller's markers, in place of those before."""
+        shown = {}
+        for marker in message.markers:
+            points = np.array([(p.x, p.y, p.z) for p in marker.points])
+            if len(points) and np.isfinite(points).all():
+                name = f"/marker_{marker.ns}_{marker.id}"
+                shown[name] = self._add_marker(name, marker, points)
+        for name in self._markers.keys() - shown.keys():
+            self._markers[name].remove()
+        self._markers = shown
+
+    def _add_marker(self, name: str, marker: Marker, points: Array) -> viser.SceneNodeHandle:
+        colour, size = (marker.color.r, marker.color.g, marker.color.b), marker.scale.x
+        if marker.type == Marker.SPHERE_LIST:
+            return self._scene.add_point_cloud(
+                name, points, colour, point_size=size, point_shape="circle", precision="float32"
+            )
+        segments = np.stack([points[:-1], points[1:]], axis=1)
+        if marker.type == Marker.ARROW:
+            head = {"head_radius": marker.scale.y / 2, "head_length": marker.scale.z}
+            return self._scene.add_arrows(name, segments, colour, shaft_radius=size / 2, **head)
+        segments = segments[::2] if marker.type == Marker.LINE_LIST else segments
+        return self._scene.add_line_segments(name, segments, colour, thickness=size)
+
+    def _add_visual(self, name: str, visual: visuals.Visual) -> None:
+        shape, (*colour, alpha) = visual.shape, visual.rgba.tolist()
+        looks = {
+            "color": tuple(colour),
+            "opacity": alpha if alpha < 1 else None,
+            **_placement(shape.pose),
+        }
+        if isinstance(shape, Box):
+            self._scene.add_box(name, dimensions=shape.size, **looks)
+        elif isinstance(shape, Cylinder):
+            self._scene.add_cylinder(name, shape.radius, shape.length, radial_segments=48, **looks)
+        elif isinstance(shape, Sphere):
+            self._scene.add_icosphere(name, shape.radius, **looks)
+        elif isinstance(shape, visuals.Mesh):
+            try:
+                mesh = trimesh.load_mesh(shape.path)
+                mesh = mesh.convert_units("meters") if mesh.units else mesh
+            except Exception:  # Each format's reader has errors of its own, and some are missing.
+                self._scene.add_icosphere(name, 0.05 * self._mechanism.scales.length, **looks)
+            else:
+                self._scene.add_mesh_simple(name, mesh.vertices * shape.scale, mesh.faces, **looks)
+
+
+def _placement(pose: Array) -> dict[str, Any]:
+    return {"position": pose[:3, 3], "wxyz": SO3.from_matrix(pose[:3, :3]).wxyz}

@@ -1,0 +1,107 @@
+"""The look of every figure, and the plots over time that a run's figure and a report share."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import matplotlib
+import numpy as np
+from matplotlib import rcsetup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hybrid_mpc_ros.plants import ContactEvent
+from hybrid_mpc_ros.scene.visuals import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
+from hybrid_mpc_ros.utils.arrays import Series
+
+SHORT_LEGEND = 4
+_MOST_POINTS = 4000
+_STYLE = {
+    "axes.prop_cycle": rcsetup.cycler(color=[BLUE, ORANGE, GREEN, PURPLE, RED, GREY, INK]),
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.xmargin": 0,
+    "figure.constrained_layout.use": True,
+    "font.size": 9,
+    "grid.color": "#eceef1",
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "savefig.dpi": 130,
+    # Names come from files and messages, and a dollar sign in one is not mathematics.
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def styled_figure(width: float, height: float) -> Iterator[Figure]:
+    """A figure that needs no display. Draw on it and save it inside the block. Sizes in inches."""
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        yield Figure(figsize=(width, height))
+
+
+def plot_tracking(axes: Axes, title: str, actual: Series, reference: Series | None) -> None:
+    axes.plot(*thinned(actual), color=BLUE, label="actual", zorder=3)
+    if reference is not None:
+        axes.plot(*thinned(reference), color=GREEN, linestyle="--", label="reference")
+        add_legend(axes)
+    axes.set_title(title)
+
+
+def plot_signals(axes: Axes, title: str, signals: Mapping[str, Series]) -> None:
+    """Signals that are held from one sample to the next."""
+    for name, series in signals.items():
+        axes.plot(*thinned(series), drawstyle="steps-post", linewidth=1, label=f" {name}")
+    axes.set_title(title)
+    add_legend(axes)
+
+
+def plot_timeline(axes: Axes, events: Sequence[ContactEvent], end: float) -> None:
+    """A row for each contact, with a bar while it touches and a tick where it is made."""
+    names = list(dict.fromkeys(event.name for event in events))
+    looks = {"make": ("touch", GREY), "stick": ("stick", BLUE), "slip": ("slip", ORANGE)}
+    for row, name in enumerate(names):
+        own = [event for event in events if event.name == name]
+        ends = [event.time for event in own[1:]] + [end]
+        for kind, (label, colour) in looks.items():
+            bars = [(e.time, t - e.time) for e, t in zip(own, ends, strict=True) if e.kind == kind]
+            axes.broken_barh(
+                bars, (row - 0.25, 0.5), color=colour, lw=0, label="" if row else label
+            )
+        made = [event.time for event in own if event.kind == "make"]
+        axes.vlines(made, row - 0.35, row + 0.35, color=INK, linewidth=0.7)
+        axes.annotate(f" {name}", (0, row - 0.4), xycoords=axes.get_yaxis_transform(), va="bottom")
+    axes.set(yticks=[], ylim=(len(names) - 0.5, -0.9), title="Contact")
+    add_legend(axes)
+
+
+def mark_times(axes: Axes, times: Iterable[float]) -> None:
+    """A dotted line at each disturbance."""
+    for time in times:
+        axes.axvline(time, color=RED, linestyle=":", linewidth=1)
+
+
+def add_legend(axes: Axes) -> None:
+    """In the row of the title, where it hides no data, or beside the plot if it is long."""
+    count = len(axes.get_legend_handles_labels()[1])
+    if count > SHORT_LEGEND:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, ncols=1 + count // 13)
+    elif count:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=count, borderaxespad=0)
+
+
+def thinned(series: Series) -> Series:
+    """As many points as a plot can show. The extremes of each stretch stay, and so every spike."""
+    times, values = series
+    width = 2 * len(values) // _MOST_POINTS
+    if width <= 2:
+        return series
+    starts = np.arange(0, len(values) - width + 1, width)
+    stretches = values[: len(starts) * width].reshape(-1, width)
+    extremes = np.r_[starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)]
+    kept = np.union1d(extremes, np.r_[0, len(starts) * width - 1 : len(values)])
+    return Series(times[kept], values[kept])

@@ -1,0 +1,54 @@
+"""The figure of a run: tracking, contact impulses and commands."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from hybrid_mpc_ros.experiments.log import RunLog
+from hybrid_mpc_ros.plotting import panels
+from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.scenario.tracked import targets_of, unit_of
+from hybrid_mpc_ros.scene.visuals import GREY
+from hybrid_mpc_ros.utils.arrays import Array, Series
+
+
+def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[RunLog] = ()) -> None:
+    """Draw a run of at least one sample. The tracking of `others` shows faintly behind its own."""
+    reference = log.reference or scenario.problem.reference
+    targets, contacts = targets_of(scenario), [c.name for c in scenario.mechanism.contacts]
+    heights = [2.4 if len(targets) == 1 else 1.6] * len(targets) + [1.5] * (1 + bool(contacts))
+
+    def columns(names: Sequence[str], table: Array) -> dict[str, Series]:
+        return {name: Series(log.times, table[:, i]) for i, name in enumerate(names)}
+
+    actual = columns(reference.names, scenario.coordinates(log.x))
+    wanted = columns(reference.names, reference.at(log.times))
+    with panels.styled_figure(9, sum(heights) + 0.8) as figure:
+        rows = np.ravel(figure.subplots(len(heights), sharex=True, height_ratios=heights))
+        for axes, name in zip(rows, targets, strict=False):
+            for other in others:
+                values = scenario.coordinates(other.x)[:, reference.names.index(name)]
+                axes.plot(
+                    *panels.thinned(Series(other.times, values)), color=GREY, lw=0.6, alpha=0.6
+                )
+            title = f"{name} ({unit_of(scenario, name)})"
+            panels.plot_tracking(axes, title, actual[name], wanted[name])
+        if contacts:
+            title = "Normal impulse in each sample (N s)"
+            panels.plot_signals(rows[-2], title, columns(contacts, log.impulses))
+        panels.plot_signals(rows[-1], _effort_title(scenario), columns(scenario.actuated, log.u))
+        for axes in rows:
+            panels.mark_times(axes, log.disturbances)
+        rows[-1].set_xlabel("Time (s)")
+        # A file's name can hold bytes that are no text in this locale, and no font has those.
+        figure.suptitle(os.fsencode(scenario.name).decode(errors="replace"), fontweight="bold")
+        figure.savefig(path)
+
+
+def _effort_title(scenario: Scenario) -> str:
+    units = {unit_of(scenario, joint) for joint in scenario.actuated}
+    if len(units) > 1:
+        return "Torque (N m) and force (N)"
+    return "Torque (N m)" if "rad" in units else "Force (N)"

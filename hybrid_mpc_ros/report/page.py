@@ -1,0 +1,166 @@
+"""The report: one HTML page that needs no other file. All text in it is escaped."""
+
+import base64
+import datetime
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.experiments.summary import RECOVERY, Spread, is_calm
+from hybrid_mpc_ros.recording.recording import Recording, read_recording
+from hybrid_mpc_ros.report import plots
+
+_MOST_ROWS = 2000
+_JITTER = 0.05
+"""Seconds by which a disturbance may show in the states before the time that the bag gives it."""
+
+
+def write_report(
+    bag: Path,
+    page: Path | None = None,
+    *,
+    namespace: str | None = None,
+    scenario: str | None = None,
+) -> Path:
+    """Write the report of a bag, by default beside it, and return its path.
+
+    `namespace` picks one of several robots. `scenario` is the text of a scenario file, for a bag
+    that does not carry one.
+    """
+    recording = read_recording(bag, namespace, scenario)
+    page, text = page or _beside(recording), render(recording)
+    try:
+        page.write_text(text, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"{page}: {error.strerror}; choose another file with --out") from None
+    return page
+
+
+def render(recording: Recording) -> str:
+    began = datetime.datetime.fromtimestamp(recording.began, datetime.timezone.utc)
+    facts = [f"{began:%Y-%m-%d %H:%M:%S} UTC", f"namespace {recording.namespace}"]
+    if recording.settings is not None:
+        controller = recording.settings.controller
+        facts.append(f"{controller.algorithm} at {controller.rate:g} Hz")
+    path = recording.path.resolve()
+    where = f"{path.parent.name}/{path.name}"
+    template = Template(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    return template.substitute(
+        signature=_signature(recording),
+        title=escape(recording.diagnostics.scenario_name or where),
+        facts=escape(" · ".join([*facts, where])),
+        notes="".join(f'<p class="note">{escape(note)}</p>' for note in recording.notes),
+        tiles="".join(f"<li><b>{escape(v)}</b>{escape(k)}</li>" for k, v in _headlines(recording)),
+        sections="\n".join(
+            f"<section><h2>{title}</h2>{body}</section>" for title, body in _sections(recording)
+        ),
+    )
+
+
+def _signature(recording: Recording) -> str:
+    """What tells the report of this bag from any other page."""
+    source = f"{recording.path.resolve().name} {recording.namespace}"
+    return f'<meta name="report-of" content="{escape(source)}">'
+
+
+def _beside(recording: Recording) -> Path:
+    """report.html, or a name of its own if that is the report of another bag, or no report."""
+    bag = recording.path.resolve()
+    page = bag.parent / "report.html"
+    if page.exists() and _signature(recording) not in page.read_text("utf-8", "replace"):
+        robot = recording.namespace.rstrip("/").replace("/", ".")
+        return bag.parent / f"{bag.name}{robot}.report.html"
+    return page
+
+
+def _headlines(recording: Recording) -> Iterator[tuple[str, str]]:
+    yield "duration", f"{recording.end:.1f} s"
+    for joint in plots.tracked_joints(recording):
+        if joint in recording.references:
+            times, wanted = recording.references[joint]
+            scored = (times >= 0) & (times <= recording.end)
+            for shift in 0.0, _JITTER:
+                scored &= is_calm(times + shift, recording.disturbances)
+            errors = (recording.positions[joint].values - wanted)[scored]
+            if np.isfinite(errors).any():
+                yield f"RMS error of {joint}", f"{np.sqrt(np.nanmean(errors**2)):.3g}"
+    if recording.events:
+        yield "contacts made", str(sum(event.kind == "make" for event in recording.events))
+    if feedback := recording.diagnostics.series.get("feedback_ms"):
+        yield "median feedback", f"{np.median(feedback.values):.2f} ms"
+    for key, total in recording.diagnostics.totals.items():
+        yield key.replace("_", " "), str(total)
+
+
+def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
+    tracking = _plot(plots.tracking(recording), "Joint positions and references", "joint_states")
+    if recording.positions and not recording.references:
+        tracking += _aside(
+            "The bag holds no reference. Give --scenario to draw that of a scenario."
+        )
+    elif recording.disturbances:
+        tracking += _aside(
+            f"A red line marks a disturbance. The RMS error leaves out the {RECOVERY:g} s after it."
+        )
+    yield "Tracking", tracking
+    yield "Torques", _plot(plots.torques(recording), "Commands", "effort_controller/commands")
+
+    events = [
+        (e.name, e.kind, f"{e.time:.3f}", f"{e.impulse:.4g}", f"{e.slip_speed:.4g}")
+        for e in recording.events
+    ]
+    head = ("contact", "event", "time (s)", "impulse (N s)", "slip speed (m/s)")
+    timeline = _plot(plots.contacts(recording), "Contact timeline", "contact_events")
+    yield "Contacts", timeline + _folded(f"{len(events)} events", head, events)
+
+    diagnostics = recording.diagnostics
+    spreads = [
+        (
+            plots.label(key),
+            *map("{:.3g}".format, vars(Spread.of(series.values)).values()),
+        )
+        for key, series in diagnostics.series.items()
+    ]
+    modes = [(mode, f"{time:.3f}") for time, mode in diagnostics.modes]
+    yield (
+        "Phase times",
+        (
+            _plot(plots.phase_times(recording), "Phase times", "/diagnostics from the controller")
+            + _table(("", "median", "p99", "max"), spreads)
+            + _folded(f"{len(modes)} changes of mode", ("mode", "from (s)"), modes)
+        ),
+    )
+
+    missing = _aside("The bag has no messages on hybrid_mpc/scenario. Give --scenario to add it.")
+    yield "Scenario", f"<pre>{escape(recording.scenario)}</pre>" if recording.scenario else missing
+    topics = [(topic, kind, str(count)) for topic, (kind, count) in recording.topics.items()]
+    yield "Topics", _table(("topic", "type", "messages"), topics)
+
+
+def _plot(svg: bytes | None, description: str, source: str) -> str:
+    if svg is None:
+        return _aside(f"The bag has no messages on {source}.")
+    data = base64.b64encode(svg).decode()
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{data}">'
+
+
+def _aside(text: str) -> str:
+    return f'<p class="aside">{escape(text)}</p>'
+
+
+def _table(head: Iterable[str], rows: Sequence[Iterable[str]]) -> str:
+    def line(tag: str, cells: Iterable[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "\n".join(line("td", row) for row in rows[:_MOST_ROWS])
+    more = _aside(f"The bag holds {len(rows) - _MOST_ROWS} more.") if len(rows) > _MOST_ROWS else ""
+    return f"<table>{line('th', head)}{body}</table>{more}" if rows else ""
+
+
+def _folded(summary: str, head: Iterable[str], rows: Sequence[Iterable[str]]) -> str:
+    return f"<details><summary>{summary}</summary>{_table(head, rows)}</details>" if rows else ""

@@ -1,0 +1,66 @@
+"""Warnings: what can run, but is probably not what the user meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.scenario.limits import Limits
+from hybrid_mpc_ros.scenario.objective import Objective
+
+
+def find_warnings(mechanism: Mechanism, limits: Limits, objective: Objective) -> Iterator[str]:
+    yield from _motors(mechanism, limits)
+    yield from _start(mechanism, limits)
+    yield from _task(objective)
+    yield from _reach(mechanism, limits, objective)
+
+
+def _motors(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
+    weight = np.abs(mechanism.gravity_effort(mechanism.home))
+    for joint, effort in zip(mechanism.actuated, limits.effort, strict=True):
+        if joint in limits.guessed:
+            yield f"{joint} has no effort limit, so {effort:.3g} is used; set robot.effort_limit"
+        if (needed := weight[mechanism.joints.index(joint)]) > effort:
+            yield (
+                f"{joint} needs {needed:.3g} to hold its start against gravity, "
+                f"and its effort limit is {effort:.3g}"
+            )
+
+
+def _start(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
+    for j, (joint, start) in enumerate(zip(mechanism.joints, mechanism.home, strict=True)):
+        if not limits.lower[j] <= start <= limits.upper[j]:
+            yield (
+                f"{joint} starts at {start:g}, outside its limits "
+                f"[{limits.lower[j]:g}, {limits.upper[j]:g}]; change initial_position"
+            )
+    states = mechanism.contact_states(np.r_[mechanism.home, 0 * mechanism.home])
+    for contact, state in zip(mechanism.contacts, states, strict=True):
+        if state.gap < -1e-4 * mechanism.scales.length:
+            yield (
+                f"{contact.name} starts in penetration, by {-state.gap:.3g} m; "
+                "change initial_position"
+            )
+
+
+def _task(objective: Objective) -> Iterator[str]:
+    if not (objective.residual.numel() or objective.terminal_residual.numel()):
+        yield "no weight is above 0, so the robot has no task; add a cost"
+        return
+    for name in objective.unweighted:
+        yield f"the reference of {name} has no effect; add {name} to cost.position"
+
+
+def _reach(mechanism: Mechanism, limits: Limits, objective: Objective) -> Iterator[str]:
+    targets = objective.reference.at(objective.reference.knots)
+    for j, joint in enumerate(mechanism.joints):
+        lower, upper = limits.lower[j], limits.upper[j]
+        beyond = np.abs(targets[:, j] - targets[:, j].clip(lower, upper))
+        farthest = targets[beyond.argmax(), j]
+        # A target a little beyond a limit is a way to press against it.
+        if farthest and beyond.max() > upper - lower:
+            yield (
+                f"the reference of {joint} goes to {farthest:g}, far outside its limits "
+                f"[{lower:g}, {upper:g}]; units are radians and metres"
+            )

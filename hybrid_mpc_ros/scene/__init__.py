@@ -1,0 +1,1 @@
+"""What there is to see of a robot, as geometry for any program that draws it."""

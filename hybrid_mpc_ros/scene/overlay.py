@@ -1,0 +1,131 @@
+"""What the controller intends, as points and lines in the world."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY
+from hybrid_mpc_ros.mechanics.shapes import Sphere
+from hybrid_mpc_ros.mechanics.symbolic import Posture
+from hybrid_mpc_ros.ocp import Plan, Reference
+from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.scenario.tracked import targets_of
+from hybrid_mpc_ros.scene import visuals
+from hybrid_mpc_ros.utils.arrays import Array
+
+COLOURS = {
+    "paths": visuals.PURPLE,
+    "touches": visuals.ORANGE,
+    "forces": visuals.RED,
+    "targets": visuals.GREEN,
+}
+LABELS = {"paths": "plan", "touches": "planned contact", "forces": "force", "targets": "reference"}
+_FAINT = 0.01
+"""A force below this share of the mechanism's weight is what the solver's relaxation leaves."""
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """The last axis of each array holds x, y and z."""
+
+    paths: Array
+    """For each tip, where it will be at each time of the plan."""
+    touches: Array
+    """Where a contact will push."""
+    forces: Array
+    """From tail to head, an arrow for each contact that is to push now."""
+    targets: Array
+    """The two ends of each line that shows the reference."""
+
+
+class OverlayBuilder:
+    """Builds the overlays of one scenario, quickly enough to run between two samples."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._mechanism = mechanism = scenario.mechanism
+        self._weight = mechanism.scales.mass * STANDARD_GRAVITY
+        names = scenario.problem.reference.names
+        self._targets = {name: names.index(name) for name in targets_of(scenario)}
+        self._needles = _needles(mechanism, [n for n in self._targets if n in mechanism.joints])
+        self._links = {n[:-2] for n in self._targets if n not in mechanism.joints}
+        system = mechanism.system
+        posture = Posture(mechanism, system.x_next[: len(mechanism.joints)])
+        tips = _tips(mechanism, posture) + [posture.pose(link).position for link in self._links]
+        points = [
+            ca.vertcat(p.position, i)
+            for p, i in zip(mechanism.points, mechanism.impulses, strict=True)
+        ]
+        self._counts = len(tips), len(points)
+        column = ca.densify(ca.vertcat(ca.SX(0, 1), *tips, *points))
+        step = ca.Function("overlay", [system.x_next, system.y], [column])
+        self._along = step.map(len(scenario.problem.grid.times))
+
+    def build(self, plan: Plan, reference: Reference, t: float) -> Overlay:
+        tips, points = self._counts
+        rows = self._along(plan.x.T, np.vstack([0 * plan.y[:1], plan.y]).T).full().T
+        paths = rows[:, : 3 * tips].reshape(len(rows), tips, 3).transpose(1, 0, 2)
+        contacts = rows[1:, 3 * tips :].reshape(len(rows) - 1, points, 6)
+        where = contacts[..., :3]
+        forces = contacts[..., 3:] / np.diff(plan.times)[:, None, None] / self._weight
+        sizes = np.linalg.norm(forces, axis=-1, keepdims=True)
+        pushing = sizes[..., 0] > _FAINT
+        # The root lets a light touch show, and keeps an impact inside the picture.
+        tails, now = where[0, pushing[0]], (0, pushing[0])
+        arrows = 0.5 * self._mechanism.scales.length * forces[now] / np.sqrt(sizes[now])
+        q = np.split(plan.state_at(t), 2)[0]
+        lines = self._target_lines(q, reference.at(t))
+        return Overlay(paths, where[pushing], np.stack([tails, tails + arrows], axis=1), lines)
+
+    def _target_lines(self, q: Array, wanted: Array) -> Array:
+        """A needle on each tracked body where it should be, and a cross for each tracked link."""
+        mechanism = self._mechanism
+        for j, joint in enumerate(mechanism.joints):
+            q[j] = wanted[self._targets[joint]] if joint in self._targets else q[j]
+        poses = mechanism.link_poses(q)
+        lines = [visuals.transform(poses[link], ends) for link, ends in self._needles.items()]
+        for link in self._links:
+            centre = poses[link][:3, 3]
+            for i, axis in enumerate("xyz"):
+                if f"{link}.{axis}" in self._targets:
+                    centre[i] = wanted[self._targets[f"{link}.{axis}"]]
+            lines += [
+                np.array([centre - arm, centre + arm])
+                for arm in 0.06 * mechanism.scales.length * np.eye(3)
+            ]
+        return np.reshape(lines, (-1, 2, 3))
+
+
+def _tips(mechanism: Mechanism, posture: Posture) -> list[ca.SX]:
+    """The centre of the smallest sphere of each contact."""
+    tips = {}
+    for contact in mechanism.contacts:
+        spheres = [
+            (link, shape)
+            for link, shapes in zip(contact.links, contact.shapes, strict=True)
+            for shape in shapes
+            if isinstance(shape, Sphere)
+        ]
+        link, sphere = min(spheres, key=lambda pair: pair[1].radius)
+        tips[link] = posture.pose(link, sphere.pose).position
+    return list(tips.values())
+
+
+def _needles(mechanism: Mechanism, joints: list[str]) -> dict[str, Array]:
+    """For the last of each chain of tracked joints: its link, and a line across its axis."""
+    indices = [mechanism.joints.index(joint) for joint in joints]
+    carrying = {body for j in indices for body in list(mechanism.model.supports[j + 1])[:-1]}
+    needles = {}
+    for j in (j for j in indices if j + 1 not in carrying):
+        link = next(link for link in mechanism.links if mechanism.mount(link)[0] == j + 1)
+        own = [visual for visual in visuals.visuals(mechanism) if visual.link == link]
+        across = np.eye(3) - np.outer(mechanism.axes[j], mechanism.axes[j])
+        reach = max((np.linalg.norm(v.outline() @ across, axis=1).max() for v in own), default=0)
+        # Along the part that is farthest off the axis, such as a spoke, the two can be compared.
+        parts = [] if mechanism.prismatic[j] else [visual.shape.pose[:3, 3] for visual in own]
+        offsets = np.vstack([1e-6 * np.eye(3), *parts]) @ across
+        tip = max(offsets, key=np.linalg.norm)
+        tip = tip / np.linalg.norm(tip) * max(1.3 * reach, 0.15 * mechanism.scales.length)
+        needles[link] = np.array([-tip if mechanism.prismatic[j] else 0 * tip, tip])
+    return needles

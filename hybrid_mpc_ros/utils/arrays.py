@@ -1,0 +1,29 @@
+"""The array types that every layer passes around."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hybrid_mpc_ros.errors import InputError
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+LARGEST_READING = 1e9
+"""No joint gets this far, and sums of smaller numbers cannot overflow."""
+
+
+class Series(NamedTuple):
+    """Values over time."""
+
+    times: Array
+    values: Array
+
+
+def spread(name: str, values: ArrayLike, size: int) -> Array:
+    """`size` numbers, from one or from as many."""
+    try:
+        return np.broadcast_to(np.asarray(values, dtype=float), size).copy()
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one number or {size} of them") from None

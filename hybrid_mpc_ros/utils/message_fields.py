@@ -1,0 +1,42 @@
+"""What ROS messages say, whether they come live from rclpy or out of a bag."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hybrid_mpc_ros.utils.arrays import Array
+
+
+def values_of(status: Any) -> dict[str, str]:
+    return {pair.key: pair.value for pair in status.values}
+
+
+def number(text: str | None) -> float:
+    """NaN for anything but a finite number."""
+    try:
+        value = float(text or "nan")
+    except ValueError:
+        return math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+def seconds(stamp: Any) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def is_controller(name: str, values: Mapping[str, str], namespace: str) -> bool:
+    """Whether a status is from the controller in `namespace`; all nodes share /diagnostics."""
+    home, _, node = name.rpartition("/")
+    return home.strip("/") == namespace.strip("/") and (
+        node == "hybrid_mpc" or "feedback_ms" in values
+    )
+
+
+def signals_of(trajectory: Any) -> dict[str, Array]:
+    """The [time, position] points of each joint. ValueError if their lengths do not fit."""
+    knots = [seconds(point.time_from_start) for point in trajectory.points]
+    columns = zip(*(point.positions for point in trajectory.points), strict=True)
+    pairs = zip(trajectory.joint_names, columns, strict=True)
+    return {name: np.column_stack([knots, column]) for name, column in pairs}

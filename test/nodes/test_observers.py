@@ -1,0 +1,113 @@
+"""The recorder and the live view, as processes beside real nodes."""
+
+import math
+import signal
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ros_bench import Bench, joint_state
+from rosbags.highlevel import AnyReader
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+from trajectory_msgs.msg import JointTrajectory
+
+from hybrid_mpc_ros.experiments.report import read_recording
+from hybrid_mpc_ros.nodes.common import topics
+from hybrid_mpc_ros.nodes.demo.children import child
+from hybrid_mpc_ros.nodes.recorder.node import RECORDED
+from hybrid_mpc_ros.nodes.simulator.node import SimulatorNode
+from hybrid_mpc_ros.recording.topic_roles import ROLES
+
+
+@contextmanager
+def onlooker(graph, name, argument):
+    """The process, and the line with which it says that it is ready."""
+    module = f"hybrid_mpc_ros.nodes.{name}"
+    with child(module, [str(argument)], graph.environment, stdout=subprocess.PIPE) as process:
+        yield process, process.stdout.readline()
+
+
+def test_the_report_knows_every_topic_that_is_recorded():
+    names = {topic: kind.__name__ for topic, (kind, _) in RECORDED.items()}
+    assert names == {topic: kind.rpartition("/")[2] for topic, kind in ROLES.items()}
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_recording_is_readable(graph, tmp_path, ending):
+    bag = tmp_path / "new" / "bag"
+    scenario = graph.node.create_publisher(String, topics.SCENARIO, topics.LATCHED)
+    scenario.publish(String(data="published before the recorder began"))
+    with onlooker(graph, "recorder", bag) as (process, _):
+        states = graph.speak(JointState, topics.JOINT_STATES)
+
+        def is_saved():
+            data = (bag / "bag.mcap").read_bytes()
+            return b"the recorder began" in data and b"dial" in data
+
+        graph.wait(is_saved, each_time=lambda: states.publish(joint_state(["dial"], [0.25])))
+        assert "are heard" in process.stdout.readline()
+        process.send_signal(ending)
+        assert process.wait() == (0 if ending == signal.SIGINT else -ending)
+    recording = read_recording(bag)
+    assert recording.scenario == "published before the recorder began"
+    assert set(recording.positions["dial"].values) == {0.25}
+    if ending == signal.SIGINT:  # Then it is a standard bag, which any reader takes as it is.
+        with AnyReader([bag]) as reader:
+            messages = [reader.deserialize(data, c.msgtype) for c, _, data in reader.messages()]
+        assert len(messages) == 1 + len(recording.positions["dial"].values)
+
+
+def test_the_recorder_refuses_a_bag_that_is_there(graph, tmp_path, capfd):
+    with onlooker(graph, "recorder", tmp_path) as (process, line):
+        assert (line, process.wait()) == ("", 2)
+    assert capfd.readouterr().err.endswith("is from an earlier run; record to another folder\n")
+
+
+def listening_addresses(port):
+    """The addresses, in the kernel's hexadecimal, at which a TCP port of this computer is open."""
+    tables = (Path("/proc/net", name) for name in ("tcp", "tcp6"))
+    rows = [row.split() for t in tables if t.exists() for row in t.read_text().splitlines()[1:]]
+    return {
+        row[1].split(":")[0] for row in rows if row[1].endswith(f":{port:04X}") and row[3] == "0A"
+    }
+
+
+def test_the_live_view_kicks_the_wheel_and_sets_its_target(graph, tab, paper_scenario):
+    page = tab.page
+    with onlooker(graph, "viewer", paper_scenario.path) as (process, line):
+        url = line.split()[-1]
+        assert listening_addresses(int(url.rpartition(":")[2])) == {"0100007F"}
+        page.goto(url)
+        kick = page.get_by_role("button", name="Kick wheel_joint")
+        assert kick.is_disabled()  # As beside a real robot.
+
+        states = graph.listen(JointState, topics.JOINT_STATES)
+        simulator = graph.add(SimulatorNode, scenario=str(paper_scenario.path), state_rate=20.0)
+        graph.wait(lambda: states and kick.is_enabled())
+        assert states[-1].position[2] == 0
+        kick.click()
+        assert graph.wait(lambda: states[-1].position[2]) == pytest.approx(math.pi / 2)
+        graph.remove(simulator)
+
+        bench = Bench(graph, paper_scenario).start()
+        in_force = graph.listen(JointTrajectory, topics.REFERENCE_IN_FORCE, topics.LATCHED)
+        graph.wait(page.get_by_text("controller tracking").count, each_time=bench.step)
+        graph.wait(lambda: graph.node.count_subscribers(topics.MARKERS), each_time=bench.step)
+        box = page.locator("input.mantine-NumberInput-input")
+        box.fill("-1.25")
+        box.press("Enter")
+        graph.wait(lambda: in_force and in_force[-1].points[-1].positions[2] == -1.25, bench.step)
+        graph.wait(lambda: np.isclose(bench.plant.state[2], -1.25, atol=0.2), bench.step)
+
+        published = dict(graph.node.get_publisher_names_and_types_by_node("viewer", "/"))
+        assert set(published) - {"/rosout", "/parameter_events"} == {
+            "/reference",
+            "/simulator/disturb",
+        }
+        assert page.locator(".uplot canvas").is_visible()
+        assert (tab.errors, tab.outside) == ([], [])
+        process.terminate()
+        assert process.wait() == 0
