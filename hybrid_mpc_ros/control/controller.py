@@ -1,8 +1,7 @@
 """What every algorithm shares: the three calls, the last good plan, and recovery from failure."""
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
 from hybrid_mpc_ros.ocp.stages import Stages
 from hybrid_mpc_ros.qpcc import QPCC, Status
-from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.arrays import Array, finite
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +26,15 @@ class Feedback:
     status: Status
     advanced_converged: bool | None = None
     """HyASC: whether the problem at the predicted state converged within its budget."""
+    command: Array = field(default_factory=lambda: np.zeros(0))
+    """What to send to the robot's drive. For a plain effort drive it is `u`."""
 
 
-class Controller(ABC):
+class Controller:
     """Call `reset` once, and then `prepare` and `feedback` for each sample.
 
     A deadline is a value of `time.perf_counter()`. Without one the clock plays no part.
+    An algorithm writes `_start`, `_prepare` and `_feedback`.
     """
 
     _plans_over_delay = True
@@ -43,6 +45,8 @@ class Controller(ABC):
         self._delay = Delay(problem, options.delay, self._plans_over_delay)
         self._stages = Stages.of(problem, self._delay.lead_steps)
         self._reference = problem.reference
+        self.parameters = np.zeros(problem.system.parameters.numel())
+        """The values of the system's parameters. New ones count from the next `prepare`."""
         self._u_min, self._u_max = problem.control_bounds
         self._state_shape = (problem.system.x.numel(),)
         self._advanced_converged: bool | None = None
@@ -100,9 +104,21 @@ class Controller(ABC):
             self._prepare(self._stages.pack(shifted), shifted.x[0], deadline)
         self._is_prepared = True
 
-    def feedback(self, x: ArrayLike, age: float = 0.0, deadline: float | None = None) -> Feedback:
-        """The control for the state `x`, which will be `age` seconds old when it is sent."""
+    def feedback(
+        self,
+        x: ArrayLike,
+        age: float = 0.0,
+        deadline: float | None = None,
+        *,
+        applied: ArrayLike | None = None,
+    ) -> Feedback:
+        """The control for the state `x`, which will be `age` seconds old when it is sent.
+
+        `applied` is the command that really acted, where it was not the last one given.
+        """
         self._need(self._is_prepared, "prepare")
+        if applied is not None:
+            self._delay.amend(finite("applied", applied, self._u_min.shape))
         if not age >= 0:
             raise InputError("a state's age must be 0 or more")
         state, age = self._state(x), min(age, self.problem.grid.horizon)
@@ -120,22 +136,22 @@ class Controller(ABC):
         else:
             u = self._limit(self.plan.control_at(self._t + self.options.delay))
         self._delay.record(self._t, u.copy(), age)
-        return Feedback(u, usable, iterations, status, self._advanced_converged)
+        return Feedback(u, usable, iterations, status, self._advanced_converged, u)
 
-    @abstractmethod
     def _start(self, x: Array, deadline: float | None) -> Array:
         """Finite stages that begin at `x`, made from nothing else."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
         """The preparation phase, from the shifted stages `z` and the state that they predict."""
+        raise NotImplementedError
 
-    @abstractmethod
     def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
         """The feedback phase: how it ended, the new stages, and the iterations that it took."""
+        raise NotImplementedError
 
     def _look_ahead(self, t: float) -> None:
-        self._t, self._window = t, self._delay.window(t, self._reference)
+        self._t, self._window = t, self._delay.window(t, self._reference, self.parameters)
         self._begin = float(self._window.times[0])
 
     def _at_rest(self, x: Array, y: Array | None = None) -> Array:

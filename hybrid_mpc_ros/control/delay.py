@@ -44,7 +44,12 @@ class Delay:
             self._arrivals.pop()
         self._arrivals.append((t + self._actuation, u))
 
-    def window(self, t: float, reference: Reference) -> Window:
+    def amend(self, u: Array) -> None:
+        """Note that `u` was sent in place of the last command."""
+        if self._arrivals:
+            self._arrivals[-1] = self._arrivals[-1][0], u
+
+    def window(self, t: float, reference: Reference, parameters: Array) -> Window:
         """The steps for the command that will be sent at `t`."""
         acts, lead = t + self._actuation, self.lead_steps
         begin = t - self._usual_age if lead else acts
@@ -54,7 +59,9 @@ class Delay:
         sent = np.zeros((len(undecided), len(self.idle)))
         if lead:
             undecided[:lead], sent[:lead] = 0.0, self._mean_commands(ahead)
-        return Window(times, reference.at(times), undecided, sent)
+        by_step = np.empty((len(undecided), parameters.shape[-1]))
+        by_step[:] = parameters
+        return Window(times, reference.at(times), undecided, sent, by_step)
 
     def _mean_commands(self, times: Array) -> Array:
         arrivals = self._arrivals

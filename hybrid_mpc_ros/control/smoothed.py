@@ -26,7 +26,7 @@ class Smoothed(Controller):
     def _start(self, x: Array, deadline: float | None) -> Array:
         """From rest, Ipopt rarely reaches a small τ in its budget, so approach it from above."""
         transcription, z = self._transcription, self._at_rest(x)
-        p = transcription.parameter(x, self._window.references)
+        p = transcription.parameter(x, self._window.references, self._window.parameters)
         w = transcription.variables(self._stages.plan(z, self._window), p)
         for tau in APPROACH:
             if tau <= self.options.smoothing or has_passed(deadline):
@@ -40,7 +40,7 @@ class Smoothed(Controller):
 
     def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
         transcription, tau = self._transcription, self.options.smoothing
-        p = transcription.parameter(x, self._window.references)
+        p = transcription.parameter(x, self._window.references, self._window.parameters)
         result = self._relaxation.solve(transcription.variables(self._guess, p), p, tau, tau)
         plan = transcription.plan(result.w)
         gave_up = result.iterations >= self.options.convergence_budget

@@ -50,7 +50,8 @@ class SQPCCController(Controller):
         if z is rest and self._stepper is not None and not has_passed(deadline):
             # At y = 0 a switched system has no mode, and its linearisation can be infeasible.
             with suppress(HybridMPCError):
-                _, y = self._stepper.step(x, self._delay.idle, self.problem.grid.steps[0])
+                step, parameters = self.problem.grid.steps[0], self._window.parameters[0]
+                _, y = self._stepper.step(x, self._delay.idle, step, parameters)
                 z = self._iterate(self._at_rest(x, y), x, STARTING_ITERATIONS, deadline)
         return z
 
@@ -75,7 +76,7 @@ class SQPCCController(Controller):
                     break
                 if has_passed(self._before_build(deadline)):
                     return planned
-                x, _ = self._stepper.step(x, u, step)
+                x, _ = self._stepper.step(x, u, step, self._window.parameters[0])
         except HybridMPCError:
             return planned
         return x

@@ -38,7 +38,7 @@ class Linearisation:
         self._steps = Jacobians(
             dict(zip(physics, acted, strict=True), residual=ca.sqrt(system.dt) * problem.residual),
             variables=ca.vertcat(system.y, system.u, system.x, system.x_next),
-            parameters=ca.vertcat(system.dt, undecided, sent, problem.p),
+            parameters=ca.vertcat(system.dt, undecided, sent, problem.p, system.parameters),
             count=len(grid.steps),
         )
         self._end = Jacobians(
@@ -71,7 +71,13 @@ class Linearisation:
         x = z[:, stages.x]
         steps.variables[:] = np.hstack([z[:-1, stages.y], stages.controls(z), x[:-1], x[1:]])
         steps.parameters[:] = np.column_stack(
-            [np.diff(window.times), window.undecided, window.sent, window.references[:-1]]
+            [
+                np.diff(window.times),
+                window.undecided,
+                window.sent,
+                window.references[:-1],
+                window.parameters,
+            ]
         )
         end.variables[:], end.parameters[:] = x[-1], window.references[-1]
         with np.errstate(all="ignore"):  # the solver reports what is not finite

@@ -31,7 +31,7 @@ class Constraint:
 class ControlProblem:
     """Minimise Σ dt ‖residual‖² + ‖terminal_residual‖² over the steps of `grid`.
 
-    `residual` may depend on the system's x, y and u, `constraints` also on x_next and dt, and the
+    `residual` may depend on the system's x, y, u and dt, `constraints` on all its symbols, and the
     terminal parts on x. All may depend on `p`, which takes the values of `reference` over time.
     """
 
@@ -51,7 +51,8 @@ class ControlProblem:
     def __post_init__(self) -> None:
         system = self.system
         check_symbols("p", self.p)
-        check_expression("residual", self.residual, x=system.x, y=system.y, u=system.u, p=self.p)
+        running = {"x": system.x, "y": system.y, "u": system.u, "dt": system.dt, "p": self.p}
+        check_expression("residual", self.residual, **running)
         check_expression("terminal_residual", self.terminal_residual, x=system.x, p=self.p)
         for constraint in self.constraints:
             check_expression("a constraint", constraint.expression, **system.symbols, p=self.p)

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp.lcp import solve_lcp
 from hybrid_mpc_ros.ocp.system import HybridSystem
-from hybrid_mpc_ros.utils.arrays import Array, Mask
+from hybrid_mpc_ros.utils.arrays import Array, Mask, spread
 
 _ITERATIONS = 40
 _CONVERGED = 1e-8  # The last Newton step; the error that it leaves is about its square.
@@ -36,7 +36,7 @@ class Stepper:
         table = ca.densify(ca.horzcat(rows, ca.jacobian(rows, unknowns)).T)
         linearise = ca.Function("linearise", [unknowns, given], [table], {"cse": True})
         self._unknowns = np.zeros(unknowns.numel())
-        self._given = np.zeros(self._states + self._controls + 1)
+        self._given = np.zeros(given.numel())
         self._rows = np.zeros((rows.numel(), 1 + unknowns.numel()))
         self._buffer, self._linearise = linearise.buffer()
         self._buffer.set_arg(0, self._unknowns.data)
@@ -44,12 +44,15 @@ class Stepper:
         self._buffer.set_res(0, self._rows.data)
         self._h_is_zero = np.zeros(self._pairs, dtype=bool)
 
-    def step(self, x: ArrayLike, u: ArrayLike, dt: float) -> tuple[Array, Array]:
+    def step(
+        self, x: ArrayLike, u: ArrayLike, dt: float, parameters: ArrayLike = 0.0
+    ) -> tuple[Array, Array]:
         """The state after `dt` and the step's algebraic variables. RunError if it finds none."""
         x, u = (np.asarray(given, dtype=float).ravel() for given in (x, u))
         if (len(x), len(u)) != (self._states, self._controls):
             raise InputError(f"a step needs {self._states} states and {self._controls} controls")
-        self._given[:] = np.concatenate([x, u, [dt]])
+        values = spread("parameters", parameters, self._system.parameters.numel())
+        self._given[:] = np.concatenate([x, u, [dt], values])
         if not (np.isfinite(self._given).all() and dt > 0):
             raise InputError("a step needs a finite state and control, and a positive length")
         self._unknowns[: self._states] = x
@@ -94,7 +97,9 @@ class Stepper:
 
 
 def _unknown_and_given(system: HybridSystem) -> tuple[ca.SX, ca.SX]:
-    return ca.vertcat(system.x_next, system.y), ca.vertcat(system.x, system.u, system.dt)
+    return ca.vertcat(system.x_next, system.y), ca.vertcat(
+        system.x, system.u, system.dt, system.parameters
+    )
 
 
 def _solve_as_mpcc(system: HybridSystem, guess: Array, given: Array) -> Array | None:

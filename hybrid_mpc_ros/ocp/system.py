@@ -48,6 +48,8 @@ class HybridSystem:
     H: ca.SX
     algebraic: ca.SX = field(default_factory=nothing)
     dt: ca.SX = field(default_factory=lambda: ca.SX.sym("dt"))
+    parameters: ca.SX = field(default_factory=nothing)
+    """Symbols that all four may also depend on, whose values can change while a controller runs."""
 
     def __post_init__(self) -> None:
         for name, symbols in self.symbols.items():
@@ -64,4 +66,5 @@ class HybridSystem:
     @property
     def symbols(self) -> dict[str, ca.SX]:
         """What a step's expressions may depend on, by name."""
-        return {"x": self.x, "y": self.y, "u": self.u, "x_next": self.x_next, "dt": self.dt}
+        step = {"x": self.x, "y": self.y, "u": self.u, "x_next": self.x_next, "dt": self.dt}
+        return step | {"parameters": self.parameters} if self.parameters.numel() else step

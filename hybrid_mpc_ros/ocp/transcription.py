@@ -18,7 +18,8 @@ class Transcription:
     """The MPCC whose QPCCs the controllers solve, with its cost divided by `cost_scale`.
 
     Its variables are the states, the algebraic variables, one control for each interval and the
-    violations of the soft constraints. Its parameter is the first state, then the references.
+    violations of the soft constraints. Its parameter is the first state, the references, and the
+    system's parameters in each step.
     """
 
     def __init__(self, problem: ControlProblem) -> None:
@@ -30,13 +31,15 @@ class Transcription:
         u = ca.SX.sym("u", system.u.numel(), len(grid.intervals))
         x0 = ca.SX.sym("x0", system.x.numel())
         references = ca.SX.sym("reference", problem.p.numel(), len(grid.times))
+        parameters = ca.SX.sym("parameter", system.parameters.numel(), len(grid.steps))
         self._shapes = [part.shape[::-1] for part in (x, y, u)]
 
         def in_each_step(expression: ca.SX) -> ca.SX:
             inputs = [system.x, system.y, system.u, system.x_next, system.dt, problem.p]
+            inputs.append(system.parameters)
             step = ca.Function("step", inputs, [ca.densify(expression)], {"cse": True})
             controls, lengths = u[:, self._interval.tolist()], ca.DM(grid.steps).T
-            values = x[:, :-1], y, controls, x[:, 1:], lengths, references[:, :-1]
+            values = x[:, :-1], y, controls, x[:, 1:], lengths, references[:, :-1], parameters
             return ca.vec(step.map(len(grid.steps))(*values))
 
         def at_the_end(expression: ca.SX) -> ca.SX:
@@ -55,7 +58,7 @@ class Transcription:
         # As in the QPCCs, a constraint on the given first state alone is left out.
         hard, soft, weights = _sort(constraints, ca.veccat(x[:, 1:], y, u))
         violations = ca.SX.sym("violation", soft.numel())
-        trajectory, p = ca.veccat(x, y, u), ca.veccat(x0, references)
+        trajectory, p = ca.veccat(x, y, u), ca.veccat(x0, references, parameters)
         self._violations = ca.Function("violations", [trajectory, p], [ca.fmax(soft, 0)])
         cost = ca.vertcat(
             in_each_step(ca.sqrt(system.dt) * problem.residual),
@@ -78,9 +81,10 @@ class Transcription:
             upper=upper,
         )
 
-    def parameter(self, x: ArrayLike, references: ArrayLike) -> Array:
+    def parameter(self, x: ArrayLike, references: ArrayLike, parameters: ArrayLike = 0.0) -> Array:
         """The MPCC's p for the state `x`, with the references at the grid's times."""
-        return np.concatenate([np.ravel(x), np.ravel(references)])
+        shape = len(self.problem.grid.steps), self.problem.system.parameters.numel()
+        return np.concatenate([x, references, np.broadcast_to(parameters, shape)], axis=None)
 
     def variables(self, plan: Plan, p: Array) -> Array:
         """The MPCC's w for a plan on the problem's grid."""

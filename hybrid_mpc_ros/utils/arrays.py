@@ -27,3 +27,14 @@ def spread(name: str, values: ArrayLike, size: int) -> Array:
         return np.broadcast_to(np.asarray(values, dtype=float), size).copy()
     except (TypeError, ValueError):
         raise InputError(f"{name} must be one number or {size} of them") from None
+
+
+def finite(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """A copy of `values`, which must be finite and fill `shape`."""
+    try:
+        array = np.array(values, dtype=float).reshape(shape)
+        if np.isfinite(array).all():
+            return array
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be {' by '.join(map(str, shape))} finite numbers")

@@ -68,4 +68,4 @@ def test_the_command_reports_every_peer(hybrid_mpc, tmp_path):
     assert [rows[baseline.name]["solved"] for baseline in BASELINES] == [1] * len(BASELINES)
     fastest = data["peers"]["speedup"]["unprepared"]
     ours = rows["ours, feedback"]["ms"]["median"]
-    assert fastest["median"] == pytest.approx(rows[fastest["baseline"]]["ms"]["median"] / ours)
+    assert fastest["median"] == pytest.approx(rows[fastest["peer"]]["ms"]["median"] / ours)
