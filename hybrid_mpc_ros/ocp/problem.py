@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.ocp.grid import Grid
 from hybrid_mpc_ros.ocp.reference import Reference
-from hybrid_mpc_ros.ocp.system import HybridSystem, check_expression, check_symbols, nothing
+from hybrid_mpc_ros.ocp.system import (
+    HybridSystem,
+    check_expression,
+    check_symbols,
+    expand_fields,
+    nothing,
+)
 from hybrid_mpc_ros.utils.arrays import Array, spread
 
 
@@ -23,6 +29,7 @@ class Constraint:
     weight: float | None = None
 
     def __post_init__(self) -> None:
+        expand_fields(self)
         if self.weight is not None and not 0 < self.weight < math.inf:
             raise InputError("a constraint's weight must be positive, or None for a hard one")
 
@@ -49,6 +56,7 @@ class ControlProblem:
     """The solver sees the cost divided by this. It works best on costs of about 1 to 100."""
 
     def __post_init__(self) -> None:
+        expand_fields(self)
         system = self.system
         check_symbols("p", self.p)
         running = {"x": system.x, "y": system.y, "u": system.u, "dt": system.dt, "p": self.p}

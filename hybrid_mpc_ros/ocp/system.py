@@ -1,15 +1,23 @@
 """A discrete-time dynamic complementarity system (DCS), written in CasADi."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import casadi as ca
 
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.utils.expansion import expanded
 
 
 def nothing() -> ca.SX:
     """An empty column: the value of every part that a problem leaves out."""
     return ca.SX(0, 1)
+
+
+def expand_fields(owner: Any) -> None:
+    """Replace each MX field of a frozen dataclass by SX, which is all that later layers see."""
+    for name in (entry.name for entry in fields(owner)):
+        object.__setattr__(owner, name, expanded(name, getattr(owner, name)))
 
 
 def check_symbols(name: str, symbols: ca.SX) -> None:
@@ -21,7 +29,7 @@ def check_symbols(name: str, symbols: ca.SX) -> None:
 def check_expression(name: str, expression: ca.SX, **symbols: ca.SX) -> None:
     """Refuse anything but an SX column that depends on the given symbols alone."""
     if not (isinstance(expression, ca.SX) and expression.is_column()):
-        raise InputError(f"{name} must be a casadi.SX column")
+        raise InputError(f"{name} must be a casadi.SX or casadi.MX column")
     known = {hash(s) for s in ca.symvar(ca.vertcat(*symbols.values()))}
     stray = [str(s) for s in ca.symvar(expression) if hash(s) not in known]
     if stray:
@@ -37,6 +45,7 @@ class HybridSystem:
     All four may depend on x, y, u, x_next and dt, where `y` holds the algebraic variables.
     `dynamics` must determine x_next: write an explicit step as `x_next - f(x, y, u)`.
     The solver works best when G and H are of order one, and fastest when G is the head of y.
+    Parts that are given as MX are expanded, and the attributes hold them as SX.
     """
 
     x: ca.SX
@@ -52,6 +61,7 @@ class HybridSystem:
     """Symbols that all four may also depend on, whose values can change while a controller runs."""
 
     def __post_init__(self) -> None:
+        expand_fields(self)
         for name, symbols in self.symbols.items():
             check_symbols(name, symbols)
         for name in ("dynamics", "algebraic", "G", "H"):
