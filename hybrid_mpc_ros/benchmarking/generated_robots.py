@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.xml import add
+from hybrid_mpc_ros.mechanics.urdf.xml import add
 from hybrid_mpc_ros.scenario import Scenario, load_scenario
 
 _REACH, _MASS, _BEND = 2.0, 1.0, 1.2  # of a whole chain: m, kg, rad

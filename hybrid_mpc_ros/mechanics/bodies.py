@@ -67,6 +67,12 @@ class RigidBodies:
         pin.framesForwardKinematics(self.model, data, np.asarray(q, dtype=float))
         return {link: np.array(data.oMf[i].homogeneous) for link, i in self._frames.items()}
 
+    def world_axes(self, q: Array) -> Array:
+        """The direction of each joint's axis in the world."""
+        data = self.model.createData()
+        pin.forwardKinematics(self.model, data, np.asarray(q, dtype=float))
+        return np.array([data.oMi[j + 1].rotation @ axis for j, axis in enumerate(self.axes)])
+
     def mount(self, link: str) -> tuple[int, Array]:
         """Pinocchio's number for the body that `link` is part of, and the link's pose on it."""
         frame = self.model.frames[self._frames[link]]

@@ -1,8 +1,10 @@
 """Load a mechanism into PyBullet, and undo each default by which the two would disagree."""
 
+import copy
 import itertools
 import tempfile
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -12,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mechanics import Mechanism
-from hybrid_mpc_ros.mechanics.xml import add
+from hybrid_mpc_ros.mechanics.urdf.xml import add
 from hybrid_mpc_ros.plants.damping import steady_damping
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.streams import silenced
@@ -21,6 +23,7 @@ with silenced(2):  # It greets from C.
     import pybullet
 
 _MOST_LINKS = 128
+_TEXT_ATTRIBUTES = ("name", "type", "link", "filename")
 _FLAGS = (
     pybullet.URDF_USE_INERTIA_FROM_FILE
     | pybullet.URDF_USE_SELF_COLLISION
@@ -99,6 +102,7 @@ def _with_pads(mechanism: Mechanism, visuals: bool) -> tuple[Element, list[list[
     """
     robot = ElementTree.fromstring(mechanism.urdf)
     links = {link.attrib["name"]: link for link in robot.findall("link")}
+    _ground(robot, mechanism.root)
     pads = [
         [_attach(robot, name, links[name].findall("collision")) for name in contact.links]
         for contact in mechanism.contacts
@@ -116,8 +120,24 @@ def _with_pads(mechanism: Mechanism, visuals: bool) -> tuple[Element, list[list[
     return robot, pads
 
 
+def _ground(robot: Element, root: str) -> None:
+    """Fix the root to a new link, so that PyBullet's first joint is a fixed one.
+
+    It lets no two static links collide, and takes a link for static if every joint above it is
+    fixed. That test leaves out the first joint.
+    """
+    name = _add_link(robot, [])
+    _weld(robot, name, name, root)
+
+
 def _attach(robot: Element, parent: str, parts: list[Element]) -> str:
     """Fix a new massless link with these parts to `parent`, and return its name."""
+    name = _add_link(robot, parts)
+    _weld(robot, name, parent, name)
+    return name
+
+
+def _add_link(robot: Element, parts: list[Element]) -> str:
     taken = {element.get("name") for element in robot}
     name = next(name for i in itertools.count() if (name := f"part_{i}") not in taken)
     link = add(robot, "link", name=name)
@@ -127,16 +147,19 @@ def _attach(robot: Element, parent: str, parts: list[Element]) -> str:
     link.extend(parts)
     if link.find("visual") is None:  # It would be drawn as its collision shapes.
         add(add(add(link, "visual"), "geometry"), "sphere", radius=1e-6)
+    return name
+
+
+def _weld(robot: Element, name: str, parent: str, child: str) -> None:
     joint = add(robot, "joint", name=name, type="fixed")
     add(joint, "parent", link=parent)
-    add(joint, "child", link=name)
-    return name
+    add(joint, "child", link=child)
 
 
 def _load(client: int, robot: Element, turn: Rotation) -> int:
     with tempfile.TemporaryDirectory() as folder, silenced():
         path = Path(folder, "robot.urdf")
-        path.write_bytes(ElementTree.tostring(robot, encoding="utf-8"))
+        path.write_bytes(_without_decimal_points(robot))
         try:
             return pybullet.loadURDF(
                 str(path),
@@ -148,6 +171,20 @@ def _load(client: int, robot: Element, turn: Rotation) -> int:
             )
         except pybullet.error:
             raise RunError("PyBullet cannot load the robot; the plant 'stepper' can") from None
+
+
+def _without_decimal_points(robot: Element) -> bytes:
+    """The URDF with 5e-1 for 0.5, which PyBullet reads as 0 in a locale with a decimal comma."""
+
+    def whole(word: str) -> str:
+        sign, digits, exponent = Decimal(word).as_tuple()
+        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+
+    robot = copy.deepcopy(robot)
+    for element in robot.iter():
+        for name in element.attrib.keys() - _TEXT_ATTRIBUTES:
+            element.set(name, " ".join(map(whole, element.attrib[name].split())))
+    return ElementTree.tostring(robot, encoding="utf-8")
 
 
 def _moments(robot: Element, name: str) -> list[float]:

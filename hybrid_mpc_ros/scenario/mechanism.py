@@ -33,8 +33,8 @@ def _alternatives(path: Path) -> str:
     return "; a relative path starts at the scenario's folder"
 
 
-def build_mechanism(settings: ScenarioSettings, path: Path) -> Mechanism:
-    """The mechanism of the URDF at `path`."""
+def build_mechanism(settings: ScenarioSettings, path: Path) -> tuple[Mechanism, list[str]]:
+    """The mechanism of the URDF at `path`, and the warnings about that file."""
     robot = settings.robot
     locked = robot.locked if isinstance(robot.locked, dict) else dict.fromkeys(robot.locked, 0.0)
     with blame("robot.urdf"):
@@ -46,7 +46,9 @@ def build_mechanism(settings: ScenarioSettings, path: Path) -> Mechanism:
             first, second = map(urdf.shapes, contact.between)
             contacts.append(Contact(contact.between, contact.friction, (first, second)))
     with blame("robot.urdf"):
-        text = urdf.plain(locked, {link for contact in contacts for link in contact.links})
+        touching = {link for contact in contacts for link in contact.links}
+        text = urdf.plain(locked, touching)
+        warnings = [f"{path.name}: {warning}" for warning in urdf.warnings(locked, touching)]
         joints = RigidBodies(text).joints
     for joint in robot.actuated:
         if joint in locked or robot.actuated.count(joint) > 1:
@@ -55,4 +57,9 @@ def build_mechanism(settings: ScenarioSettings, path: Path) -> Mechanism:
     check_names("robot.actuated", robot.actuated, joints)
     home = by_name("initial_position", settings.initial_position, joints)
     with blame(path.name):
-        return Mechanism(text, robot.actuated, contacts, home, robot.gravity)
+        try:
+            return Mechanism(text, robot.actuated, contacts, home, robot.gravity), warnings
+        except InputError as error:
+            # A mass that is missing may be in a tag that was not understood.
+            ignored = [warning for warning in warnings if " is ignored; " in warning]
+            raise InputError("; also, ".join([str(error), *ignored[:1]])) from None

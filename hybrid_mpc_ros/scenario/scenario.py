@@ -37,7 +37,7 @@ class Scenario:
         self.settings, self.path, self.name = settings, path, path.stem
         with blame(path):
             self.urdf_path = find_urdf(settings.robot.urdf, path)
-            self.mechanism = build_mechanism(settings, self.urdf_path)
+            self.mechanism, self._urdf_warnings = build_mechanism(settings, self.urdf_path)
             self.joints, self.actuated = self.mechanism.joints, self.mechanism.actuated
             self.limits = build_limits(settings.robot, self.mechanism)
             self._check_joint_names()
@@ -63,7 +63,7 @@ class Scenario:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What can run, but is probably a mistake."""
-        return tuple(find_warnings(self.mechanism, self.limits, self._objective))
+        return (*find_warnings(self.mechanism, self.limits, self._objective), *self._urdf_warnings)
 
     @property
     def robot(self) -> Robot:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.gimbal_lock import gimbal_locks
 from hybrid_mpc_ros.scenario.limits import Limits
 from hybrid_mpc_ros.scenario.objective import Objective
 
@@ -14,6 +15,7 @@ def find_warnings(mechanism: Mechanism, limits: Limits, objective: Objective) ->
     yield from _start(mechanism, limits)
     yield from _task(objective)
     yield from _reach(mechanism, limits, objective)
+    yield from _gimbals(mechanism, limits)
 
 
 def _motors(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
@@ -63,4 +65,16 @@ def _reach(mechanism: Mechanism, limits: Limits, objective: Objective) -> Iterat
             yield (
                 f"the reference of {joint} goes to {farthest:g}, far outside its limits "
                 f"[{lower:g}, {upper:g}]; units are radians and metres"
+            )
+
+
+def _gimbals(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
+    for lock in gimbal_locks(mechanism, mechanism.home, limits.lower, limits.upper):
+        first, middle, last = names = [mechanism.joints[j] for j in lock.joints]
+        # The wrist of an arm lines up too, but its links have inertia and its motors hold it.
+        if lock.inertia_left < (1e-6 if set(names) <= set(mechanism.actuated) else 0.1):
+            yield (
+                f"{first}, {middle} and {last} reach gimbal lock when {middle} is at "
+                f"{lock.angle:.3g}, and near it their speeds grow without bound; limit {middle}, "
+                "or make the axis that turns least the middle one"
             )

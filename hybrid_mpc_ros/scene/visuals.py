@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
-from hybrid_mpc_ros.mechanics.geometry import read_shape
 from hybrid_mpc_ros.mechanics.shapes import Box, Cylinder, Shape, Sphere
-from hybrid_mpc_ros.mechanics.xml import amount, numbers, origin
+from hybrid_mpc_ros.mechanics.urdf.geometry import read_shape
+from hybrid_mpc_ros.mechanics.urdf.xml import amount, numbers, origin
 from hybrid_mpc_ros.utils.arrays import Array
 
 Colour = tuple[float, float, float]

@@ -11,7 +11,15 @@ import pinocchio as pin
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.shapes import Box, Capsule, Cylinder, Plane, Shape, Sphere
-from hybrid_mpc_ros.mechanics.xml import add, add_origin, amount, mesh_file, numbers, origin
+from hybrid_mpc_ros.mechanics.urdf.xml import (
+    add,
+    add_origin,
+    amount,
+    direction,
+    mesh_file,
+    numbers,
+    origin,
+)
 from hybrid_mpc_ros.utils.arrays import Array
 
 # Standard URDF has no plane. These boxes stand in for one, in a simulator and in a picture.
@@ -25,7 +33,7 @@ def read_shape(element: Element) -> Shape:
         raise InputError("its <origin> is inside <geometry>; put it beside")
     geometry = element.find("geometry/*")
     if geometry is None:
-        raise InputError(f"a <{element.tag}> has no <geometry>")
+        raise InputError(f"a <{element.tag}> has no <geometry> with a shape in it")
     pose = origin(element)
     match kind := geometry.tag.removeprefix("drake:"):
         case "sphere":
@@ -35,15 +43,15 @@ def read_shape(element: Element) -> Shape:
         case "capsule":
             return Capsule(pose, amount(geometry, "radius"), amount(geometry, "length"))
         case "box":
-            return Box(pose, np.abs(numbers(geometry, "size", None, 3)))
+            if (size := numbers(geometry, "size", None, 3)).min() < 0:
+                raise InputError(f"<box> size must not be negative, but is {geometry.get('size')}")
+            return Box(pose, size)
         case "plane":
-            normal = numbers(geometry, "normal", "0 0 1", 3)
-            if not normal.any():
-                raise InputError("<plane> normal must not be zero")
+            normal = direction(geometry, "normal", "0 0 1")
             turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), normal)
             return Plane(pose @ pin.SE3(turn, np.zeros(3)).homogeneous)
     raise InputError(
-        f"a {kind} cannot be a contact shape; give this link, or a link fixed to it, "
+        f"a <{kind}> cannot be a contact shape; give this link, or a link fixed to it, "
         "a sphere, box, cylinder, capsule or plane as its only <collision>"
     )
 

@@ -3,10 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
-from xml.dom import expatbuilder
 from xml.etree.ElementTree import Element, SubElement, TreeBuilder
 from xml.parsers import expat
 
@@ -14,26 +11,16 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.errors import InputError, refuse_typos
+from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.utils.arrays import Array
-from hybrid_mpc_ros.utils.files import blame, read_text
-from hybrid_mpc_ros.utils.packages import find_package, missing_package, resolve
+from hybrid_mpc_ros.utils.files import read_text
+from hybrid_mpc_ros.utils.packages import resolve
 
 MAX_MEGABYTES = 10
 _MESH_FORMATS = (".dae", ".obj", ".stl")
 
 
-def read_xml(path: Path, xacro_arguments: Mapping[str, str]) -> Element:
-    """The root element of a file, after its xacro macros are expanded."""
-    text = _source(path)
-    root = _parse(text)
-    # A plain URDF may hold $(find ...) in a plugin's tags, which is no reason to look for it.
-    if path.suffix == ".xacro" or re.search(r"<xacro:|\$\{|\$\(optenv\s", text):
-        return _parse(_expand(path, xacro_arguments))
-    return root
-
-
-def _source(path: Path) -> str:
+def source(path: Path) -> str:
     """The text without comments and declaration, which people write more freely than XML allows."""
     text = read_text(path, MAX_MEGABYTES)
     skipped = r"<!--.*?(?:-->|\Z)|<\?xml\s.*?(?:\?>|\Z)"
@@ -43,55 +30,18 @@ def _source(path: Path) -> str:
     return text
 
 
-def _parse(text: str) -> Element:
+def parse(text: str) -> Element:
+    """The root element of a `source`."""
     # Plain expat, because ElementTree refuses undeclared prefixes such as `drake:`.
     builder, parser = TreeBuilder(), expat.ParserCreate()
     parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    parser.CharacterDataHandler = builder.data
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         problem = expat.ErrorString(error.code)
         raise InputError(f"line {error.lineno}: this is not valid XML: {problem}") from None
     return builder.close()
-
-
-def _expand(path: Path, arguments: Mapping[str, str]) -> str:
-    from unittest import mock
-
-    import xacro
-    from xacro import substitution_args
-
-    known: set[str] = set()
-
-    def find(package: str) -> str:
-        if folder := find_package(package, path):
-            return str(folder)
-        raise InputError(missing_package(package))
-
-    def parse(_: None, filename: str) -> Any:
-        with blame(Path(filename).name):
-            text = _source(Path(filename))
-            document = expatbuilder.parseString(text, namespaces=False)
-        known.update(re.findall(r"\$\(\s*arg\s+([^\s)]+)", text))
-        known.update(arg.getAttribute("name") for arg in document.getElementsByTagName("xacro:arg"))
-        # An included file names its meshes from its own folder, which the expansion forgets.
-        for mesh in document.getElementsByTagName("mesh"):
-            if file := mesh_file(mesh.getAttribute("filename"), Path(filename)):
-                mesh.setAttribute("filename", f"file://{file}")
-        return document
-
-    # xacro has no hooks: left alone, it finds only built packages and reads only UTF-8.
-    with (
-        mock.patch.object(substitution_args, "_eval_find", find),
-        mock.patch.object(xacro, "parse", parse),
-    ):
-        try:
-            document = xacro.process_file(str(path.absolute()), mappings=dict(arguments))
-        except Exception as error:  # Expressions are Python, so anything can go wrong in them.
-            raise InputError("xacro: " + " ".join(str(error).split())) from None
-    # One that resembles none may be for a file that another argument has left out.
-    refuse_typos("xacro argument", sorted(arguments), known, cutoff=0.75)
-    return str(document.documentElement.toxml())
 
 
 def mesh_file(address: str, urdf: Path) -> Path | None:
@@ -110,7 +60,8 @@ def numbers(element: Element | None, name: str, default: str | None, size: int) 
         values = [float(word) for word in (text or "").replace(", ", " ").split()]
     except ValueError:
         values = []
-    if len(values) != size or not all(map(math.isfinite, values)):
+    # Only Python reads 1_0 as a number.
+    if len(values) != size or not all(map(math.isfinite, values)) or "_" in (text or ""):
         wanted = "a finite number" if size == 1 else f"{size} finite numbers"
         given = f", not {text!r}" if text else ""
         raise InputError(f"{_label(element, name)} must be {wanted}{given}")
@@ -125,6 +76,14 @@ def amount(element: Element | None, name: str, default: str | None = None) -> fl
     return value
 
 
+def direction(element: Element | None, name: str, default: str | None, size: int = 3) -> Array:
+    """An attribute that is a vector other than zero, brought to length 1."""
+    vector = numbers(element, name, default, size)
+    if not vector.any():
+        raise InputError(f"{_label(element, name)} must not be zero")
+    return vector / math.hypot(*vector)
+
+
 def _label(element: Element | None, name: str) -> str:
     return name if element is None else f"<{element.tag}> {name}"
 
@@ -132,10 +91,13 @@ def _label(element: Element | None, name: str) -> str:
 def origin(element: Element | None) -> Array:
     """The 4×4 pose that an element's <origin> gives."""
     found = None if element is None else element.find("origin")
-    if found is None and element is not None:
-        # Unknown tags are allowed, but this one would move the robot's parts without a word.
-        refuse_typos("tag", (child.tag for child in element), ["origin"])
-    rotation = pin.rpy.rpyToMatrix(numbers(found, "rpy", "0 0 0", 3))
+    if found is not None and "quat_xyzw" in found.attrib:
+        if "rpy" in found.attrib:
+            raise InputError("<origin> has both rpy and quat_xyzw; keep one")
+        quaternion = direction(found, "quat_xyzw", None, 4)
+        rotation = pin.Quaternion(quaternion).toRotationMatrix()
+    else:
+        rotation = pin.rpy.rpyToMatrix(numbers(found, "rpy", "0 0 0", 3))
     return np.array(pin.SE3(rotation, numbers(found, "xyz", "0 0 0", 3)).homogeneous)
 
 
