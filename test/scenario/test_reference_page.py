@@ -6,7 +6,8 @@ from pathlib import Path
 
 from pydantic_core import to_jsonable_python
 
-from hybrid_mpc_ros.mechanics import bodies, mechanism, urdf, xml
+from hybrid_mpc_ros.mechanics import bodies, mechanism
+from hybrid_mpc_ros.mechanics.urdf import reader, xml
 from hybrid_mpc_ros.scenario import ScenarioSettings, controller, scenario, yaml_reader
 from hybrid_mpc_ros.scenario.validation import settings_class
 
@@ -18,7 +19,7 @@ LIMITS = {
     "YAML aliases": yaml_reader.MAX_ALIASES,
     "YAML values, with the aliases written out": yaml_reader.MAX_VALUES,
     "Size of each URDF or xacro file, in MB": xml.MAX_MEGABYTES,
-    "Links": urdf.MAX_LINKS,
+    "Links": reader.MAX_LINKS,
     "Moving joints": bodies.MAX_JOINTS,
     "Pairs of shapes in all contacts": mechanism.MAX_CONTACT_POINTS,
     "Steps in the horizon": controller.MAX_STEPS,

@@ -51,8 +51,8 @@ def read_shape(element: Element) -> Shape:
             turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), normal)
             return Plane(pose @ pin.SE3(turn, np.zeros(3)).homogeneous)
     raise InputError(
-        f"a <{kind}> cannot be a contact shape; give this link, or a link fixed to it, "
-        "a sphere, box, cylinder, capsule or plane as its only <collision>"
+        f"a {kind} cannot be a contact shape; for this <{kind}>, give this link, "
+        "or a link fixed to it, a sphere, box, cylinder, capsule or plane as its only <collision>"
     )
 
 
