@@ -26,11 +26,12 @@ class Linearisation:
         self._lead = lead_steps
         self._plain_pairs = pairs <= system.y.numel() and ca.is_equal(system.G, system.y[:pairs, 0])
         path, terminal = _stack(problem.constraints), _stack(problem.terminal_constraints)
+        implicit = system.dynamics[self.stages.elimination.equalities, 0]
         physics = {
             "dynamics": system.dynamics,
             "G": system.G[: 0 if self._plain_pairs else pairs, 0],
             "H": system.H,
-            "equalities": system.algebraic,
+            "equalities": ca.vertcat(implicit, system.algebraic),
             "inequalities": -path,
         }
         undecided, sent = ca.SX.sym("undecided"), ca.SX.sym("sent", system.u.numel())
@@ -54,9 +55,8 @@ class Linearisation:
         self._penalty[:-1, : path.numel()] = _weights(problem.constraints)
         self._penalty[-1, : terminal.numel()] = _weights(problem.terminal_constraints)
         self._penalty /= problem.cost_scale
-        free = np.full(system.y.numel(), np.inf)
-        self._lower = np.concatenate([-free, problem.control_bounds[0]])
-        self._upper = np.concatenate([free, problem.control_bounds[1]])
+        self._lower, self._upper = np.full((2, self.stages.x.start), [[-np.inf], [np.inf]])
+        self._lower[self.stages.u], self._upper[self.stages.u] = problem.control_bounds
         self._ridge = self._ridge_weights()
 
     def at(
@@ -91,20 +91,27 @@ class Linearisation:
 
     def _eliminate(self, rows: Array) -> Array:
         """The rows over [stage, 1]: x_next replaces the dynamics, and is substituted elsewhere."""
-        stages = self.stages
-        known, states = stages.x.stop, stages.x.stop - stages.x.start
-        on_next = rows[:, :, known:-1]
+        stages, (pivots, explicit, _, implicit) = self.stages, self.stages.elimination
+        inputs, states = stages.u.stop, stages.x.stop - stages.x.start
+        on_next = rows[:, :, inputs + states : -1]
+        on_explicit = on_next[..., explicit]
         result = np.zeros((*rows.shape[:2], stages.shape[1] + 1))
-        result[..., :known], result[..., -1] = rows[..., :known], rows[..., -1]
+        result[..., :inputs], result[..., -1] = rows[..., :inputs], rows[..., -1]
+        result[..., stages.w] = on_next[..., implicit]
+        result[..., stages.x] = rows[..., inputs : inputs + states]
         held = stages.grid.held
         if held.any():
             result[held, :, stages.last_u] = result[held, :, stages.u]
             result[held, :, stages.u] = 0.0
         try:
-            result[:, :states] = np.linalg.solve(-on_next[:, :states], result[:, :states])
+            solved = np.linalg.solve(-on_explicit[:, pivots], result[:, pivots])
         except np.linalg.LinAlgError:
-            result[:, :states] = np.nan
-        result[:, states:] += on_next[:, states:] @ result[:, :states]
+            solved = np.nan * result[:, pivots]
+        result[:, states:] += on_explicit[:, states:] @ solved
+        result[:, explicit], result[:, implicit] = solved, np.eye(result.shape[2])[stages.w]
+        # The solver regularises equalities, so their scale must not be the user's.
+        equalities = result[:, self._steps.parts["equalities"]][:, : len(implicit)]
+        equalities /= np.linalg.norm(equalities[..., :-1], axis=2, keepdims=True)
         return result
 
     def _assemble(self, rows: Array, end: Array, z: Array, x0: Array) -> QPCC:
@@ -164,7 +171,7 @@ class Linearisation:
         stages = self.stages
         weights = np.zeros(stages.shape)
         weights[:, stages.y] = 2 * Y_WEIGHT
-        weights[np.append(stages.grid.held, True), stages.u] = weights[-1, stages.y] = 1.0
+        weights[np.append(stages.grid.held, True), stages.u] = weights[-1, : stages.x.start] = 1.0
         weights[: self._lead, stages.u] = 1.0
         return weights
 

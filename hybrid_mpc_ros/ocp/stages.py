@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hybrid_mpc_ros.ocp.elimination import Elimination
 from hybrid_mpc_ros.ocp.grid import Grid
 from hybrid_mpc_ros.ocp.plan import Plan
 from hybrid_mpc_ros.ocp.problem import ControlProblem
@@ -13,15 +14,18 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """One stage [y, u, x, last u] for each step, and one more that holds the final state.
+    """One stage [y, u, w, x, last u] for each step, and one more that holds the final state.
 
+    w holds the entries of the next state that the dynamics give only implicitly.
     The last control is part of the state only if the grid holds a control over several steps.
-    Such a step has no use for its own u, nor has the final stage for y and u: they are dummies.
+    Such a step has no use for its own u, nor has the final stage for y, u and w: they are dummies.
     """
 
     grid: Grid
+    elimination: Elimination
     y: slice
     u: slice
+    w: slice
     x: slice
     last_u: slice
 
@@ -30,9 +34,10 @@ class Stages:
         """The stages of the problem's grid, after `lead_steps` more."""
         grid = Grid(((problem.grid.steps[0], 1),) * lead_steps + problem.grid.intervals)
         system, holds = problem.system, bool(problem.grid.held.any())
-        sizes = [system.y.numel(), system.u.numel(), system.x.numel(), holds * system.u.numel()]
-        edges = np.cumsum([0, *sizes]).tolist()
-        return cls(grid, *map(slice, edges, edges[1:]))
+        elimination = Elimination.of(system)
+        free = system.y.numel(), system.u.numel(), len(elimination.implicit)
+        edges = np.cumsum([0, *free, system.x.numel(), holds * system.u.numel()]).tolist()
+        return cls(grid, elimination, *map(slice, edges, edges[1:]))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -54,6 +59,7 @@ class Stages:
         """The stages of a trajectory."""
         z = np.zeros(self.shape)
         z[:, self.x], z[:-1, self.y], z[:-1, self.u] = plan.x, plan.y, plan.u
+        z[:-1, self.w] = plan.x[1:, self.elimination.implicit]
         if self.grid.held.any():
             z[1:, self.last_u] = plan.u
             z[:-1, self.u][self.grid.held] = 0.0

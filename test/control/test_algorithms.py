@@ -2,6 +2,7 @@
 
 import time
 
+import casadi as ca
 import numpy as np
 import pytest
 
@@ -112,12 +113,15 @@ def test_hyasc_says_whether_it_converged(ready, start, budget, converged):
 
 def test_converged_plans_obey_the_nonlinear_model(ready, start):
     controller = ready("full")
-    stepper = Stepper(controller.problem.system)
+    s = controller.problem.system
+    errors = ca.vertcat(s.dynamics, ca.fmin(s.G, s.H))
+    model = ca.Function("model", [s.x, s.y, s.u, s.x_next, s.dt], [errors])
     for _ in drive(controller, start, 10):
         plan = controller.plan
-        for k, step in enumerate(np.diff(plan.times)):
-            exact, _ = stepper.step(plan.x[k], plan.u[k], step)
-            assert plan.x[k + 1] == pytest.approx(exact, abs=0.01)
+        steps = np.diff(plan.times)[None]
+        found = model(plan.x[:-1].T, plan.y.T, plan.u.T, plan.x[1:].T, steps).full()
+        assert np.abs(found[:6]).max() < 1e-5
+        assert np.abs(found[6:]).max() < 1.1e-3  # G·H ≤ 1e-6
 
 
 @pytest.mark.parametrize("algorithm", ["hyasc", "hyasrti"])

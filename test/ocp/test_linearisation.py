@@ -68,6 +68,8 @@ def test_rows_and_cost_have_the_models_values_and_slopes(problem):
 
     assert qpcc.dynamics.at(z) == pytest.approx(z[1:, qpcc.free :], abs=1e-9)
     assert qpcc.dynamics.at(z + slope) == near((z + slope)[1:, qpcc.free :])
+    assert qpcc.equalities.at(z) == pytest.approx(0, abs=1e-9)
+    assert qpcc.equalities.at(z + slope) == pytest.approx(0, abs=1e-5 * np.abs(slope).max())
     assert qpcc.H.at(z)[:-1] == pytest.approx(here[1], abs=1e-9)
     H_slope = (above[1] - below[1]) / (2 * h)
     assert qpcc.H.at(z + slope)[:-1] == near(here[1] + H_slope)
@@ -79,9 +81,10 @@ def test_rows_and_cost_have_the_models_values_and_slopes(problem):
 
 def test_damping_adds_curvature_to_the_states_and_no_slope(problem):
     linearisation, window = Linearisation(problem), Window.undelayed(problem, 0.5)
+    at = linearisation.stages.x
     z = 0.1 * np.random.default_rng(0).normal(size=linearisation.stages.shape)
-    plain, damped = (linearisation.at(z, z[0, 6:12], window, damping=d) for d in (0.0, 0.5))
-    states = np.arange(6, 12)
+    plain, damped = (linearisation.at(z, z[0, at], window, damping=d) for d in (0.0, 0.5))
+    states = np.arange(at.start, at.stop)
     expected = plain.hessian.copy()
     expected[:, states, states] *= 1.5
     assert damped.hessian == pytest.approx(expected)

@@ -10,6 +10,8 @@ from hybrid_mpc_ros.ocp import Constraint, ControlProblem, Grid, HybridSystem, R
 from hybrid_mpc_ros.ocp.linearisation import Linearisation
 from hybrid_mpc_ros.ocp.transcription import Transcription
 from hybrid_mpc_ros.ocp.window import Window
+from hybrid_mpc_ros.qpcc import SolverOptions
+from hybrid_mpc_ros.riccati import RiccatiSolver
 
 
 def block(kind, force=lambda push: push):
@@ -55,7 +57,8 @@ def results(problem):
     assert solution.ok
     z = linearisation.stages.pack(transcription.plan(solution.w))
     qpcc = linearisation.at(z, np.zeros(2), Window.undelayed(problem, 0.0))
-    return np.concatenate([solution.w, qpcc.dynamics.matrix, qpcc.gradient], axis=None)
+    step = RiccatiSolver(SolverOptions(specialise=False)).solve(qpcc, z).z
+    return np.concatenate([solution.w, step[:, qpcc.free :]], axis=None)
 
 
 @pytest.mark.parametrize("force", [lambda push: push, by_table, by_solving])
