@@ -36,6 +36,7 @@ controller:
   intervals: 15
   steps: [4, 4, 2]
   damping: 1 # The paper has none. It keeps the plan calm when the model is wrong.
+estimation: false
 simulation:
   duration: 16
   disturbances: [{time: 11, joint: wheel_joint, position: 1.5707963}]

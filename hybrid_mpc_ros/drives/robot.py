@@ -1,12 +1,14 @@
 """What the safety code knows about a robot, and the commands that need no solver."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.utils.arrays import Array, Indices
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -20,14 +22,50 @@ class Robot:
     gravity: Callable[[Array], Array]
     """The effort on every joint that balances gravity at the given positions."""
     mass_matrix: Callable[[Array], Array]
+    mechanism: Mechanism | None = None
+    """The whole model. Without it, no watchdog checks how the robot responds."""
+    interface: str = "effort"
+    """This and all that follow are the drive's, with an entry for each actuated joint."""
+    compensates_gravity: bool = False
+    effort_rate_limit: Array | float = math.inf
+    speed_limit: Array | float = math.inf
+    following_error: Array | float = math.inf
+    stiffness: Array | float = 0.0
+    damping: Array | float = 0.0
+
+    @cached_property
+    def positions(self) -> int:
+        """How many entries of a state come before its velocities."""
+        return len(self.joints if self.mechanism is None else self.mechanism.home)
+
+    @cached_property
+    def states(self) -> int:
+        return 2 * len(self.joints) if self.mechanism is None else self.mechanism.system.x.numel()
+
+    @cached_property
+    def motors(self) -> Indices:
+        """Where the positions of the actuated joints are in a state."""
+        return np.array([self.joints.index(name) for name in self.actuated], dtype=int)
+
+    @cached_property
+    def motor_speeds(self) -> Indices:
+        return self.positions + self.motors
+
+    @cached_property
+    def usual_effort(self) -> Array:
+        """The size of each motor's efforts: its limit, unless that is far more than it needs."""
+        if self.mechanism is None:
+            return self.effort_limit
+        return np.minimum(self.effort_limit, self.mechanism.ample_effort[self.motors])
 
     def limit(self, u: Array) -> Array:
         """`u` within the effort limits, with zero for whatever is not finite."""
-        return np.clip(np.where(np.isfinite(u), u, 0.0), -self.effort_limit, self.effort_limit)
+        known = np.where(np.isfinite(u), u, 0.0)
+        return np.minimum(np.maximum(known, -self.effort_limit), self.effort_limit)
 
     def gravity_effort(self, x: Array) -> Array:
         """The command that balances gravity on the actuated joints."""
-        return self.limit(self.gravity(x[: len(self.joints)])[self._driven])
+        return self.limit(self.gravity(x[: self.positions])[self.motors])
 
     def holding_effort(self, x: Array, braking_time: float) -> Array:
         """Gravity compensation, and damping that slows the actuated joints at one rate.
@@ -35,11 +73,7 @@ class Robot:
         The damping is scaled by the inertia that the motors feel while the passive joints move
         freely, so the same `braking_time` is stable on a robot of any size.
         """
-        q, v = np.split(x, 2)
-        mobility = np.linalg.pinv(self.mass_matrix(q))[np.ix_(self._driven, self._driven)]
-        braking = np.linalg.pinv(mobility) @ v[self._driven] / braking_time
-        return self.limit(self.gravity(q)[self._driven] - braking)
-
-    @cached_property
-    def _driven(self) -> list[int]:
-        return [self.joints.index(name) for name in self.actuated]
+        q, v = np.split(x, [self.positions])
+        mobility = np.linalg.pinv(self.mass_matrix(q))[np.ix_(self.motors, self.motors)]
+        braking = np.linalg.pinv(mobility) @ v[self.motors] / braking_time
+        return self.limit(self.gravity(q)[self.motors] - braking)

@@ -1,1 +1,1 @@
-"""What the robot's state is, from what its sensors report."""
+"""What is true of the robot, from what its sensors report."""

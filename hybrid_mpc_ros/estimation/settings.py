@@ -1,6 +1,9 @@
-"""How joint state messages are read."""
+"""How joint state messages are read, and what is estimated from them."""
 
-from pydantic import Field, PositiveFloat
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field, PositiveFloat, TypeAdapter, ValidationError, model_validator
 
 from hybrid_mpc_ros.utils.settings import Settings
 
@@ -14,3 +17,34 @@ class JointStateSettings(Settings):
     """Shortest time in seconds over which a velocity that the driver leaves out is estimated."""
     unwrap: bool = True
     """Count the turns of continuous joints. False for a driver that counts them itself."""
+
+
+class EstimationSettings(Settings):
+    """What the controller learns about its robot. `true` or `false` in its place sets all four."""
+
+    offsets: bool = True
+    """How far each true contact surface and end stop lies from the model's."""
+    efforts: bool = True
+    """Each joint's unmodelled bias, damping, inertia, dry friction and motor gain."""
+    friction: bool = True
+    """Each contact's Coulomb coefficient, while it slips."""
+    state_filter: bool = True
+    """Blend noisy measurements with the plan's prediction."""
+    max_offset: float | None = Field(default=None, gt=0, le=10)
+    """The largest offset in m; by default 1 cm, but 2% to 10% of the length scale."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_switch(cls, data: Any) -> Any:
+        if isinstance(data, Mapping | cls):
+            return data
+        try:
+            on = TypeAdapter(bool).validate_python(data)
+        except ValidationError:
+            raise ValueError("must be true or false, or hold `key: value` entries") from None
+        return dict.fromkeys(("offsets", "efforts", "friction", "state_filter"), on)
+
+    @property
+    def learns(self) -> bool:
+        """Whether the model is corrected."""
+        return self.offsets or self.efforts or self.friction

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -11,7 +10,9 @@ import numpy as np
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.experiments.log import RunLog
-from hybrid_mpc_ros.plants import Mismatch, Plant, make_plant
+from hybrid_mpc_ros.experiments.wiring import Wiring
+from hybrid_mpc_ros.plants import Mismatch, make_plant
+from hybrid_mpc_ros.plants.build import Build, rough_build
 from hybrid_mpc_ros.safety import Supervisor
 from hybrid_mpc_ros.scenario import Scenario, make_controller
 from hybrid_mpc_ros.utils.arrays import Array
@@ -31,6 +32,8 @@ class Conditions:
     position_noise: float = 0.0
     """The standard deviation of each measured position."""
     velocity_noise: float = 0.0
+    rough: bool = False
+    """Each seed draws a roughly built robot: its geometry, masses, friction, drives and sensors."""
 
     def __post_init__(self) -> None:
         for name in ("delay", "position_noise", "velocity_noise"):
@@ -78,15 +81,18 @@ def simulate(
     delay = settings.controller.delay if conditions.delay is None else conditions.delay
     controller = controller or controller_for(scenario, algorithm, conditions)
     supervisor = Supervisor(controller, scenario.robot, settings.safety)
-    measure = _sensor(conditions, seed, len(scenario.joints))
+    build = Build.of(conditions.mismatch)
+    if conditions.rough:
+        build = rough_build(scenario.mechanism, seed, conditions.mismatch)
     period, samples = controller.sample_time, []
-    with make_plant(scenario, conditions.plant, conditions.mismatch) as plant:
-        drive = _Drive(plant, delay, len(scenario.actuated))
+    with make_plant(scenario, conditions.plant, build) as plant:
+        noise = conditions.position_noise, conditions.velocity_noise
+        wiring = Wiring(plant, build, delay, noise, seed)
         plant.reset(starting_state(scenario, seed))
-        supervisor.reset(measure(plant.state))
+        supervisor.reset(wiring.measure())
         for k in range(math.ceil(settings.simulation.duration / period * (1 - 1e-12))):
             t, x = k * period, plant.state
-            measured = measure(x)
+            measured = wiring.measure()
             started = time.perf_counter()
             supervisor.prepare(t)
             prepared = time.perf_counter()
@@ -94,7 +100,7 @@ def simulate(
             phases = prepared - started, time.perf_counter() - prepared
             if on_sample is not None:
                 on_sample(t, x, controller)
-            drive.send(command.u, t, until=t + period)
+            wiring.send(command.command, t, until=t + period)
             impulses = [reading.impulse for reading in plant.take_contacts()]
             samples.append((t, x, command.u, command.failed, command.iterations, *phases, impulses))
             if progress is not None:
@@ -114,26 +120,3 @@ def simulate(
         events=sorted(plant.take_events(), key=lambda event: event.time),
         disturbances=tuple(plant.disturbed),
     )
-
-
-def _sensor(conditions: Conditions, seed: int, joints: int) -> Callable[[Array], Array]:
-    deviation = np.repeat([conditions.position_noise, conditions.velocity_noise], joints)
-    noise = np.random.default_rng([seed, 1])  # Not the stream of the starting state.
-    return lambda x: x + deviation * noise.standard_normal(len(x))
-
-
-class _Drive:
-    """Applies each command to the plant `delay` after it was sent. The delay may span samples."""
-
-    def __init__(self, plant: Plant, delay: float, controls: int) -> None:
-        self._plant, self._delay = plant, delay
-        self._acting = np.zeros(controls)
-        self._on_the_way: deque[tuple[float, Array]] = deque()
-
-    def send(self, u: Array, t: float, until: float) -> None:
-        self._on_the_way.append((t + self._delay, u))
-        while self._on_the_way and self._on_the_way[0][0] < until:
-            arrival, command = self._on_the_way.popleft()
-            self._plant.advance(self._acting, arrival)
-            self._acting = command
-        self._plant.advance(self._acting, until)

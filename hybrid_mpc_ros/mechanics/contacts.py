@@ -37,6 +37,12 @@ class Contact:
     def name(self) -> str:
         return "/".join(self.links)
 
+    @property
+    def tip(self) -> str:
+        """The link with the smaller shapes."""
+        first, second = (max(shape.size_scale for shape in shapes) for shapes in self.shapes)
+        return self.links[second < first]
+
 
 @dataclass(frozen=True, eq=False)
 class ContactState:

@@ -7,13 +7,14 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
 from hybrid_mpc_ros.mechanics.contacts import Contact, ContactState, common_plane, contact_points
 from hybrid_mpc_ros.mechanics.scales import measure
-from hybrid_mpc_ros.mechanics.stepping import end_stops, time_stepping
-from hybrid_mpc_ros.mechanics.symbolic import Posture
+from hybrid_mpc_ros.mechanics.stepping import corrected_time_stepping, end_stops, uncorrected
+from hybrid_mpc_ros.mechanics.symbolic import Posture, evaluate
 from hybrid_mpc_ros.utils.arrays import Array
 
 MAX_CONTACT_POINTS = 32
@@ -48,9 +49,39 @@ class Mechanism(RigidBodies):
         self.friction_plane = common_plane(self.points, posture.q, samples)
         self.scales = measure(posture, self.points, home)
         self.stops = end_stops(self, actuated, self.scales)
-        self.system, self.impulses = time_stepping(
+        self.corrected_system, self.impulses = corrected_time_stepping(
             posture, self.points, self.stops, actuated, self.scales
         )
+        self.system = uncorrected(self.corrected_system)
+        self.posture, self.velocities = posture, self.joints
+        self.motors = [self.joints.index(joint) for joint in self.actuated]
+        """Where the actuated joints are, among the positions and among the velocities."""
+
+    @cached_property
+    def ample_effort(self) -> Array:
+        """For each velocity, enough to carry the robot's weight twice over and move it briskly."""
+        weight = np.abs([self.gravity_effort(q) for q in self.postures(self.home)]).max(axis=0)
+        brisk = 10 * self.scales.velocity / self.scales.time
+        return 2 * weight + np.diag(self.mass_matrix(self.home)) * brisk
+
+    @cached_property
+    def moves_with_motors(self) -> Mask:
+        """For each velocity, whether it is the robot's own, and not that of a separate object."""
+        coupling = sum(np.abs(self.mass_matrix(q)) for q in self.postures(self.home, 3))
+        _, groups = connected_components(coupling)
+        return np.isin(groups, groups[self.motors])
+
+    def split(self, x: Array) -> tuple[Array, Array]:
+        """The positions and the velocities of a state."""
+        return x[: len(self.home)], x[len(self.home) :]
+
+    def displaced(self, q: Array, motion: Array) -> Array:
+        """The positions after `motion`, which is a velocity times a time."""
+        return q + motion
+
+    def difference(self, start: Array, end: Array) -> Array:
+        """The motion from the positions `start` to `end`."""
+        return end - start
 
     def replace(self, urdf: str | None = None, friction: float | None = None) -> "Mechanism":
         """The same mechanism from an edited copy of its plain URDF, or with another friction."""
@@ -82,6 +113,14 @@ class Mechanism(RigidBodies):
             )
             states.append(ContactState(gap, point, normal, own[:, 8:].sum(axis=0), slip))
         return states
+
+    def contact_masses(self) -> list[float]:
+        """For each contact, the mass that a push along its normal meets at `home`."""
+        rows = ca.vertcat(*(point.normal.T @ point.jacobian for point in self.points))
+        normals = evaluate(self.posture.q, self.home[None], rows)[0][0]
+        ease = np.diag(normals @ np.linalg.solve(self.mass_matrix(self.home), normals.T))
+        own = [[point.contact is contact for point in self.points] for contact in self.contacts]
+        return [1 / max(ease[points].max(), 1e-3 / self.scales.mass) for points in own]
 
     @cached_property
     def _readings(self) -> ca.Function:

@@ -30,6 +30,17 @@ class Shape(ABC):
     def kind(self) -> str:
         return type(self).__name__.lower()
 
+    @property
+    def size_scale(self) -> float:
+        sizes = [np.max(getattr(self, key)) for key in ("radius", "size") if hasattr(self, key)]
+        return max(sizes, default=math.inf)
+
+    def grown(self, by: float) -> "Shape":
+        """The shape with its surface moved outwards."""
+        steps = {"radius": by, "size": 2 * by}
+        changes = {k: getattr(self, k) + step for k, step in steps.items() if hasattr(self, k)}
+        return replace(self, **changes)
+
     @abstractmethod
     def nearest(self, offset: ca.SX, axes: ca.SX) -> Surface:
         """The surface nearest to a point at `offset` from the centre.

@@ -8,6 +8,7 @@ Each source of impulses adds pairs 0 ≤ y ⊥ H ≥ 0. Both sides are divided b
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import casadi as ca
@@ -15,6 +16,7 @@ import numpy as np
 
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
 from hybrid_mpc_ros.mechanics.contacts import ContactPoint
+from hybrid_mpc_ros.mechanics.corrections import TERMS, Corrections, effort_terms
 from hybrid_mpc_ros.mechanics.scales import Scales, without_placeholders
 from hybrid_mpc_ros.mechanics.symbolic import Posture
 from hybrid_mpc_ros.ocp import HybridSystem
@@ -35,6 +37,10 @@ class Stop(NamedTuple):
     side: int
     position: float
 
+    def gap(self, q: ca.SX) -> ca.SX:
+        """The travel that is left."""
+        return self.side * (self.position - q[self.joint])
+
 
 def end_stops(bodies: RigidBodies, actuated: Sequence[str], scales: Scales) -> list[Stop]:
     """The limits of passive joints. A motor keeps clear of its limits; an object rests on them."""
@@ -46,20 +52,22 @@ def end_stops(bodies: RigidBodies, actuated: Sequence[str], scales: Scales) -> l
     ]
 
 
-def contact_pairs(point: ContactPoint, v: ca.SX, scales: Scales) -> Pairs:
+def contact_pairs(
+    point: ContactPoint, v: ca.SX, scales: Scales, offset: ca.SX, extra_friction: ca.SX
+) -> Pairs:
     """The normal impulse λn, one impulse λd for each friction direction d, and the slip speed γ:
 
     0 ≤ λn ⊥ gap ≥ 0        0 ≤ λd ⊥ d·slip + γ ≥ 0        0 ≤ γ ⊥ μ λn − Σ λd ≥ 0
     """
     name = point.contact.name
-    y, H = ca.SX.sym(f"normal_impulse[{name}]"), point.gap / scales.length
+    y, H = ca.SX.sym(f"normal_impulse[{name}]"), (point.gap - offset) / scales.length
     impulse = point.normal * y
     if point.tangents.size2():
         directions = ca.horzcat(point.tangents, -point.tangents)
         friction = ca.SX.sym(f"friction_impulse[{name}]", directions.size2())
         speed = ca.SX.sym(f"slip_speed[{name}]")
         slip = point.tangents.T @ (point.jacobian @ v) / scales.speed
-        cone = point.contact.friction * y - ca.sum1(friction)
+        cone = (point.contact.friction + extra_friction) * y - ca.sum1(friction)
         y, H = ca.vertcat(y, friction, speed), ca.vertcat(H, speed + slip, speed - slip, cone)
         impulse += directions @ friction
     return Pairs(y, H, scales.impulse * impulse)
@@ -75,11 +83,69 @@ def dry_friction_pairs(name: str, most: ca.SX, velocity: ca.SX) -> Pairs:
     return Pairs(ca.vertcat(share, backwards), H, most * (share - 1))
 
 
-def stop_pair(name: str, stop: Stop, position: ca.SX, scales: Scales) -> Pairs:
+def stop_pair(name: str, stop: Stop, q: ca.SX, scales: Scales, offset: ca.SX) -> Pairs:
     """The impulse λ of an end stop: 0 ≤ λ ⊥ the travel that is left ≥ 0."""
     y = ca.SX.sym(f"{'upper' if stop.side > 0 else 'lower'}_stop_impulse[{name}]")
-    left = stop.side * (stop.position - position) / scales.position[stop.joint]
+    left = (stop.gap(q) - offset) / scales.position[stop.joint]
     return Pairs(y, left, -stop.side * scales.momentum[stop.joint] * y)
+
+
+def corrected_time_stepping(
+    posture: Posture,
+    points: Sequence[ContactPoint],
+    stops: Sequence[Stop],
+    actuated: Sequence[str],
+    scales: Scales,
+) -> tuple[HybridSystem, list[ca.SX]]:
+    """The system whose next positions are `posture.q`, and the impulse at each of `points`.
+
+    Its parameters are the `Corrections`.
+    """
+    bodies, q, n = posture.bodies, posture.q, posture.q.numel()
+    x, v = ca.SX.sym("x", 2 * n), ca.SX.sym("v_next", n)
+    u, dt = ca.SX.sym("u", len(actuated)), ca.SX.sym("dt")
+    names = list(dict.fromkeys(point.contact for point in points))
+    errors = Corrections.symbols(len(names), len(stops), n)
+
+    motors, acceleration = ca.SX.zeros(n), (v - x[n:]) / dt
+    for i, joint in enumerate(actuated):
+        motors[bodies.joints.index(joint)] = u[i]
+    unmodelled = errors.efforts * effort_terms(v, acceleration, motors, scales)
+    dry, rubbing = TERMS.index("dry_friction"), np.flatnonzero(bodies.dry_friction).tolist()
+    unmodelled[rubbing, dry] = 0  # These joints have exact friction, which is corrected below.
+    efforts = -posture.inverse_dynamics(v, acceleration) - bodies.damping * v + motors
+    balance = dt * (efforts + ca.sum2(unmodelled))
+
+    contacts = []
+    for point in points:
+        c = names.index(point.contact)
+        contacts.append(contact_pairs(point, v, scales, errors.offsets[c], errors.friction[c]))
+        balance += point.jacobian.T @ contacts[-1].impulse
+    joints = []
+    for j in rubbing:
+        most = dt * (bodies.dry_friction[j] + errors.efforts[j, dry])
+        joints.append(dry_friction_pairs(bodies.joints[j], most, v[j] / scales.velocity[j]))
+        balance[j] += joints[-1].impulse
+    for i, stop in enumerate(stops, len(names)):
+        joints.append(stop_pair(bodies.joints[stop.joint], stop, q, scales, errors.offsets[i]))
+        balance[stop.joint] += joints[-1].impulse
+
+    y = ca.vertcat(ca.SX(0, 1), *(pairs.y for pairs in contacts + joints))
+    H = ca.vertcat(ca.SX(0, 1), *(pairs.H for pairs in contacts + joints))
+    dynamics = ca.vertcat((q - x[:n] - dt * v) / scales.position, -balance / scales.momentum)
+    dynamics, H = ca.cse([ca.densify(dynamics), ca.densify(H)])
+    system = HybridSystem(
+        x=x,
+        y=y,
+        u=u,
+        x_next=ca.vertcat(q, v),
+        dt=dt,
+        parameters=errors.vector,
+        dynamics=dynamics,
+        G=y,
+        H=H,
+    )
+    return system, [pairs.impulse for pairs in contacts]
 
 
 def time_stepping(
@@ -89,33 +155,13 @@ def time_stepping(
     actuated: Sequence[str],
     scales: Scales,
 ) -> tuple[HybridSystem, list[ca.SX]]:
-    """The system whose next positions are `posture.q`, and the impulse at each of `points`."""
-    bodies, q, n = posture.bodies, posture.q, posture.q.numel()
-    x, v = ca.SX.sym("x", 2 * n), ca.SX.sym("v_next", n)
-    u, dt = ca.SX.sym("u", len(actuated)), ca.SX.sym("dt")
+    """The same for a robot that is exactly its model: a system without parameters."""
+    system, impulses = corrected_time_stepping(posture, points, stops, actuated, scales)
+    return uncorrected(system), impulses
 
-    efforts = -posture.inverse_dynamics(v, (v - x[n:]) / dt) - bodies.damping * v
-    for i, joint in enumerate(actuated):
-        efforts[bodies.joints.index(joint)] += u[i]
-    balance = dt * efforts
 
-    contacts = [contact_pairs(point, v, scales) for point in points]
-    for point, pairs in zip(points, contacts, strict=True):
-        balance += point.jacobian.T @ pairs.impulse
-    joints = []
-    for j in np.flatnonzero(bodies.dry_friction).tolist():
-        most, velocity = dt * bodies.dry_friction[j], v[j] / scales.velocity[j]
-        joints.append(dry_friction_pairs(bodies.joints[j], most, velocity))
-        balance[j] += joints[-1].impulse
-    for stop in stops:
-        joints.append(stop_pair(bodies.joints[stop.joint], stop, q[stop.joint], scales))
-        balance[stop.joint] += joints[-1].impulse
-
-    y = ca.vertcat(ca.SX(0, 1), *(pairs.y for pairs in contacts + joints))
-    H = ca.vertcat(ca.SX(0, 1), *(pairs.H for pairs in contacts + joints))
-    dynamics = ca.vertcat((q - x[:n] - dt * v) / scales.position, -balance / scales.momentum)
-    dynamics, H = ca.cse([ca.densify(dynamics), ca.densify(H)])
-    system = HybridSystem(
-        x=x, y=y, u=u, x_next=ca.vertcat(q, v), dt=dt, dynamics=dynamics, G=y, H=H
-    )
-    return system, [pairs.impulse for pairs in contacts]
+def uncorrected(system: HybridSystem) -> HybridSystem:
+    """The system with its parameters at zero, in the same symbols."""
+    zeros = ca.SX.zeros(system.parameters.numel())
+    dynamics, H = ca.substitute([system.dynamics, system.H], [system.parameters], [zeros])
+    return replace(system, dynamics=dynamics, H=H, parameters=ca.SX(0, 1))

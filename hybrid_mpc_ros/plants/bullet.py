@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hybrid_mpc_ros.errors import InputError, RunError
-from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.plants.build import Build
 from hybrid_mpc_ros.plants.bullet_world import load_world, pybullet
 from hybrid_mpc_ros.plants.contacts import Touch
 from hybrid_mpc_ros.plants.damping import steady_step
@@ -26,8 +26,9 @@ _FRICTION_1, _DIRECTION_1, _FRICTION_2, _DIRECTION_2 = 10, 11, 12, 13
 class BulletPlant(Plant):
     """PyBullet in steps of `simulation.step`. Only the links of a contact collide."""
 
-    def __init__(self, scenario: Scenario, mechanism: Mechanism, gui: bool = False) -> None:
-        self._mechanism, self._gui = mechanism, gui
+    def __init__(self, scenario: Scenario, build: Build, gui: bool = False) -> None:
+        self._build, self._gui = build, gui
+        self._mechanism = mechanism = build.apply(scenario.mechanism)
         has_display = sys.platform != "linux" or os.environ.get("DISPLAY")
         if gui and not has_display:
             raise InputError("--gui needs a display, and DISPLAY is not set; try --view")
@@ -59,8 +60,17 @@ class BulletPlant(Plant):
         self._joints = [self._world.joints[name] for name in self._mechanism.joints]
         self._motors = [self._world.joints[name] for name in self._mechanism.actuated]
         self._place(x)
+        if self._build.contact_time:
+            self._soften(self._build.contact_time)
         if self._gui:
             self._aim_camera(x)
+
+    def _soften(self, time: float) -> None:
+        """Give each contact a spring and a damper, as MuJoCo does for that time constant."""
+        mechanism = self._mechanism
+        for mass, (pad, _) in zip(mechanism.contact_masses(), self._world.pads, strict=True):
+            spring = {"contactStiffness": 10 * mass / time**2, "contactDamping": 20 * mass / time}
+            self._call(pybullet.changeDynamics, self._world.body, pad, **spring)
 
     def _place(self, x: Array) -> None:
         for joint, position, velocity in zip(self._joints, *np.split(x, 2), strict=True):

@@ -1,6 +1,7 @@
 """Choose and build a scenario's plant."""
 
 from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.plants.build import Build
 from hybrid_mpc_ros.plants.mismatch import Mismatch
 from hybrid_mpc_ros.plants.plant import Plant
 from hybrid_mpc_ros.plants.stepper import StepperPlant
@@ -16,11 +17,11 @@ def make_plant(
     kind = kind or scenario.settings.simulation.plant
     if kind not in PLANTS:
         raise InputError(unknown("plant", kind, PLANTS))
-    mechanism = (mismatch or Mismatch()).apply(scenario.mechanism)
+    build = Build.of(mismatch)
     if kind == "stepper":
         if gui:
             raise InputError("only the plant pybullet has a window")
-        return StepperPlant(scenario, mechanism)
+        return StepperPlant(scenario, build)
     from hybrid_mpc_ros.plants.bullet import BulletPlant
 
-    return BulletPlant(scenario, mechanism, gui)
+    return BulletPlant(scenario, build, gui)

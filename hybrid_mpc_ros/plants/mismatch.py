@@ -38,6 +38,10 @@ class Mismatch:
         """The true mechanism."""
         if self == Mismatch():
             return model
+        return model.replace(self.edited(model), self.friction)
+
+    def edited(self, model: Mechanism) -> str:
+        """The model's URDF with the true masses."""
         self.check(model)
         robot = ElementTree.fromstring(model.urdf)
         for link in robot.findall("link"):
@@ -48,4 +52,4 @@ class Mismatch:
             for tag, factor in ("mass", density), ("inertia", density * inertia):
                 for element in link.findall(f"inertial/{tag}"):
                     element.attrib = {k: str(factor * float(v)) for k, v in element.items()}
-        return model.replace(ElementTree.tostring(robot, encoding="unicode"), self.friction)
+        return ElementTree.tostring(robot, encoding="unicode")

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.errors import InputError, RunError, unknown
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.plants.build import Build
 from hybrid_mpc_ros.plants.contacts import (
     ContactEvent,
     ContactReading,
@@ -16,6 +18,7 @@ from hybrid_mpc_ros.plants.contacts import (
     Debouncer,
     Touch,
 )
+from hybrid_mpc_ros.plants.motors import Motors
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -31,6 +34,11 @@ class Plant(ABC):
     """Seconds since the last reset."""
     disturbed: list[float]
     """When it has been disturbed since."""
+    efforts: Array
+    """What the motors gave in the last step."""
+    _build: Build
+    _mechanism: Mechanism
+    """The true one."""
 
     def __init__(self, scenario: Scenario, step: float) -> None:
         self.scenario, self.step = scenario, step
@@ -44,8 +52,11 @@ class Plant(ABC):
         """Start again at time 0, from `x` or else from the scenario's start."""
         scenario = self.scenario
         self._restart(
-            _vector("state", scenario.initial_state if x is None else x, scenario.joints * 2)
+            _array("state", scenario.initial_state if x is None else x, (scenario.robot.states,))
         )
+        lag = scenario.settings.simulation.drive_lag + self._build.drive_lag
+        self._drives = Motors(scenario.robot, self._mechanism, lag, self._build.drive_gain)
+        self.efforts = np.zeros(len(scenario.actuated))
         self.time = self._read_at = 0.0
         self.disturbed = []
         names = [contact.name for contact in scenario.mechanism.contacts]
@@ -57,12 +68,15 @@ class Plant(ABC):
         )
         self._disturb_as_planned()
 
-    def advance(self, u: ArrayLike, until: float) -> None:
-        """Run on to the time `until`, with the efforts `u` as far as the motors can give them."""
-        limit = self.scenario.effort_limit
-        efforts = _vector("command", u, self.scenario.actuated).clip(-limit, limit)
+    def advance(self, u: ArrayLike | None, until: float) -> None:
+        """Run on to the time `until`, with the command `u` for the scenario's drive, or none."""
+        drives, x = self._drives, self.scenario.initial_state
+        command = None if u is None else _array("command", u, drives.shape)
         for end in self._step_ends(until):
-            touches = self._step(efforts, end - self.time)
+            self.efforts = drives.efforts(
+                command, self.state if drives.needs_state else x, end - self.time
+            )
+            touches = self._step(self.efforts, end - self.time)
             for touch, sensor, debouncer in zip(
                 touches, self._sensors, self._debouncers, strict=True
             ):
@@ -128,8 +142,8 @@ class Plant(ABC):
         """Take one step, and say for each contact whether it pushed."""
 
 
-def _vector(kind: str, values: ArrayLike, names: Sequence[str]) -> Array:
-    vector = np.array(values, dtype=float)
-    if vector.shape != (len(names),) or not np.isfinite(vector).all():
-        raise InputError(f"a {kind} must be {len(names)} finite numbers")
-    return vector
+def _array(kind: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    array = np.array(values, dtype=float)
+    if array.shape != shape or not np.isfinite(array).all():
+        raise InputError(f"a {kind} must be {' by '.join(map(str, shape))} finite numbers")
+    return array

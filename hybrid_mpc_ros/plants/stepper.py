@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from hybrid_mpc_ros.errors import RunError
-from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.ocp.stepper import Stepper
+from hybrid_mpc_ros.plants.build import Build
 from hybrid_mpc_ros.plants.contacts import Touch
 from hybrid_mpc_ros.plants.plant import ROUNDING, Plant
 from hybrid_mpc_ros.scenario import Scenario
@@ -17,8 +17,9 @@ from hybrid_mpc_ros.utils.arrays import Array
 class StepperPlant(Plant):
     """Implicit Euler with exact complementarity, `simulation.substeps` times in each sample."""
 
-    def __init__(self, scenario: Scenario, mechanism: Mechanism) -> None:
-        self._mechanism = mechanism
+    def __init__(self, scenario: Scenario, build: Build) -> None:
+        self._build = build
+        self._mechanism = mechanism = build.apply(scenario.mechanism)
         self._no_impulse = 1e-9 * mechanism.scales.impulse
         settings = scenario.settings
         super().__init__(scenario, 1 / (settings.controller.rate * settings.simulation.substeps))

@@ -16,6 +16,10 @@ class SafetySettings(JointStateSettings):
     """Seconds for which the last good plan is followed while solves fail or are late."""
     braking_time: PositiveFloat = 0.05
     """Time constant in seconds of the damping in a hold. At least two samples are used."""
+    watchdog: bool = True
+    """Stop, until the next activation, when the robot plainly does not do what it is told."""
+    watchdog_tolerance: float = Field(default=1.0, ge=0.1, le=100)
+    """A factor on the unexplained effort that the watchdog lets pass, for very stiff gears."""
     position_limits: dict[str, tuple[float, float]] = Field(default_factory=dict)
     """[lowest, highest] by joint. Past one, the robot is held until it is activated again.
 

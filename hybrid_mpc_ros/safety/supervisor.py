@@ -3,13 +3,18 @@
 import enum
 import math
 import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hybrid_mpc_ros.control import Controller, Feedback
+from hybrid_mpc_ros.drives import drive_of
+from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.drives.robot import Robot
+from hybrid_mpc_ros.robot_control.controller import RobotController, planned_motion
 from hybrid_mpc_ros.safety.settings import SafetySettings
+from hybrid_mpc_ros.safety.watchdog import Watchdog
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 
 
@@ -21,30 +26,33 @@ class Mode(enum.Enum):
     FOLLOWING = "following"
     """The last good plan, because the solve failed or was late."""
     HOLDING = "holding"
-    """Gravity compensation and damping, until the restarted solver succeeds."""
+    """The drive's hold, until the restarted solver succeeds."""
     STOPPED = "stopped"
-    """The stop command, until states return."""
+    """The stop command: until states return, or for good if the watchdog has fired."""
     TRIPPED = "tripped"
-    """Gravity compensation and damping, for good, because a limit was passed."""
+    """The drive's hold, for good, because a limit was passed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Command:
-    """Efforts that are finite and within the limits, and how they came about."""
+    """A command that is finite and within the limits, and how it came about."""
 
     u: Array
+    """The model's whole effort."""
     mode: Mode
     reason: str = ""
     failed: bool = False
     """Whether a solve was tried and failed."""
     iterations: int = 0
+    command: Array = field(default_factory=lambda: np.zeros(0))
+    """What to send to the drive. If it is empty, send nothing."""
 
 
 class Supervisor:
     """Drives a controller through the same three calls, and always has a safe command.
 
-    A passed limit is never forgotten: make a new supervisor for each activation, and give it the
-    `last_state` of the old one, which the stop command holds until there is another.
+    A passed limit or a fired watchdog is never forgotten: make a new supervisor for each activation,
+    and give it the `last_state` of the old one, which the stop command holds until there is another.
     """
 
     def __init__(
@@ -55,7 +63,12 @@ class Supervisor:
         last_state: Array | None = None,
     ) -> None:
         self.controller = controller
-        self._robot = robot
+        self._robot, self._drive, self._sent = robot, drive_of(robot), CommandHistory()
+        watched = settings.watchdog and robot.mechanism is not None
+        self._watchdog = Watchdog(self._drive, settings.watchdog_tolerance) if watched else None
+        self._unwatched: tuple[float, Array] | None = None
+        self._proposed: Array | None = None
+        self._has_planned = False
         self._settings = settings
         self._t = 0.0
         self.last_state = last_state
@@ -69,14 +82,24 @@ class Supervisor:
         """Start planning afresh from the state `x` at time `t`."""
         self._t = self._restarted_at = t
         self._troubled_since = math.inf
-        self._needs_restart = True
-        if self._accept(x) and not self._tripped:
+        self._needs_restart, self._has_planned = True, False
+        self.excuse()
+        if self._accept(x) and not (self._tripped or self._fault):
             self._restart()
+
+    def excuse(self) -> None:
+        """Tell the watchdog that the robot could not respond so far, as in a paused simulation."""
+        self._unwatched = None
+        if self._watchdog is not None:
+            self._watchdog.forgive()
 
     def prepare(self, t: float, deadline: float | None = None) -> None:
         """Do all that can be done before the state at time `t` is known."""
         self._t = t
-        if self._tripped or self._blind:
+        if self._watchdog is not None and self._unwatched is not None:
+            self._watchdog.observe(*self._unwatched, self._sent)
+            self._unwatched = None
+        if self._tripped or self._blind or self._fault:
             return
         if self._needs_restart:
             self._restart()
@@ -88,59 +111,110 @@ class Supervisor:
         `age` and `deadline` are the controller's. A solve that overruns its deadline by a whole
         sample is late; without a deadline the wall clock plays no part.
         """
-        if not self._accept(x) or x is None:
+        if not self._accept(x) or x is None or self._fault:
             self._needs_restart = True
-            return Command(self.stop_command(), Mode.STOPPED, "no fresh, valid state")
+            self.excuse()
+            reason = self._fault or "no fresh, valid state"
+            return self._send(self.stop_command(), None, Mode.STOPPED, reason)
+        self._unwatched = self._t - age, x.copy()
         if self._tripped:
-            return Command(self._hold(x), Mode.TRIPPED, self._tripped)
+            return self._send(self._hold(x), x, Mode.TRIPPED, self._tripped)
         if self._needs_restart:
-            return Command(self._hold(x), Mode.HOLDING, "restarting the solver")
-        result = self.controller.feedback(x, age, deadline)
+            return self._send(self._hold(x), x, Mode.HOLDING, "restarting the solver")
+        result = self._solve(x, age, deadline)
         overrun = 0.0 if deadline is None else time.perf_counter() - deadline
+        acts = self._t + self.controller.options.delay
         if not (result.ok and np.isfinite(result.u).all()):
             # Too little time and a bad problem call for different fixes.
             why = "" if result.status.usable else f" ({result.status})"
-            return self._fall_back(x, result.u, f"the solve failed{why}", result, failed=True)
+            return self._fall_back(x, result.u, acts, f"the solve failed{why}", result, failed=True)
         if overrun > self.controller.sample_time:
-            delay = self.controller.options.delay
-            planned = self.controller.plan.control_at(self._t + overrun + delay)
-            return self._fall_back(x, planned, "the solve was late", result, failed=False)
+            planned = self.controller.plan.control_at(acts + overrun)
+            return self._fall_back(x, planned, acts + overrun, "the solve was late", result, False)
         self._troubled_since = math.inf
-        return Command(self._robot.limit(result.u), Mode.TRACKING, iterations=result.iterations)
+        command = self._track(result.u, acts, x) if self._proposed is None else self._proposed
+        return self._send(command, x, Mode.TRACKING, u=result.u, iterations=result.iterations)
 
     def stop_command(self) -> Array:
-        """What to send last, and while there is no state."""
-        if self._settings.stop_command == "gravity" and self.last_state is not None:
-            return self._robot.gravity_effort(self.last_state)
-        return np.zeros(len(self._robot.actuated))
+        """What to send last, and while there is no state. If it is empty, send nothing."""
+        against_gravity = self._settings.stop_command == "gravity"
+        return self._drive.stop(self.last_state, self._sent.last, against_gravity)
+
+    def stop_ramp(self) -> Iterator[Array]:
+        """The commands, one for each sample, that end in the stop command within the rate limit."""
+        while (final := self.stop_command()).size:
+            command = self._send(final, None, Mode.STOPPED).command
+            yield command
+            if np.array_equal(command, final):
+                return
+
+    @property
+    def _fault(self) -> str:
+        return "" if self._watchdog is None else self._watchdog.verdict
+
+    def _solve(self, x: Array, age: float, deadline: float | None) -> Feedback:
+        if not isinstance(self.controller, RobotController):
+            return self.controller.feedback(x, age, deadline)
+        last, proposed = self._sent.last, self._proposed
+        overruled = last is not None and (proposed is None or (last != proposed).any())
+        result = self.controller.feedback(x, age, deadline, applied=last if overruled else None)
+        self._proposed = result.command
+        return result
 
     def _fall_back(
-        self, x: Array, planned: Array, reason: str, result: Feedback, failed: bool
+        self, x: Array, planned: Array, acts: float, reason: str, result: Feedback, failed: bool
     ) -> Command:
         """Follow the plan for a bounded time. Then hold, and restart the solver now and again."""
         self._troubled_since = min(self._troubled_since, self._t)
         patience = self._settings.plan_timeout - 1e-9  # sample times carry rounding errors
         if self._t - self._troubled_since < patience and np.isfinite(planned).all():
-            u, mode = self._robot.limit(planned), Mode.FOLLOWING
-        else:
-            u, mode = self._hold(x), Mode.HOLDING
-            self._needs_restart = self._t - self._restarted_at >= patience
-        return Command(u, mode, reason, failed, result.iterations)
+            command = self._track(planned, acts, x)
+            return self._send(
+                command, x, Mode.FOLLOWING, reason, planned, failed, result.iterations
+            )
+        self._needs_restart = self._t - self._restarted_at >= patience
+        return self._send(self._hold(x), x, Mode.HOLDING, reason, None, failed, result.iterations)
+
+    def _send(
+        self,
+        command: Array,
+        x: Array | None,
+        mode: Mode,
+        reason: str = "",
+        u: Array | None = None,
+        failed: bool = False,
+        iterations: int = 0,
+    ) -> Command:
+        """Limit and remember `command`. `u` is the plan's effort behind it, if there is one."""
+        drive, robot, known = self._drive, self._robot, self.last_state
+        if command.size:
+            command = drive.limit(command, x, self._sent.last, self.controller.sample_time)
+            self._sent.add(self._t + self.controller.options.delay, command)
+        if u is None or not drive.is_servo:
+            state = np.zeros(robot.states) if known is None else known
+            u = drive.effort(command if command.size else None, state)
+        return Command(robot.limit(u), mode, reason, failed, iterations, command)
 
     def _restart(self) -> None:
         assert self.last_state is not None
-        self.controller.reset(self.last_state, self._t)
-        self._needs_restart = False
+        if self._has_planned and isinstance(self.controller, RobotController):
+            self.controller.restart(self.last_state, self._t, self._sent.last)
+        else:
+            self.controller.reset(self.last_state, self._t)
+        self._needs_restart, self._has_planned, self._proposed = False, True, None
         self._restarted_at = self._t
+
+    def _track(self, u: Array, acts: float, x: Array) -> Array:
+        return self._drive.track(u, lambda: planned_motion(self.controller, acts), x)
 
     def _hold(self, x: Array) -> Array:
         # Damping that acts faster than the samples come would overshoot and grow.
         braking_time = max(self._settings.braking_time, 2 * self.controller.sample_time)
-        return self._robot.holding_effort(x, braking_time)
+        return self._drive.hold(x, self._sent.last, braking_time)
 
     def _accept(self, x: Array | None) -> bool:
         """Remember `x` and check it against the limits, if it is a state at all."""
-        shape = (2 * len(self._robot.joints),)
+        shape = (self._robot.states,)
         self._blind = True
         if x is not None and x.shape == shape and (np.abs(x) <= LARGEST_READING).all():
             self._blind = False
@@ -155,7 +229,7 @@ class Supervisor:
             if not lowest <= position <= highest:
                 return f"{joint} is at {position:.4g}, outside [{lowest:g}, {highest:g}]"
         for joint, highest in self._settings.velocity_limits.items():
-            speed = abs(x[len(joints) + joints.index(joint)])
+            speed = abs(x[self._robot.positions + joints.index(joint)])
             if speed > highest:
                 return f"{joint} moves at {speed:.4g}, faster than {highest:g}"
         return ""

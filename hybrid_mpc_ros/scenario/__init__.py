@@ -1,8 +1,8 @@
 """Scenario files, and the mechanism, control problem and controller that they describe."""
 
+from hybrid_mpc_ros.scenario.assembly import make_controller
 from hybrid_mpc_ros.scenario.loading import (
     load_scenario,
-    make_controller,
     parse_settings,
     shipped_scenarios,
 )

@@ -35,22 +35,14 @@ def build_limits(robot: RobotSettings, mechanism: Mechanism) -> Limits:
         lower[joints.index(joint)], upper[joints.index(joint)] = lowest, highest
     velocity = without_placeholders(mechanism.velocity_limit, scales.velocity)
     velocity = by_name("robot.velocity_limit", robot.velocity_limit, joints, default=velocity)
-    motors = [joints.index(joint) for joint in mechanism.actuated]
     effort = by_name(
         "robot.effort_limit",
         robot.effort_limit,
         mechanism.actuated,
         "actuated joint",
-        mechanism.effort_limit[motors],
+        mechanism.effort_limit[mechanism.motors],
     )
     missing = np.isinf(effort)
-    effort[missing] = _ample_effort(mechanism)[motors][missing]
+    effort[missing] = mechanism.ample_effort[mechanism.motors][missing]
     guessed = tuple(np.array(mechanism.actuated)[missing].tolist())
     return Limits(lower, upper, velocity, effort, guessed)
-
-
-def _ample_effort(mechanism: Mechanism) -> Array:
-    """Enough to carry the robot's weight twice over, and to move it briskly."""
-    home, scales = mechanism.home, mechanism.scales
-    weight = np.abs([mechanism.gravity_effort(q) for q in mechanism.postures(home)]).max(axis=0)
-    return 2 * weight + 10 * np.diag(mechanism.mass_matrix(home)) * scales.velocity / scales.time

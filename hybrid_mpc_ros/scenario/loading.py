@@ -1,11 +1,9 @@
-"""From the name of a scenario to a controller."""
+"""From the name of a scenario to the scenario."""
 
 import logging
 import os
 from pathlib import Path
 
-from hybrid_mpc_ros.control import Controller, create_controller
-from hybrid_mpc_ros.control.options import algorithm_name
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.scenario.scenario import Scenario
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
@@ -42,16 +40,6 @@ def read_scenario(name_or_path: str | os.PathLike[str]) -> Scenario:
 def parse_settings(text: str) -> ScenarioSettings:
     """The settings in the text of a scenario file, without a look at its URDF."""
     return validate(parse_yaml(text))
-
-
-def make_controller(scenario: Scenario, algorithm: str | None = None) -> Controller:
-    """A compiled controller for the scenario, with its own algorithm unless one is named."""
-    settings = scenario.settings.controller
-    name = algorithm_name(algorithm or settings.algorithm)
-    if name == "hyasrti" and "damping" not in settings.model_fields_set:
-        # Undamped, its advanced step can plan a contact that each feedback drops again.
-        settings = settings.model_copy(update={"damping": 1.0})
-    return create_controller(scenario.problem, name, settings)
 
 
 def _find(name: str) -> Path:

@@ -79,7 +79,7 @@ def _unweighted(settings: ScenarioSettings, mechanism: Mechanism) -> tuple[str, 
 def _link_targets(settings: ScenarioSettings, mechanism: Mechanism) -> list[str]:
     """The link coordinates, such as `tool.x`, that the cost or the reference names."""
     possible = [f"{link}.{axis}" for link in mechanism.links for axis in "xyz"]
-    blocks = {f"cost.{key}": value for key, value in settings.cost if key != "effort"}
+    blocks = {f"cost.{key}": value for key, value in settings.cost if "effort" not in key}
     signals = _by_joint(settings.reference, mechanism)
     named = set()
     for key, block in {**blocks, "reference": signals}.items():

@@ -11,12 +11,12 @@ import yaml
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.ocp import ControlProblem, Grid, Reference
-from hybrid_mpc_ros.safety import Robot
 from hybrid_mpc_ros.scenario.constraints import joint_bounds, link_bounds
 from hybrid_mpc_ros.scenario.limits import build_limits
 from hybrid_mpc_ros.scenario.mechanism import build_mechanism, find_urdf
-from hybrid_mpc_ros.scenario.names import check_names
+from hybrid_mpc_ros.scenario.names import by_name, check_names
 from hybrid_mpc_ros.scenario.objective import build_objective
+from hybrid_mpc_ros.scenario.robot import build_robot
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
 from hybrid_mpc_ros.scenario.validation import validate
 from hybrid_mpc_ros.scenario.warnings import find_warnings
@@ -40,6 +40,8 @@ class Scenario:
             self.mechanism, self._urdf_warnings = build_mechanism(settings, self.urdf_path)
             self.joints, self.actuated = self.mechanism.joints, self.mechanism.actuated
             self.limits = build_limits(settings.robot, self.mechanism)
+            self.robot = build_robot(settings.drive, self.mechanism, self.limits)
+            """What the drives and the safety layer need to know."""
             self._check_joint_names()
             self._objective = build_objective(settings, self.mechanism)
             self.problem = self._control_problem()
@@ -64,19 +66,6 @@ class Scenario:
     def warnings(self) -> tuple[str, ...]:
         """What can run, but is probably a mistake."""
         return (*find_warnings(self.mechanism, self.limits, self._objective), *self._urdf_warnings)
-
-    @property
-    def robot(self) -> Robot:
-        """What the safety layer needs to know."""
-        mechanism = self.mechanism
-        return Robot(
-            joints=self.joints,
-            actuated=self.actuated,
-            continuous=tuple(np.array(self.joints)[mechanism.continuous].tolist()),
-            effort_limit=self.effort_limit,
-            gravity=mechanism.gravity_effort,
-            mass_matrix=mechanism.mass_matrix,
-        )
 
     def stage_cost(self, t: float, x: Array, u: Array, reference: Reference | None = None) -> float:
         """The cost for each second, against `reference` or else the scenario's own."""
@@ -116,6 +105,7 @@ class Scenario:
         safety, check = self.settings.safety, partial(check_names, valid=self.joints)
         check("safety.position_limits", safety.position_limits)
         check("safety.velocity_limits", safety.velocity_limits)
+        by_name("cost.effort_rate", self.settings.cost.effort_rate, self.actuated, "actuated joint")
         for i, disturbance in enumerate(self.settings.simulation.disturbances):
             check(f"simulation.disturbances[{i}].joint", [disturbance.joint])
 

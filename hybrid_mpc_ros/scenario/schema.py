@@ -4,9 +4,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from hybrid_mpc_ros.drives.settings import DriveSettings
+from hybrid_mpc_ros.estimation.settings import EstimationSettings
 from hybrid_mpc_ros.safety import SafetySettings
 from hybrid_mpc_ros.scenario.controller import ControllerSettings
-from hybrid_mpc_ros.utils.settings import Settings
+from hybrid_mpc_ros.utils.settings import AnyCase, Settings
 
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 Weight = Annotated[float, Field(ge=0, le=1e12)]
@@ -14,7 +16,6 @@ Positive = Annotated[float, Field(gt=0, le=1e12)]
 Vector = tuple[Number, Number, Number]
 Signal = Number | list[tuple[Number, Number]]
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
-AnyCase = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 
 
 class RobotSettings(Settings):
@@ -55,6 +56,8 @@ class CostSettings(Settings):
     """On the velocity, for each second."""
     effort: Weight | dict[str, Weight] = 0.0
     """On the torque or force of actuated joints, for each second."""
+    effort_rate: Weight | dict[str, Weight] = 0.0
+    """On the change of each effort in a second. It shapes the plan, and is no part of the score."""
     terminal_position: Weight | dict[str, Weight] = 0.0
     """On the distance from the reference at the end of the horizon."""
     terminal_velocity: Weight | dict[str, Weight] = 0.0
@@ -106,6 +109,8 @@ class SimulationSettings(Settings):
     """PyBullet's time step."""
     substeps: int = Field(default=8, ge=1, le=1000)
     """The stepper's steps in each sample."""
+    drive_lag: float = Field(default=0.0, ge=0, le=10)
+    """The time constant with which the simulated drives follow. The controller does not know."""
     start_noise: Weight | None = None
     """How far a seed moves each starting position; by default 3% of 1 rad or the length scale."""
     disturbances: list[Disturbance] = Field(default_factory=list)
@@ -126,6 +131,8 @@ class ScenarioSettings(Settings):
     constraints: list[BoundSettings] = Field(default_factory=list)
     """Bounds on the positions of links."""
     controller: ControllerSettings = Field(default_factory=ControllerSettings)
+    estimation: EstimationSettings = Field(default_factory=EstimationSettings)
+    drive: DriveSettings = Field(default_factory=DriveSettings)
     safety: SafetySettings = Field(default_factory=SafetySettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
 

@@ -9,6 +9,7 @@ from hybrid_mpc_ros.errors import InputError
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Indices = NDArray[np.int_]
 
 LARGEST_READING = 1e9
 """No joint gets this far, and sums of smaller numbers cannot overflow."""

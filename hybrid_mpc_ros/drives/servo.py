@@ -1,0 +1,73 @@
+"""Stiff drives that take positions or velocities.
+
+Such a drive does what it is told, a little later. So the plan goes on from its own setpoints:
+planning from the lagging measurements would brake the robot at every sample.
+"""
+
+import numpy as np
+
+from hybrid_mpc_ros.drives.drive import Drive, Motion
+from hybrid_mpc_ros.utils.arrays import Array
+
+CLEAR_LEAD = 0.4
+"""The share of the following error from which a setpoint clearly asks for motion."""
+SLOWEST_RESPONSE = 0.2
+"""Seconds. No working servo takes longer to get to its setpoint."""
+
+
+class PositionDrive(Drive):
+    is_servo = True
+
+    def track(self, u: Array, motion: Motion, x: Array) -> Array:
+        return motion()[1][self.robot.motors]
+
+    def hold(self, x: Array, last: Array | None, braking_time: float) -> Array:
+        return x[self.robot.motors] if last is None else last
+
+    def stop(self, x: Array | None, last: Array | None, against_gravity: bool) -> Array:
+        # A remembered state is no setpoint: the robot may have been moved since.
+        return np.zeros(0) if last is None else last
+
+    def limit(self, command: Array, x: Array | None, last: Array | None, period: float) -> Array:
+        return self._near(command, x)
+
+    def demand(self, command: Array, x: Array) -> Array:
+        lead = command - x[self.robot.motors]
+        return lead * (np.abs(lead) > CLEAR_LEAD * self.robot.following_error) / SLOWEST_RESPONSE
+
+    def planning_state(self, x: Array, planned: Array) -> Array:
+        state, robot = x.copy(), self.robot
+        state[robot.motors] = self._near(planned[robot.motors], x)
+        # A setpoint that is held back has no more speed than its joint.
+        free = state[robot.motors] == planned[robot.motors]
+        state[robot.motor_speeds] = np.where(
+            free, planned[robot.motor_speeds], x[robot.motor_speeds]
+        )
+        return state
+
+
+class VelocityDrive(Drive):
+    is_servo = True
+
+    def track(self, u: Array, motion: Motion, x: Array) -> Array:
+        return motion()[1][self.robot.motor_speeds]
+
+    def hold(self, x: Array, last: Array | None, braking_time: float) -> Array:
+        return np.zeros(self.shape)
+
+    def stop(self, x: Array | None, last: Array | None, against_gravity: bool) -> Array:
+        return np.zeros(self.shape)
+
+    def limit(self, command: Array, x: Array | None, last: Array | None, period: float) -> Array:
+        return command.clip(-self.robot.speed_limit, self.robot.speed_limit)
+
+    def demand(self, command: Array, x: Array) -> Array:
+        clear = CLEAR_LEAD * self.robot.following_error / SLOWEST_RESPONSE
+        return command * (np.abs(command) > clear)
+
+    def planning_state(self, x: Array, planned: Array) -> Array:
+        state, speeds = x.copy(), self.robot.motor_speeds
+        # Or the speed would wind up while the robot is blocked.
+        lead = 2 * self.robot.following_error / SLOWEST_RESPONSE
+        state[speeds] = planned[speeds].clip(x[speeds] - lead, x[speeds] + lead)
+        return state

@@ -1,0 +1,34 @@
+"""The `drive:` block of a scenario."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, model_validator
+
+from hybrid_mpc_ros.utils.settings import AnyCase, Settings
+
+Gain = Annotated[float, Field(ge=0, le=1e12)]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+Interface = Literal["effort", "position", "velocity", "impedance"]
+
+
+class DriveSettings(Settings):
+    """What the robot's motors take as a command."""
+
+    interface: Annotated[Interface, AnyCase] = "effort"
+    """One of effort, position, velocity and impedance."""
+    compensates_gravity: bool = False
+    """The robot adds its own gravity torque to the effort that it is sent."""
+    effort_rate_limit: Positive | dict[str, Positive] = Field(default_factory=dict)
+    """The most that an effort may change in a second, for all actuated joints or by joint."""
+    following_error: Positive | dict[str, Positive] = Field(default_factory=dict)
+    """How far a position setpoint may lead its joint; by default 10% of 1 rad or the length scale."""
+    stiffness: Gain | dict[str, Gain] = Field(default_factory=dict)
+    """Impedance: the drive's gain on the position error; by default from each joint's inertia."""
+    damping: Gain | dict[str, Gain] = Field(default_factory=dict)
+    """Impedance: the drive's gain on the velocity error; by default from each joint's inertia."""
+
+    @model_validator(mode="after")
+    def _gains_are_used(self) -> "DriveSettings":
+        if self.interface != "impedance" and (self.stiffness or self.damping):
+            raise ValueError("stiffness and damping need `interface: impedance`")
+        return self

@@ -1,0 +1,136 @@
+"""The momentum balance over a short time: what acted on the robot that its model does not know.
+
+    residual = M(q) a + C(q, v) v + g(q) + D v − S u = Σ Jᵀ f + unmodelled efforts
+
+It is taken over a few samples, because one sample's change of velocity drowns in the noise.
+"""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+from scipy.optimize import nnls
+
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.corrections import effort_terms
+from hybrid_mpc_ros.utils.arrays import Array, Indices
+from hybrid_mpc_ros.utils.evaluation import Evaluator
+
+WINDOW = 0.0275
+"""Seconds that a balance covers at least."""
+STOP_REACH = 0.02
+"""In scales, how far a true end stop may lie from the model's."""
+_EDGES = np.array([[1.0, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1]])
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """Means over `duration`, with a row for each velocity. Valid until the next is taken."""
+
+    duration: float
+    v: Array
+    acceleration: Array
+    motors: Array
+    residual: Array
+    terms: Array
+    """The columns of `effort_terms`."""
+    mass: Array
+    directions: Array
+    """For each surface, the efforts of a unit force along its normal and its two tangents."""
+    jump: Array
+    """The part of the motion that the velocities do not explain."""
+
+
+class Surfaces:
+    """All that can push back: each contact point, and then each end stop.
+
+    `owner` says which contact or stop a surface is part of, as `Corrections.offsets` counts them.
+    """
+
+    def __init__(self, mechanism: Mechanism, max_offset: float | None = None) -> None:
+        self.mechanism, contacts, stops = mechanism, mechanism.contacts, mechanism.stops
+        q, scales = mechanism.posture.q, mechanism.scales
+        n = len(scales.velocity)
+        owners = [contacts.index(point.contact) for point in mechanism.points]
+        self.owner: Indices = np.array(owners + [len(contacts) + i for i in range(len(stops))], int)
+        self._firsts = np.flatnonzero(np.diff(self.owner, prepend=-1))
+        reach = max_offset or float(np.clip(0.01, 0.02 * scales.length, 0.1 * scales.length))
+        stop_reach = [STOP_REACH * scales.position[stop.joint] for stop in stops]
+        self.reach = np.array([reach] * len(contacts) + stop_reach)
+        self.friction = np.array([contact.friction for contact in contacts] + [0.0] * len(stops))
+
+        gaps = [point.gap for point in mechanism.points] + [stop.gap(q) for stop in stops]
+        rows = [
+            ca.horzcat(p.normal, p.tangents, ca.SX(3, 2 - p.tangents.size2())).T @ p.jacobian
+            for p in mechanism.points
+        ]
+        rows += [
+            ca.vertcat(-stop.side * ca.SX.eye(n)[stop.joint, :], ca.SX(2, n)) for stop in stops
+        ]
+        self._gaps = Evaluator([q], [ca.vertcat(ca.SX(0, 1), *gaps)])
+        v, a, motors = (ca.SX.sym(name, n) for name in ("v", "a", "motors"))
+        residual = mechanism.posture.inverse_dynamics(v, a) + mechanism.damping * v - motors
+        terms, directions = effort_terms(v, a, motors, scales), ca.vertcat(ca.SX(0, n), *rows)
+        self._directions = Evaluator([q], [directions])
+        self._balance = Evaluator([q, v, a, motors], [residual, terms, ca.jacobian(residual, a)])
+
+    def gaps(self, q: Array) -> Array:
+        """The model's gap of each surface."""
+        return self._gaps(q)[0].copy()
+
+    def least(self, gaps: Array) -> Array:
+        """For each owner, the least of the `gaps` of its surfaces."""
+        return np.minimum.reduceat(gaps, self._firsts) if len(gaps) else gaps
+
+    def directions(self, q: Array) -> Array:
+        return self._directions(q)[0].reshape(-1, 3, len(self.mechanism.scales.velocity))
+
+    def middle(self, start: Array, end: Array) -> Array:
+        """The state halfway between two states."""
+        mechanism = self.mechanism
+        (q0, v0), (q1, v1) = mechanism.split(start), mechanism.split(end)
+        q = mechanism.displaced(q0, mechanism.difference(q0, q1) / 2)
+        return np.concatenate([q, (v0 + v1) / 2])
+
+    def balance(self, start: Array, end: Array, u: Array, duration: float) -> Balance:
+        """From one state to another under the mean efforts `u`."""
+        mechanism = self.mechanism
+        (q0, v0), (q1, v1) = mechanism.split(start), mechanism.split(end)
+        motion, acceleration = mechanism.difference(q0, q1), (v1 - v0) / duration
+        q, v, motors = mechanism.displaced(q0, motion / 2), (v0 + v1) / 2, np.zeros(len(v0))
+        motors[mechanism.motors] = u
+        residual, terms, mass = self._balance(q, v, acceleration, motors)
+        return Balance(
+            duration,
+            v,
+            acceleration,
+            motors,
+            residual,
+            terms.reshape(len(v), -1),
+            mass.reshape(len(v), -1),
+            self.directions(q),
+            motion - duration * v,
+        )
+
+
+def cone_edges(directions: Array, friction: Array) -> Array:
+    """For each surface, the efforts of four forces that span a cone wider than its friction's."""
+    widened = np.ones((len(friction), 1, 3))
+    widened[:, 0, 1:] = 1.5 * friction[:, None] + 0.1
+    return (_EDGES * widened) @ directions
+
+
+def explain(residual: Array, pushes: Array, prices: Array | float = 1e-3) -> tuple[Array, Array]:
+    """How much of each row of `pushes` comes closest to `residual`, and what is left over.
+
+    No amount is negative. Where several rows would do, the one with the lowest price is taken.
+    """
+    if not len(pushes):
+        return np.zeros(0), residual
+    penalty = np.diag(prices * np.sqrt(np.einsum("ij,ij->i", pushes, pushes)) + 1e-12)
+    wanted = np.concatenate([residual, np.zeros(len(pushes))])
+    try:
+        amounts = nnls(np.concatenate([pushes.T, penalty]), wanted)[0]
+    except RuntimeError:  # Its iteration limit.
+        amounts = np.zeros(len(pushes))
+    return amounts, residual - amounts @ pushes

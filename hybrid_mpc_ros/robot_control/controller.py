@@ -1,0 +1,145 @@
+"""An algorithm between an estimator and a drive, behind the algorithm's own three calls."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.control import Controller, Feedback
+from hybrid_mpc_ros.drives import Drive
+from hybrid_mpc_ros.drives.history import CommandHistory
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.estimation.estimator import Estimator
+from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
+from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array, finite
+
+
+def planned_motion(controller: Controller, start: float) -> tuple[Array, Array]:
+    """The planned states at the start and the end of the sample that begins at `start`."""
+    plan = controller.plan
+    return plan.state_at(start), plan.state_at(start + controller.sample_time)
+
+
+class RobotController(Controller):
+    """States and plans are those of `problem`. The `planner` may have a larger problem of its own."""
+
+    def __init__(
+        self,
+        problem: ControlProblem,
+        planner: Controller,
+        drive: Drive,
+        estimator: Estimator | None,
+    ) -> None:
+        self.problem, self._planner, self._drive, self._estimator = (
+            problem,
+            planner,
+            drive,
+            estimator,
+        )
+        self._state_shape = (problem.system.x.numel(),)
+        self._carries_effort = planner.problem.system.x.numel() > problem.system.x.numel()
+        self._commands = CommandHistory()
+        self._predicts = estimator is not None or drive.is_servo
+        self._expected: Plan | None = None
+        self._on_plan = False
+
+    def __getattr__(self, name: str) -> Any:
+        """All else is the planner's."""
+        return getattr(object.__getattribute__(self, "_planner"), name)
+
+    @property
+    def reference(self) -> Reference:
+        return self._planner.reference
+
+    @reference.setter
+    def reference(self, reference: Reference) -> None:
+        self._planner.reference = reference
+
+    @property
+    def plan(self) -> Plan:
+        plan = self._planner.plan
+        return replace(plan, x=plan.x[:, : self._state_shape[0]]) if self._carries_effort else plan
+
+    @property
+    def qpcc(self) -> Any:
+        return self._planner.qpcc
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """What has been learnt about the robot, by name, in SI units."""
+        return {} if self._estimator is None else self._estimator.estimates
+
+    def reset(self, x: ArrayLike, t: float = 0.0) -> None:
+        self._commands = CommandHistory()
+        if self._estimator is not None:
+            self._estimator.forget()
+        self.restart(x, t)
+
+    def restart(self, x: ArrayLike, t: float, applied: Array | None = None) -> None:
+        """Make a first plan, but keep the estimates. `applied` is the command that now acts."""
+        state = self._state(x)
+        if not (np.isfinite(state).all() and math.isfinite(t)):
+            raise InputError("reset needs a finite state and time")
+        if applied is not None:
+            self._commands = CommandHistory()
+            self._commands.add(t, applied)
+        self._on_plan = False
+        corrected = self._corrected(state, t, None)
+        self._learn()
+        self._planner.reset(self._with_effort(corrected), t)
+
+    def prepare(self, t: float, deadline: float | None = None) -> None:
+        self._learn()
+        self._expected = self.plan if self._on_plan and self._predicts else None
+        self._planner.prepare(t, deadline)
+        self._t = t
+
+    def feedback(
+        self,
+        x: ArrayLike,
+        age: float = 0.0,
+        deadline: float | None = None,
+        *,
+        applied: ArrayLike | None = None,
+    ) -> Feedback:
+        self._need(self._planner._is_prepared, "prepare")
+        measured, drive, period = self._state(x), self._drive, self.sample_time
+        valid = measured.dot(measured) <= LARGEST_READING**2 and 0 <= age < math.inf
+        state, acted = measured, None
+        if applied is not None:
+            self._commands.amend(finite("applied", applied, drive.shape))
+            self._expected = None
+            if valid and not drive.is_servo:
+                acted = drive.effort(self._commands.last, measured)
+        if valid:
+            predicted = None if self._expected is None else self._expected.state_at(self._t - age)
+            state = self._corrected(measured, self._t - age, predicted)
+        result = self._planner.feedback(self._with_effort(state), age, deadline, applied=acted)
+        acts = self._t + self.options.delay
+        command = drive.track(result.u, lambda: planned_motion(self, acts), self._measured)
+        command = drive.limit(command, self._measured, self._commands.last, period)
+        self._commands.add(acts, command)
+        self._on_plan, self._u = result.ok or drive.is_servo, result.u
+        return replace(result, command=command)
+
+    def _learn(self) -> None:
+        if self._estimator is not None:
+            parameters = self._estimator.learn(self._commands)
+            self._planner.parameters = parameters[: len(self._planner.parameters)]
+
+    def _corrected(self, x: Array, time: float, predicted: Array | None) -> Array:
+        self._measured = x
+        if self._estimator is not None:
+            return self._estimator.correct(x, time, predicted)
+        return x if predicted is None else self._drive.planning_state(x, predicted)
+
+    def _with_effort(self, x: Array) -> Array:
+        """The planner's state."""
+        if not self._carries_effort:
+            return x
+        if self._drive.is_servo and self._on_plan:
+            return np.concatenate([x, self._u])
+        effort = self._drive.effort(self._commands.last, self._measured)
+        return np.concatenate([x, self._drive.robot.limit(effort)])

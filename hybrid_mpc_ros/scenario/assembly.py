@@ -1,0 +1,38 @@
+"""Put together the controller that a scenario asks for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hybrid_mpc_ros.control import Controller, create_controller
+from hybrid_mpc_ros.control.options import algorithm_name
+from hybrid_mpc_ros.drives import drive_of
+from hybrid_mpc_ros.estimation.estimator import Estimator
+from hybrid_mpc_ros.robot_control.controller import RobotController
+from hybrid_mpc_ros.robot_control.effort_rate import with_effort_rate
+from hybrid_mpc_ros.scenario.names import by_name
+from hybrid_mpc_ros.scenario.scenario import Scenario
+
+
+def make_controller(scenario: Scenario, algorithm: str | None = None) -> Controller:
+    """A compiled controller for the scenario, with its own algorithm unless one is named."""
+    options, estimation = scenario.settings.controller, scenario.settings.estimation
+    name = algorithm_name(algorithm or options.algorithm)
+    if name == "hyasrti" and "damping" not in options.model_fields_set:
+        # Undamped, its advanced step can plan a contact that each feedback drops again.
+        options = options.model_copy(update={"damping": 1.0})
+    problem, robot, estimator = scenario.problem, scenario.robot, None
+    drive = drive_of(robot)
+    if estimation.learns:
+        problem = replace(problem, system=scenario.mechanism.corrected_system)
+    if estimation.learns or estimation.state_filter:
+        estimator = Estimator(drive, estimation, problem.grid.sample_time)
+    weights = by_name("cost.effort_rate", scenario.settings.cost.effort_rate, scenario.actuated)
+    problem = with_effort_rate(
+        problem, weights, np.broadcast_to(robot.effort_rate_limit, len(weights))
+    )
+    planner = create_controller(problem, name, options)
+    sends_its_efforts = robot.interface == "effort" and not robot.compensates_gravity
+    if problem is scenario.problem and estimator is None and sends_its_efforts:
+        return planner
+    return RobotController(scenario.problem, planner, drive, estimator)

@@ -1,0 +1,46 @@
+"""The robot as its drives and the safety layer know it."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.drives.robot import Robot
+from hybrid_mpc_ros.drives.settings import DriveSettings
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.scenario.limits import Limits
+from hybrid_mpc_ros.scenario.names import by_name
+from hybrid_mpc_ros.utils.arrays import Array
+
+FOLLOWING_ERROR = 0.1
+"""In scales."""
+BANDWIDTH = 30.0
+"""Of the default impedance, in rad/s."""
+
+
+def build_robot(drive: DriveSettings, mechanism: Mechanism, limits: Limits) -> Robot:
+    def by_motor(key: str, default: ArrayLike) -> Array:
+        setting: float | Mapping[str, float] = getattr(drive, key)
+        return by_name(f"drive.{key}", setting, mechanism.actuated, "actuated joint", default)
+
+    motors = mechanism.motors
+    inertia = 1 / np.diag(np.linalg.inv(mechanism.mass_matrix(mechanism.home)))[motors]
+    return Robot(
+        joints=mechanism.joints,
+        actuated=mechanism.actuated,
+        continuous=tuple(np.array(mechanism.joints)[mechanism.continuous].tolist()),
+        effort_limit=limits.effort.copy(),
+        gravity=mechanism.gravity_effort,
+        mass_matrix=mechanism.mass_matrix,
+        mechanism=mechanism,
+        interface=drive.interface,
+        compensates_gravity=drive.compensates_gravity,
+        effort_rate_limit=by_motor("effort_rate_limit", math.inf),
+        speed_limit=limits.velocity[motors],
+        following_error=by_motor(
+            "following_error", FOLLOWING_ERROR * mechanism.scales.position[motors]
+        ),
+        stiffness=by_motor("stiffness", BANDWIDTH**2 * inertia),
+        damping=by_motor("damping", BANDWIDTH * inertia),
+    )
