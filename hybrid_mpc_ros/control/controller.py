@@ -75,6 +75,11 @@ class Controller:
         """The QPCC of the last feedback, for an algorithm that solves one."""
         return None
 
+    @property
+    def estimates(self) -> dict[str, float]:
+        """What has been learnt about the robot, by name, in SI units."""
+        return {}
+
     def reset(self, x: ArrayLike, t: float = 0.0) -> None:
         """Forget everything, and make a first plan from the state `x` at the time `t`."""
         state = self._state(x)

@@ -3,6 +3,8 @@
 import math
 from collections import deque
 
+import numpy as np
+
 from hybrid_mpc_ros.utils.arrays import Array
 
 MEMORY = 1000
@@ -28,7 +30,7 @@ class CommandHistory:
 
     def mean(self, start: float, end: float) -> Array | None:
         """The mean command between two times, or None if it is not known for all of them."""
-        total, until = 0.0, end
+        total, until = np.zeros(1), end
         for time, command in reversed(self._commands):
             if time <= start + 1e-9:
                 return (total + (until - start) * command) / (end - start)

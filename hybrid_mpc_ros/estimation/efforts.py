@@ -68,7 +68,7 @@ class EffortEstimator:
     def update(self, regressors: Array, error: Array, covariance: Array, duration: float) -> None:
         """Take in by how much `predict` missed, and the covariance of that error."""
         weight = np.linalg.inv(covariance)
-        weight /= max(1.0, error @ weight @ error / OUTLIER**2) ** 2
+        weight /= max(1.0, float(error @ weight @ error) / OUTLIER**2) ** 2
         shared = self._covariance @ regressors.T
         gain, kept = shared @ weight, np.exp(-duration / self._memory)
         values = kept * (self._values + gain @ error)

@@ -5,6 +5,7 @@ balance shows a force in a contact's friction cone, its true gap is zero.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,13 +63,14 @@ class Estimator:
         self._filter = StateFilter(self._mechanism)
         self._parameters = np.zeros(self._mechanism.corrected_system.parameters.numel())
         self._window: _Window | None = None
-        self._newest: tuple[float, Array, Array, Array] | None = None
+        self._newest: tuple[float, Array, Array] | None = None
         self._previous: tuple[float, Array] = -math.inf, np.zeros(0)
 
     @property
     def estimates(self) -> dict[str, float]:
         """What has been learnt, by name, in SI units."""
-        mechanism, settings, found = self._mechanism, self._settings, {}
+        mechanism, settings = self._mechanism, self._settings
+        found: dict[str, Iterable[tuple[str, float]]] = {}
         contacts = [contact.name for contact in mechanism.contacts]
         ends = {-1: "lower", 1: "upper"}
         stops = [f"{mechanism.joints[stop.joint]}.{ends[stop.side]}" for stop in mechanism.stops]
@@ -87,7 +89,7 @@ class Estimator:
         return {f"{kind} {name}": float(v) for kind, pairs in found.items() for name, v in pairs}
 
     def correct(self, x: Array, time: float, predicted: Array | None) -> Array:
-        """The state to plan from, for the one measured at `time` and the plan's prediction of it."""
+        """The state to plan from, for `x` as measured at `time` and the plan's prediction."""
         state = x
         if predicted is not None:
             if self._settings.state_filter:
@@ -95,7 +97,7 @@ class Estimator:
             state = self._drive.planning_state(state, predicted)
         q, v = self._mechanism.split(state)
         gaps = self._surfaces.gaps(q)
-        self._newest = time, x, state, gaps
+        self._newest = time, x, gaps
         if self._settings.offsets and (gaps < self._offsets[self._surfaces.owner]).any():
             return np.concatenate([self._without_overlap(q, gaps), v])
         return state
@@ -104,7 +106,7 @@ class Estimator:
         """Take in the state that was last corrected, and give the parameters of the model."""
         if self._newest is None:
             return self._parameters
-        (time, x, state, gaps), self._newest = self._newest, None
+        (time, x, gaps), self._newest = self._newest, None
         elapsed = time - self._previous[0]
         if not 0.2 < elapsed / self._period < LONGEST_PAUSE:
             self._window = None
@@ -124,7 +126,7 @@ class Estimator:
         return self._parameters
 
     def _without_overlap(self, q: Array, gaps: Array) -> Array:
-        """Lower the offsets to the gaps. The QPCC still has the old ones, so `q` makes up for it."""
+        """Lower the offsets to the gaps. The QPCC has the old ones, so `q` makes up for it."""
         surfaces, old = self._surfaces, self._offsets
         self._offsets = np.maximum(np.minimum(old, surfaces.least(gaps)), -surfaces.reach)
         inside = gaps < old[surfaces.owner]

@@ -84,7 +84,7 @@ def simulate(
     build = Build.of(conditions.mismatch)
     if conditions.rough:
         build = rough_build(scenario.mechanism, seed, conditions.mismatch)
-    period, samples = controller.sample_time, []
+    period, samples, stopped = controller.sample_time, [], ""
     with make_plant(scenario, conditions.plant, build) as plant:
         noise = conditions.position_noise, conditions.velocity_noise
         wiring = Wiring(plant, build, delay, noise, seed)
@@ -98,6 +98,8 @@ def simulate(
             prepared = time.perf_counter()
             command = supervisor.feedback(measured)
             phases = prepared - started, time.perf_counter() - prepared
+            if supervisor.latched and not stopped:
+                stopped = f"at {t:g} s, {supervisor.latched}"
             if on_sample is not None:
                 on_sample(t, x, controller)
             wiring.send(command.command, t, until=t + period)
@@ -119,4 +121,6 @@ def simulate(
         impulses=impulse_rows,
         events=sorted(plant.take_events(), key=lambda event: event.time),
         disturbances=tuple(plant.disturbed),
+        stopped=stopped,
+        estimates=controller.estimates,
     )

@@ -1,7 +1,7 @@
 """The record of one closed-loop run."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,3 +36,7 @@ class RunLog:
     """How many ticks passed without a sample."""
     reference: Reference | None = None
     """What was tracked, if it was not the scenario's own reference."""
+    stopped: str = ""
+    """When and why the supervisor gave up the task for good, if it did."""
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    """What the controller had learnt about the robot at the end."""

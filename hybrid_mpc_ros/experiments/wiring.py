@@ -1,4 +1,4 @@
-"""What lies between a controller and a plant in lock-step: a late command, and imperfect sensors."""
+"""Between a controller and a plant in lock-step: late commands, and imperfect sensors."""
 
 from collections import deque
 

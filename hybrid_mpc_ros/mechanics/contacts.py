@@ -41,7 +41,7 @@ class Contact:
     def tip(self) -> str:
         """The link with the smaller shapes."""
         first, second = (max(shape.size_scale for shape in shapes) for shapes in self.shapes)
-        return self.links[second < first]
+        return self.links[bool(second < first)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from hybrid_mpc_ros.mechanics.contacts import Contact, ContactState, common_plan
 from hybrid_mpc_ros.mechanics.scales import measure
 from hybrid_mpc_ros.mechanics.stepping import corrected_time_stepping, end_stops, uncorrected
 from hybrid_mpc_ros.mechanics.symbolic import Posture, evaluate
-from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 MAX_CONTACT_POINTS = 32
 

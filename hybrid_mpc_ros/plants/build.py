@@ -8,8 +8,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from hybrid_mpc_ros.mechanics import Mechanism, geometry
+from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.shapes import Shape
+from hybrid_mpc_ros.mechanics.urdf import geometry
 from hybrid_mpc_ros.plants.mismatch import Mismatch
 from hybrid_mpc_ros.utils.arrays import Array
 

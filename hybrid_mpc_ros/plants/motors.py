@@ -15,17 +15,13 @@ SERVO_BANDWIDTH = 200.0
 
 
 class Motors:
-    """The drives of `robot` on the true `mechanism`. Commands take effect with a first-order `lag`."""
+    """The drives of `robot` on the true `mechanism`. Commands act with a first-order `lag`."""
 
     def __init__(self, robot: Robot, mechanism: Mechanism, lag: float, gain: Array | float) -> None:
         # A robot compensates its own weight, not the one that our model gives it.
         self._robot = replace(robot, gravity=mechanism.gravity_effort)
-        self._drive, self._mechanism, self._lag, self._gain = (
-            drive_of(self._robot),
-            mechanism,
-            lag,
-            gain,
-        )
+        self._drive, self._mechanism = drive_of(self._robot), mechanism
+        self._lag, self._gain = lag, gain
         self.shape = self._drive.shape
         self.needs_state = robot.interface != "effort" or robot.compensates_gravity
         self._lagged: Array | None = None

@@ -23,7 +23,7 @@ def planned_motion(controller: Controller, start: float) -> tuple[Array, Array]:
 
 
 class RobotController(Controller):
-    """States and plans are those of `problem`. The `planner` may have a larger problem of its own."""
+    """States and plans are those of `problem`. The `planner` may solve a larger one."""
 
     def __init__(
         self,
@@ -32,12 +32,8 @@ class RobotController(Controller):
         drive: Drive,
         estimator: Estimator | None,
     ) -> None:
-        self.problem, self._planner, self._drive, self._estimator = (
-            problem,
-            planner,
-            drive,
-            estimator,
-        )
+        self.problem, self._planner = problem, planner
+        self._drive, self._estimator = drive, estimator
         self._state_shape = (problem.system.x.numel(),)
         self._carries_effort = planner.problem.system.x.numel() > problem.system.x.numel()
         self._commands = CommandHistory()
@@ -68,7 +64,6 @@ class RobotController(Controller):
 
     @property
     def estimates(self) -> dict[str, float]:
-        """What has been learnt about the robot, by name, in SI units."""
         return {} if self._estimator is None else self._estimator.estimates
 
     def reset(self, x: ArrayLike, t: float = 0.0) -> None:

@@ -10,7 +10,7 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 
 def with_effort_rate(problem: ControlProblem, weights: Array, limits: Array) -> ControlProblem:
-    """The problem with the last control at the end of its state, if any weight or limit needs it."""
+    """The problem with the last control at the end of its state, if a weight or limit needs it."""
     weighted, limited = np.flatnonzero(weights).tolist(), np.flatnonzero(limits < np.inf).tolist()
     if not (weighted or limited):
         return problem

@@ -51,8 +51,9 @@ class Command:
 class Supervisor:
     """Drives a controller through the same three calls, and always has a safe command.
 
-    A passed limit or a fired watchdog is never forgotten: make a new supervisor for each activation,
-    and give it the `last_state` of the old one, which the stop command holds until there is another.
+    A passed limit or a fired watchdog is never forgotten: make a new supervisor for each
+    activation. Give it the old one's `last_state`, which the stop command holds until there is
+    another.
     """
 
     def __init__(
@@ -84,7 +85,7 @@ class Supervisor:
         self._troubled_since = math.inf
         self._needs_restart, self._has_planned = True, False
         self.excuse()
-        if self._accept(x) and not (self._tripped or self._fault):
+        if self._accept(x) and not self.latched:
             self._restart()
 
     def excuse(self) -> None:
@@ -99,7 +100,7 @@ class Supervisor:
         if self._watchdog is not None and self._unwatched is not None:
             self._watchdog.observe(*self._unwatched, self._sent)
             self._unwatched = None
-        if self._tripped or self._blind or self._fault:
+        if self.latched or self._blind:
             return
         if self._needs_restart:
             self._restart()
@@ -147,6 +148,11 @@ class Supervisor:
             yield command
             if np.array_equal(command, final):
                 return
+
+    @property
+    def latched(self) -> str:
+        """Why the task has been given up for good, if it has."""
+        return self._fault or self._tripped
 
     @property
     def _fault(self) -> str:

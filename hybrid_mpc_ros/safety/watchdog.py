@@ -70,7 +70,7 @@ class Watchdog:
         charge, joints = self._judge(start, x, command, duration)
         if joints.any():
             self._suspicion += min(duration, PATIENCE / 4)
-            self._charges[charge] = self._charges.get(charge, 0.0) + joints
+            self._charges[charge] = self._charges.get(charge, np.zeros(len(joints))) + joints
         elif (left := self._suspicion - duration / 2) > 0:
             self._suspicion = left
         else:
