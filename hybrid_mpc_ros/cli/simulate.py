@@ -3,6 +3,7 @@
 examples:
   hybrid-mpc simulate
   hybrid-mpc simulate finger_wheel_paper --plant stepper --algorithm hyasc
+  hybrid-mpc simulate --seeds 20 --rough
   hybrid-mpc simulate --seeds 10 --delay 0.01 --position-noise 0.001
   hybrid-mpc simulate --seeds 10 --friction 0.3 --mass-scale 1.2 --inertia-scale wheel=2
 """
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--animation", action="store_true", help="also render the run as a GIF")
 
     add = parser.add_argument_group("a world that is not as the controller expects").add_argument
+    add("--rough", action="store_true", help="each seed draws a roughly built robot")
     add("--delay", type=non_negative, metavar="S", help="seconds until a command acts")
     add("--no-compensation", action="store_true", help="do not tell the controller the delay")
     for name in ("position", "velocity"):
@@ -76,6 +78,7 @@ def _conditions(args: argparse.Namespace) -> "Conditions":
         compensate=not args.no_compensation,
         position_noise=args.position_noise,
         velocity_noise=args.velocity_noise,
+        rough=args.rough,
     )
 
 

@@ -22,6 +22,11 @@ class Drive:
     """The drive finds its efforts by itself, so we do not know them."""
 
     @property
+    def notice(self) -> str:
+        """What the user must hear at each activation."""
+        return ""
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """Of a command."""
         return (len(self.robot.actuated),)
@@ -37,6 +42,10 @@ class Drive:
     def stop(self, x: Array | None, last: Array | None, against_gravity: bool) -> Array:
         """The command that needs no fresh state. It is empty if sending nothing is safest."""
         raise NotImplementedError
+
+    def resume(self, last: Array, x: Array | None) -> Array | None:
+        """What still counts of an earlier activation's last command. Its setpoints do not."""
+        return None
 
     def limit(self, command: Array, x: Array | None, last: Array | None, period: float) -> Array:
         """The nearest command that may be sent `period` after `last`, at the state `x` if known."""

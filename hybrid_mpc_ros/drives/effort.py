@@ -18,6 +18,9 @@ class EffortDrive(Drive):
             return self.robot.gravity_effort(x)
         return np.zeros(self.shape)
 
+    def resume(self, last: Array, x: Array | None) -> Array | None:
+        return last
+
     def limit(self, command: Array, x: Array | None, last: Array | None, period: float) -> Array:
         before, most = 0.0 if last is None else last, period * self.robot.effort_rate_limit
         return np.minimum(np.maximum(self.robot.limit(command), before - most), before + most)

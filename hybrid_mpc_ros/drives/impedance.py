@@ -16,6 +16,12 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 class ImpedanceDrive(Drive):
     @property
+    def notice(self) -> str:
+        gains = self.robot.stiffness, self.robot.damping
+        stiffness, damping = (" ".join(f"{gain:.4g}" for gain in np.ravel(row)) for row in gains)
+        return f"the robot's drives must have the stiffness {stiffness} and the damping {damping}"
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return 3, len(self.robot.actuated)
 
@@ -34,6 +40,9 @@ class ImpedanceDrive(Drive):
             return np.zeros(0)
         effort = self._feed_forward.stop(x, None, against_gravity)
         return np.array([last[0], np.zeros_like(effort), effort])
+
+    def resume(self, last: Array, x: Array | None) -> Array | None:
+        return None if x is None else np.array([x[self.robot.motors], 0 * last[1], last[2]])
 
     def limit(self, command: Array, x: Array | None, last: Array | None, period: float) -> Array:
         effort = self._feed_forward.limit(command[2], x, None if last is None else last[2], period)

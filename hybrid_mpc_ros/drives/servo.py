@@ -49,6 +49,13 @@ class PositionDrive(Drive):
 class VelocityDrive(Drive):
     is_servo = True
 
+    @property
+    def notice(self) -> str:
+        return (
+            "a velocity drive keeps moving if this process is killed; "
+            "give the robot a command timeout of its own"
+        )
+
     def track(self, u: Array, motion: Motion, x: Array) -> Array:
         return motion()[1][self.robot.motor_speeds]
 

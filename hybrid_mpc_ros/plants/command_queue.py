@@ -1,42 +1,32 @@
-"""What a motor drive does with a stream of commands, for the simulator."""
+"""A stream of commands on its way into a plant, for the simulator."""
 
 import math
 from collections import deque
-from collections.abc import Sequence
 
-import numpy as np
-
-from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.plants import Plant
 from hybrid_mpc_ros.utils.arrays import Array
 
 
-class Drive:
+class CommandQueue:
     """Applies each command from the plant's time at which it came, and none for over `timeout`."""
 
-    def __init__(self, effort_limit: Array, timeout: float) -> None:
-        self._limit, self._timeout = effort_limit, timeout
+    def __init__(self, timeout: float) -> None:
+        self._timeout, self._expiry = timeout, math.inf
         self._queue: deque[tuple[float, Array]] = deque()
-        self._expiry = math.inf
-        self.u = np.zeros(len(effort_limit))
+        self._acting: Array | None = None
         self.commanded = False
         self.timed_out = False
 
-    def command(self, efforts: Sequence[float], time: float) -> None:
-        """Queue a command, or raise InputError if it is malformed."""
-        if len(efforts) != len(self._limit):
-            raise InputError(f"it has {len(efforts)} values for {len(self._limit)} actuated joints")
-        if not all(map(math.isfinite, efforts)):
-            raise InputError("it has a value that is not finite")
-        self._queue.append((time, np.clip(efforts, -self._limit, self._limit)))
+    def add(self, command: Array, time: float) -> None:
+        self._queue.append((time, command))
         self.commanded = True
 
     def advance(self, plant: Plant, until: float) -> None:
         while self._queue and self._queue[0][0] < until:
-            time, u = self._queue.popleft()
+            time, command = self._queue.popleft()
             if time > plant.time:
-                plant.advance(self.u, time)
-            self.u, self._expiry, self.timed_out = u, plant.time + self._timeout, False
+                plant.advance(self._acting, time)
+            self._acting, self._expiry, self.timed_out = command, plant.time + self._timeout, False
         if plant.time >= self._expiry:
-            self.u, self._expiry, self.timed_out = np.zeros_like(self.u), math.inf, True
-        plant.advance(self.u, until)
+            self._acting, self._expiry, self.timed_out = None, math.inf, True
+        plant.advance(self._acting, until)

@@ -3,13 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from hybrid_mpc_ros.utils.arrays import Array, Series
-from hybrid_mpc_ros.utils.message_fields import is_controller, number, seconds, values_of
+from hybrid_mpc_ros.utils.message_fields import ESTIMATED, is_controller, number, seconds, values_of
 
 SERIES = ("feedback_ms", "preparation_ms", "state_age_ms", "iterations")
 TOTALS = ("samples", "failed_samples", "missed_deadlines")
@@ -40,6 +40,8 @@ class Diagnostics:
     scenario_name: str
     scenario_start: float
     """When the scenario's time was zero: before the bag's, if it was recorded from midway."""
+    estimates: Mapping[str, Series] = field(default_factory=dict)
+    """What the controller had learnt about the robot, by kind and name."""
 
     @classmethod
     def read(
@@ -47,6 +49,7 @@ class Diagnostics:
     ) -> "Diagnostics":
         points: dict[str, list[tuple[float, float]]] = defaultdict(list)
         counters: dict[str, list[float]] = defaultdict(list)
+        estimates: dict[str, list[tuple[float, float]]] = defaultdict(list)
         modes: list[tuple[float, str]] = []
         stamps: list[tuple[float, float]] = []
         name, start = "", math.nan
@@ -69,10 +72,14 @@ class Diagnostics:
                 for key in TOTALS:
                     if (count := number(values.get(key))) >= 0:
                         counters[key].append(count)
+                for key, text in values.items():
+                    if key.startswith(ESTIMATED):
+                        estimates[key.removeprefix(ESTIMATED)].append((time, number(text)))
         stamped = [pair for pair in stamps if pair[1]]
         return cls(
             series={key: Series(*np.array(found).T) for key, found in points.items() if found},
             totals={key: _total(counts) for key, counts in counters.items()},
+            estimates={key: Series(*np.array(found).T) for key, found in estimates.items()},
             modes=modes,
             scenario_name=name,
             scenario_start=0.0 if math.isnan(start) else start,

@@ -20,7 +20,7 @@ from hybrid_mpc_ros.recording.references import (
     read_targets,
     trace,
 )
-from hybrid_mpc_ros.recording.topic_roles import assign_roles
+from hybrid_mpc_ros.recording.topic_roles import COMMANDS, assign_roles
 from hybrid_mpc_ros.scenario import ScenarioSettings, parse_settings
 from hybrid_mpc_ros.utils.arrays import Array, Series
 from hybrid_mpc_ros.utils.message_fields import number, seconds, values_of
@@ -52,6 +52,8 @@ class Recording:
     diagnostics: Diagnostics
     notes: Sequence[str]
     """What was wrong with the bag."""
+    interface: str = "effort"
+    """What `commands` are. Of an impedance drive's, they are the feed-forward efforts."""
 
 
 def read_recording(
@@ -73,7 +75,8 @@ def read_recording(
     if not (heard or readings):
         found = ", ".join(+bag.counts) or "no messages"
         raise InputError(f"{bag.path} has no joint states, commands or diagnostics; it has {found}")
-    commands = heard["effort_controller/commands"]
+    command_role = max(COMMANDS, key=lambda role: len(heard[role]))
+    commands = heard[command_role]
     zero, last = (commands[0][0], commands[-1][0]) if len(commands) > 1 else (first, last)
     heard = defaultdict(list, {role: [(t - zero, m) for t, m in heard[role]] for role in heard})
 
@@ -102,7 +105,8 @@ def read_recording(
         settings=settings,
         positions=positions,
         references={name: s for name, s in traces.items() if np.isfinite(s.values).any()},
-        commands=_commands(heard["effort_controller/commands"], settings),
+        commands=_commands(heard[command_role], settings),
+        interface=COMMANDS[command_role] if settings is None else settings.drive.interface,
         events=_events(heard["contact_events"], diagnostics.clock),
         disturbances=sorted(disturbances),
         diagnostics=diagnostics,
@@ -135,11 +139,12 @@ def _targets(
 def _commands(messages: Stamped, settings: ScenarioSettings | None) -> dict[str, Series]:
     if not messages:
         return {}
-    width = int(np.bincount([len(message.data) for _, message in messages]).argmax())
-    times = np.array([time for time, message in messages if len(message.data) == width])
-    table: Array = np.array([message.data for _, message in messages if len(message.data) == width])
+    rows = [(t, m.effort if hasattr(m, "effort") else m.data) for t, m in messages]
+    width = int(np.bincount([len(row) for _, row in rows]).argmax())
+    times = np.array([time for time, row in rows if len(row) == width])
+    table: Array = np.array([row for _, row in rows if len(row) == width])
     table = np.where(np.abs(table) < 1e12, table, np.nan)
-    names = [] if settings is None else settings.robot.actuated
+    names = getattr(messages[0][1], "name", [] if settings is None else settings.robot.actuated)
     if len(names) != width:
         names = [f"command {i + 1}" for i in range(width)]
     return {name: Series(times, table[:, i]) for i, name in enumerate(names)}

@@ -5,9 +5,19 @@ from collections.abc import Mapping
 
 from hybrid_mpc_ros.errors import InputError, unknown
 
+COMMANDS = {
+    "effort_controller/commands": "effort",
+    "position_controller/commands": "position",
+    "velocity_controller/commands": "velocity",
+    "joint_commands": "impedance",
+}
+"""The interface of the drive that takes each of these topics."""
 ROLES = {
     "joint_states": "sensor_msgs/msg/JointState",
     "effort_controller/commands": "std_msgs/msg/Float64MultiArray",
+    "position_controller/commands": "std_msgs/msg/Float64MultiArray",
+    "velocity_controller/commands": "std_msgs/msg/Float64MultiArray",
+    "joint_commands": "sensor_msgs/msg/JointState",
     "reference": "trajectory_msgs/msg/JointTrajectory",
     "contact_events": "diagnostic_msgs/msg/DiagnosticArray",
     "hybrid_mpc/scenario": "std_msgs/msg/String",
@@ -17,7 +27,7 @@ ROLES = {
 }
 """The topics that a recording holds, and their types."""
 
-_REMAPPED = ("joint_states", "effort_controller/commands", "/diagnostics")
+_REMAPPED = ("joint_states", "effort_controller/commands", "joint_commands", "/diagnostics")
 
 
 def assign_roles(types: Mapping[str, str], namespace: str | None) -> tuple[str, dict[str, str]]:
@@ -34,10 +44,16 @@ def assign_roles(types: Mapping[str, str], namespace: str | None) -> tuple[str, 
     roles = {}
     for role, kind in ROLES.items():
         own = absolute.get(role if role[0] == "/" else f"{chosen.rstrip('/')}/{role}")
-        fitting = [own] if own and types[own] == kind else []
-        if not fitting and role in _REMAPPED:
-            last = role.rpartition("/")[2]
-            fitting = [t for t in types if types[t] == kind and t.endswith(last)]
+        if own and types[own] == kind:
+            roles[own] = role
+    for role in _REMAPPED:
+        taken = roles.values()
+        if role in taken or (role in COMMANDS and not COMMANDS.keys().isdisjoint(taken)):
+            continue
+        free = [topic for topic in types if types[topic] == ROLES[role] and topic not in roles]
+        fitting = [topic for topic in free if topic.endswith(role.rpartition("/")[2])]
+        if not fitting and role != "/diagnostics" and "hybrid_mpc/scenario" in taken:
+            fitting = free  # The controller ran, so it had states and commands by some name.
         if len(fitting) == 1:
             roles[fitting[0]] = role
     return chosen, roles

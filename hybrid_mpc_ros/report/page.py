@@ -13,6 +13,7 @@ import numpy as np
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.experiments.summary import RECOVERY, Spread, is_calm
 from hybrid_mpc_ros.recording.recording import Recording, read_recording
+from hybrid_mpc_ros.recording.topic_roles import COMMANDS
 from hybrid_mpc_ros.report import plots
 
 _MOST_ROWS = 2000
@@ -108,7 +109,9 @@ def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
             f"A red line marks a disturbance. The RMS error leaves out the {RECOVERY:g} s after it."
         )
     yield "Tracking", tracking
-    yield "Torques", _plot(plots.torques(recording), "Commands", "effort_controller/commands")
+    title = "Torques" if recording.interface in ("effort", "impedance") else "Setpoints"
+    topic = next(topic for topic, drive in COMMANDS.items() if drive == recording.interface)
+    yield title, _plot(plots.commands(recording), "Commands", topic)
 
     events = [
         (e.name, e.kind, f"{e.time:.3f}", f"{e.impulse:.4g}", f"{e.slip_speed:.4g}")
@@ -119,6 +122,11 @@ def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
     yield "Contacts", timeline + _folded(f"{len(events)} events", head, events)
 
     diagnostics = recording.diagnostics
+    if diagnostics.estimates:
+        last = [(key, f"{s.values[-1]:.4g}") for key, s in diagnostics.estimates.items()]
+        table = _folded(f"{len(last)} estimates at the end", ("estimate", "value (SI)"), last)
+        svg = plots.estimates(recording)
+        yield "Estimates", ("" if svg is None else _plot(svg, "Estimates", "/diagnostics")) + table
     spreads = [
         (
             plots.label(key),

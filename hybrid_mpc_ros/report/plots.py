@@ -16,6 +16,17 @@ from hybrid_mpc_ros.utils.arrays import Series
 
 _MOST_JOINTS = 12
 _WIDTH, _GAP, _FOOT = 10.0, 0.42, 0.45  # inches
+_COMMANDS = {
+    "effort": "Commanded effort (N m or N)",
+    "position": "Position setpoint (rad or m)",
+    "velocity": "Velocity setpoint (rad/s or m/s)",
+    "impedance": "Feed-forward effort (N m or N)",
+}
+_ESTIMATES = {
+    "offset": "Offset of each contact and end stop (m or rad)",
+    "friction": "Friction coefficient",
+    "bias": "Unmodelled constant effort (N m or N)",
+}
 _Panel = tuple[float, Callable[[Axes], None]]
 
 
@@ -45,8 +56,20 @@ def tracking(recording: Recording) -> bytes | None:
     return _svg(recording, rows)
 
 
-def torques(recording: Recording) -> bytes | None:
-    return _svg(recording, _signals("Commanded effort (N m or N)", recording.commands, 1.7))
+def commands(recording: Recording) -> bytes | None:
+    return _svg(recording, _signals(_COMMANDS[recording.interface], recording.commands, 1.7))
+
+
+def estimates(recording: Recording) -> bytes | None:
+    rows: list[_Panel] = []
+    for kind, title in _ESTIMATES.items():
+        own = {
+            key.removeprefix(f"{kind} "): series
+            for key, series in recording.diagnostics.estimates.items()
+            if key.startswith(f"{kind} ")
+        }
+        rows += _signals(title, own, 1.0)
+    return _svg(recording, rows)
 
 
 def contacts(recording: Recording) -> bytes | None:
@@ -87,7 +110,7 @@ def _svg(recording: Recording, rows: Sequence[_Panel]) -> bytes | None:
         return None
     height = sum(size + _GAP for size, _ in rows) + _FOOT - 0.1
     # A long legend stands to the right of its plot.
-    width = 0.78 if len(recording.commands) > panels.SHORT_LEGEND else 0.93
+    width = 0.78 if len(recording.positions) > panels.SHORT_LEGEND else 0.93
     svg, top = io.BytesIO(), height + 0.1
     with panels.styled_figure(_WIDTH, height) as figure, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the text.

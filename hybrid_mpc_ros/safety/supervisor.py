@@ -53,7 +53,7 @@ class Supervisor:
 
     A passed limit or a fired watchdog is never forgotten: make a new supervisor for each
     activation. Give it the old one's `last_state`, which the stop command holds until there is
-    another.
+    another, and its `last_command`, from which the rate limit counts.
     """
 
     def __init__(
@@ -62,6 +62,7 @@ class Supervisor:
         robot: Robot,
         settings: SafetySettings,
         last_state: Array | None = None,
+        last_command: Array | None = None,
     ) -> None:
         self.controller = controller
         self._robot, self._drive, self._sent = robot, drive_of(robot), CommandHistory()
@@ -78,6 +79,8 @@ class Supervisor:
         self._needs_restart = True
         self._restarted_at = -math.inf
         self._troubled_since = math.inf
+        self._inherited = last_command
+        self._resume(None)
 
     def reset(self, x: Array, t: float = 0.0) -> None:
         """Start planning afresh from the state `x` at time `t`."""
@@ -86,6 +89,7 @@ class Supervisor:
         self._needs_restart, self._has_planned = True, False
         self.excuse()
         if self._accept(x) and not self.latched:
+            self._resume(x)
             self._restart()
 
     def excuse(self) -> None:
@@ -150,6 +154,10 @@ class Supervisor:
                 return
 
     @property
+    def last_command(self) -> Array | None:
+        return self._sent.last
+
+    @property
     def latched(self) -> str:
         """Why the task has been given up for good, if it has."""
         return self._fault or self._tripped
@@ -157,6 +165,12 @@ class Supervisor:
     @property
     def _fault(self) -> str:
         return "" if self._watchdog is None else self._watchdog.verdict
+
+    def _resume(self, x: Array | None) -> None:
+        """Go on from the command of the activation before, until there is one of our own."""
+        inherited = self._inherited if self._sent.last is None else None
+        if inherited is not None and (command := self._drive.resume(inherited, x)) is not None:
+            self._sent.add(-math.inf, command)
 
     def _solve(self, x: Array, age: float, deadline: float | None) -> Feedback:
         if not isinstance(self.controller, RobotController):

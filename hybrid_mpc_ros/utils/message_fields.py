@@ -8,6 +8,9 @@ import numpy as np
 
 from hybrid_mpc_ros.utils.arrays import Array
 
+ESTIMATED = "estimated "
+"""What the key of each estimate in the controller's diagnostics begins with."""
+
 
 def values_of(status: Any) -> dict[str, str]:
     return {pair.key: pair.value for pair in status.values}

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 class NodeParameters(Settings):
     scenario: str = "finger_wheel"
     """A shipped scenario's name, or a path."""
+    frame_prefix: str = "auto"
+    """What the names of frames begin with: auto for the namespace and a slash, or none."""
 
 
 class ControllerParameters(NodeParameters):
@@ -37,10 +39,12 @@ class ControllerParameters(NodeParameters):
     """Where the QPCCs of failed solves are saved. Empty for nowhere."""
 
     def apply(self, scenario: "Scenario") -> "Scenario":
-        """The scenario with the chosen algorithm and effort limits."""
+        """The scenario as these parameters change it."""
         changes: dict[str, Any] = {}
         if self.algorithm:
             changes["controller"] = {"algorithm": self.algorithm}
+        if self.dry_run:  # Both compare the robot's motion with commands that it never gets.
+            changes |= {"estimation": False, "safety": {"watchdog": False}}
         if self.effort_scale < 1:
             limits = (self.effort_scale * scenario.effort_limit).tolist()
             changes["robot"] = {"effort_limit": dict(zip(scenario.actuated, limits, strict=True))}
@@ -53,7 +57,7 @@ class SimulatorParameters(NodeParameters):
     state_rate: float = Field(default=500.0, ge=10.0, le=2000.0)
     """Joint states a second."""
     command_timeout: float = Field(default=0.25, ge=0.001, le=60.0)
-    """Seconds without a command after which the efforts drop to zero. At least two samples."""
+    """Seconds without a command after which the drives act as if they had none. At least two samples."""
 
 
 Model = TypeVar("Model", bound=Settings)

@@ -5,7 +5,12 @@ import re
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 JOINT_STATES = "joint_states"
-COMMANDS = "effort_controller/commands"
+COMMANDS = {
+    "effort": "effort_controller/commands",
+    "position": "position_controller/commands",
+    "velocity": "velocity_controller/commands",
+    "impedance": "joint_commands",
+}
 REFERENCE = "reference"
 CONTACT_EVENTS = "contact_events"
 PLAN = "hybrid_mpc/plan"
@@ -34,6 +39,7 @@ def contact_wrench(contact: str) -> str:
     return f"contact_wrench/{'_' if name[0].isdigit() else ''}{name}"
 
 
-def frame_prefix(namespace: str) -> str:
-    """What keeps the frames of two namespaces apart: "sim/" in /sim, and nothing in /."""
-    return f"{namespace.strip('/')}/".lstrip("/")
+def frame_prefix(namespace: str, chosen: str = "auto") -> str:
+    """What keeps the frames of two robots apart: by default "sim/" in /sim, and nothing in /."""
+    by_namespace = f"{namespace.strip('/')}/".lstrip("/")
+    return {"auto": by_namespace, "none": ""}.get(chosen, chosen)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 
+import numpy as np
 from rclpy.node import Node
 
 from hybrid_mpc_ros.control import Controller
@@ -44,7 +45,9 @@ class ControlLoop:
         self._on_sample = on_sample
         self._controller, self._period = controller, controller.sample_time
         safety = scenario.settings.safety
-        self._supervisor = Supervisor(controller, scenario.robot, safety, memory.last_state)
+        self._supervisor = Supervisor(
+            controller, scenario.robot, safety, memory.last_state, memory.last_command
+        )
         self._warn = Warnings(node)
         self._timeout = safety.state_timeout
         self._solve_time = 0.0
@@ -61,10 +64,9 @@ class ControlLoop:
         """End with the stop command."""
         self._ticker.close()
         self._memory.last_state = self._supervisor.last_state
-        if self._parameters.dry_run:
-            return
-        if not self._link.deliver(self._supervisor.stop_command()):
-            self._warn("stop", "a subscriber has not confirmed the stop command")
+        if not self._parameters.dry_run:
+            self._link.send_last(self._supervisor.stop_ramp(), self._period)
+            self._memory.last_command = self._supervisor.last_command
 
     def _start_over(self) -> None:
         scenario, turns = self._scenario, self._memory.turns
@@ -98,8 +100,8 @@ class ControlLoop:
             self._start(x)
             return
         if self._driving and self._waited > self._timeout:  # Time jumped back under a moving robot.
-            self._send(self._supervisor.stop_command())
-            self._driving = False
+            self._send(command := self._supervisor.feedback(None).command)
+            self._driving = not np.array_equal(command, self._supervisor.stop_command())
         if self._waited > PATIENCE:
             self._warn("waiting", f"waiting: {missing}")
         self._reporter.idle("waiting", missing)
@@ -124,11 +126,13 @@ class ControlLoop:
             supervisor.prepare(t, self._deadline(time.perf_counter()))
 
         x, age = self._read_state()
+        if self._link.paused:
+            supervisor.excuse()
         began = time.perf_counter()
         budget = FEEDBACK_BUDGET * period
         command = supervisor.feedback(x, age + self._solve_time, self._deadline(began + budget))
         feedback_time = time.perf_counter() - began
-        self._send(command.u)
+        self._send(command.command)
         late = self._clock.now() - tick.due > period
 
         if command.failed:
@@ -145,7 +149,8 @@ class ControlLoop:
         preparation_time = time.perf_counter() - began
 
         reference = self._controller.reference
-        sample = Sample(t, reference, command, late, dropped, age, feedback_time, preparation_time)
+        times = age, feedback_time, preparation_time
+        sample = Sample(t, reference, command, late, dropped, *times, supervisor.latched)
         self._on_sample(sample)
         self._reporter.add(sample, self._clock.to_ros(tick.due), next_tick)
 
@@ -157,7 +162,7 @@ class ControlLoop:
         self._link.read(self._states, self._clock, self._timeout, self._parameters.shared_clock)
         return self._states.state(self._clock.now())
 
-    def _send(self, u: Array) -> None:
-        if not self._parameters.dry_run:
-            self._link.send(u)
+    def _send(self, command: Array) -> None:
+        if command.size and not self._parameters.dry_run:
+            self._link.send(command)
             self._driving = True

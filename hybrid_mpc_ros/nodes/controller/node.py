@@ -11,6 +11,7 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from trajectory_msgs.msg import JointTrajectory
 
 from hybrid_mpc_ros.control import Controller
+from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.errors import HybridMPCError, InputError
 from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters, Parameters
@@ -34,6 +35,11 @@ class _Setup:
     scenario: Scenario
     controller: Controller
     memory: PersistentState
+
+
+def _commands_of(scenario: Scenario) -> object:
+    """What gives a command its meaning."""
+    return scenario.actuated, scenario.robot.interface
 
 
 class ControllerNode(LifecycleNode):
@@ -91,6 +97,11 @@ class ControllerNode(LifecycleNode):
     def on_error(self, state: LifecycleState) -> TransitionCallbackReturn:
         return self._attempt("unconfigured", self._release)
 
+    @property
+    def estimates(self) -> dict[str, float]:
+        """What the controller has learnt about the robot."""
+        return {} if self._setup is None else self._setup.controller.estimates
+
     def destroy_node(self) -> None:
         if self._loop is not None:
             self._stop()
@@ -99,6 +110,17 @@ class ControllerNode(LifecycleNode):
         # rclpy forgets it, and DDS then leaves its shared memory behind and says no goodbye.
         self._state_machine.destroy_when_not_in_use()
         super().destroy_node()
+
+    def _LifecycleNodeMixin__on_change_state(self, request: Any, response: Any) -> Any:
+        """On Humble and Jazzy, rclpy's own handler raises for an id that is not valid now."""
+        valid = [transition[0] for transition in self._state_machine.available_transitions]
+        if not request.transition.label and request.transition.id not in valid:
+            self._warn(
+                "transition", f"refused the transition {request.transition.id} in this state"
+            )
+            response.success = False
+            return response
+        return super()._LifecycleNodeMixin__on_change_state(request, response)  # type: ignore[misc]
 
     def _trigger(self, transition: Callable[[], object]) -> None:
         """Make a transition of our own accord. Nobody else could hear of its failure."""
@@ -124,12 +146,15 @@ class ControllerNode(LifecycleNode):
         scenario = parameters.apply(load_scenario(parameters.scenario))
         self.get_logger().info(f"loading {scenario.name}; the first time compiles its solver")
         controller = make_controller(scenario)
-        self._reporter.configure(scenario, controller, parameters.failure_folder)
+        self._link.configure(scenario.robot)
+        self._reporter.configure(scenario, controller, parameters)
         clock = OwnClock(self, self._uses_sim_time())
         memory, old = PersistentState(Targets(controller.reference, scenario.joints)), self._setup
         if old and (old.scenario.joints, old.clock.simulated) == (scenario.joints, clock.simulated):
             memory = old.memory
             memory.targets.rebase(controller.reference)
+            if _commands_of(old.scenario) != _commands_of(scenario):
+                memory.last_command = None
         elif old:
             self._warn("forgot", "the joints or the clock changed, so no earlier reference holds")
         self._setup = _Setup(parameters, clock, scenario, controller, memory)
@@ -147,6 +172,8 @@ class ControllerNode(LifecycleNode):
         self._idleness.reset()  # Overdue after compiling, it would miss a /clock not yet read.
         if setup.parameters.dry_run:
             self.get_logger().info("dry run: no command will be published")
+        elif notice := drive_of(setup.scenario.robot).notice:
+            self.get_logger().warning(notice)
         self._loop = ControlLoop(
             self,
             setup.scenario,

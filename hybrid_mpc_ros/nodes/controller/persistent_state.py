@@ -9,11 +9,12 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 @dataclass
 class PersistentState:
-    """The user's targets, the count of turns in which they are meant, and the pose to stop in."""
+    """The user's targets, the count of turns in which they are meant, and where the robot was left."""
 
     targets: Targets
     turns: dict[str, TurnCounter] = field(default_factory=dict)
     last_state: Array | None = None
+    last_command: Array | None = None
 
     def start_over(self) -> None:
         """Forget what belongs to the time before a jump back."""

@@ -16,11 +16,13 @@ from visualization_msgs.msg import MarkerArray
 
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.nodes.common import messages, topics
+from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
 from hybrid_mpc_ros.nodes.controller.markers import PlanMarkers
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.safety import Command, Mode
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.utils.message_fields import ESTIMATED
 
 REPORT_PERIOD = 0.1
 SLACK_NEEDED = 0.003
@@ -47,6 +49,8 @@ class Sample:
     state_age: float
     feedback_time: float
     preparation_time: float
+    stopped: str = ""
+    """Why the supervisor has given up the task for good, if it has."""
 
 
 class Reporter:
@@ -61,16 +65,19 @@ class Reporter:
         self._markers = create(MarkerArray, topics.MARKERS, topics.RELIABLE)
         self._scenarios = create(String, topics.SCENARIO, topics.LATCHED)
         self._references = create(JointTrajectory, topics.REFERENCE_IN_FORCE, topics.LATCHED)
-        self._mode = self._hardware = ""
+        self._mode = self._reason = self._hardware = ""
         self._samples: list[Sample] = []
         self._totals: Counter[str] = Counter()
         self._last_run: dict[object, float] = {}
         self._reference: Reference | None = None
 
-    def configure(self, scenario: Scenario, controller: Controller, failure_folder: str) -> None:
+    def configure(
+        self, scenario: Scenario, controller: Controller, parameters: ControllerParameters
+    ) -> None:
         self._joints, self._hardware, self._controller = scenario.joints, scenario.name, controller
-        self._drawing = PlanMarkers(scenario, topics.frame_prefix(self._node.get_namespace()))
-        self._failure_folder = Path(failure_folder).expanduser() if failure_folder else None
+        prefix = topics.frame_prefix(self._node.get_namespace(), parameters.frame_prefix)
+        self._drawing, folder = PlanMarkers(scenario, prefix), parameters.failure_folder
+        self._failure_folder = Path(folder).expanduser() if folder else None
         self._failures_kept = 0
         for warning in scenario.warnings:
             self._node.get_logger().warning(warning)
@@ -133,9 +140,10 @@ class Reporter:
 
     def _enter(self, mode: str, reason: str) -> bool:
         """Log the mode if it is a new one, and say whether it is."""
-        if mode == self._mode:
+        # A stop for stale states ends by itself, and one by the watchdog must not hide behind it.
+        if mode == self._mode and (mode != Mode.STOPPED.value or reason == self._reason):
             return False
-        self._mode = mode
+        self._mode, self._reason = mode, reason
         text = f"mode {mode}: {reason}" if reason else f"mode {mode}"
         if mode in LEVELS and mode != "waiting":
             self._node.get_logger().warning(text)
@@ -151,10 +159,11 @@ class Reporter:
             "preparation_ms": [1e3 * s.preparation_time for s in samples],
             "iterations": [s.command.iterations for s in samples],
             "state_age_ms": [1e3 * s.state_age for s in samples],
-            "command": last.command.u.tolist(),
+            "command": last.command.command.ravel().tolist(),
         }
         texts = {key: " ".join(f"{value:.4g}" for value in row) for key, row in series.items()}
-        values = {"time": f"{last.t:.6f}", **self._totals, **texts}
+        estimates = {ESTIMATED + k: f"{v:.4g}" for k, v in self._controller.estimates.items()}
+        values = {"time": f"{last.t:.6f}", **self._totals, **texts, **estimates}
         self._publish(last.command.reason, values, self._origin + last.t)
 
     def _publish(self, reason: str, values: Mapping[str, object], stamp: float) -> None:

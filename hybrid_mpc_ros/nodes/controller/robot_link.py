@@ -1,17 +1,19 @@
 """The controller's two topics to the robot: states in, commands out."""
 
 import time
+from collections.abc import Iterable
+from typing import Any
 
 from rclpy.duration import Duration
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 
 from hybrid_mpc_ros.nodes.common import topics
+from hybrid_mpc_ros.nodes.common.commands import message_type, write_command
 from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
 from hybrid_mpc_ros.nodes.common.timing import OwnClock
-from hybrid_mpc_ros.safety import Instant, StateAssembler
+from hybrid_mpc_ros.safety import Instant, Robot, StateAssembler
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.message_fields import seconds
 
@@ -26,17 +28,29 @@ class RobotLink:
     def __init__(self, node: Node) -> None:
         self._node, self._warn = node, Warnings(node)
         self.states = PolledSubscription(node, JointState, topics.JOINT_STATES)
-        self._commands = node.create_publisher(Float64MultiArray, topics.COMMANDS, topics.LATEST)
+        self._commands: Any = None
+        self._newest: dict[str, tuple[float, Any]] = {}
+        self.paused = False
+        """The states last read were repeats, stamps and all, as from a paused simulator."""
+
+    def configure(self, robot: Robot) -> None:
+        """Offer the command topic of this robot's drive, and no other."""
+        if self._commands is None or self._robot.interface != robot.interface:
+            if self._commands is not None:
+                self._node.destroy_publisher(self._commands)
+            kind, topic = message_type(robot.interface), topics.COMMANDS[robot.interface]
+            self._commands = self._node.create_publisher(kind, topic, topics.LATEST)
+        self._robot: Robot = robot
 
     @property
     def command_topic(self) -> str:
-        return self._commands.topic_name
+        return str(self._commands.topic_name)
 
     def has_listener(self) -> bool:
         """Whether anyone subscribes to the commands, besides our own recorder."""
         known = self._node.get_subscriptions_info_by_topic(self.command_topic)
         recorders = sum(info.node_name == topics.RECORDER_NODE for info in known)
-        return self._commands.get_subscription_count() > recorders
+        return bool(self._commands.get_subscription_count() > recorders)
 
     def read(
         self, into: StateAssembler, clock: OwnClock, timeout: float, shared_clock: bool
@@ -45,8 +59,10 @@ class RobotLink:
         longest_delay = timeout if shared_clock or clock.simulated else 0.0
         messages = self.states.take()
         now, to_ros_time = clock.now(), clock.to_ros(0.0)
+        self.paused = bool(messages) or self.paused
         for message, received, sent in messages:
             stamp = seconds(message.header.stamp)
+            self.paused &= self._is_repeat(message, stamp)
             delay = received + to_ros_time - stamp
             if shared_clock and stamp and delay > timeout:
                 self._warn("old", f"dropped a joint state that is {delay:.3g} s old by its stamp")
@@ -57,12 +73,24 @@ class RobotLink:
             when = Instant(received, stamp or (0.0 if clock.simulated else sent))
             into.add(message.name, message.position, message.velocity, when, delay)
 
-    def send(self, u: Array) -> None:
-        self._commands.publish(Float64MultiArray(data=u.tolist()))
+    def send(self, command: Array) -> None:
+        stamp = self._node.get_clock().now().nanoseconds * 1e-9 if command.ndim > 1 else 0.0
+        self._commands.publish(write_command(self._robot, command, stamp))
 
-    def deliver(self, u: Array) -> bool:
-        """Send a last command, and say whether every reliable subscriber confirmed it."""
-        for _ in range(STOP_REPEATS):  # A best-effort subscriber confirms nothing.
-            self.send(u)
-            time.sleep(STOP_PAUSE)
-        return self._commands.wait_for_all_acked(Duration(seconds=DELIVERY_TIMEOUT))
+    def send_last(self, ramp: Iterable[Array], period: float) -> None:
+        """Send commands a `period` apart, and repeat the final one: nothing confirms it."""
+        command = None
+        for following in ramp:
+            time.sleep(0.0 if command is None else period)
+            self.send(command := following)
+        if command is not None:
+            for _ in range(STOP_REPEATS - 1):
+                time.sleep(STOP_PAUSE)
+                self.send(command)
+            # The middleware can send it again only while this process lives.
+            self._commands.wait_for_all_acked(Duration(seconds=DELIVERY_TIMEOUT))
+
+    def _is_repeat(self, message: JointState, stamp: float) -> bool:
+        source = next((name for name in message.name if name in self._robot.joints), "")
+        before, self._newest[source] = self._newest.get(source), (stamp, message.position)
+        return not source or (stamp != 0 and before == self._newest[source])

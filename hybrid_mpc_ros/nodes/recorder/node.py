@@ -7,10 +7,11 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray, String
+from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory
 
 from hybrid_mpc_ros.nodes.common import topics
+from hybrid_mpc_ros.nodes.common.commands import message_type
 from hybrid_mpc_ros.nodes.common.observer import Observer
 from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
 from hybrid_mpc_ros.recording.bag_writer import BagWriter
@@ -25,7 +26,7 @@ _ANYONES = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RECORDED: dict[str, tuple[Any, QoSProfile]] = {
     topics.JOINT_STATES: (JointState, _ANYONES),
-    topics.COMMANDS: (Float64MultiArray, _OURS),
+    **{topic: (message_type(drive), _OURS) for drive, topic in topics.COMMANDS.items()},
     topics.REFERENCE: (JointTrajectory, _ANYONES),
     topics.CONTACT_EVENTS: (DiagnosticArray, _OURS),
     topics.SCENARIO: (String, _LATCHED),

@@ -8,11 +8,12 @@ from typing import Any
 
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import SetBool, Trigger
 
+from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.nodes.common import topics
+from hybrid_mpc_ros.nodes.common.commands import message_type, read_command
 from hybrid_mpc_ros.nodes.common.parameters import Parameters, SimulatorParameters
 from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
@@ -20,7 +21,7 @@ from hybrid_mpc_ros.nodes.common.timing import OwnClock, Tick, Ticker
 from hybrid_mpc_ros.nodes.simulator.sensors import Sensors
 from hybrid_mpc_ros.nodes.simulator.sim_clock import ClockCandidate
 from hybrid_mpc_ros.plants import ContactEvent, ContactReading, Plant, make_plant
-from hybrid_mpc_ros.plants.command_queue import Drive
+from hybrid_mpc_ros.plants.command_queue import CommandQueue
 from hybrid_mpc_ros.scenario import load_scenario
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -64,8 +65,11 @@ class SimulatorNode(Node):
         self._resources.enter_context(self._plant)
 
         # Subscribed before any state leaves: a controller that has a state can be heard.
-        self._commands = PolledSubscription(self, Float64MultiArray, topics.COMMANDS)
-        self._sensors = Sensors(self, scenario)
+        interface = scenario.robot.interface
+        self._commands = PolledSubscription(
+            self, message_type(interface), topics.COMMANDS[interface]
+        )
+        self._sensors = Sensors(self, scenario, parameters.frame_prefix)
         self.create_subscription(JointState, topics.DISTURB, self._on_disturb, topics.RELIABLE)
         self.create_service(Trigger, topics.RESET, self._on_reset)
         self.create_service(SetBool, topics.PAUSE, self._on_pause)
@@ -100,7 +104,7 @@ class SimulatorNode(Node):
     def _start_over(self) -> None:
         self._plant.reset()
         self._commands.take()
-        self._drive = Drive(self.scenario.effort_limit, self._timeout)
+        self._queue = CommandQueue(self._timeout)
         self._slices = 0
         self._ticks = 0
 
@@ -113,7 +117,7 @@ class SimulatorNode(Node):
             if self._clock_offer is not None:
                 self._clock_offer.publish(self._ticks * self._period)
             return
-        if slices < tick.periods and self._drive.commanded:
+        if slices < tick.periods and self._queue.commanded:
             self._warn("slow", "the simulation has fallen behind its clock")
         self._ticks += slices
         if self._clock_offer is None:
@@ -121,33 +125,37 @@ class SimulatorNode(Node):
         else:
             stamp = self._ticks * self._period
 
-        if not self._drive.commanded:
+        if not self._queue.commanded:
             slices = 0
         ending = (self._slices + slices) * self._period
         for message, received, _ in self._commands.take():
             try:
-                self._drive.command(message.data, ending - (tick.due - received))
+                self._queue.add(
+                    read_command(self.scenario.robot, message), ending - (tick.due - received)
+                )
             except InputError as error:
                 self._warn("command", f"refused a command: {error}")
         for _ in range(slices):
             self._simulate_slice(stamp - ending)
-        self._sensors.publish_state(self._plant.state, self._drive.u, stamp)
+        self._sensors.publish_state(self._plant.state, self._plant.efforts, stamp)
         if self._clock_offer is not None:
             self._clock_offer.publish(stamp)
 
     def _simulate_slice(self, origin: float) -> None:
         """Advance by one period. The plant's time is zero at the ROS time `origin`."""
-        plant, was_driven = self._plant, not self._drive.timed_out
+        plant, was_driven = self._plant, not self._queue.timed_out
         self._slices += 1
-        self._drive.advance(plant, self._slices * self._period)
-        if was_driven and self._drive.timed_out:
-            self._warn("timeout", f"no command for {self._timeout:g} s; the efforts drop to zero")
+        self._queue.advance(plant, self._slices * self._period)
+        if was_driven and self._queue.timed_out:
+            servo = drive_of(self.scenario.robot).is_servo
+            outcome = "the drives stand still" if servo else "the efforts drop to zero"
+            self._warn("timeout", f"no command for {self._timeout:g} s; {outcome}")
         events = plant.take_events()
         for event in events:
             self._sensors.publish_event(event, origin + event.time)
         readings = plant.take_contacts() if self._slices % self._wrench_stride == 0 else []
         self._sensors.publish_wrenches(readings, origin + plant.time)
-        self._on_slice(Slice(plant, self._period, self._drive.u, events, readings))
+        self._on_slice(Slice(plant, self._period, plant.efforts, events, readings))
 
     def _on_disturb(self, message: JointState) -> None:
         try:

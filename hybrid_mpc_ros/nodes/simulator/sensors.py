@@ -18,9 +18,11 @@ from hybrid_mpc_ros.utils.arrays import Array
 class Sensors:
     """Joint states, contact events and contact wrenches. Stamps are in seconds of ROS time."""
 
-    def __init__(self, node: Node, scenario: Scenario) -> None:
+    def __init__(self, node: Node, scenario: Scenario, frame_prefix: str) -> None:
         self._node, self._name = node, node.get_fully_qualified_name()
-        self._frame = topics.frame_prefix(node.get_namespace()) + scenario.mechanism.root
+        self._frame = (
+            topics.frame_prefix(node.get_namespace(), frame_prefix) + scenario.mechanism.root
+        )
         self._joints = list(scenario.joints)
         self._driven = [self._joints.index(name) for name in scenario.actuated]
         self._states = node.create_publisher(JointState, topics.JOINT_STATES, topics.RELIABLE)
