@@ -1,12 +1,13 @@
 """Package metadata for both pip and colcon, which cannot read it from pyproject.toml."""
 
+import sys
 from glob import glob
 
 from setuptools import find_packages, setup
 
 NAME = "hybrid_mpc_ros"
 DATA_FOLDERS = ("config", "config/ros2_control", "launch", "urdf")
-ROSBAGS = "rosbags>=0.11"
+BAGS = ["rosbags>=0.11", 'backports.zstd; python_version < "3.14"']
 ROS_WHEELS = [
     "ros-rclpy",
     "ros-rmw-fastrtps-cpp",
@@ -20,6 +21,13 @@ ROS_WHEELS = [
     "ros-trajectory-msgs",
     "ros-visualization-msgs",
 ]
+ENTRY_POINTS = {
+    "hybrid-mpc": "main",
+    "controller": "controller_main",
+    "simulator": "simulator_main",
+}
+# ROS looks for executables in lib/. colcon puts them there, but pip puts a wheel's into bin/.
+FORWARDERS = [(f"lib/{NAME}", glob("resource/lib/*"))] if "bdist_wheel" in sys.argv else []
 
 setup(
     name=NAME,
@@ -33,24 +41,25 @@ setup(
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
         *((f"share/{NAME}/{part}", glob(f"{part}/*.*")) for part in DATA_FOLDERS),
+        *FORWARDERS,
     ],
     install_requires=[
         "casadi>=3.6",
         "matplotlib>=3.6",
         "numba>=0.59",
-        "numpy",
+        "numpy>=1.22",
         "pillow>=9.1",
-        "pin",
+        "pin>=2.7",
         "pybullet",
         "pydantic>=2.7",
         "pyyaml",
-        "scipy",
+        "scipy>=1.9",
         "tqdm",
         "xacro",
     ],
     extras_require={
-        "ros": [*ROS_WHEELS, ROSBAGS],
-        "bag": [ROSBAGS],
+        "ros": [*ROS_WHEELS, *BAGS],
+        "bag": BAGS,
         "view": ["viser>=1.1", "pycollada"],
         "dev": [
             "example-robot-data",
@@ -65,10 +74,6 @@ setup(
         ],
     },
     entry_points={
-        "console_scripts": [
-            f"hybrid-mpc = {NAME}.cli:main",
-            f"controller = {NAME}.cli:controller_main",
-            f"simulator = {NAME}.cli:simulator_main",
-        ]
+        "console_scripts": [f"{name} = {NAME}.cli:{call}" for name, call in ENTRY_POINTS.items()]
     },
 )

@@ -21,5 +21,5 @@ def start(context: LaunchContext) -> list[Action]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    arguments = [*common_arguments(namespace="/"), *map(parameter_argument, PARAMETERS)]
+    arguments = [*common_arguments(namespace=""), *map(parameter_argument, PARAMETERS)]
     return LaunchDescription([*arguments, OpaqueFunction(function=start)])

@@ -15,17 +15,19 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()
+PIP = "by the recipes of the manual"
 # For each module that is not ROS's own: its distribution on PyPI, and its key in rosdep's index.
 LIBRARIES = {
     "PIL": ("pillow", "python3-pil"),
-    "casadi": ("casadi", "casadi-pip"),
+    "backports": ("backports", None),
+    "casadi": ("casadi", PIP),
     "matplotlib": ("matplotlib", "python3-matplotlib"),
-    "numba": ("numba", "python3-numba"),
+    "numba": ("numba", PIP),
     "numpy": ("numpy", "python3-numpy"),
     "pinocchio": ("pin", "pinocchio"),
-    "pybullet": ("pybullet", "python3-pybullet-pip"),
-    "pydantic": ("pydantic", "python3-pydantic"),
-    "rosbags": ("rosbags", "python3-rosbags-pip"),
+    "pybullet": ("pybullet", PIP),
+    "pydantic": ("pydantic", PIP),
+    "rosbags": ("rosbags", PIP),
     "scipy": ("scipy", "python3-scipy"),
     "tqdm": ("tqdm", "python3-tqdm"),
     "viser": ("viser", None),
@@ -70,6 +72,13 @@ def test_an_installed_wheel_runs_from_another_folder(installed, tmp_path):
     assert str(installed["data"] / "share/hybrid_mpc_ros/urdf/finger_wheel.urdf") in output
 
 
+@pytest.mark.parametrize("name", ["controller", "simulator", "hybrid-mpc"])
+def test_ros_finds_the_executables_of_a_wheel(installed, name):
+    environment = {**os.environ, "PYTHONPATH": str(installed["purelib"])}
+    command = [installed["data"] / "lib" / "hybrid_mpc_ros" / name, "--help"]
+    assert name in subprocess.check_output(command, env=environment, text=True).splitlines()[0]
+
+
 def test_a_wheel_holds_every_file(installed):
     def files(root, folder):
         found = (path for path in (root / folder).rglob("*") if path.is_file())
@@ -91,9 +100,14 @@ def test_both_manifests_declare_every_import(installed):
     [wheel] = importlib.metadata.distributions(path=[str(installed["purelib"])])
     required = {re.match(r"[\w-]+", line)[0].lower() for line in wheel.requires}
     keys = {element.text for element in MANIFEST.findall("exec_depend")}
+    recipes = re.findall(r"venv/bin/pip install[^`]*", (ROOT / "docs/install.md").read_text())
     for module in imported_modules():
         distribution, key = LIBRARIES.get(module, (f"ros-{module.replace('_', '-')}", module))
         assert distribution in {None, *required}
-        assert key in {None, *keys}
+        assert key in {None, PIP, *keys}
+        if key == PIP:
+            [wanted] = {r.partition(";")[0].strip() for r in wheel.requires if r.startswith(module)}
+            assert [wanted in recipe for recipe in recipes] == [True, True]
+    assert not any(key.endswith("-pip") for key in keys)  # Ubuntu 24.04 refuses them.
     assert all("extra" in line for line in wheel.requires if line.startswith("ros"))
     assert wheel.version == MANIFEST.findtext("version")

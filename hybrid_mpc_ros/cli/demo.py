@@ -58,11 +58,11 @@ def run(args: argparse.Namespace) -> Output:
                 recorder_says()  # Discovery can take seconds, and the bag would miss the start.
             with progress(scenario.name, scenario.settings.simulation.duration) as show:
                 log = demo.run(show)
-        output = finish_run(scenario, log, folder)
+        output = finish_run(scenario, log, folder, demo.interrupted)
     if not recording:
         return output
 
     from hybrid_mpc_ros.experiments.report import write_report
 
     report = str(write_report(folder / "bag"))
-    return Output(f"{output.text}\n{'report':<13}{report}", {**output.data, "report": report})
+    return output.with_line("report", report, report=report)

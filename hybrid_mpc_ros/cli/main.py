@@ -52,8 +52,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILED, as_json)
     except OSError as error:
         return _fail(str(error), FAILED, as_json)
-    if output is not None:
-        show(to_json(output.data) if as_json else output.text)
+    if output is None:
+        return DONE
+    show(to_json(output.data) if as_json else output.text)
+    if output.error:
+        return _fail(output.error, INTERRUPTED if output.interrupted else FAILED, as_json=False)
     return DONE
 
 

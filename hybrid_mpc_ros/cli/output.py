@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hybrid_mpc_ros.utils.streams import diverted
@@ -18,6 +18,12 @@ class Output:
 
     text: str
     data: Mapping[str, Any] = field(default_factory=dict)
+    error: str = ""
+    """Why the command has failed, although it has a result."""
+    interrupted: bool = False
+
+    def with_line(self, label: str, text: object, **data: object) -> "Output":
+        return replace(self, text=f"{self.text}\n{label:<13}{text}", data={**self.data, **data})
 
 
 def show(result: str) -> None:

@@ -9,7 +9,7 @@ import argparse
 from pathlib import Path
 
 from hybrid_mpc_ros.cli.options import add_json_option
-from hybrid_mpc_ros.cli.output import Output
+from hybrid_mpc_ros.cli.output import Output, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,10 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from hybrid_mpc_ros.experiments.report import write_report
+    from hybrid_mpc_ros.recording.recording import read_recording
+    from hybrid_mpc_ros.report.page import write_page
     from hybrid_mpc_ros.scenario import load_scenario
 
     scenario = None if args.scenario is None else load_scenario(args.scenario).to_yaml()
     page = args.out / "report.html" if args.out and args.out.is_dir() else args.out
-    page = write_report(args.bag, page, namespace=args.namespace, scenario=scenario)
-    return Output(str(page), {"report": str(page)})
+    recording = read_recording(args.bag, args.namespace, scenario)
+    page = write_page(recording, page)
+    for note in recording.notes:
+        say(f"warning: {note}")
+    return Output(str(page), {"report": str(page), "warnings": list(recording.notes)})

@@ -13,25 +13,28 @@ from hybrid_mpc_ros.scenario.tracked import targets_of, unit_of
 SUMMARY, FIGURE = "summary.json", "run.png"
 
 
-def finish_run(scenario: Scenario, log: RunLog, folder: Path) -> Output:
+def finish_run(scenario: Scenario, log: RunLog, folder: Path, interrupted: bool = False) -> Output:
     """Score a run, and write its summary and its figure into `folder`."""
-    from hybrid_mpc_ros.plotting.run_figure import (
-        save_figure,  # Matplotlib would delay the start.
-    )
+    from hybrid_mpc_ros.plotting.run_figure import save_figure  # Matplotlib would delay the start.
 
     summary = summarise(scenario, log)
-    data = save_summary(scenario, summary.as_dict(), folder)
-    lines = describe(scenario, summary)
+    error = "interrupted" if interrupted else summary.blew_up
+    data = save_summary(scenario, summary.as_dict(), folder, error)
+    lines = [*describe(scenario, summary).items(), *(("warning", w) for w in summary.warnings)]
     if summary.samples:
         save_figure(scenario, log, folder / FIGURE)
-        lines["figure"] = str(folder / FIGURE)
-    return Output("\n".join(f"{label:<13}{text}" for label, text in lines.items()), data)
+        lines.append(("figure", str(folder / FIGURE)))
+    text = "\n".join(f"{label:<13}{text}" for label, text in lines)
+    return Output(text, data, error, interrupted)
 
 
-def save_summary(scenario: Scenario, figures: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def save_summary(
+    scenario: Scenario, figures: Mapping[str, Any], folder: Path, error: str
+) -> dict[str, Any]:
     """Write the figures, with what they belong to, and return all that."""
     algorithm = scenario.settings.controller.algorithm
     data = {"scenario": scenario.name, "algorithm": algorithm, **figures, "out": str(folder)}
+    data |= {"error": error} if error else {}
     (folder / SUMMARY).write_text(to_json(data) + "\n")
     return data
 

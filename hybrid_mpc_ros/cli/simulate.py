@@ -87,18 +87,22 @@ def _run_once(
 ) -> Output:
     from hybrid_mpc_ros.cli.results import finish_run
     from hybrid_mpc_ros.experiments import simulate
+    from hybrid_mpc_ros.experiments.log import Interrupted
     from hybrid_mpc_ros.plotting.animation import Animation
 
     animation = Animation(scenario) if args.animation else None
-    with progress(scenario.name, scenario.settings.simulation.duration) as show:
-        watch = None if animation is None else animation.add_frame
-        log = simulate(scenario, None, args.seed, conditions, progress=show, on_sample=watch)
+    try:
+        with progress(scenario.name, scenario.settings.simulation.duration) as show:
+            watch = None if animation is None else animation.add_frame
+            log = simulate(scenario, None, args.seed, conditions, progress=show, on_sample=watch)
+    except Interrupted as interruption:
+        return finish_run(scenario, interruption.log, folder, interrupted=True)
     output = finish_run(scenario, log, folder)
     if animation is None:
         return output
     with progress("rendering", len(animation), "frames") as show:
         animation.save(log, folder / ANIMATION, show)
-    return Output(f"{output.text}\n{'animation':<13}{folder / ANIMATION}", output.data)
+    return output.with_line("animation", folder / ANIMATION)
 
 
 def _run_seeds(
@@ -118,9 +122,10 @@ def _run_seeds(
     summaries = [summarise(scenario, log) for log in logs]
     median, worst = combine(summaries, statistics.median), combine(summaries, max)
     runs = [{"seed": seed, **s.as_dict()} for seed, s in zip(seeds, summaries, strict=True)]
-    data = save_summary(
-        scenario, {**median.as_dict(), "worst": worst.as_dict(), "runs": runs}, folder
-    )
+    warnings = [f"seed {run['seed']}: {text}" for run in runs for text in run["warnings"]]
+    error = next((f"seed {run['seed']}: {run['blew_up']}" for run in runs if run["blew_up"]), "")
+    figures = {**median.as_dict(), "warnings": warnings, "worst": worst.as_dict(), "runs": runs}
+    data = save_summary(scenario, figures, folder, error)
     costliest = [summary.cost for summary in summaries].index(worst.cost)
     save_figure(scenario, logs[costliest], folder / FIGURE, others=logs)
 
@@ -133,4 +138,5 @@ def _run_seeds(
         counts = f"{s.contacts_made:g}", f"{s.failed_samples:g}"
         rows.append([str(label), f"{s.cost:.4g}", *errors, *counts, f"{s.feedback_ms.median:.2f}"])
     where = f"figure of the costliest seed, {seeds[costliest]}: {folder / FIGURE}"
-    return Output(f"{table(rows)}\n{where}", data)
+    lines = [table(rows), *(f"warning: {text}" for text in warnings), where]
+    return Output("\n".join(lines), data, error)

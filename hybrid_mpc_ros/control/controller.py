@@ -1,6 +1,7 @@
 """What every algorithm shares: the three calls, the last good plan, and recovery from failure."""
 
 import math
+import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +11,7 @@ from hybrid_mpc_ros.control.delay import Delay
 from hybrid_mpc_ros.control.options import ControllerOptions
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
+from hybrid_mpc_ros.ocp.singularities import singularities
 from hybrid_mpc_ros.ocp.stages import Stages
 from hybrid_mpc_ros.qpcc import QPCC, Status
 from hybrid_mpc_ros.utils.arrays import Array, finite
@@ -89,6 +91,8 @@ class Controller:
         self._look_ahead(t)
         self._x = state
         self._good_z, self._good_window = self._start(state, deadline=None), self._window
+        if not self._is_reset and np.array_equal(self._good_z, self._at_rest(state)):
+            self._explain_failed_start(state, t)
         self._is_reset, self._is_prepared, self._failed = True, False, False
 
     def prepare(self, t: float, deadline: float | None = None) -> None:
@@ -154,6 +158,13 @@ class Controller:
     def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
         """The feedback phase: how it ended, the new stages, and the iterations that it took."""
         raise NotImplementedError
+
+    def _explain_failed_start(self, x: Array, t: float) -> None:
+        """A warning and no error, because the system may well drift off the singular point."""
+        targets = self._reference.at(t)
+        if found := list(singularities(self.problem, x, self._delay.idle, targets)):
+            fix = "start elsewhere, or smooth the term, as sqrt(s + 1e-9) does for sqrt(s)"
+            warnings.warn(f"at the start, {' and '.join(found)}; {fix}", RuntimeWarning, 3)
 
     def _look_ahead(self, t: float) -> None:
         self._t, self._window = t, self._delay.window(t, self._reference, self.parameters)

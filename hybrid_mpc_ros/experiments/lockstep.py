@@ -4,16 +4,18 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.experiments.log import RunLog
+from hybrid_mpc_ros.experiments.diagnosis import runaway
+from hybrid_mpc_ros.experiments.log import Interrupted, RunLog
 from hybrid_mpc_ros.experiments.wiring import Wiring
-from hybrid_mpc_ros.plants import Mismatch, make_plant
+from hybrid_mpc_ros.plants import Mismatch, Plant, make_plant
 from hybrid_mpc_ros.plants.build import Build, rough_build
-from hybrid_mpc_ros.safety import Supervisor
+from hybrid_mpc_ros.safety import Command, Supervisor
 from hybrid_mpc_ros.scenario import Scenario, make_controller
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -72,7 +74,8 @@ def simulate(
     """Run the scenario for its duration, with its own controller unless one is given.
 
     `progress(t)` hears how far the plant is. `on_sample(t, x, controller)` is called after each
-    feedback, when the controller's plan and QPCC are those of that sample.
+    feedback, when the controller's plan and QPCC are those of that sample. A run ends early
+    if its state blows up.
     """
     if seed < 0:
         raise InputError("a seed must be 0 or more")
@@ -84,29 +87,48 @@ def simulate(
     build = Build.of(conditions.mismatch)
     if conditions.rough:
         build = rough_build(scenario.mechanism, seed, conditions.mismatch)
-    period, samples, stopped = controller.sample_time, [], ""
+    period, stopped = controller.sample_time, ""
+    samples: list[tuple[Any, ...]] = []
     with make_plant(scenario, conditions.plant, build) as plant:
         noise = conditions.position_noise, conditions.velocity_noise
         wiring = Wiring(plant, build, delay, noise, seed)
         plant.reset(starting_state(scenario, seed))
         supervisor.reset(wiring.measure())
-        for k in range(math.ceil(settings.simulation.duration / period * (1 - 1e-12))):
-            t, x = k * period, plant.state
-            measured = wiring.measure()
-            started = time.perf_counter()
-            supervisor.prepare(t)
-            prepared = time.perf_counter()
-            command = supervisor.feedback(measured)
-            phases = prepared - started, time.perf_counter() - prepared
-            if supervisor.latched and not stopped:
-                stopped = f"at {t:g} s, {supervisor.latched}"
-            if on_sample is not None:
-                on_sample(t, x, controller)
-            wiring.send(command.command, t, until=t + period)
-            impulses = [reading.impulse for reading in plant.take_contacts()]
-            samples.append((t, x, command.u, command.failed, command.iterations, *phases, impulses))
-            if progress is not None:
-                progress(t + period)
+        try:
+            for k in range(math.ceil(settings.simulation.duration / period * (1 - 1e-12))):
+                t, x, measured = k * period, plant.state, wiring.measure()
+                command, *phases = _run_sample(supervisor, t, measured)
+                if supervisor.latched and not stopped:
+                    stopped = f"at {t:g} s: {supervisor.latched}"
+                if on_sample is not None:
+                    on_sample(t, x, controller)
+                blew_up = runaway(scenario.mechanism, x).any()
+                wiring.send(command.command, t, until=t if blew_up else t + period)
+                impulses = [reading.impulse for reading in plant.take_contacts()]
+                outcome = command.u, command.failed, command.iterations
+                samples.append((t, x, *outcome, *phases, impulses))
+                if blew_up:
+                    break
+                if progress is not None:
+                    progress(t + period)
+        except KeyboardInterrupt:
+            if not samples:
+                raise
+            raise Interrupted(_log(samples, plant, controller, stopped)) from None
+    return _log(samples, plant, controller, stopped)
+
+
+def _run_sample(supervisor: Supervisor, t: float, x: Array) -> tuple[Command, float, float]:
+    """The command, and the seconds that its preparation and its feedback took."""
+    started = time.perf_counter()
+    supervisor.prepare(t)
+    prepared = time.perf_counter()
+    return supervisor.feedback(x), prepared - started, time.perf_counter() - prepared
+
+
+def _log(
+    samples: list[tuple[Any, ...]], plant: Plant, controller: Controller, stopped: str
+) -> RunLog:
     columns = map(np.array, zip(*samples, strict=True))
     times, states, commands, failed, iterations, preparation, feedback, impulse_rows = columns
     return RunLog(

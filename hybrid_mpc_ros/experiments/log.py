@@ -40,3 +40,11 @@ class RunLog:
     """When and why the supervisor gave up the task for good, if it did."""
     estimates: Mapping[str, float] = field(default_factory=dict)
     """What the controller had learnt about the robot at the end."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run, with the `log` of the part that ran."""
+
+    def __init__(self, log: RunLog) -> None:
+        super().__init__()
+        self.log = log

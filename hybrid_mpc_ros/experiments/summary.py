@@ -3,12 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hybrid_mpc_ros.experiments.diagnosis import blow_up, find_warnings
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.scenario import Scenario
 
@@ -46,6 +47,11 @@ class Summary:
     feedback_ms: Spread
     preparation_ms: Spread
     iterations: Spread
+    blew_up: str = ""
+    """When and where the state blew up, if it did. Such a run has failed."""
+    warnings: Sequence[str] = ()
+    """What else went wrong, with what to try."""
+    estimates: Mapping[str, float] = field(default_factory=dict)
 
     def as_dict(self) -> dict[str, Any]:
         """The summary as --json prints it."""
@@ -63,7 +69,7 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
     spans[spans <= 0] = scenario.problem.grid.sample_time
     rms = final = np.full(len(reference.names), math.nan)
     if len(log.times):
-        errors = scenario.coordinates(log.x) - reference.at(log.times)
+        errors = scenario.errors(log.x, reference.at(log.times))
         final = np.abs(errors[-1])
         if (calm := is_calm(log.times, log.disturbances)).any():
             rms = np.sqrt(np.mean(errors[calm] ** 2, axis=0))
@@ -78,6 +84,9 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         feedback_ms=Spread.of(1e3 * log.feedback_time),
         preparation_ms=Spread.of(1e3 * log.preparation_time),
         iterations=Spread.of(log.iterations),
+        blew_up=blow_up(scenario, log),
+        warnings=list(find_warnings(scenario, log)),
+        estimates=dict(log.estimates),
     )
 
 
@@ -96,6 +105,8 @@ def combine(summaries: Sequence[Summary], statistic: Callable[[list[Any]], Any])
             return type(first)(**over([vars(value) for value in values]))
         if isinstance(first, Mapping):
             return {key: over([value[key] for value in values]) for key in first}
+        if isinstance(first, str | Sequence):  # Words have no median, so the first ones stand.
+            return next(filter(None, values), first)
         return statistic(list(values))
 
     return over(summaries)

@@ -7,7 +7,6 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import connected_components
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
@@ -15,7 +14,7 @@ from hybrid_mpc_ros.mechanics.contacts import Contact, ContactState, common_plan
 from hybrid_mpc_ros.mechanics.scales import measure
 from hybrid_mpc_ros.mechanics.stepping import corrected_time_stepping, end_stops, uncorrected
 from hybrid_mpc_ros.mechanics.symbolic import Posture, evaluate
-from hybrid_mpc_ros.utils.arrays import Array, Mask
+from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
 
 MAX_CONTACT_POINTS = 32
 
@@ -65,11 +64,20 @@ class Mechanism(RigidBodies):
         return 2 * weight + np.diag(self.mass_matrix(self.home)) * brisk
 
     @cached_property
+    def trees(self) -> Indices:
+        """For each velocity, the number of the robot or of the separate object that it moves."""
+        parents = np.array(self.model.parents[1:])
+        return np.cumsum(parents == 0) - 1  # Pinocchio numbers its joints depth first.
+
+    def tree_of(self, link: str) -> int | None:
+        """Which of `trees` carries a link. None if it is fixed."""
+        body = self.mount(link)[0]
+        return int(self.trees[body - 1]) if body else None
+
+    @cached_property
     def moves_with_motors(self) -> Mask:
         """For each velocity, whether it is the robot's own, and not that of a separate object."""
-        coupling = sum(np.abs(self.mass_matrix(q)) for q in self.postures(self.home, 3))
-        _, groups = connected_components(coupling)
-        return np.isin(groups, groups[self.motors])
+        return np.isin(self.trees, self.trees[self.motors])
 
     def split(self, x: Array) -> tuple[Array, Array]:
         """The positions and the velocities of a state."""

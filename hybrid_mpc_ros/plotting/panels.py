@@ -8,10 +8,12 @@ import numpy as np
 from matplotlib import rcsetup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 from hybrid_mpc_ros.plants import ContactEvent
 from hybrid_mpc_ros.scene.visuals import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
-from hybrid_mpc_ros.utils.arrays import Series
+from hybrid_mpc_ros.utils.arrays import Array, Series
 
 SHORT_LEGEND = 4
 _MOST_POINTS = 4000
@@ -45,11 +47,11 @@ def styled_figure(width: float, height: float) -> Iterator[Figure]:
 
 
 def plot_tracking(axes: Axes, title: str, actual: Series, reference: Series | None) -> None:
+    axes.set_title(title)
     axes.plot(*thinned(actual), color=BLUE, label="actual", zorder=3)
     if reference is not None:
         axes.plot(*thinned(reference), color=GREEN, linestyle="--", label="reference")
         add_legend(axes)
-    axes.set_title(title)
 
 
 def plot_signals(axes: Axes, title: str, signals: Mapping[str, Series]) -> None:
@@ -85,13 +87,28 @@ def mark_times(axes: Axes, times: Iterable[float]) -> None:
         axes.axvline(time, color=RED, linestyle=":", linewidth=1)
 
 
+def mark_failures(axes: Axes, times: Array) -> None:
+    """A tick along the top edge for each sample whose solve failed."""
+    if len(times):
+        edge = axes.get_xaxis_transform()
+        axes.vlines(times, 0.92, 1, transform=edge, color=RED, linewidth=1, label="failed solve")
+
+
 def add_legend(axes: Axes) -> None:
-    """In the row of the title, where it hides no data, or beside the plot if it is long."""
-    count = len(axes.get_legend_handles_labels()[1])
-    if count > SHORT_LEGEND:
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, ncols=1 + count // 13)
-    elif count:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=count, borderaxespad=0)
+    """In the row of the title, where it hides no data, or beside the plot if it does not fit."""
+    labels = axes.get_legend_handles_labels()[1]
+    width = _inches(axes.get_title(loc="left"), 10) + sum(_inches(t, 9) + 0.6 for t in labels)
+    if len(labels) > SHORT_LEGEND or width > 0.7 * axes.figure.bbox.width / axes.figure.dpi:
+        axes.legend(
+            loc="upper left", bbox_to_anchor=(1, 1), fontsize=7, ncols=1 + len(labels) // 13
+        )
+    elif labels:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=len(labels), borderaxespad=0)
+
+
+def _inches(text: str, points: float) -> float:
+    font = FontProperties(size=points)
+    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0] / 72
 
 
 def thinned(series: Series) -> Series:

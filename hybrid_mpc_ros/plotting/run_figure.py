@@ -9,7 +9,7 @@ import numpy as np
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.plotting import panels
 from hybrid_mpc_ros.scenario import Scenario
-from hybrid_mpc_ros.scenario.tracked import targets_of, unit_of
+from hybrid_mpc_ros.scenario.tracked import costliest, unit_of
 from hybrid_mpc_ros.scene.visuals import GREY
 from hybrid_mpc_ros.utils.arrays import Array, Series
 
@@ -17,7 +17,8 @@ from hybrid_mpc_ros.utils.arrays import Array, Series
 def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[RunLog] = ()) -> None:
     """Draw a run of at least one sample. The tracking of `others` shows faintly behind its own."""
     reference = log.reference or scenario.problem.reference
-    targets, contacts = targets_of(scenario), [c.name for c in scenario.mechanism.contacts]
+    targets = costliest(scenario, scenario.errors(log.x, reference.at(log.times)))
+    contacts = [contact.name for contact in scenario.mechanism.contacts]
     heights = [2.4 if len(targets) == 1 else 1.6] * len(targets) + [1.5] * (1 + bool(contacts))
 
     def columns(names: Sequence[str], table: Array) -> dict[str, Series]:
@@ -27,6 +28,7 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
     wanted = columns(reference.names, reference.at(log.times))
     with panels.styled_figure(9, sum(heights) + 0.8) as figure:
         rows = np.ravel(figure.subplots(len(heights), sharex=True, height_ratios=heights))
+        panels.mark_failures(rows[0], log.times[~log.ok])
         for axes, name in zip(rows, targets, strict=False):
             for other in others:
                 values = scenario.coordinates(other.x)[:, reference.names.index(name)]

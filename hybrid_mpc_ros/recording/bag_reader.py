@@ -1,9 +1,6 @@
-"""The messages of a rosbag2, in MCAP or SQLite, also if its recorder was killed."""
+"""The messages of a rosbag2, in MCAP or SQLite, as far as they can be read."""
 
 import functools
-import os
-import shutil
-import struct
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -17,11 +14,7 @@ from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
 from hybrid_mpc_ros.errors import InputError
-
-_STORAGE = (".mcap", ".db3")
-_MAGIC = b"\x89MCAP0\r\n"
-_RECORD = struct.Struct("<BQ")  # Each MCAP record begins with its kind and its length.
-_FOOTER, _DATA_END = 0x02, 0x0F
+from hybrid_mpc_ros.recording.bag_parts import list_parts, readable, unpacked
 
 
 @functools.cache
@@ -30,38 +23,26 @@ def typestore() -> Typestore:
     return get_typestore(Stores.ROS2_JAZZY)
 
 
-def find_bag(path: Path) -> Path:
-    """The bag that `path` means: itself, the `bag` of a run's folder, or that of its metadata."""
-    if not path.exists():
-        raise InputError(f"{path}: no such bag")
-    folder = path if path.is_dir() else path.parent
-    if path.suffix in _STORAGE and path.is_file():
-        return path
-    if path == folder or path.name == "metadata.yaml":
-        for candidate in folder, folder / "bag":
-            if (candidate / "metadata.yaml").is_file() or _storage_files(candidate):
-                return candidate
-    if path.suffix == ".bag":
-        raise InputError(f"{path} is a ROS 1 bag; convert it with rosbags-convert")
-    raise InputError(f"{path} is not a rosbag2; give its folder, or an .mcap or .db3 file")
-
-
 class Bag:
-    """An open bag. `notes` says what was wrong with it."""
+    """An open bag. `notes` says what was wrong with it, and what was left out."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.notes: list[str] = []
-        self._stack = ExitStack()
-        try:
-            with self._blamed():
-                self._readers = [self._open(part) for part in self._parts()]
-        except BaseException:
-            self.close()
-            raise
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
-        for reader in self._readers:
+        self._readers: dict[str, Reader] = {}
+        with ExitStack() as stack:
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            for part in list_parts(path, self.notes):
+                with self._noted(f"{part.name} is left out"):
+                    reader = Reader(readable(part, scratch, self.notes))
+                    reader.open()
+                    self._readers[part.name] = stack.enter_context(closing(reader))
+            if not self._readers:
+                raise InputError(f"{path}: cannot read this bag. {' '.join(self.notes)}".strip())
+            self._stack = stack.pop_all()
+        for reader in self._readers.values():
             for connection in reader.connections:
                 self.types[connection.topic] = connection.msgtype
                 self.counts[connection.topic] += connection.msgcount
@@ -69,11 +50,11 @@ class Bag:
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, float, Any]]:
         """The topic, the time of receipt in seconds and the message, for each on these topics."""
         unreadable: Counter[str] = Counter()
-        for reader in self._readers:
+        for name, reader in self._readers.items():
             wanted = [c for c in reader.connections if c.topic in topics]
-            with self._blamed():
+            with self._noted(f"The rest of {name} is left out"):
                 for connection, stamp, data in reader.messages(wanted) if wanted else ():
-                    if (message := _decode(data, connection.msgtype)) is None:
+                    if (message := _decode(unpacked(data), connection.msgtype)) is None:
                         unreadable[connection.topic] += 1
                     else:
                         yield connection.topic, stamp * 1e-9, message
@@ -84,32 +65,12 @@ class Bag:
     def close(self) -> None:
         self._stack.close()
 
-    def _parts(self) -> list[Path]:
-        if self.path.is_file() or (self.path / "metadata.yaml").is_file():
-            return [self.path]
-        self.notes.append("The bag has no metadata.yaml, as when its recorder is killed.")
-        return _storage_files(self.path)
-
-    def _open(self, part: Path) -> Reader:
-        if part.suffix == ".mcap" and part.is_file() and _is_cut_short(part):
-            self.notes.append(f"{part.name} is cut short, so its last messages are missing.")
-            folder = self._stack.enter_context(tempfile.TemporaryDirectory())
-            part = _completed(part, Path(folder, part.name))
-        reader = Reader(part)
-        reader.open()
-        return self._stack.enter_context(closing(reader))
-
     @contextmanager
-    def _blamed(self) -> Iterator[None]:
+    def _noted(self, loss: str) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # A damaged file fails in a decompressor, in SQLite or anywhere.
-            raise InputError(f"{self.path}: cannot read this bag: {error}") from error
-
-
-def _storage_files(folder: Path) -> list[Path]:
-    files = (file for suffix in _STORAGE for file in folder.glob(f"*{suffix}"))
-    return sorted(files, key=lambda file: (len(file.name), file.name))  # _9 comes before _10.
+            self.notes.append(f"{loss}: {str(error).rstrip('.') or type(error).__name__}.")
 
 
 def _decode(data: bytes, kind: str) -> Any:
@@ -120,27 +81,3 @@ def _decode(data: bytes, kind: str) -> Any:
         except SerdeError:
             continue
     return None
-
-
-def _is_cut_short(path: Path) -> bool:
-    with path.open("rb") as file:
-        if file.read(len(_MAGIC)) != _MAGIC:
-            return False
-        file.seek(-len(_MAGIC), os.SEEK_END)
-        return file.read() != _MAGIC
-
-
-def _completed(path: Path, copy: Path) -> Path:
-    """A copy of an MCAP file up to its last whole record, with an ending that has no index."""
-    shutil.copyfile(path, copy)
-    end, size = len(_MAGIC), copy.stat().st_size
-    with copy.open("r+b") as file:
-        while file.seek(end) + _RECORD.size <= size:
-            kind, length = _RECORD.unpack(file.read(_RECORD.size))
-            if kind in (0, _DATA_END) or file.tell() + length > size:
-                break
-            end = file.tell() + length
-        file.truncate(file.seek(end))
-        file.write(_RECORD.pack(_DATA_END, 4) + bytes(4))
-        file.write(_RECORD.pack(_FOOTER, 20) + bytes(20) + _MAGIC)
-    return copy

@@ -12,7 +12,8 @@ import numpy as np
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.plants.contacts import ContactEvent, EventKind
-from hybrid_mpc_ros.recording.bag_reader import Bag, find_bag
+from hybrid_mpc_ros.recording.bag_parts import find_bag
+from hybrid_mpc_ros.recording.bag_reader import Bag
 from hybrid_mpc_ros.recording.diagnostics import Clock, Diagnostics
 from hybrid_mpc_ros.recording.references import (
     Target,
@@ -74,7 +75,8 @@ def read_recording(
                     readings[name].append((time, position))
     if not (heard or readings):
         found = ", ".join(+bag.counts) or "no messages"
-        raise InputError(f"{bag.path} has no joint states, commands or diagnostics; it has {found}")
+        lacks = f"{bag.path} has no joint states, commands or diagnostics; it has {found}"
+        raise InputError(". ".join([lacks, *bag.notes]))
     command_role = max(COMMANDS, key=lambda role: len(heard[role]))
     commands = heard[command_role]
     zero, last = (commands[0][0], commands[-1][0]) if len(commands) > 1 else (first, last)

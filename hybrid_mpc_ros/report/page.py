@@ -33,7 +33,10 @@ def write_report(
     `namespace` picks one of several robots. `scenario` is the text of a scenario file, for a bag
     that does not carry one.
     """
-    recording = read_recording(bag, namespace, scenario)
+    return write_page(read_recording(bag, namespace, scenario), page)
+
+
+def write_page(recording: Recording, page: Path | None) -> Path:
     page, text = page or _beside(recording), render(recording)
     try:
         page.write_text(text, encoding="utf-8", errors="replace")

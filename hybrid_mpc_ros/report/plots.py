@@ -109,8 +109,7 @@ def _svg(recording: Recording, rows: Sequence[_Panel]) -> bytes | None:
     if not rows:
         return None
     height = sum(size + _GAP for size, _ in rows) + _FOOT - 0.1
-    # A long legend stands to the right of its plot.
-    width = 0.78 if len(recording.positions) > panels.SHORT_LEGEND else 0.93
+    width = 0.78  # A long legend stands to the right of its plot.
     svg, top = io.BytesIO(), height + 0.1
     with panels.styled_figure(_WIDTH, height) as figure, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the text.

@@ -18,6 +18,19 @@ from hybrid_mpc_ros.utils.files import blame
 _USUAL_COST = 35.0
 
 
+@dataclass(frozen=True)
+class Coordinate:
+    """A joint's position or a link's coordinate, which has a reference."""
+
+    name: str
+    unit: str
+    scale: float
+    weight: float
+    """On its position, running and terminal together."""
+    tree: int | None
+    """Which of the mechanism's trees moves it."""
+
+
 @dataclass(frozen=True, eq=False)
 class Objective:
     """Squares that are summed over time and at the end. `p` takes the values of `reference`."""
@@ -28,6 +41,7 @@ class Objective:
     reference: Reference
     coordinates: ca.SX
     """What `reference` is for, as expressions of the state."""
+    tracked: tuple[Coordinate, ...]
     scale: float
     unweighted: tuple[str, ...]
     """The coordinates whose reference has no effect, for want of a weight on their position."""
@@ -58,7 +72,14 @@ def build_objective(settings: ScenarioSettings, mechanism: Mechanism) -> Objecti
     signals = _by_joint(settings.reference, mechanism)
     with blame("reference"):
         reference = Reference({name: signals.get(name, 0.0) for name in names})
+    weights = sum(
+        by_name("cost", _by_joint(block, mechanism), names)
+        for block in (cost.position, cost.terminal_position)
+    )
+    units = ["m" if slides else "rad" for slides in mechanism.prismatic] + ["m"] * len(targets)
+    trees = [*mechanism.trees.tolist(), *(mechanism.tree_of(name[:-2]) for name in targets)]
     return Objective(
+        tracked=tuple(map(Coordinate, names, units, size, np.ravel(weights), trees)),
         residual=ca.vertcat(running, _weighted(effort, system.u)),
         terminal_residual=terminal,
         p=p,

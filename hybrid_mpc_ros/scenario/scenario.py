@@ -44,6 +44,8 @@ class Scenario:
             """What the drives and the safety layer need to know."""
             self._check_joint_names()
             self._objective = build_objective(settings, self.mechanism)
+            self.tracked = self._objective.tracked
+            """What each of `problem.reference.names` is."""
             self.problem = self._control_problem()
 
     @property
@@ -75,6 +77,10 @@ class Scenario:
         """What `problem.reference.names` are at the state `x`, or at each row of it."""
         values = self._coordinates(np.transpose(x)).full().T
         return values if np.ndim(x) > 1 else values[0]
+
+    def errors(self, x: Array, targets: Array) -> Array:
+        """How far `coordinates` are from `targets`."""
+        return self.coordinates(x) - targets
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed, such as `{"controller": {"rate": 100}}`."""

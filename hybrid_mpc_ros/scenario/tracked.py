@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from hybrid_mpc_ros.scenario import Scenario, ScenarioSettings
+from hybrid_mpc_ros.utils.arrays import Array
 
 MOST_TARGETS = 3
+LARGE_SHARE = 0.2
 
 
 def main_targets(settings: ScenarioSettings, coordinates: Sequence[str]) -> list[str]:
-    """The most heavily weighted coordinates: of those without a motor, if any has a weight."""
+    """The most heavily weighted coordinates. One with a motor must outweigh all without."""
     blocks = settings.cost.position, settings.cost.terminal_position
     weights = {
         name: sum(block.get(name, 0.0) if isinstance(block, Mapping) else block for block in blocks)
@@ -16,15 +20,21 @@ def main_targets(settings: ScenarioSettings, coordinates: Sequence[str]) -> list
     }
     weighted = sorted(filter(weights.get, coordinates), key=lambda name: -weights[name])
     passive = [name for name in weighted if name not in settings.robot.actuated]
-    return list(passive or weighted or coordinates)[:MOST_TARGETS]
+    to_beat = weights[passive[0]] if passive else 0.0
+    chosen = [name for name in weighted if name in passive or weights[name] > to_beat]
+    return list(chosen or coordinates)[:MOST_TARGETS]
 
 
 def targets_of(scenario: Scenario) -> list[str]:
     return main_targets(scenario.settings, scenario.problem.reference.names)
 
 
+def costliest(scenario: Scenario, errors: Array) -> list[str]:
+    """The main targets, and whatever else has a large share in the cost of these rows of errors."""
+    costs = np.nansum(errors**2, axis=0) * [coordinate.weight for coordinate in scenario.tracked]
+    large = [i for i in np.argsort(-costs) if costs[i] > LARGE_SHARE * costs.sum()]
+    return list(dict.fromkeys([*targets_of(scenario), *(scenario.tracked[i].name for i in large)]))
+
+
 def unit_of(scenario: Scenario, coordinate: str) -> str:
-    """The unit of a joint's position, or of a link's coordinate."""
-    joints = scenario.joints
-    turns = coordinate in joints and not scenario.mechanism.prismatic[joints.index(coordinate)]
-    return "rad" if turns else "m"
+    return next(tracked.unit for tracked in scenario.tracked if tracked.name == coordinate)

@@ -29,6 +29,8 @@ def explain_missing_modules() -> Iterator[None]:
         module = (error.name or "").partition(".")[0]
         if module.endswith(("_msgs", "_srvs", "_interfaces")):
             module = _MODULES["ros"]
+        elif module == "backports":
+            module = _MODULES["bag"]
         for extra, name in _MODULES.items():
             if name == module:
                 raise _missing(extra) from None

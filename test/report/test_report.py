@@ -10,10 +10,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.experiments.report import read_recording, write_report
+from hybrid_mpc_ros.recording.bag_parts import zstd
 from hybrid_mpc_ros.recording.bag_reader import typestore
 from hybrid_mpc_ros.recording.bag_writer import BagWriter
 
@@ -261,3 +262,64 @@ def test_a_bag_of_other_topics_says_what_it_has(tmp_path):
     bag = record(tmp_path / "bag", [(0, "/chatter", make("std_msgs/String", data="hello"))])
     with pytest.raises(InputError, match="it has /chatter"):
         read_recording(bag)
+
+
+def split_bag(folder, storage, packed):
+    """Three parts of two seconds each, of which those in `packed` are compressed."""
+    folder.mkdir()
+    for i in range(3):
+        entries = [(2 * i + t, topic, message) for t, topic, message in ramp()]
+        [part] = record(folder.parent / f"bag_{i}", entries, storage).glob("bag_*")
+        data, suffix = part.read_bytes(), ".zstd" * (i in packed)
+        (folder / f"{part.name}{suffix}").write_bytes(zstd.compress(data) if suffix else data)
+    return sorted(folder.iterdir())
+
+
+@pytest.mark.parametrize("storage", StoragePlugin)
+@pytest.mark.parametrize("packed", [(0, 1), (0, 1, 2)])
+def test_compressed_parts_are_read_without_metadata(tmp_path, storage, packed):
+    split_bag(tmp_path / "bag", storage, packed)
+    assert len(read_recording(tmp_path / "bag").positions["dial"].times) == 63
+
+
+@pytest.mark.parametrize("storage", StoragePlugin)
+def test_a_part_that_cannot_be_read_is_named_and_the_others_are_read(hybrid_mpc, tmp_path, storage):
+    first, second, _ = split_bag(tmp_path / "bag", storage, packed=(0, 1))
+    first.write_bytes(b"noise")
+    second.rename(second.with_suffix(".lz4"))
+    result = hybrid_mpc("report", "bag")
+    assert result.status == 0
+    assert f"{first.name} is left out" in result.err
+    assert f"{second.stem}.lz4 is left out" in (tmp_path / "report.html").read_text("utf-8")
+    assert len(read_recording(tmp_path / "bag").positions["dial"].times) == 21
+
+
+@pytest.mark.parametrize("storage", StoragePlugin)
+@pytest.mark.parametrize("mode", [CompressionMode.FILE, CompressionMode.MESSAGE])
+@pytest.mark.parametrize("metadata", ["no storage", "damaged", "missing"])
+def test_an_intact_bag_reads_whatever_its_metadata_says(tmp_path, storage, mode, metadata):
+    writer = Writer(tmp_path / "bag", version=9, storage_plugin=storage)
+    writer.set_compression(mode, CompressionFormat.ZSTD)
+    with writer:
+        topic = writer.add_connection("/joint_states", states().__msgtype__, typestore=typestore())
+        for t, _, message in ramp():
+            writer.write(topic, round((EPOCH + t) * 1e9), serialised(message))
+    file = tmp_path / "bag" / "metadata.yaml"
+    emptied = re.sub(r"storage_identifier: \w+", "storage_identifier: ''", file.read_text())
+    file.write_text(emptied if metadata == "no storage" else "{]")
+    if metadata == "missing":
+        file.unlink()
+    recording = read_recording(tmp_path / "bag")
+    assert len(recording.positions["dial"].times) == 21
+    assert len(recording.notes) == (metadata != "no storage")
+
+
+def test_setpoints_and_estimates_have_their_plots(tmp_path):
+    entries = [(t, "/position_controller/commands", command(t)) for t in (0, 2)]
+    for t in 0, 1:
+        learnt = {"estimated offset tip/wheel": 0.002 * t, "estimated gain arm": -0.0625}
+        entries.append((t, "/diagnostics", status("/hybrid_mpc", "tracking", **learnt)))
+    page = write_report(record(tmp_path / "bag", ramp() + entries))
+    assert "Position setpoint" in plots(page)["Commands"]
+    assert "tip/wheel" in plots(page)["Estimates"]
+    assert "<td>gain arm</td><td>-0.0625</td>" in page.read_text("utf-8")

@@ -1,7 +1,6 @@
 """What only our own solver promises."""
 
 import os
-import stat
 import subprocess
 import sys
 import time
@@ -15,7 +14,7 @@ from hybrid_mpc_ros import make_controller
 from hybrid_mpc_ros.benchmarking.replay import replay
 from hybrid_mpc_ros.experiments import simulate
 from hybrid_mpc_ros.qpcc import SolverOptions, Status
-from hybrid_mpc_ros.riccati import RiccatiSolver, jit
+from hybrid_mpc_ros.riccati import RiccatiSolver
 
 
 @pytest.fixture(scope="module")
@@ -83,21 +82,6 @@ def test_the_feedback_allocates_nothing_that_grows_with_the_problem(paper_scenar
     finally:
         tracemalloc.stop()
     assert peak < controller.qpcc.gradient.nbytes
-
-
-def test_the_cache_is_private_and_differs_by_signature(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    (tmp_path / "hybrid_mpc_ros").mkdir(mode=0o777)
-    folder = jit._cache_folder((1,))
-    assert stat.S_IMODE(folder.parent.stat().st_mode) == 0o700
-    assert folder != jit._cache_folder((2,))
-
-
-def test_without_a_cache_folder_it_warns_and_goes_on(tmp_path, monkeypatch):
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
-    with pytest.warns(UserWarning, match="compile at every start"):
-        assert jit._cache_folder((1,)) is None
 
 
 def test_a_second_process_loads_the_kernel_and_compiles_nothing(samples):

@@ -57,7 +57,7 @@ class SimulatorParameters(NodeParameters):
     state_rate: float = Field(default=500.0, ge=10.0, le=2000.0)
     """Joint states a second."""
     command_timeout: float = Field(default=0.25, ge=0.001, le=60.0)
-    """Seconds without a command after which the drives act as if they had none. At least two samples."""
+    """Seconds without a command after which the drives drop the last one. At least two samples."""
 
 
 Model = TypeVar("Model", bound=Settings)

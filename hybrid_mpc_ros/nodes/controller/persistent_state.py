@@ -9,7 +9,7 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 @dataclass
 class PersistentState:
-    """The user's targets, the count of turns in which they are meant, and where the robot was left."""
+    """The user's targets, the count of turns that they mean, and how the robot was left."""
 
     targets: Targets
     turns: dict[str, TurnCounter] = field(default_factory=dict)

@@ -154,7 +154,7 @@ class Reporter:
     def _publish_samples(self) -> None:
         samples, self._samples = self._samples, []
         last = samples[-1]
-        series = {
+        series: dict[str, list[float]] = {
             "feedback_ms": [1e3 * s.feedback_time for s in samples],
             "preparation_ms": [1e3 * s.preparation_time for s in samples],
             "iterations": [s.command.iterations for s in samples],

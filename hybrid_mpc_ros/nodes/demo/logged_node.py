@@ -39,10 +39,13 @@ class _PlantLogger:
         self._impulses = np.zeros((self._count, len(scenario.mechanism.contacts)))
         self._events: list[ContactEvent] = []
         self._time = self._reported = 0.0
+        self._disturbances: list[float] = []
+        self._sent = False
 
     def add(self, piece: "Slice") -> None:
-        if len(self._x) > self._count:
+        if self._sent:
             return
+        self._disturbances = list(piece.plant.disturbed)
         self._time += piece.duration  # The plant's own time starts anew when a user resets it.
         samples = self._time / self._sample_time + 1e-6
         self._events += piece.events
@@ -54,18 +57,24 @@ class _PlantLogger:
         while len(self._x) <= samples:
             self._x.append(piece.plant.state)
         if len(self._x) > self._count:
-            self._pipe.send(("plant", self._result(piece)))
+            self.finish()
         elif self._time >= self._reported:
             self._pipe.send(("time", self._time))
             self._reported += PROGRESS_PERIOD
 
-    def _result(self, piece: "Slice") -> dict[str, Any]:
+    def finish(self) -> None:
+        """Send what there is, once."""
+        if not self._sent:
+            self._sent = True
+            self._pipe.send(("plant", self._result()))
+
+    def _result(self) -> dict[str, Any]:
         return {
             "x": np.array(self._x[: self._count]),
             "u": np.array(self._u[: self._count]),
             "impulses": self._impulses,
             "events": self._events,
-            "disturbances": list(piece.plant.disturbed),
+            "disturbances": self._disturbances,
         }
 
 
@@ -88,13 +97,16 @@ def _controller_side(samples: list["Sample"], duration: float) -> dict[str, Any]
         "preparation_time": np.array([sample.preparation_time for sample in samples]),
         "dropped": sum(sample.dropped for sample in samples),
         "reference": reference,
+        "stopped": next((f"at {s.t:g} s: {s.stopped}" for s in samples if s.stopped), ""),
     }
 
 
 def _run_controller(pipe: Connection, duration: float, ros_args: list[str]) -> None:
     samples: list[Sample] = []
+    node = None
 
     def create() -> Any:
+        nonlocal node
         from hybrid_mpc_ros.nodes.controller.node import ControllerNode
 
         node = ControllerNode(on_sample=samples.append)
@@ -104,11 +116,15 @@ def _run_controller(pipe: Connection, duration: float, ros_args: list[str]) -> N
         return node
 
     run_node(create, ros_args)
-    pipe.send(("samples", _controller_side(samples, duration)))
+    assert node is not None
+    pipe.send(("samples", _controller_side(samples, duration) | {"estimates": node.estimates}))
 
 
 def _run_simulator(pipe: Connection, duration: float, ros_args: list[str]) -> None:
+    logger: _PlantLogger
+
     def create() -> Any:
+        nonlocal logger
         from hybrid_mpc_ros.nodes.simulator.node import SimulatorNode
 
         node = SimulatorNode(on_slice=lambda piece: logger.add(piece))
@@ -117,6 +133,7 @@ def _run_simulator(pipe: Connection, duration: float, ros_args: list[str]) -> No
         return node
 
     run_node(create, ros_args)
+    logger.finish()
 
 
 def main(role: str, descriptor: str, duration: str, *ros_args: str) -> None:

@@ -16,6 +16,7 @@ from hybrid_mpc_ros.scenario import Scenario
 NAMESPACE = "sim"
 LONGEST_SILENCE = 60.0
 """Seconds after which two nodes that are ready, but get nowhere, are given up."""
+_HALVES = {"plant": "simulator", "samples": "controller"}
 _DEAF = "the nodes do not hear each other; is UDP on the loopback interface blocked?"
 
 
@@ -50,6 +51,7 @@ class Demo(ExitStack):
         super().__init__()
         self._scenario, self._environment, self._gui = scenario, environment, gui
         self._roles: dict[Connection, str] = {}
+        self.interrupted = False
 
     def __enter__(self) -> "Demo":
         algorithm = self._scenario.settings.controller.algorithm
@@ -61,24 +63,43 @@ class Demo(ExitStack):
             )
             # Compiling may take long, and the first to be ready waits for the other.
             for _ in self._roles:
-                self._receive("ready", timeout=None)
+                self._receive({"ready"}, timeout=None)
             started.pop_all()
         return self
 
     def run(self, show: Callable[[float], None]) -> RunLog:
-        """Activate the controller, and wait for the scenario's end while `show` hears its time."""
+        """Activate the controller, and wait for the scenario's end while `show` hears its time.
+
+        Ctrl-C ends the run early, and sets `interrupted`.
+        """
         to_controller = next(pipe for pipe, role in self._roles.items() if role == "controller")
         with suppress(ConnectionError):  # Reading will tell why it has ended.
             to_controller.send("go")
-        plant = self._receive("plant", LONGEST_SILENCE, show)
-        show(self._scenario.settings.simulation.duration)
+        halves: dict[str, Any] = {}
+        try:
+            halves["plant"] = self._receive({"plant"}, LONGEST_SILENCE, show)[1]
+            show(self._scenario.settings.simulation.duration)
+        except KeyboardInterrupt:
+            self.interrupted = True
         # Together, or the one that is left would warn that the other has fallen silent.
         self._controller.terminate()
         self._simulator.terminate()
-        self._roles = {pipe: role for pipe, role in self._roles.items() if role == "controller"}
-        samples = self._receive("samples", LONGEST_SILENCE)
-        # The plant has a row for every tick, and the log for those that were not dropped.
+        while missing := {kind for kind in _HALVES if kind not in halves}:
+            senders = [_HALVES[kind] for kind in missing]
+            self._roles = {pipe: role for pipe, role in self._roles.items() if role in senders}
+            kind, halves[kind] = self._receive(missing, LONGEST_SILENCE)
+        log = self._joined(halves["plant"], halves["samples"])
+        if self.interrupted and not len(log.times):
+            raise KeyboardInterrupt
+        return log
+
+    def _joined(self, plant: dict[str, Any], samples: dict[str, Any]) -> RunLog:
+        """The plant has a row for every tick, and the log for those that were not dropped."""
         rows = np.rint(samples["times"] / self._scenario.problem.grid.sample_time).astype(int)
+        rows = rows[rows < len(plant["u"])]
+        for key, value in samples.items():
+            if isinstance(value, np.ndarray):
+                samples[key] = value[: len(rows)]
         return RunLog(
             x=plant.pop("x")[rows],
             u=plant.pop("u")[rows],
@@ -105,17 +126,20 @@ class Demo(ExitStack):
         return process
 
     def _receive(
-        self, wanted: str, timeout: float | None, show: Callable[[float], None] = lambda t: None
-    ) -> Any:
-        """The content of the next message of the kind `wanted`, from either node."""
+        self,
+        wanted: set[str],
+        timeout: float | None,
+        show: Callable[[float], None] = lambda t: None,
+    ) -> tuple[str, Any]:
+        """The kind and content of the next message of a `wanted` kind, from either node."""
         while ready := wait(list(self._roles), timeout):
             pipe: Any = ready[0]
             try:
                 kind, content = pipe.recv()
             except (EOFError, ConnectionError):
                 kind, content = "error", RunError(f"the {self._roles[pipe]} node has ended early")
-            if kind == wanted:
-                return content
+            if kind in wanted:
+                return kind, content
             if kind == "error":
                 raise content
             if kind == "time":

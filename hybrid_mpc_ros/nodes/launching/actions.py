@@ -3,8 +3,9 @@
 import sys
 import time
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any
 
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, Shutdown
 from launch_ros.actions import Node
@@ -12,7 +13,10 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from hybrid_mpc_ros.errors import InputError, RunError, refuse_typos
 from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters, SimulatorParameters
-from hybrid_mpc_ros.nodes.common.topics import frame_prefix
+from hybrid_mpc_ros.nodes.common.topics import COMMANDS, JOINT_STATES, frame_prefix
+
+if TYPE_CHECKING:
+    from hybrid_mpc_ros.scenario import Scenario
 
 PACKAGE = "hybrid_mpc_ros"
 _FIELDS = {**ControllerParameters.model_fields, **SimulatorParameters.model_fields}
@@ -41,8 +45,17 @@ def common_arguments(namespace: str) -> list[DeclareLaunchArgument]:
         parameter_argument("scenario"),
         parameter_argument("algorithm"),
         DeclareLaunchArgument(
-            "namespace", default_value=namespace, description="The namespace of all nodes."
+            "namespace",
+            default_value=namespace,
+            description="Of all nodes. Without a leading slash, it lies in the enclosing one.",
         ),
+        DeclareLaunchArgument(
+            "state_topic", default_value=JOINT_STATES, description="Where the joint states are."
+        ),
+        DeclareLaunchArgument(
+            "command_topic", default_value="auto", description="Where the commands go."
+        ),
+        parameter_argument("frame_prefix"),
         switch("use_sim_time", "Run on /clock."),
         switch("rviz", "Open RViz."),
         switch("robot_state_publisher", "Publish the robot's description and frames."),
@@ -60,17 +73,20 @@ class Launch:
     def __init__(self, arguments: Mapping[str, str]) -> None:
         refuse_typos("argument", arguments, _FIELDS, fold=str.lower)
         self._arguments = arguments
-        self._namespace = "/" + arguments["namespace"].strip("/")
+        # PushRosNamespace leaves its namespace among the arguments.
+        whole = PurePosixPath("/", arguments.get("ros_namespace", ""), arguments["namespace"])
+        self._namespace = "/" + str(whole).strip("/")
 
     def is_set(self, name: str) -> bool:
         return self._arguments[name].lower() == "true"
 
     def node(self, executable: str, *from_arguments: str, **parameters: Any) -> Node:
         """One of our two nodes. The launch ends when it does."""
-        for name in "scenario", *from_arguments:
+        for name in "scenario", "frame_prefix", *from_arguments:
             parameters[name] = self._value(name)
         environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-        return self._node(PACKAGE, executable, parameters, on_exit=_end, additional_env=environment)
+        words = [PACKAGE, executable]
+        return self._ours(executable, words, parameters, on_exit=_end, additional_env=environment)
 
     def observers(self, state_publisher: bool) -> list[ExecuteProcess]:
         """The recorder, robot_state_publisher and RViz, if asked for. Their end stops no robot."""
@@ -81,10 +97,9 @@ class Launch:
             return actions
 
         from hybrid_mpc_ros.nodes.launching.rviz import rviz_config
-        from hybrid_mpc_ros.scenario import load_scenario
 
-        mechanism = load_scenario(self._arguments["scenario"]).mechanism
-        prefix = frame_prefix(self._namespace)
+        mechanism = self._scenario.mechanism
+        prefix = frame_prefix(self._namespace, self._arguments["frame_prefix"])
         if state_publisher:
             robot = {"robot_description": _text(mechanism.urdf), "frame_prefix": _text(prefix)}
             actions.append(self._node("robot_state_publisher", "robot_state_publisher", robot))
@@ -93,12 +108,35 @@ class Launch:
             actions.append(self._node("rviz2", "rviz2", {}, arguments=arguments))
         return actions
 
-    def _node(self, package: str, executable: str, parameters: dict[str, Any], **more: Any) -> Node:
+    @cached_property
+    def _scenario(self) -> "Scenario":
+        from hybrid_mpc_ros.scenario import load_scenario
+
+        return load_scenario(self._arguments["scenario"])
+
+    @cached_property
+    def _remappings(self) -> list[tuple[str, str]]:
+        pairs = [(JOINT_STATES, self._arguments["state_topic"])]
+        if (commands := self._arguments["command_topic"]) != "auto":
+            pairs.append((COMMANDS[self._scenario.robot.interface], commands))
+        return [(ours, theirs) for ours, theirs in pairs if ours != theirs]
+
+    def _ours(self, label: str, words: list[str], parameters: dict[str, Any], **more: Any) -> Node:
+        """A module of ours, run by the Python that has imported us, however we were installed."""
+        arguments = ["-m", *words]
+        return self._node(
+            None, sys.executable, parameters, arguments=arguments, exec_name=label, **more
+        )
+
+    def _node(
+        self, package: str | None, executable: str, parameters: dict[str, Any], **more: Any
+    ) -> Node:
         return Node(
             package=package,
             executable=executable,
             namespace=self._namespace,
             parameters=[{**parameters, "use_sim_time": self.is_set("use_sim_time")}],
+            remappings=self._remappings,
             output="screen",
             **more,
         )
@@ -117,10 +155,7 @@ class Launch:
         bag = (dated if self.is_set("record") else Path(self._arguments["record"])).expanduser()
         if bag.exists():
             raise InputError(f"{bag} is from an earlier run; choose another folder to record to")
-        command = [sys.executable, "-m", f"{PACKAGE}.nodes.recorder", str(bag.absolute())]
-        command += ["--ros-args", "-r", f"__ns:={self._namespace}"]
-        command += ["-p", f"use_sim_time:={self.is_set('use_sim_time')}"]
-        return ExecuteProcess(cmd=command, name="recorder", output="screen")
+        return self._ours("recorder", [f"{PACKAGE}.nodes.recorder", str(bag.absolute())], {})
 
 
 def _text(text: str) -> ParameterValue:
