@@ -3,8 +3,8 @@
     python benchmarks/soak.py --minutes 10
 
 Both nodes run as processes. This one stands between them: it drops 10% of the states, and every
-few seconds it starts a fault. It exits with 1 after a bad command, a crash, a fault from which the
-controller did not come back, or 20 MB of growth after the warm-up. Linux only.
+few seconds it starts a fault. It exits with 1 after a bad command, a crash, a stop by the
+watchdog, a fault from which the controller did not come back, or 20 MB of growth after the warm-up.
 """
 
 import argparse
@@ -66,7 +66,7 @@ class Soak:
         self.node = node = rclpy.create_node("soak", namespace="sim")
         self._true_states = PolledSubscription(node, JointState, "true_states")
         self._commands = PolledSubscription(
-            node, Float64MultiArray, topics.COMMANDS, QoSProfile(depth=5000)
+            node, Float64MultiArray, topics.COMMANDS["effort"], QoSProfile(depth=5000)
         )
         self._reports = PolledSubscription(node, DiagnosticArray, topics.DIAGNOSTICS)
         self._states = node.create_publisher(JointState, topics.JOINT_STATES, 10)
@@ -77,6 +77,7 @@ class Soak:
         self.controller = running.enter_context(self._process("controller"))
         self.commands = self.bad_commands = 0
         self.status, self.tracked_at = "", -math.inf
+        self.watchdog_stops: set[str] = set()
         self.restart_simulator()
 
     def relay(self, duration: float, corrupt: Any = lambda message: None) -> None:
@@ -94,6 +95,8 @@ class Soak:
                 self.bad_commands += not (u.shape == limit.shape and (abs(u) <= limit).all())
             for item in self._reports.take():
                 self.status = item.message.status[0].message
+                if self.status.startswith("stopped") and "no fresh" not in self.status:
+                    self.watchdog_stops.add(self.status)
                 if self.status == "tracking":
                     self.tracked_at = item.received
 
@@ -180,6 +183,7 @@ def soak_for(soak: Soak, duration: float) -> dict[str, Any]:
         "bad_commands": soak.bad_commands,
         "crashed": soak.controller.poll() is not None,
         "faults": injected,
+        "watchdog_stops": sorted(soak.watchdog_stops),
         "not_tracking_again_within_2_s": stuck,
         "memory_mb": round(max(memory, default=0), 1),
         "growth_mb": round(max(memory) - memory[0], 1) if memory else None,
@@ -201,7 +205,7 @@ def main() -> int:
         result = soak_for(Soak(args.scenario, environment, running), 60 * args.minutes)
     print(json.dumps(result, indent=2))
     failed = result["bad_commands"] or result["crashed"] or result["not_tracking_again_within_2_s"]
-    return int(bool(failed or result["growth_mb"] >= MOST_GROWTH_MB))
+    return int(bool(failed or result["watchdog_stops"] or result["growth_mb"] >= MOST_GROWTH_MB))
 
 
 if __name__ == "__main__":

@@ -15,8 +15,9 @@ from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 
+from hybrid_mpc_ros.nodes.common import topics
+from hybrid_mpc_ros.nodes.common.commands import message_type, read_command
 from hybrid_mpc_ros.nodes.common.messages import to_stamp, trajectory
 from hybrid_mpc_ros.nodes.controller.node import ControllerNode
 from hybrid_mpc_ros.nodes.demo.isolation import private_network
@@ -141,8 +142,9 @@ class Bench:
         self.samples, self.errors = [], []
         self.now = 100.0
         self.period = scenario.problem.grid.sample_time
+        drive = scenario.robot.interface
         self.plant = make_plant(scenario, "pybullet")
-        self.commands = graph.listen(Float64MultiArray, "effort_controller/commands")
+        self.commands = graph.listen(message_type(drive), topics.COMMANDS[drive])
         self.diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
         parameters = {"scenario": str(scenario.path), "use_sim_time": True, **parameters}
         self.node = graph.add(ControllerNode, self.samples.append, **parameters)
@@ -187,13 +189,17 @@ class Bench:
         return self.samples[first:]
 
     def step(self):
-        seen, sent = len(self.samples), self.samples[-1].command.u.tolist()
+        seen, sent = len(self.samples), self.samples[-1].command.command
         if not self.dry:
-            self.graph.wait(lambda: self.commands and list(self.commands[-1].data) == sent)
+            self.graph.wait(lambda: self.commands and np.array_equal(self.sent()[-1], sent))
         self.tick(None if self.dry else sent)
         self.graph.wait(lambda: len(self.samples) > seen)
         sample = self.samples[-1]
         self.errors.append(self.plant.state[2] - sample.reference.at(sample.t)[2])
+
+    def sent(self, last=1):
+        """The last commands on the topic."""
+        return np.array([read_command(self.scenario.robot, m) for m in self.commands[-last:]])
 
     def wheel_error(self, last):
         """The RMS error of the wheel over the `last` seconds."""

@@ -1,5 +1,5 @@
 # An example of the controller manager's parameters, for the robot of the scenario finger_wheel.
-# The two controllers give the topics joint_states and effort_controller/commands.
+# Start the broadcaster, and the one controller that the scenario's drive.interface names.
 
 controller_manager:
   ros__parameters:
@@ -8,6 +8,10 @@ controller_manager:
       type: joint_state_broadcaster/JointStateBroadcaster
     effort_controller:
       type: forward_command_controller/ForwardCommandController
+    position_controller:
+      type: forward_command_controller/ForwardCommandController
+    velocity_controller:
+      type: forward_command_controller/ForwardCommandController
 
 # Every joint of the scenario needs a position, the passive ones too.
 joint_state_broadcaster:
@@ -15,8 +19,16 @@ joint_state_broadcaster:
     joints: [finger_joint_1, finger_joint_2, wheel_joint]
     interfaces: [position, velocity]
 
-# It applies its last command for ever: the drives need a timeout of their own.
+# Each applies its last command for ever: the drives need a timeout of their own.
 effort_controller:
   ros__parameters:
     interface_name: effort
     joints: [finger_joint_1, finger_joint_2]  # in the order of the scenario's robot.actuated
+position_controller:
+  ros__parameters:
+    interface_name: position
+    joints: [finger_joint_1, finger_joint_2]
+velocity_controller:
+  ros__parameters:
+    interface_name: velocity
+    joints: [finger_joint_1, finger_joint_2]

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import select
 import signal
 import subprocess
@@ -54,3 +55,19 @@ def test_no_process_outlives_an_interrupted_demo(tmp_path, number, status):
     for ending in endings:
         assert select.select([ending], [], [], 60)[0]
         os.close(ending)
+
+
+def test_ctrl_c_leaves_the_results_of_the_part_that_ran(tmp_path):
+    command = [sys.executable, "-m", "hybrid_mpc_ros", "demo", "--duration=600", "--out=run"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as demo:
+        try:
+            assert any(re.search(r"\| [1-9][\d.]*/600", line) for line in demo.stderr)
+            demo.send_signal(signal.SIGINT)
+            assert "Traceback" not in demo.stderr.read()
+            assert demo.wait() == 130
+        finally:
+            demo.kill()
+    written = {path.name for path in (tmp_path / "run").iterdir()}
+    assert written == {"bag", "report.html", "run.png", "summary.json"}
+    summary = json.loads((tmp_path / "run" / "summary.json").read_text())
+    assert (summary["error"], summary["samples"] > 0) == ("interrupted", True)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from ros_bench import Bench, values
+from ros_bench import values
 
 from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.controller.node import ControllerNode
@@ -24,7 +24,7 @@ def table(heading, page="topics.md"):
     return [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines]
 
 
-def test_the_topics_and_services_are_those_of_the_nodes(graph):
+def test_the_topics_and_services_are_those_of_the_nodes(graph, variant):
     def interface(node):
         entries = [("publishes", p.topic_name, p.msg_type) for p in node.publishers]
         entries += [("subscribes", s.topic_name, s.msg_type) for s in node.subscriptions]
@@ -34,10 +34,16 @@ def test_the_topics_and_services_are_those_of_the_nodes(graph):
             if not kind_name.startswith(OF_EVERY_NODE) and (role, name) != ("subscribes", "/clock"):
                 yield [name.removeprefix("/robot/"), role, kind_name]
 
-    controller = graph.add(ControllerNode, namespace="robot", autostart=False)
-    simulator = graph.add(SimulatorNode, namespace="robot", use_sim_time=True)
-    for heading, node in ("Controller topics", controller), ("Simulator topics", simulator):
-        assert sorted(row[:3] for row in table(heading)) == sorted(interface(node))
+    found = {"Controller topics": set(), "Simulator topics": set()}
+    for drive in topics.COMMANDS:
+        common = {"namespace": "robot", "scenario": str(variant(drive={"interface": drive}).path)}
+        controller = graph.add(ControllerNode, autostart=False, autoconfigure=True, **common)
+        simulator = graph.add(SimulatorNode, use_sim_time=True, **common)
+        for entries, node in zip(found.values(), (controller, simulator), strict=True):
+            entries.update(map(tuple, interface(node)))
+            graph.remove(node)
+    for heading, entries in found.items():
+        assert {tuple(row[:3]) for row in table(heading)} == entries
 
 
 @pytest.mark.parametrize(
@@ -54,9 +60,12 @@ def test_the_parameters_are_those_of_the_nodes(graph, heading, kind):
     assert table(heading) == declared
 
 
-def test_the_keys_of_the_diagnostics_are_those_that_come(graph, paper_scenario):
-    status = Bench(graph, paper_scenario).start().wait_for_mode("tracking")
-    assert [row[0] for row in table("Diagnostics")] == list(values(status))
+def test_the_keys_of_the_diagnostics_are_those_that_come(bench):
+    keys = list(values(bench.start().wait_for_mode("tracking")))
+    *plain, estimates = [row[0] for row in table("Diagnostics")]
+    assert (keys[: len(plain)], estimates) == (plain, "estimated KIND NAME")
+    kinds = {key.split()[1] for key in keys[len(plain) :]}
+    assert kinds == {row[0] for row in table("What is estimated", "estimation.md")}
 
 
 def test_every_mode_is_explained():
@@ -72,9 +81,11 @@ def test_the_launch_arguments_are_those_of_the_files(name):
     assert documented == [argument.name for argument in arguments]
 
 
-def test_the_ros2_control_example_fits_the_default_scenario(benchmark_scenario):
+@pytest.mark.parametrize("drive", ["effort", "position", "velocity"])
+def test_the_ros2_control_example_fits_the_default_scenario(benchmark_scenario, drive):
     example = yaml.safe_load((ROOT / "config" / "ros2_control" / "controllers.yaml").read_text())
-    commanded = example[topics.COMMANDS.removesuffix("/commands")]["ros__parameters"]
+    commanded = example[topics.COMMANDS[drive].removesuffix("/commands")]["ros__parameters"]
     measured = example["joint_state_broadcaster"]["ros__parameters"]
+    assert commanded["interface_name"] == drive
     assert tuple(commanded["joints"]) == benchmark_scenario.actuated
     assert set(measured["joints"]) == set(benchmark_scenario.joints)

@@ -1,21 +1,26 @@
 """The overlay of a plan, the camera, and what a long plot keeps."""
 
+import dataclasses
 import math
 
 import numpy as np
 import pytest
 import urdfs
 from matplotlib.figure import Figure
+from PIL import Image, ImageColor
 from urdfs import X, Y, Z, body, inertial, robot
 
 from hybrid_mpc_ros import load_scenario
+from hybrid_mpc_ros.experiments import simulate
 from hybrid_mpc_ros.ocp import Plan
+from hybrid_mpc_ros.plotting import panels
 from hybrid_mpc_ros.plotting.panels import thinned
 from hybrid_mpc_ros.plotting.robot_drawing import RobotDrawing
+from hybrid_mpc_ros.plotting.run_figure import save_figure
 from hybrid_mpc_ros.scenario import shipped_scenarios
 from hybrid_mpc_ros.scenario.tracked import targets_of
 from hybrid_mpc_ros.scene.overlay import OverlayBuilder
-from hybrid_mpc_ros.scene.visuals import camera_axes
+from hybrid_mpc_ros.scene.visuals import RED, camera_axes
 from hybrid_mpc_ros.utils.arrays import Series
 
 
@@ -97,3 +102,26 @@ def test_no_stick_joins_a_robots_base_to_an_object(tmp_path):
     RobotDrawing(urdfs.load(tmp_path, urdf, ["arm_joint"]).mechanism).draw(axes, np.zeros(2))
     [stick] = axes.collections[-1].get_segments()
     assert stick == pytest.approx(np.array([[0, 0], [0, 0.3]]), abs=0.01)
+
+
+@pytest.mark.parametrize("length", [3, 12, 25, 60])
+def test_a_legend_never_covers_its_title(length):
+    times = np.arange(3.0)
+    signals = {letter * length: Series(times, times) for letter in "abcd"}
+    with panels.styled_figure(9, 2) as figure:
+        axes = figure.subplots()
+        panels.plot_signals(axes, "Normal impulse in each sample (N s)", signals)
+        figure.draw_without_rendering()
+        title = axes._left_title.get_window_extent()
+        assert not axes.get_legend().get_window_extent().overlaps(title)
+
+
+def test_failed_samples_are_marked(paper_scenario, tmp_path):
+    scenario = paper_scenario.with_settings({"simulation": {"duration": 1}})
+    log, red = simulate(scenario), []
+    for ok in log.ok, np.arange(10) < 5:
+        save_figure(scenario, dataclasses.replace(log, ok=ok), tmp_path / "run.png")
+        with Image.open(tmp_path / "run.png") as image:
+            pixels = np.asarray(image.convert("RGB"))
+        red.append((pixels == ImageColor.getrgb(RED)).all(axis=2).sum())
+    assert red[0] == 0 < red[1]

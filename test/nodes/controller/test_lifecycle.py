@@ -2,6 +2,8 @@
 
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.node import Node
 from ros_bench import HOLDS_THE_START, Bench, joint_state, values
@@ -20,8 +22,8 @@ def test_it_waits_for_a_subscriber(graph, benchmark_scenario, recording):
     node = graph.add(ControllerNode, samples.append)
     if recording:
         recorder = graph.add(Node, topics.RECORDER_NODE)
-        recorder.create_subscription(Float64MultiArray, topics.COMMANDS, print, 1)
-        graph.wait(lambda: node.count_subscribers(topics.COMMANDS))
+        recorder.create_subscription(Float64MultiArray, topics.COMMANDS["effort"], print, 1)
+        graph.wait(lambda: node.count_subscribers(topics.COMMANDS["effort"]))
     reports = graph.listen(DiagnosticArray, "/diagnostics")
     states = graph.speak(JointState, "joint_states")
     graph.wait(
@@ -125,3 +127,17 @@ def test_a_failed_configure_says_why_and_can_be_mended(graph, capfd):
     assert "missing.yaml" in capfd.readouterr().err
     assert graph.set_parameter("scenario", "finger_wheel").successful
     assert graph.change_state("configure")
+
+
+@pytest.mark.parametrize("number", [0, Transition.TRANSITION_DEACTIVATE, 200])
+def test_an_invalid_transition_by_id_never_reaches_rclpy(graph, capfd, number):
+    graph.add(ControllerNode, autostart=False)
+
+    def request(number):
+        change = Transition(id=number)
+        return graph.call(ChangeState, "/hybrid_mpc/change_state", transition=change).success
+
+    assert not request(number)
+    assert f"refused the transition {number}" in capfd.readouterr().err
+    assert request(Transition.TRANSITION_CONFIGURE)
+    assert graph.state() == "inactive"

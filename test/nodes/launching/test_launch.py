@@ -1,4 +1,4 @@
-"""The launch files, with the real launch_ros and the package as colcon has built it."""
+"""The launch files, with the real launch_ros."""
 
 import signal
 import subprocess
@@ -10,7 +10,9 @@ from diagnostic_msgs.msg import DiagnosticArray
 from ros_bench import PATIENCE, joint_state
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
+from visualization_msgs.msg import MarkerArray
 
+from hybrid_mpc_ros.experiments.report import read_recording
 from hybrid_mpc_ros.utils.packages import share_folder
 
 pytest.importorskip("launch_ros", reason="launch_ros is not installed; it comes with ROS 2")
@@ -18,23 +20,15 @@ RUN_LAUNCH_FILE = """
 import sys
 from launch import LaunchDescription, LaunchService
 from launch.actions import IncludeLaunchDescription
+from launch_ros.actions import PushRosNamespace
 
 service = LaunchService(noninteractive=True)
 arguments = [word.split(":=") for word in sys.argv[2:]]
+enclosing = [PushRosNamespace(value) for name, value in arguments if name == "inside"]
 include = IncludeLaunchDescription(sys.argv[1], launch_arguments=arguments)
-service.include_launch_description(LaunchDescription([include]))
+service.include_launch_description(LaunchDescription([*enclosing, include]))
 sys.exit(service.run())
 """
-
-
-@pytest.fixture(autouse=True)
-def built():
-    from ament_index_python import PackageNotFoundError, get_package_prefix
-
-    try:
-        get_package_prefix("hybrid_mpc_ros")
-    except (PackageNotFoundError, OSError):
-        pytest.skip("launch_ros finds nodes in a workspace: run colcon build, and source it")
 
 
 @contextmanager
@@ -90,3 +84,17 @@ def test_a_misspelt_argument_starts_nothing(graph, typo, capfd):
     with launched(graph, "hardware", typo) as launch:
         assert launch.wait(PATIENCE) == 1
     assert "did you mean" in "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize(("prefix", "frame"), [("auto", "lab/sim/world"), ("none", "world")])
+def test_an_enclosing_namespace_and_other_topics_are_respected(graph, tmp_path, prefix, frame):
+    states = graph.listen(JointState, "/lab/sim/arm/measured")
+    commands = graph.listen(Float64MultiArray, "/motors")
+    markers = graph.listen(MarkerArray, "/lab/sim/hybrid_mpc/markers")
+    arguments = "inside:=lab state_topic:=arm/measured command_topic:=/motors frame_prefix:="
+    with launched(graph, "sim", *(arguments + prefix).split(), f"record:={tmp_path / 'bag'}"):
+        graph.wait(lambda: states and len(commands) > 300 and markers)
+    assert markers[-1].markers[-1].header.frame_id == frame
+    recording = read_recording(tmp_path / "bag")
+    assert (recording.namespace, len(recording.positions)) == ("/lab/sim", 3)
+    assert list(recording.commands) == ["finger_joint_1", "finger_joint_2"]

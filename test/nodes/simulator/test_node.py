@@ -14,6 +14,7 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import SetBool, Trigger
 
 from hybrid_mpc_ros.nodes.common import topics
+from hybrid_mpc_ros.nodes.common.commands import message_type, write_command
 from hybrid_mpc_ros.nodes.simulator import sim_clock
 from hybrid_mpc_ros.nodes.simulator.node import SimulatorNode
 from hybrid_mpc_ros.utils.message_fields import seconds
@@ -144,3 +145,20 @@ def test_two_namespaces_share_one_clock_and_nothing_else(graph):
 def test_any_link_name_gives_a_valid_topic(graph, contact, topic):
     publisher = graph.node.create_publisher(WrenchStamped, topics.contact_wrench(contact), 1)
     assert publisher.topic_name == f"/contact_wrench/{topic}"
+
+
+@pytest.mark.parametrize("drive", ["position", "velocity", "impedance"])
+def test_it_plays_each_drive(graph, variant, drive):
+    scenario = variant(drive={"interface": drive, "compensates_gravity": True})
+    states = graph.listen(JointState, "joint_states")
+    graph.add(SimulatorNode, scenario=str(scenario.path), state_rate=100)
+    commands = graph.speak(message_type(drive), topics.COMMANDS[drive])
+    wanted = [-0.1, START[1] - 0.1]
+    command = np.array([wanted, [0, 0], [0, 0]] if drive == "impedance" else wanted)
+    message = write_command(scenario.robot, command, 0.0)
+    field = "velocity" if drive == "velocity" else "position"
+    graph.wait(
+        lambda: states and np.allclose(getattr(states[-1], field)[:2], wanted, atol=1e-3),
+        each_time=lambda: commands.publish(message),
+    )
+    assert np.abs(states[-1].effort).max() <= 15

@@ -1,0 +1,64 @@
+"""The controller node with each drive, and with a robot that does not respond."""
+
+import copy
+
+import numpy as np
+import pytest
+from ros_bench import TRACKS, Bench, values
+
+from hybrid_mpc_ros.safety import Mode
+
+
+@pytest.mark.parametrize("drive", ["position", "velocity", "impedance"])
+def test_each_drive_turns_the_wheel_by_its_topic_and_stops_in_its_way(graph, variant, capfd, drive):
+    bench = Bench(graph, variant(drive={"interface": drive})).start()
+    assert ("keeps moving" in capfd.readouterr().err) == (drive == "velocity")
+    assert {sample.command.mode for sample in bench.run(1.5)} == {Mode.TRACKING}
+    assert bench.wheel_error(0.5) < 2 * TRACKS
+    assert graph.node.count_publishers("effort_controller/commands") == 0
+    last = bench.samples[-1].command.command
+    stop = {"position": last, "velocity": [0, 0], "impedance": [last[0], [0, 0], [0, 0]]}[drive]
+    assert graph.change_state("deactivate")
+    graph.wait(lambda: len(bench.commands) > len(bench.samples))
+    assert bench.sent()[-1] == pytest.approx(np.array(stop))
+
+
+def test_a_stop_and_the_next_start_keep_to_the_rate_limit(graph, variant):
+    scenario = variant(drive={"effort_rate_limit": 20}, safety={"stop_command": "gravity"})
+    bench = Bench(graph, scenario).start()
+    bench.run(0.6)
+    assert graph.change_state("deactivate")
+    holding = scenario.robot.gravity_effort(bench.plant.state)
+    graph.wait(lambda: np.allclose(bench.sent()[-1], holding))
+    assert graph.change_state("activate")
+    bench.start().run(0.05)
+    assert np.abs(np.diff(bench.sent(1000), axis=0)).max() == pytest.approx(20 * bench.period)
+
+
+@pytest.mark.parametrize("fresh_stamps", [True, False])
+def test_repeated_states_stop_the_robot_unless_their_clock_stands_too(graph, variant, fresh_stamps):
+    bench = Bench(graph, variant(safety={"state_timeout": 5})).start()
+    bench.run(0.5)
+    frozen = []
+
+    def repeat(message):
+        frozen.append(message)
+        again = copy.deepcopy(frozen[0])
+        again.header = message.header if fresh_stamps else again.header
+        return [again]
+
+    bench.driver = repeat
+    assert (bench.run(1.0)[-1].command.mode is Mode.STOPPED) == fresh_stamps
+    if fresh_stamps:
+        assert "repeat" in bench.wait_for_mode("stopped").message
+        bench.driver = lambda message: [message]
+        assert not any(sample.command.command.any() for sample in bench.run(0.2))
+        assert graph.change_state("deactivate")
+        assert graph.change_state("activate")
+        assert bench.start().run(0.05)[-1].command.mode is Mode.TRACKING
+
+
+def test_a_dry_run_neither_stops_nor_learns(graph, benchmark_scenario):
+    bench = Bench(graph, benchmark_scenario, dry_run=True).start()
+    assert not any(sample.stopped for sample in bench.run(1.5))
+    assert not any("estimated" in key for key in values(bench.wait_for_mode("tracking")))
