@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from hybrid_mpc_ros.cli.main import parse
+from hybrid_mpc_ros.cli.entry_points import parse
 from hybrid_mpc_ros.experiments import Summary
 
 ROOT = Path(__file__).parents[1]

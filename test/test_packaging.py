@@ -101,7 +101,7 @@ def test_both_manifests_declare_every_import(installed):
     required = {re.match(r"[\w-]+", line)[0].lower() for line in wheel.requires}
     keys = {element.text for element in MANIFEST.findall("exec_depend")}
     recipes = re.findall(r"venv/bin/pip install[^`]*", (ROOT / "docs/install.md").read_text())
-    for module in imported_modules():
+    for module in imported_modules() - {"compression"}:  # Python has it from 3.14 on.
         distribution, key = LIBRARIES.get(module, (f"ros-{module.replace('_', '-')}", module))
         assert distribution in {None, *required}
         assert key in {None, PIP, *keys}

@@ -1,5 +1,6 @@
 """What was written for a release keeps working. Each has a folder in fixtures/releases."""
 
+import importlib.util
 import json
 import pkgutil
 import re
@@ -21,6 +22,10 @@ def each(pattern):
     paths = sorted(RELEASES.glob(f"*/{pattern}"))
     assert paths
     return pytest.mark.parametrize("path", paths, ids=lambda p: str(p.relative_to(RELEASES)))
+
+
+def can_import(name):
+    return ".launching" not in name or importlib.util.find_spec("launch_ros") is not None
 
 
 def accepts_the_calls_of(old, new):
@@ -48,6 +53,8 @@ def test_a_reordered_removed_or_required_parameter_is_a_break(new):
 @each("python.json")
 def test_every_released_name_has_its_attributes_and_takes_its_arguments(path):
     for name, members in json.loads(path.read_text()).items():
+        if not can_import(name):
+            continue
         now = describe(pkgutil.resolve_name(name))
         assert members.keys() <= now.keys(), name
         for member, parameters in members.items():
@@ -80,7 +87,7 @@ def test_the_manual_lists_every_exported_name():
     page = (ROOT / "docs" / "api.md").read_text("utf-8")
     rows = re.findall(r"^\| `(hybrid_mpc_ros[\w.]*)` \| ([^|]*) \|", page, re.MULTILINE)
     listed = {module: re.findall(r"`(\w+)`", names) for module, names in rows}
-    for module, names in listed.items():
-        assert all(hasattr(pkgutil.resolve_name(module), name) for name in names)
+    for module in filter(can_import, listed):
+        assert all(hasattr(pkgutil.resolve_name(module), name) for name in listed[module])
     for module, names in exported().items():
         assert set(names) == set(listed[module])

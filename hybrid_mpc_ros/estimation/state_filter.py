@@ -13,6 +13,8 @@ from hybrid_mpc_ros.utils.arrays import Array
 LEAST_GAIN = 0.4
 MEMORY = 50
 """Samples over which the variances are taken."""
+FIRST_SAMPLES = 5
+"""Those that show how large the noise is at all, before any counts as an outlier."""
 OUTLIER = 9.0
 """A square counts as at most this many variances."""
 RESOLUTION = 1e-4
@@ -25,7 +27,7 @@ class StateFilter:
         self._floor = (RESOLUTION * mechanism.scales.velocity) ** 2
         self._disagreement = self._floor.copy()
         self._innovation = np.zeros((2, len(self._floor)))
-        self._period = 1.0
+        self._period, self._seen = 1.0, 0
 
     @property
     def velocity_variance(self) -> Array:
@@ -38,8 +40,10 @@ class StateFilter:
         mean = self._mechanism.difference(q0, q1) / elapsed
         # Any mean velocity between the two is true to an impact at some time in between.
         outside = np.maximum(np.abs(mean - (v0 + v1) / 2) - np.abs(v1 - v0) / 4, 0)
-        square = np.minimum(2 * outside**2 + self._floor, OUTLIER * self._disagreement)
-        self._disagreement += (square - self._disagreement) / MEMORY
+        square, self._seen = 2 * outside**2 + self._floor, self._seen + 1
+        if self._seen > FIRST_SAMPLES:
+            square = np.minimum(square, OUTLIER * self._disagreement)
+        self._disagreement += (square - self._disagreement) / min(self._seen, MEMORY)
         self._period = elapsed
 
     def filtered(self, x: Array, predicted: Array) -> Array:

@@ -144,5 +144,5 @@ def _log(
         events=sorted(plant.take_events(), key=lambda event: event.time),
         disturbances=tuple(plant.disturbed),
         stopped=stopped,
-        estimates=controller.estimates,
+        estimates=getattr(controller, "estimates", {}),
     )

@@ -91,7 +91,7 @@ def mark_failures(axes: Axes, times: Array) -> None:
     """A tick along the top edge for each sample whose solve failed."""
     if len(times):
         edge = axes.get_xaxis_transform()
-        axes.vlines(times, 0.92, 1, transform=edge, color=RED, linewidth=1, label="failed solve")
+        axes.vlines(times, 0.92, 1, transform=edge, color=RED, linewidth=2, label="failed solve")
 
 
 def add_legend(axes: Axes) -> None:

@@ -65,6 +65,8 @@ class Supervisor:
         last_command: Array | None = None,
     ) -> None:
         self.controller = controller
+        # A controller of the user's own may have no more than the three calls and a sample time.
+        self._delay: float = controller.options.delay if hasattr(controller, "options") else 0.0
         self._robot, self._drive, self._sent = robot, drive_of(robot), CommandHistory()
         watched = settings.watchdog and robot.mechanism is not None
         self._watchdog = Watchdog(self._drive, settings.watchdog_tolerance) if watched else None
@@ -128,7 +130,7 @@ class Supervisor:
             return self._send(self._hold(x), x, Mode.HOLDING, "restarting the solver")
         result = self._solve(x, age, deadline)
         overrun = 0.0 if deadline is None else time.perf_counter() - deadline
-        acts = self._t + self.controller.options.delay
+        acts = self._t + self._delay
         if not (result.ok and np.isfinite(result.u).all()):
             # Too little time and a bad problem call for different fixes.
             why = "" if result.status.usable else f" ({result.status})"
@@ -209,7 +211,7 @@ class Supervisor:
         drive, robot, known = self._drive, self._robot, self.last_state
         if command.size:
             command = drive.limit(command, x, self._sent.last, self.controller.sample_time)
-            self._sent.add(self._t + self.controller.options.delay, command)
+            self._sent.add(self._t + self._delay, command)
         if u is None or not drive.is_servo:
             state = np.zeros(robot.states) if known is None else known
             u = drive.effort(command if command.size else None, state)

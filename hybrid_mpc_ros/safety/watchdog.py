@@ -10,6 +10,7 @@ from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.estimation.balance import WINDOW, Balance, Surfaces, cone_edges, explain
 from hybrid_mpc_ros.utils.arrays import Array, Mask
+from hybrid_mpc_ros.estimation.state_filter import StateFilter
 
 PATIENCE = 0.55
 """Seconds of wrong responses that end in a stop. A right one takes back half of its time."""
@@ -49,17 +50,22 @@ class Watchdog:
         self._floor += 1.5 * mechanism.dry_friction
         self._driven = np.isin(np.arange(len(mass)), mechanism.motors)
         self._objects = ~mechanism.moves_with_motors
+        self._sensors = StateFilter(mechanism)
         self.verdict = ""
         self.forgive()
 
     def forgive(self) -> None:
         """Forget what was seen so far, because the robot could not respond."""
         self._start: tuple[float, Array] | None = None
+        self._previous: tuple[float, Array] | None = None
         self._suspicion = 0.0
         self._charges: dict[str, Array] = {}
 
     def observe(self, time: float, x: Array, commands: CommandHistory) -> None:
         """Take in the state that was measured at `time`."""
+        if self._previous is not None and time > self._previous[0]:
+            self._sensors.observe(self._previous[1], x, time - self._previous[0])
+        self._previous = time, x
         began, start = self._start or (-np.inf, x)
         if 0 <= (duration := time - began) < WINDOW:
             return
@@ -114,8 +120,10 @@ class Watchdog:
         inertial = balance.mass @ balance.acceleration
         others = balance.residual + balance.motors - inertial
         allowed = self._floor + 0.4 * np.abs(told) + 0.15 * (np.abs(inertial) + np.abs(others))
-        if not still:  # An object may be jammed, held or far heavier than we think.
-            allowed[self._objects] = np.inf
+        if not still:
+            noise = balance.mass**2 @ self._sensors.velocity_variance
+            allowed += 3 * np.sqrt(noise) / balance.duration
+            allowed[self._objects] = np.inf  # One may be jammed, held or far heavier than we think.
         return told, balance.residual, self._tolerance * allowed
 
     def _servo_error(

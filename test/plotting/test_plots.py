@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import urdfs
 from matplotlib.figure import Figure
-from PIL import Image, ImageColor
+from PIL import Image
 from urdfs import X, Y, Z, body, inertial, robot
 
 from hybrid_mpc_ros import load_scenario
@@ -123,5 +123,5 @@ def test_failed_samples_are_marked(paper_scenario, tmp_path):
         save_figure(scenario, dataclasses.replace(log, ok=ok), tmp_path / "run.png")
         with Image.open(tmp_path / "run.png") as image:
             pixels = np.asarray(image.convert("RGB"))
-        red.append((pixels == ImageColor.getrgb(RED)).all(axis=2).sum())
+        red.append((np.abs(pixels - 255 * np.array(RED)) < 1).all(axis=2).sum())
     assert red[0] == 0 < red[1]

@@ -96,7 +96,7 @@ class Launch:
         if not (state_publisher or self.is_set("rviz")):
             return actions
 
-        from hybrid_mpc_ros.nodes.launching.rviz import rviz_config
+        from hybrid_mpc_ros.scene.rviz import rviz_config
 
         mechanism = self._scenario.mechanism
         prefix = frame_prefix(self._namespace, self._arguments["frame_prefix"])

@@ -11,8 +11,8 @@ from visualization_msgs.msg import Marker
 from hybrid_mpc_ros import load_scenario, make_controller
 from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.controller.markers import PlanMarkers
-from hybrid_mpc_ros.nodes.launching.rviz import rviz_config
 from hybrid_mpc_ros.scenario import shipped_scenarios
+from hybrid_mpc_ros.scene.rviz import rviz_config
 from hybrid_mpc_ros.utils.packages import share_folder
 
 HUB = np.array([1.5, 0, 1.0])

@@ -10,7 +10,7 @@ import sys
 import numpy as np
 import pytest
 
-from hybrid_mpc_ros.cli.main import COMMANDS
+from hybrid_mpc_ros.cli.entry_points import COMMANDS
 from hybrid_mpc_ros.cli.output import show, to_json
 from hybrid_mpc_ros.errors import InputError, RunError
 
