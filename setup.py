@@ -49,7 +49,7 @@ setup(
         "numba>=0.59",
         "numpy>=1.22",
         "pillow>=9.1",
-        "pin>=2.7",
+        "pin>=3.0",
         "pybullet",
         "pydantic>=2.7",
         "pyyaml",

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.urdf import NO_LIMIT
+from hybrid_mpc_ros.mechanics.urdf.xml import direction
 from hybrid_mpc_ros.utils.arrays import Array
 
 MAX_JOINTS = 50
@@ -45,10 +46,9 @@ class RigidBodies:
         self.velocity_limit = _limit(model.velocityLimit)
         self.effort_limit = _limit(model.effortLimit)
 
-        # Each joint's axis in its own frame. One half of the twist is the axis, the other is zero.
-        pin.forwardKinematics(model, self._data, np.zeros(model.nv))
-        twists = np.array([np.ravel(joint.S) for joint in list(self._data.joints)[1:]])
-        self.axes: Array = twists[:, :3] + twists[:, 3:]
+        axes = {joint.get("name"): joint.find("axis") for joint in robot.findall("joint")}
+        self.axes: Array = np.array([direction(axes[j], "xyz", "1 0 0") for j in self.joints])
+        """Each in its joint's own frame."""
 
     def inverse_dynamics(self, q: Array, v: Array, acceleration: Array) -> Array:
         """The efforts that give this acceleration, without damping, friction and contact."""

@@ -9,8 +9,8 @@ import numpy as np
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.estimation.balance import WINDOW, Balance, Surfaces, cone_edges, explain
-from hybrid_mpc_ros.utils.arrays import Array, Mask
 from hybrid_mpc_ros.estimation.state_filter import StateFilter
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 PATIENCE = 0.55
 """Seconds of wrong responses that end in a stop. A right one takes back half of its time."""
