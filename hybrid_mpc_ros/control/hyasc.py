@@ -14,7 +14,7 @@ class HyASC(SQPCCController):
         self._advanced_converged = status is Status.SOLVED
         self._build_qpcc(z, predicted, deadline)
         if self.options.feedback == "branch":
-            self._branch = self._qpcc.nearest_branch(z)
+            self._branch = self._qpcc.unpacked().nearest_branch(z)
 
     def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
         if self.options.feedback == "branch":

@@ -39,7 +39,7 @@ class SQPCCController(Controller):
 
     @property
     def qpcc(self) -> QPCC:
-        return replace(self._qpcc, x0=self._linearisation.initial_state(self._x))
+        return replace(self._qpcc.unpacked(), x0=self._linearisation.initial_state(self._x))
 
     def _start(self, x: Array, deadline: float | None) -> Array:
         deadline = self._before_build(deadline)

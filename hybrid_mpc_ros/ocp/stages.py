@@ -11,6 +11,9 @@ from hybrid_mpc_ros.ocp.problem import ControlProblem
 from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.utils.arrays import Array
 
+Y_WEIGHT = 1e-6
+"""Each step pays this times ‖y‖², because a sliding speed is unbounded without contact."""
+
 
 @dataclass(frozen=True, eq=False)
 class Stages:

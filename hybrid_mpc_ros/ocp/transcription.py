@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.mpcc import MPCC
-from hybrid_mpc_ros.ocp.linearisation import Y_WEIGHT
 from hybrid_mpc_ros.ocp.plan import Plan
 from hybrid_mpc_ros.ocp.problem import Constraint, ControlProblem
+from hybrid_mpc_ros.ocp.stages import Y_WEIGHT
 from hybrid_mpc_ros.ocp.system import nothing
 from hybrid_mpc_ros.utils.arrays import Array
 

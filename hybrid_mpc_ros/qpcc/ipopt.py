@@ -5,6 +5,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.qpcc.packed import PackedQPCC
 from hybrid_mpc_ros.qpcc.problem import QPCC
 from hybrid_mpc_ros.qpcc.solution import Multipliers, Status
 from hybrid_mpc_ros.qpcc.solver import EXACT, Solver, SolverOptions, has_passed
@@ -23,7 +24,8 @@ class IpoptSolver(Solver):
         self._program: SparseProgram | None = None
         self._solvers: dict[bool, ca.Function] = {}
 
-    def load(self, problem: QPCC, guess: Array) -> None:
+    def load(self, problem: QPCC | PackedQPCC, guess: Array) -> None:
+        problem = problem.unpacked() if isinstance(problem, PackedQPCC) else problem
         if self._program is None or not self._program.fits(problem):
             self._program, self._solvers = SparseProgram(problem, self._program), {}
         self._problem, self._guess = problem, guess.copy()

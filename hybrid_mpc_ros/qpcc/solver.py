@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.qpcc.packed import PackedQPCC
 from hybrid_mpc_ros.qpcc.problem import QPCC
 from hybrid_mpc_ros.qpcc.solution import Multipliers, Solution, Status
 from hybrid_mpc_ros.utils.arrays import Array, Mask
@@ -75,13 +76,13 @@ class Solver(ABC):
                 best = last
         return replace(best, iterations=iterations)
 
-    def follow(self, problem: QPCC, deadline: float | None = None) -> Status:
+    def follow(self, problem: QPCC | PackedQPCC, deadline: float | None = None) -> Status:
         """Solve a problem that differs little from the one just solved, from that solution."""
         self.load(problem, self.z.copy())
         return self.run(problem.x0, deadline)
 
     @abstractmethod
-    def load(self, problem: QPCC, guess: Array) -> None:
+    def load(self, problem: QPCC | PackedQPCC, guess: Array) -> None:
         """Take a problem and a starting point, and forget all earlier ones."""
 
     @abstractmethod

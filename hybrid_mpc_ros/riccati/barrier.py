@@ -9,7 +9,7 @@ Each loop runs over a block of rows in all stages at once, so that it becomes ve
 
 import math
 
-from hybrid_mpc_ros.riccati.jit import kernel
+from hybrid_mpc_ros.compiled.jit import kernel
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 
 PUSH = 0.3  # no slack starts below this times √μ
@@ -19,7 +19,7 @@ CONVEXITY = 0.95  # the share of the largest coupling that leaves a pair's block
 @kernel
 def blocks(n: Sizes, work: Workspace) -> tuple[int, int, int, int]:
     """In the flattened rows, where G, H and the relaxations begin, and how long each block is."""
-    stages = len(work.z)
+    stages = len(work.step)
     return n.bounds * stages, (n.bounds + n.pairs) * stages, n.rows * stages, n.pairs * stages
 
 
@@ -52,7 +52,7 @@ def mismatch(work: Workspace, i: int) -> float:
 @kernel
 def condense_rows(n: Sizes, work: Workspace, mu: float, delta: float, damping: float) -> None:
     """Eliminate each row's slack and multiplier from the Newton system."""
-    for i in range(n.rows * len(work.z)):
+    for i in range(n.rows * len(work.step)):
         s, multiplier = work.slack.flat[i], work.multiplier.flat[i]
         fixed = work.fixed.flat[i]
         inverse = 1.0 / (delta if fixed else s + (work.compliance.flat[i] + damping) * multiplier)
@@ -86,7 +86,7 @@ def condense_pairs(n: Sizes, work: Workspace, mu: float) -> None:
 @kernel
 def expand_rows(n: Sizes, work: Workspace, damping: float) -> None:
     """The steps of the slacks and multipliers that `condense_rows` eliminated."""
-    for i in range(n.rows * len(work.z)):
+    for i in range(n.rows * len(work.step)):
         change = work.change.flat[i]
         step = work.multiplier_step.flat[i] - work.own_weight.flat[i] * change
         move = change + mismatch(work, i) + (work.compliance.flat[i] + damping) * step
@@ -126,9 +126,8 @@ def take_step(n: Sizes, work: Workspace, length: float) -> None:
     The usual rule shortens the whole step for it. That takes half as many iterations again, and
     many more from a warm start.
     """
-    for k in range(len(work.z)):
-        for j in range(n.variables):
-            work.z[k, j] += length * work.z_step[k, j]
+    for i in range(work.z.size):
+        work.z.flat[i] += length * work.z_step.flat[i]
     for i in range(work.slack.size):
         s, multiplier = work.slack.flat[i], work.multiplier.flat[i]
         moved = multiplier + length * work.multiplier_step.flat[i]

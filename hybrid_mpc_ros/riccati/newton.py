@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from hybrid_mpc_ros.compiled.jit import kernel
 from hybrid_mpc_ros.riccati import barrier, residuals, sweep
-from hybrid_mpc_ros.riccati.jit import kernel
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 
 RUNNING, SOLVED, DIVERGED = range(3)
@@ -27,12 +27,11 @@ class Goal(NamedTuple):
 
 def iterate(
     n: Sizes, work: Workspace, goal: Goal, mu: float, waited: int, budget: int
-) -> tuple[int, float, int, int, float]:
+) -> tuple[int, float, int, int, float, float]:
     """Take at most `budget` steps. `waited` counts those at this μ, or is AFRESH.
 
-    Returns the outcome, μ, `waited`, the steps taken and the primal residual.
+    Returns the outcome, μ, `waited`, the steps taken, the primal residual and the objective.
     """
-    residuals.clear(n, work)
     steps = 0
     while True:
         residuals.evaluate(n, work)
@@ -45,7 +44,7 @@ def iterate(
         if last and waited > 0 and primal <= goal.tolerance and is_stationary(n, work, goal):
             outcome = SOLVED
         if outcome != RUNNING or steps == budget:
-            return outcome, mu, waited, steps, primal
+            return outcome, mu, waited, steps, primal, residuals.objective(n, work)
         if not last and waited > 0 and (waited >= PATIENCE or is_near(work, goal, mu, primal)):
             mu, waited = max(mu * min(0.4, 10.0 * math.sqrt(mu)), goal.final_barrier), 0
         newton_step(n, work, goal, mu)

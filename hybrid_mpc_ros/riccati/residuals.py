@@ -2,38 +2,61 @@
 
 import math
 
+from hybrid_mpc_ros.compiled.jit import kernel
+from hybrid_mpc_ros.compiled.simd import LANES, fma, load, store, zero
 from hybrid_mpc_ros.riccati.barrier import blocks, mismatch
-from hybrid_mpc_ros.riccati.dense import add_row, dot, larger
-from hybrid_mpc_ros.riccati.jit import kernel
+from hybrid_mpc_ros.riccati.dense import larger, set_row
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
+from hybrid_mpc_ros.utils.arrays import Array
 
 
 @kernel
-def clear(n: Sizes, work: Workspace) -> None:
-    """Empty the constant columns: a NaN from an earlier solve would survive its product with 0."""
-    for k in range(len(work.z)):
-        for j in range(n.variables):
-            work.cost[k, j, n.variables] = 0.0
-        for i in range(n.states):
-            work.matrix[k, n.rows + i, n.variables] = 0.0
+def multiply(work: Workspace, first: int, last: int, z: Array, constant: float, out: Array) -> None:
+    """Rows times `z`, plus `constant` times their offsets.
+
+    Where `out` is not padded, a row's last vector spills into the rows that are written next.
+    """
+    for r in range(first, last):
+        for chunk in range(z.shape[1] // LANES):
+            k = chunk * LANES
+            total = fma(constant, load(work.offset, r, k), zero())
+            for e in range(work.start[r], work.start[r + 1]):
+                total = fma(load(work.entry, e, k), load(z, work.column[e], k), total)
+            store(out, r - first, k, total)
 
 
 @kernel
 def evaluate(n: Sizes, work: Workspace) -> None:
     """The cost's gradient, the rows' values and the defect of the dynamics."""
-    z = work.z
-    for k in range(len(z)):
-        cost, matrix = work.cost[k], work.matrix[k]
-        for j in range(n.variables):
-            cost[j, n.variables] = work.gradient[k, j] + dot(cost, j, z, k, n.width)
-        for r in range(n.simple):
-            work.value[r, k] = work.offset[k, r] + matrix[r, work.column[r]] * z[k, work.column[r]]
-        for r in range(n.simple, n.rows):
-            work.value[r, k] = work.offset[k, r] + dot(matrix, r, z, k, n.width)
-        if k + 1 < len(z):
-            for i in range(n.states):
-                arrival = work.offset[k, n.rows + i] + dot(matrix, n.rows + i, z, k, n.width)
-                matrix[n.rows + i, n.variables] = arrival - z[k + 1, n.free + i]
+    z, slope, last = work.z, work.slope, len(work.step) - 1
+    for j in range(n.variables):
+        set_row(slope, j, 1.0, work.gradient, j, 0, z.shape[1])
+    for e in range(len(work.hessian)):
+        i, j = work.hessian_at[0, e], work.hessian_at[1, e]
+        for chunk in range(z.shape[1] // LANES):
+            k = chunk * LANES
+            store(slope, i, k, fma(load(work.hessian, e, k), load(z, j, k), load(slope, i, k)))
+            if i != j:
+                store(slope, j, k, fma(load(work.hessian, e, k), load(z, i, k), load(slope, j, k)))
+    multiply(work, 0, n.rows, z, 1.0, work.value)
+    multiply(work, n.rows, n.rows + n.states, z, 1.0, work.defect)
+    for i in range(n.states):
+        for k in range(last):
+            work.defect[i, k] -= z[n.free + i, k + 1]
+        work.defect[i, last] = 0.0
+
+
+@kernel
+def objective(n: Sizes, work: Workspace) -> float:
+    """With the penalties of the soft rows."""
+    total = 0.0
+    for j in range(n.variables):
+        for k in range(len(work.step)):
+            total += work.z[j, k] * (work.slope[j, k] + work.gradient[j, k])
+    for i in range(n.rows * len(work.step)):
+        if work.value.flat[i] < 0.0 < work.compliance.flat[i]:
+            total += work.value.flat[i] ** 2 / work.compliance.flat[i]
+    return 0.5 * total
 
 
 @kernel
@@ -42,10 +65,9 @@ def primal_residual(n: Sizes, work: Workspace, mu: float) -> float:
     G, H, R, pairs = blocks(n, work)
     squares = 0.0  # unlike a maximum, a sum cannot lose a NaN
     for i in range(n.states):
-        squares += (work.x0[i] - work.z[0, n.free + i]) ** 2
-    for k in range(len(work.z)):
-        for i in range(n.states):
-            squares += work.matrix[k, n.rows + i, n.variables] ** 2
+        squares += (work.x0[i] - work.z[n.free + i, 0]) ** 2
+        for k in range(len(work.step)):
+            squares += work.defect[i, k] ** 2
     for i in range(R):
         squares += mismatch(work, i) ** 2
     for i in range(pairs):
@@ -56,20 +78,20 @@ def primal_residual(n: Sizes, work: Workspace, mu: float) -> float:
 @kernel
 def dual_residual(n: Sizes, work: Workspace) -> float:
     """The largest slope of the Lagrangian, relative to 1 + that of the cost."""
-    slope = work.weighted
+    slope, stages = work.z_step, len(work.step)  # The last step is no longer needed.
+    for j in range(n.variables):
+        set_row(slope, j, 1.0, work.slope, j, 0, slope.shape[1])
+    for r in range(n.rows + n.states):
+        for k in range(stages - (r >= n.rows)):
+            pull = -net_multiplier(n, work, r, k) if r < n.rows else work.costate[k + 1, r - n.rows]
+            for e in range(work.start[r], work.start[r + 1]):
+                slope[work.column[e], k] += pull * work.entry[e, k]
     worst = scale = 0.0
-    for k in range(len(work.z)):
-        matrix = work.matrix[k]
-        for j in range(n.variables):
-            slope[0, j] = work.cost[k, j, n.variables]
-            scale = larger(scale, abs(slope[0, j]))
-        for r in range(n.rows):
-            add_row(slope, 0, -net_multiplier(n, work, r, k), matrix, r, 0, n.width)
-        for i in range(n.states if k + 1 < len(work.z) else 0):
-            add_row(slope, 0, work.costate[k + 1, i], matrix, n.rows + i, 0, n.width)
-        for j in range(n.variables):
+    for j in range(n.variables):
+        for k in range(stages):
             own = work.costate[k, j - n.free] if j >= n.free else 0.0
-            worst = larger(worst, abs(slope[0, j] - own))
+            worst = larger(worst, abs(slope[j, k] - own))
+            scale = larger(scale, abs(work.slope[j, k]))
     return worst / (1.0 + scale)
 
 

@@ -2,13 +2,11 @@
 
 import math
 
-import numba
-from numba import types
-
+from hybrid_mpc_ros.compiled.jit import compile_for
 from hybrid_mpc_ros.qpcc import QPCC, Multipliers, Solver, SolverOptions, Status
+from hybrid_mpc_ros.qpcc.packed import PackedQPCC, Pattern
 from hybrid_mpc_ros.qpcc.solver import EXACT, has_passed
 from hybrid_mpc_ros.riccati import newton
-from hybrid_mpc_ros.riccati.jit import compile_entry
 from hybrid_mpc_ros.riccati.newton import Goal
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 from hybrid_mpc_ros.utils.arrays import Array, Mask
@@ -26,6 +24,8 @@ WORTH_RETRYING = (Status.ITERATION_LIMIT, Status.DIVERGED)
 class RiccatiSolver(Solver):
     """Its time and memory grow linearly with the number of stages."""
 
+    _work: Workspace
+
     def __init__(self, options: SolverOptions | None = None) -> None:
         super().__init__(options)
         half = 0.5 * self.options.tolerance
@@ -33,15 +33,13 @@ class RiccatiSolver(Solver):
         # Beside exact constraints, rounding hides slopes as small as that of the weight on y.
         self._exact = Goal(EXACT, 1e-5, final_barrier=1e-2 * EXACT, relaxed=False)
         self._layout: tuple[Sizes, int] | None = None
+        self._pattern: Pattern | None = None
+        self._penalty: Array | None = None
         self._ahead: float | None = None  # the barrier of the checkpoint, if there is one
 
-    def load(self, problem: QPCC, guess: Array) -> None:
-        layout = Sizes.of(problem), len(problem.gradient)
-        if layout != self._layout:
-            self._allocate(*layout)
-        self._problem, self._ahead = problem, None
+    def load(self, problem: QPCC | PackedQPCC, guess: Array) -> None:
+        self._take(PackedQPCC.of(problem))
         self._guess[:] = guess
-        self._work.load(self._sizes, problem)
 
     def search(self, deadline: float | None = None) -> Status:
         """Solve near the guess and then far from it, and keep the lower minimum.
@@ -52,8 +50,8 @@ class RiccatiSolver(Solver):
         for mu in (NEAR, self.options.initial_barrier):
             self._restart(mu)
             status = self._iterate(self._relaxed, BOLD_STEPS, deadline)
-            if status is Status.SOLVED and (cost := self._problem.objective(self.z)) < lowest:
-                lowest = cost
+            if status is Status.SOLVED and self._objective < lowest:
+                lowest = self._objective
                 self._save()
             if has_passed(deadline):
                 break
@@ -84,24 +82,39 @@ class RiccatiSolver(Solver):
         self._mu, self._waited = LOOSE, newton.AFRESH
         return self._boldly(self._relaxed, deadline)
 
-    def follow(self, problem: QPCC, deadline: float | None = None) -> Status:
-        self._problem, self._guess[:], self._ahead = problem, self.z, None
-        self._work.load(self._sizes, problem)
+    def follow(self, problem: QPCC | PackedQPCC, deadline: float | None = None) -> Status:
+        self.load(problem, self.z)
         self.iterations = self._waited = 0
         status = self._iterate(self._relaxed, FOLLOWING_STEPS, deadline)
         return self.search(deadline) if status in WORTH_RETRYING else status
 
     def multipliers(self) -> Multipliers:
-        return self._work.multipliers(self._sizes, self._problem)
+        assert self._pattern is not None, "load comes first"
+        return self._work.multipliers(self._sizes, self._pattern)
 
-    def _allocate(self, sizes: Sizes, stages: int) -> None:
-        work = Workspace.allocate(sizes, stages)
-        constants = types.NamedTuple([types.literal(size) for size in sizes], Sizes)
-        first = constants if self.options.specialise else numba.typeof(sizes)
-        rest = numba.typeof((work, self._relaxed, 0.0, 0, 0))
-        self._kernel = compile_entry(newton.iterate, (first, *rest))
-        self._layout, self._sizes, self._work = (sizes, stages), sizes, work
-        self.z, self.iterations = work.z[:, : sizes.variables], 0
+    def _take(self, problem: PackedQPCC) -> None:
+        if problem.pattern is not self._pattern:
+            self._pattern, self._penalty = problem.pattern, None
+            sizes = Sizes.of(problem.pattern)
+            if (sizes, problem.pattern.stages) == self._layout:
+                self._work = self._work.arranged(sizes, problem.pattern)
+            else:
+                self._allocate(sizes, problem.pattern)
+        if problem.penalty is not self._penalty:
+            self._penalty = problem.penalty
+            self._work.soften(self._sizes, problem.penalty)
+        self._work.load(self._sizes, problem)
+        self._ahead = None
+
+    def _allocate(self, sizes: Sizes, pattern: Pattern) -> None:
+        work, constant = (
+            Workspace.allocate(sizes, pattern),
+            sizes if self.options.specialise else None,
+        )
+        arguments = sizes, work, self._relaxed, 0.0, 0, 0
+        self._kernel = compile_for(newton.iterate, *arguments, constant=constant)
+        self._layout, self._sizes, self._work = (sizes, pattern.stages), sizes, work
+        self.z, self.iterations = work.z[:, : pattern.stages].T, 0
         self._guess = self.z.copy()
         self._checkpoint = [(live, live.copy()) for live in (work.z, work.slack, work.multiplier)]
 
@@ -137,7 +150,7 @@ class RiccatiSolver(Solver):
         budget = min(most, self.options.max_iterations - self.iterations)
         while True:
             allowed = budget if deadline is None else min(budget, STEPS_BETWEEN_CLOCKS)
-            outcome, self._mu, self._waited, steps, self._residual = self._kernel(
+            outcome, self._mu, self._waited, steps, self._residual, self._objective = self._kernel(
                 self._sizes, self._work, goal, self._mu, self._waited, allowed
             )
             self.iterations, budget = self.iterations + steps, budget - steps

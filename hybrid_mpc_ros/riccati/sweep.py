@@ -1,8 +1,9 @@
 """The Newton step: a linear-quadratic problem, solved by a Riccati recursion over the stages."""
 
-from hybrid_mpc_ros.riccati.dense import TILE, add_row, add_tile, dot
-from hybrid_mpc_ros.riccati.jit import kernel
-from hybrid_mpc_ros.riccati.simd import LANES, fma, load, store, zero
+from hybrid_mpc_ros.compiled.jit import kernel
+from hybrid_mpc_ros.compiled.simd import LANES
+from hybrid_mpc_ros.riccati.dense import TILE, add_row, add_tile, dot, set_row
+from hybrid_mpc_ros.riccati.residuals import multiply
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 
 LOST = 1e-15  # a pivot that has shrunk by this much holds nothing but rounding error
@@ -11,102 +12,129 @@ LOST = 1e-15  # a pivot that has shrunk by this much holds nothing but rounding 
 @kernel
 def factorise(n: Sizes, work: Workspace) -> None:
     """Sweep backwards, and leave each stage's cost to go for the one before."""
-    for k in range(len(work.z) - 1, -1, -1):
+    for k in range(len(work.step) - 1, -1, -1):
         weigh_rows(n, work, k)
         weigh_dynamics(n, work, k)
-        condense(n, work, k)
+        condense(n, work)
+        add_sparse_terms(n, work, k)
         eliminate(n, work, k)
 
 
 @kernel
 def weigh_rows(n: Sizes, work: Workspace, k: int) -> None:
-    """Each row's share of the Newton matrix is its outer product with its weighted row."""
-    matrix = work.matrix[k]
-    for r in range(n.rows):
-        paired = n.bounds <= r < n.bounds + 2 * n.pairs
-        partner = r + n.pairs if r < n.bounds + n.pairs else r - n.pairs
-        weight, coupling, force = work.weight[r, k], work.coupling[r, k], work.force[r, k]
-        for chunk in range(n.width // LANES):
-            c = chunk * LANES
-            row = fma(-force, load(matrix, n.rows + n.states, c), zero())
-            if paired:
-                row = fma(coupling, load(matrix, partner, c), row)
-            store(work.weighted, r, c, fma(weight, load(matrix, r, c), row))
+    """A long row's share of the Newton matrix is its outer product with its weighted row."""
+    for place in range(len(work.long)):
+        r = work.long[place]
+        for e in range(work.start[r], work.start[r + 1]):
+            work.matrix[r, work.column[e]] = work.entry[e, k]
+    for place in range(len(work.long)):
+        r = work.long[place]
+        set_row(work.weighted, r, work.weight[r, k], work.matrix, r, 0, n.width)
+        if n.bounds <= r < n.bounds + 2 * n.pairs:
+            partner = r + n.pairs if r < n.bounds + n.pairs else r - n.pairs
+            add_row(work.weighted, r, work.coupling[r, k], work.matrix, partner, 0, n.width)
+        work.weighted[r, n.variables] = -work.force[r, k]
 
 
 @kernel
 def weigh_dynamics(n: Sizes, work: Workspace, k: int) -> None:
     """The weight of the dynamics is the cost to go of the next stage."""
-    if k + 1 == len(work.z):
-        work.future[:] = 0.0
-    else:
+    future, pulled = work.future[k + 1], work.pulled
+    for place in range(len(work.driving)):
+        set_row(pulled, work.driving[place], 0.0, work.nothing, 0, 0, n.state_width)
+    add_row(pulled, n.variables, 1.0, future, n.states, 0, n.state_width)
+    for i in range(n.states):
+        add_row(pulled, n.variables, work.defect[i, k], future, i, 0, n.state_width)
+        for e in range(work.start[n.rows + i], work.start[n.rows + i + 1]):
+            work.matrix[n.rows + i, work.column[e]] = work.entry[e, k]
+            add_row(pulled, work.column[e], work.entry[e, k], future, i, 0, n.state_width)
+    for place in range(len(work.driving)):
+        c = work.driving[place]
         for i in range(n.states):
-            for j in range(i, n.states + 1):
-                entry = work.factor[k + 1, n.free + i, n.free + j]
-                work.future[i, j] = work.future[j, i] = entry
-    out, dynamics = work.weighted[n.rows :], work.matrix[k, n.rows :]
-    for tile in range((n.states + TILE - 1) // TILE):
-        for chunk in range(n.width // LANES):
-            i, c = tile * TILE, chunk * LANES
-            add_tile(out, work.nothing, work.future, dynamics, 0, n.states + 1, i, c)
+            work.weighted[n.rows + i, c] = pulled[c, i]
 
 
 @kernel
-def condense(n: Sizes, work: Workspace, k: int) -> None:
+def condense(n: Sizes, work: Workspace) -> None:
     """The upper triangle of the stage's Newton matrix, beside its gradient."""
-    factor, cost, matrix = work.factor[k], work.cost[k], work.matrix[k]
     for tile in range((n.variables + TILE - 1) // TILE):
-        for chunk in range(tile * TILE // LANES, n.width // LANES):
-            i, c = tile * TILE, chunk * LANES
-            add_tile(factor, cost, matrix, work.weighted, n.simple, n.rows + n.states, i, c)
-    for r in range(n.simple):
-        i = work.column[r]
-        add_row(factor, i, matrix[r, i], work.weighted, r, i, n.width)
+        i, rows = tile * TILE, work.tile_rows[work.tile_start[tile] : work.tile_start[tile + 1]]
+        for chunk in range(i // LANES, n.width // LANES):
+            add_tile(work.factor, work.nothing, work.matrix, work.weighted, rows, i, chunk * LANES)
+
+
+@kernel
+def add_sparse_terms(n: Sizes, work: Workspace, k: int) -> None:
+    """The cost and the short rows."""
+    factor = work.factor
+    for e in range(len(work.hessian)):
+        factor[work.hessian_at[0, e], work.hessian_at[1, e]] += work.hessian[e, k]
+    for j in range(n.variables):
+        factor[j, n.variables] += work.slope[j, k]
+    for place in range(len(work.short)):
+        r = work.short[place]
+        for e in range(work.start[r], work.start[r + 1]):
+            i, entry = work.column[e], work.entry[e, k]
+            factor[i, n.variables] -= work.force[r, k] * entry
+            for f in range(e, work.start[r + 1]):
+                factor[i, work.column[f]] += work.weight[r, k] * entry * work.entry[f, k]
 
 
 @kernel
 def eliminate(n: Sizes, work: Workspace, k: int) -> None:
     """A partial LDLᵀ factorisation of the free variables, which leaves the cost to go."""
-    factor, inverse = work.factor[k], work.inverse_pivot[k]
+    factor, gain = work.factor, work.gain[k]
     for j in range(n.free):
-        inverse[j] = LOST * abs(factor[j, j])
-    for j in range(n.free):
-        # Take no step along a lost pivot: a tiny one in its place would give a huge step.
-        inverse[j] = 1.0 / factor[j, j] if factor[j, j] > inverse[j] else 0.0
-        scale = -inverse[j]
-        for i in range(j + 1, n.variables):
-            add_row(factor, i, scale * factor[j, i], factor, j, i, n.width)
+        work.least_pivot[j] = LOST * abs(factor[j, j])
+    for tile in range((n.variables + TILE - 1) // TILE):
+        i = tile * TILE
+        done = work.tile_rows[: min(i, n.free)]
+        for chunk in range(i // LANES, n.width // LANES):
+            add_tile(factor, factor, gain, factor, done, i, chunk * LANES)
+        for j in range(i, min(i + TILE, n.free)):
+            # Take no step along a lost pivot: a tiny one in its place would give a huge step.
+            scale = -1.0 / factor[j, j] if factor[j, j] > work.least_pivot[j] else 0.0
+            set_row(gain, j, scale, factor, j, i, n.width)
+            for below in range(j + 1, i + TILE):
+                add_row(factor, below, scale * factor[j, below], factor, j, i, n.width)
+    for i in range(n.states):
+        for j in range(i, n.states + 1):
+            work.future[k, i, j] = work.future[k, j, i] = factor[n.free + i, n.free + j]
 
 
 @kernel
 def substitute(n: Sizes, work: Workspace) -> None:
     """Sweep forwards: the step of each stage, and the change that it makes in each row."""
-    step = work.z_step
-    for i in range(n.states):
-        step[0, n.free + i] = work.x0[i] - work.z[0, n.free + i]
+    step = work.step
     for k in range(len(step)):
-        factor, matrix = work.factor[k], work.matrix[k]
-        for back in range(n.free):
-            j = n.free - 1 - back
-            slope = factor[j, n.variables]
-            for i in range(j + 1, n.variables):
-                slope += factor[j, i] * step[k, i]
-            step[k, j] = -slope * work.inverse_pivot[k, j]
-        if k + 1 < len(step):
-            for i in range(n.states):
-                step[k + 1, n.free + i] = dot(matrix, n.rows + i, step, k, n.width)
-        for r in range(n.simple):
-            work.change[r, k] = matrix[r, work.column[r]] * step[k, work.column[r]]
-        for r in range(n.simple, n.rows):
-            work.change[r, k] = dot(matrix, r, step, k, n.width)
+        set_row(step, k, 0.0, work.nothing, 0, 0, n.width)
+        step[k, n.variables] = 1.0
+        for i in range(n.states):
+            step[k, n.free + i] = (
+                arrival(n, work, k - 1, i) if k else work.x0[i] - work.z[n.free + i, 0]
+            )
+        for j in range(n.free - 1, -1, -1):
+            step[k, j] = dot(work.gain[k], j, step, k, j, n.width)
+        for j in range(n.variables):
+            work.z_step[j, k] = step[k, j]
+    multiply(work, 0, n.rows, work.z_step, 0.0, work.change)
+
+
+@kernel
+def arrival(n: Sizes, work: Workspace, k: int, i: int) -> float:
+    """The step of the next stage's state i."""
+    total = work.defect[i, k]
+    for e in range(work.start[n.rows + i], work.start[n.rows + i + 1]):
+        total += work.entry[e, k] * work.step[k, work.column[e]]
+    return total
 
 
 @kernel
 def recover_costates(n: Sizes, work: Workspace) -> None:
     """The slope of the cost to go, at the end of the last step."""
-    for k in range(len(work.z)):
-        for i in range(n.free, n.variables):
+    for k in range(len(work.step)):
+        for i in range(n.states):
             slope = 0.0
-            for j in range(n.free, n.variables + 1):
-                slope += work.factor[k, min(i, j), max(i, j)] * work.z_step[k, j]
-            work.costate[k, i - n.free] = slope
+            for j in range(n.states + 1):
+                slope += work.future[k, i, j] * work.step[k, n.free + j]
+            work.costate[k, i] = slope

@@ -1,8 +1,9 @@
 """The solver's memory: a QPCC laid out for the kernel, the iterate, and scratch space.
 
-A stage's rows come in the order bounds, G, H, inequalities, equalities, dynamics. Every row is
-padded to a whole number of lanes, and the column after its last variable holds the constant term
-of the Newton step, so that one matrix operation serves both Hessian and gradient.
+A stage's rows come in the order bounds, G, H, inequalities, equalities, dynamics. The problem and
+the iterate have a column for each stage, so that one vector instruction serves several stages. The
+sweep takes one stage at a time. In its matrices, the column after the last variable holds the
+constant term of the Newton step, so that one operation serves both Hessian and gradient.
 """
 
 from typing import NamedTuple
@@ -10,10 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybrid_mpc_ros.qpcc import QPCC, Multipliers
+from hybrid_mpc_ros.compiled.simd import aligned, padded
+from hybrid_mpc_ros.qpcc import Multipliers
+from hybrid_mpc_ros.qpcc.packed import PackedQPCC, Pattern
 from hybrid_mpc_ros.riccati.dense import TILE
-from hybrid_mpc_ros.riccati.simd import LANES
 from hybrid_mpc_ros.utils.arrays import Array, Mask
+
+Places = NDArray[np.uint32]
+SHORT = 3
+"""A row with at most this many nonzeros, such as a joint limit, is added entry by entry."""
 
 
 class Sizes(NamedTuple):
@@ -23,112 +29,147 @@ class Sizes(NamedTuple):
     states: int
     variables: int
     width: int
+    """The variables and the constant column, padded."""
+    state_width: int
     bounds: int
     pairs: int
-    simple: int
-    """The leading rows that have a single nonzero: the bounds, and G if it is the head of v."""
     rows: int
     """All but the dynamics."""
 
     @classmethod
-    def of(cls, problem: QPCC) -> "Sizes":
-        variables, pairs = problem.gradient.shape[1], problem.H.size
-        bounds = int(np.isfinite(problem.lower).sum() + np.isfinite(problem.upper).sum())
-        return cls(
-            free=problem.free,
-            states=problem.x0.size,
-            variables=variables,
-            width=-(-(variables + 1) // LANES) * LANES,
-            bounds=bounds,
-            pairs=pairs,
-            simple=bounds + pairs * (problem.G is None),
-            rows=bounds + 2 * pairs + problem.inequalities.size + problem.equalities.size,
-        )
+    def of(cls, p: Pattern) -> "Sizes":
+        bounds = int(np.isfinite(p.lower).sum() + np.isfinite(p.upper).sum())
+        widths = padded(p.variables + 1), padded(p.states + 1)
+        rows = bounds + p.rows[-1].start
+        return cls(p.free, p.states, p.variables, *widths, bounds, p.pairs, rows)
 
 
 class Workspace(NamedTuple):
-    """Arrays that run over the stages first, unless they say otherwise."""
-
-    # The problem.
+    # The problem. Row r has the entries start[r] to start[r + 1].
     x0: Array
-    cost: Array
-    """The Hessian, beside the gradient at the iterate."""
-    gradient: Array
-    matrix: Array
-    """All rows, the dynamics beside their defect, and last a row that picks the constant column."""
+    start: Places
+    column: Places
+    entry: Array
     offset: Array
-    column: NDArray[np.intp]
-    """Where each simple row has its nonzero."""
+    hessian_at: Places
+    hessian: Array
+    gradient: Array
     compliance: Array
     """How far a row gives way for each unit of its multiplier: zero for a hard one."""
     share: Array
     fixed: Mask
     """Whether a row is an equality."""
+    short: Places
+    long: Places
+    """The other rows, without the dynamics."""
+    driving: Places
+    """The columns that the dynamics depend on, and the constant one."""
+    tile_start: Places
+    tile_rows: Places
+    """The numbers of the free variables, and then for each tile of columns the rows that use it."""
     # The iterate. After the rows' slacks and multipliers come those of the relaxations of G·H.
     z: Array
     slack: Array
     multiplier: Array
     costate: Array
-    # The Newton step: a row's next multiplier is force - weight · change - coupling · partner's.
+    slope: Array
+    """The cost's gradient."""
+    defect: Array
     value: Array
+    # The Newton step: a row's next multiplier is force - weight · change - coupling · partner's.
     weight: Array
     own_weight: Array
     coupling: Array
     force: Array
-    factor: Array
-    """The eliminated rows of each stage, above the Hessian and gradient of the cost to go."""
-    inverse_pivot: Array
     z_step: Array
     change: Array
     slack_step: Array
     multiplier_step: Array
-    # Scratch for one stage.
-    weighted: Array
+    # The sweep, stage by stage.
+    gain: Array
+    """Each free variable's step, from those after it."""
     future: Array
+    """The Hessian and the gradient of the cost to go."""
+    step: Array
+    # Scratch for one stage.
+    matrix: Array
+    weighted: Array
+    pulled: Array
+    factor: Array
     nothing: Array
+    least_pivot: Array
 
     @classmethod
-    def allocate(cls, n: Sizes, stages: int) -> "Workspace":
-        height = n.rows + n.states + 1
+    def allocate(cls, n: Sizes, pattern: Pattern) -> "Workspace":
+        stages, lanes, height = pattern.stages, padded(pattern.stages), n.rows + n.states
         shapes = {
             "x0": (n.states,),
-            "cost": (stages, n.width, n.width),
-            "factor": (stages, n.width, n.width),
-            "matrix": (stages, height, n.width),
-            "offset": (stages, height),
+            "defect": (n.states, lanes),
             "costate": (stages, n.states),
-            "weighted": (height + TILE, n.width),
-            "future": (n.states + 1, n.states + TILE),
-            "nothing": (n.states + TILE, n.width),
+            "gain": (stages, n.free, n.width),
+            "future": (stages + 1, n.states + 1, n.state_width),
+            "step": (stages, n.width),
+            "pulled": (n.variables + 1, n.state_width),
+            "least_pivot": (n.free,),
         }
-        shapes |= dict.fromkeys(("gradient", "z", "z_step", "inverse_pivot"), (stages, n.width))
-        arrays = {
-            name: _aligned(shapes.get(name, (n.rows + n.pairs, stages))) for name in cls._fields
+        shapes |= dict.fromkeys(("gradient", "z", "slope", "z_step"), (n.variables, lanes))
+        shapes |= dict.fromkeys(("factor", "nothing"), (n.width, n.width))
+        shapes |= dict.fromkeys(("matrix", "weighted"), (height, n.width))
+        by_row = n.rows + n.pairs, stages
+        arrays = {name: aligned(*shapes.get(name, by_row)) for name in cls._fields}
+        work = cls(**arrays)._replace(fixed=np.zeros(by_row, dtype=bool))  # type: ignore[arg-type]
+        return work.arranged(n, pattern)
+
+    def arranged(self, n: Sizes, pattern: Pattern) -> "Workspace":
+        """With the same iterate, and room for a problem of this pattern."""
+        lanes, height = self.z.shape[1], n.rows + n.states
+        limits = np.concatenate([pattern.lower, pattern.upper])
+        side, bounded = np.divmod(np.flatnonzero(np.isfinite(limits)), n.free)
+        row = np.concatenate([np.arange(n.bounds), n.bounds + pattern.entries[0]])
+        column = np.concatenate([bounded, pattern.entries[1]])
+        counts = np.bincount(row, minlength=height)
+        short = counts <= SHORT
+        short[n.bounds : n.bounds + 2 * n.pairs] = short[n.rows :] = False
+        tiles = range(-(-n.variables // TILE))
+        lists = [np.unique(row[~short[row] & (column // TILE == tile)]) for tile in tiles]
+        places = {
+            "start": np.cumsum([0, *counts]),
+            "column": column,
+            "hessian_at": pattern.hessian,
+            "short": np.flatnonzero(short),
+            "long": np.flatnonzero(~short[: n.rows]),
+            "driving": np.append(np.unique(column[row >= n.rows]), n.variables),
+            "tile_start": np.cumsum([n.free, *map(len, lists)]),
+            "tile_rows": np.concatenate([np.arange(n.free), *lists]),
         }
-        work = cls(**arrays)._replace(  # type: ignore[arg-type]
-            column=np.zeros(n.simple, dtype=np.intp),
-            fixed=np.zeros(arrays["slack"].shape, dtype=bool),
+        work = self._replace(
+            entry=aligned(len(row), lanes),
+            offset=aligned(height, lanes),
+            hessian=aligned(pattern.hessian.shape[1], lanes),
+            **{name: np.ascontiguousarray(at, dtype=np.uint32) for name, at in places.items()},  # type: ignore[arg-type]
         )
-        work.matrix[:, -1, n.variables] = work.z_step[:, n.variables] = 1.0
+        # A narrow range is stretched to a width of two, where the first slacks fit inside it.
+        span = (pattern.upper - pattern.lower)[bounded]
+        slope = (1 - 2 * side) * 2 / np.where(span > 0, np.minimum(span, 2.0), 2.0)
+        work.entry[: n.bounds] = slope[:, None]
+        work.offset[: n.bounds] = (-slope * limits[np.isfinite(limits)])[:, None]
+        work.matrix[:] = work.weighted[:] = work.fixed[:] = 0
+        work.fixed[n.rows - pattern.equalities : n.rows] = True
         return work
 
-    def load(self, n: Sizes, problem: QPCC) -> None:
+    def load(self, n: Sizes, problem: PackedQPCC) -> None:
         """Copy the problem in. The iterate stays."""
-        size = n.variables
+        data, (entries, offsets, hessian, gradient) = problem.data, problem.pattern.parts
+        given = slice(data.shape[1])
         self.x0[:] = problem.x0
-        self.cost[:, :size, :size] = problem.hessian
-        self.gradient[:, :size] = problem.gradient
-        self._load_bounds(n, problem)
-        parts = (*problem.sides, problem.inequalities, problem.equalities)
-        for rows, part in zip(_row_ranges(n, problem), parts, strict=True):
-            self.matrix[:, rows, :size], self.offset[:, rows] = part
-        self.matrix[:-1, n.rows : -1, :size], self.offset[:-1, n.rows : -1] = problem.dynamics
-        _, _, inequalities, equalities = _row_ranges(n, problem)
+        self.entry[n.bounds :, given], self.offset[n.bounds :, given] = data[entries], data[offsets]
+        self.hessian[:, given], self.gradient[:, given] = data[hessian], data[gradient]
+
+    def soften(self, n: Sizes, penalty: Array) -> None:
+        first = n.bounds + 2 * n.pairs
         self.compliance[:] = 0.0
-        self.compliance[inequalities] = 0.5 / problem.penalty.T
+        self.compliance[first : first + penalty.shape[1]] = 0.5 / penalty.T
         self.share[:] = 1 / (1 + 100 * self.compliance)
-        self.fixed[:] = False
-        self.fixed[equalities] = True
 
     def fix_branch(self, n: Sizes, branch: Mask | None) -> None:
         """Turn one side of each pair into an equality, or with None, neither."""
@@ -136,41 +177,16 @@ class Workspace(NamedTuple):
         self.fixed[G:H] = False if branch is None else branch.T
         self.fixed[H : H + n.pairs] = False if branch is None else ~branch.T
 
-    def multipliers(self, n: Sizes, problem: QPCC) -> Multipliers:
-        G, H, inequalities, equalities = _row_ranges(n, problem)
-        multiplier, slack = self.multiplier.T.copy(), self.slack.T
-        relaxation = multiplier[:, n.rows :]
+    def multipliers(self, n: Sizes, pattern: Pattern) -> Multipliers:
+        G, H, inequalities, equalities, _ = pattern.rows
+        multiplier, slack = self.multiplier[n.bounds :].T.copy(), self.slack[n.bounds :].T
+        relaxation = multiplier[:, n.rows - n.bounds :]
+        bounds = np.eye(n.free)[self.column[: n.bounds]] * self.entry[: n.bounds, :1]
         return Multipliers(
             costates=self.costate.copy(),
             G=multiplier[:, G] - relaxation * slack[:, H],
             H=multiplier[:, H] - relaxation * slack[:, G],
             equalities=multiplier[:, equalities],
             inequalities=multiplier[:, inequalities],
-            bounds=multiplier[:, : n.bounds] @ self.matrix[0, : n.bounds, : n.free],
+            bounds=self.multiplier[: n.bounds].T @ bounds,
         )
-
-    def _load_bounds(self, n: Sizes, problem: QPCC) -> None:
-        limits = np.concatenate([problem.lower, problem.upper])
-        side, column = np.divmod(np.flatnonzero(np.isfinite(limits)), n.free)
-        # A narrow range is stretched to a width of two, where the first slacks fit inside it.
-        span = (problem.upper - problem.lower)[column]
-        slope = (1 - 2 * side) * 2 / np.where(span > 0, np.minimum(span, 2.0), 2.0)
-        self.matrix[:, : n.bounds] = 0.0
-        self.matrix[:, np.arange(n.bounds), column] = slope
-        self.offset[:, : n.bounds] = -slope * limits[np.isfinite(limits)]
-        self.column[: n.bounds], self.column[n.bounds :] = column, np.arange(n.simple - n.bounds)
-
-
-def _row_ranges(n: Sizes, problem: QPCC) -> tuple[slice, slice, slice, slice]:
-    """Where G, H, the inequalities and the equalities are."""
-    G, H, rest = n.bounds, n.bounds + n.pairs, n.bounds + 2 * n.pairs
-    last = rest + problem.inequalities.size
-    return slice(G, H), slice(H, rest), slice(rest, last), slice(last, n.rows)
-
-
-def _aligned(shape: tuple[int, ...]) -> Array:
-    """Zeros that start on a cache line, so that no load of lanes straddles two."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + LANES)
-    skip = -memory.ctypes.data // 8 % LANES
-    return memory[skip : skip + size].reshape(shape)

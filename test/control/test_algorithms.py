@@ -9,7 +9,7 @@ import pytest
 from hybrid_mpc_ros.control import ControllerOptions, create_controller
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp import Reference, Stepper
-from hybrid_mpc_ros.ocp.jacobians import Jacobians
+from hybrid_mpc_ros.ocp.linearisation import _Evaluation
 from hybrid_mpc_ros.qpcc import Status
 
 REAL_TIME = ["hyrti", "hyasc", "hyasrti"]
@@ -35,14 +35,14 @@ def ready(paper_scenario, start):
 @pytest.fixture
 def evaluations(monkeypatch):
     """For each evaluation of the steps' model, whether it had derivatives."""
-    calls, evaluate = [], Jacobians.evaluate
+    calls, evaluate = [], _Evaluation.run
 
     def spy(self, derivatives=True):
-        if len(self.variables) > 1:
+        if self._data._points > 1:
             calls.append(derivatives)
         return evaluate(self, derivatives)
 
-    monkeypatch.setattr(Jacobians, "evaluate", spy)
+    monkeypatch.setattr(_Evaluation, "run", spy)
     return calls
 
 

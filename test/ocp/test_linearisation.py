@@ -8,7 +8,8 @@ import pytest
 import scipy.optimize
 
 from hybrid_mpc_ros.ocp import Grid, Plan
-from hybrid_mpc_ros.ocp.linearisation import Y_WEIGHT, Linearisation
+from hybrid_mpc_ros.ocp.linearisation import Linearisation
+from hybrid_mpc_ros.ocp.stages import Y_WEIGHT
 from hybrid_mpc_ros.ocp.window import Window
 
 
@@ -63,7 +64,7 @@ def test_rows_and_cost_have_the_models_values_and_slopes(problem):
         for t in (-h, 0, h)
     )
     z = stages.pack(here[0])
-    qpcc = linearisation.at(z, base[0], window)
+    qpcc = linearisation.at(z, base[0], window).unpacked()
     slope = (stages.pack(above[0]) - stages.pack(below[0])) / (2 * h)
 
     assert qpcc.dynamics.at(z) == pytest.approx(z[1:, qpcc.free :], abs=1e-9)
@@ -83,7 +84,9 @@ def test_damping_adds_curvature_to_the_states_and_no_slope(problem):
     linearisation, window = Linearisation(problem), Window.undelayed(problem, 0.5)
     at = linearisation.stages.x
     z = 0.1 * np.random.default_rng(0).normal(size=linearisation.stages.shape)
-    plain, damped = (linearisation.at(z, z[0, at], window, damping=d) for d in (0.0, 0.5))
+    plain, damped = (
+        linearisation.at(z, z[0, at], window, damping=d).unpacked() for d in (0.0, 0.5)
+    )
     states = np.arange(at.start, at.stop)
     expected = plain.hessian.copy()
     expected[:, states, states] *= 1.5

@@ -56,7 +56,7 @@ def results(problem):
     solution = solve(transcription.mpcc, 0, p)
     assert solution.ok
     z = linearisation.stages.pack(transcription.plan(solution.w))
-    qpcc = linearisation.at(z, np.zeros(2), Window.undelayed(problem, 0.0))
+    qpcc = linearisation.at(z, np.zeros(2), Window.undelayed(problem, 0.0)).unpacked()
     step = RiccatiSolver(SolverOptions(specialise=False)).solve(qpcc, z).z
     return np.concatenate([solution.w, step[:, qpcc.free :]], axis=None)
 

@@ -60,7 +60,7 @@ def test_it_is_the_problem_that_the_controllers_linearise(optimum):
     plan, linearisation = transcription.plan(solution.w), Linearisation(PROBLEM)
     z = linearisation.stages.pack(plan)
     window = Window.undelayed(PROBLEM, 0.0)
-    qpcc = linearisation.at(z, START, window)
+    qpcc = linearisation.at(z, START, window).unpacked()
     step = RiccatiSolver(OPTIONS.solver).solve(qpcc, z)
     assert linearisation.stages.plan(step.z, window).u == pytest.approx(plan.u, abs=1e-6)
 

@@ -2,13 +2,29 @@
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+from hybrid_mpc_ros.utils.arrays import Array
+
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+def padded(count: int) -> int:
+    """The next whole number of lanes."""
+    return -(-count // LANES) * LANES
+
+
+def aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line, with room for one more vector after their end."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + 2 * LANES)
+    skip = -memory.ctypes.data // 8 % LANES
+    return memory[skip : skip + size].reshape(shape)
 
 
 class _Vector(types.Type):

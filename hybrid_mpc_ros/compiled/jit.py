@@ -1,6 +1,7 @@
-"""How the kernel is compiled."""
+"""How the kernels are compiled."""
 
 import hashlib
+import inspect
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from hybrid_mpc_ros.riccati.cache import cache_folder
+from hybrid_mpc_ros.compiled.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,9 +18,22 @@ OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}, 
 
 
 def kernel(function: Function) -> Function:
-    """Mark a part of the kernel. It is compiled into its callers, and Python cannot call it."""
+    """Mark a part of a kernel. It is compiled into its callers, and Python cannot call it."""
     inner = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(function, **inner, **OPTIONS))
+
+
+def compile_for(
+    function: Callable[..., Any], *arguments: Any, constant: Any = None
+) -> Callable[..., Any]:
+    """`function` for arguments like these. The numbers of the named tuple `constant` are fixed."""
+
+    def type_of(value: Any) -> Any:
+        if value is constant:
+            return numba.types.NamedTuple(list(map(numba.types.literal, value)), type(value))
+        return numba.typeof(value)
+
+    return compile_entry(function, tuple(map(type_of, arguments)))
 
 
 @cache
@@ -27,7 +41,8 @@ def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> C
     """Machine code for one signature, which releases the GIL and does not check its arguments."""
     # Numba notices changes in one file only, so each source and signature gets its own folder.
     digest = hashlib.sha256(f"{numba.__version__} {function.__name__} {signature}".encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
+    for source in sorted(path for folder in folders for path in folder.glob("*.py")):
         digest.update(source.read_bytes())
     with cache_folder(digest.hexdigest()[:20]) as folder:
         users_folder = numba.config.CACHE_DIR

@@ -4,8 +4,8 @@ import stat
 import numba
 import pytest
 
-from hybrid_mpc_ros.riccati import cache, jit
-from hybrid_mpc_ros.riccati.cache import cache_folder
+from hybrid_mpc_ros.compiled import cache, jit
+from hybrid_mpc_ros.compiled.cache import cache_folder
 
 
 @pytest.fixture(autouse=True)
