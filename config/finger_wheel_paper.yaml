@@ -35,6 +35,7 @@ controller:
   horizon: 1.5
   intervals: 15
   steps: [4, 4, 2]
+  search: inline
   damping: 1 # The paper has none. It keeps the plan calm when the model is wrong.
 estimation: false
 simulation:

@@ -46,7 +46,10 @@ class Controller:
         self.sample_time = problem.grid.sample_time
         self._delay = Delay(problem, options.delay, self._plans_over_delay)
         self._stages = Stages.of(problem, self._delay.lead_steps)
-        self._reference = problem.reference
+        # Imported late, so that reading a scenario does not wait for Numba.
+        from hybrid_mpc_ros.ocp.shifting import Shifter
+
+        self._shift, self._reference = Shifter(self._stages), problem.reference
         self.parameters = np.zeros(problem.system.parameters.numel())
         """The values of the system's parameters. New ones count from the next `prepare`."""
         self._u_min, self._u_max = problem.control_bounds
@@ -90,7 +93,7 @@ class Controller:
         self._delay.forget()
         self._look_ahead(t)
         self._x = state
-        self._good_z, self._good_window = self._start(state, deadline=None), self._window
+        self._good_z, self._good_window = self._start(state, deadline=None).copy(), self._window
         if not self._is_reset and np.array_equal(self._good_z, self._at_rest(state)):
             self._explain_failed_start(state, t)
         self._is_reset, self._is_prepared, self._failed = True, False, False
@@ -100,18 +103,27 @@ class Controller:
         self._need(self._is_reset, "reset")
         if not math.isfinite(t):
             raise InputError("prepare needs a finite time")
-        plan = self.plan
-        self._rate = (plan.x[1] - plan.x[0]) / (plan.times[1] - plan.times[0])
+        x, times = self._good_z[:, self._stages.x], self._good_window.times
+        self._rate = (x[1] - x[0]) / (times[1] - times[0])
         self._look_ahead(t)
+        # Unshifted, each step would be linearised where the step before is going to be. For fast
+        # motions that error feeds on itself, and the plan runs away.
+        z = self._shift(self._good_z, self._good_window, self._window.times)
+        self._predicted = predicted = z[0, self._stages.x]
         if self._failed:
-            # The plan may be what made the solve fail, so only the state is kept.
-            self._prepare(self._start(self._x, deadline), self._x, deadline)
-        else:
-            # Unshifted, each step would be linearised where the step before is going to be. For
-            # fast motions that error feeds on itself, and the plan runs away.
-            shifted = plan.resampled(self._window.times)
-            self._prepare(self._stages.pack(shifted), shifted.x[0], deadline)
+            z, predicted = self._recover(z, deadline), self._x
+        self._prepare(z, predicted, deadline)
         self._is_prepared = True
+
+    def wait_for_search(self) -> float:
+        """Let a search on another thread end, and give the seconds that it has worked."""
+        return 0.0
+
+    def expected_state(self, age: float = 0.0) -> Array:
+        """Where the last plan has the robot, `age` seconds before the prepared time."""
+        self._need(self._is_prepared, "prepare")
+        early = self._begin - (self._t - age)
+        return self._predicted - early * self._rate if early else self._predicted
 
     def feedback(
         self,
@@ -150,6 +162,10 @@ class Controller:
     def _start(self, x: Array, deadline: float | None) -> Array:
         """Finite stages that begin at `x`, made from nothing else."""
         raise NotImplementedError
+
+    def _recover(self, z: Array, deadline: float | None) -> Array:
+        """The stages to go on from after a failure. The plan `z` may be what made the solve fail."""
+        return self._start(self._x, deadline)
 
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
         """The preparation phase, from the shifted stages `z` and the state that they predict."""

@@ -30,6 +30,8 @@ class Delay:
         whole_steps = round(actuation / problem.grid.steps[0])
         self.lead_steps = min(whole_steps, MOST_LEAD_STEPS) if planned else 0
         """The steps ahead of the grid that sent commands fill."""
+        self._undecided = np.repeat([0.0, 1.0], [self.lead_steps, len(self._grid.steps)])
+        self._nothing_sent = np.zeros((len(self._undecided), len(self.idle)))
         self._usual_age = 0.0
         self._arrivals: deque[tuple[float, Array]] = deque()
 
@@ -39,6 +41,8 @@ class Delay:
 
     def record(self, t: float, u: Array, age: float) -> None:
         """Note the command that is sent at `t`, and the age of the state that it answers."""
+        if not self.lead_steps:
+            return
         self._usual_age += AGE_ADAPTATION * (age - self._usual_age)
         while self._arrivals and self._arrivals[-1][0] >= t + self._actuation:
             self._arrivals.pop()
@@ -52,16 +56,13 @@ class Delay:
     def window(self, t: float, reference: Reference, parameters: Array) -> Window:
         """The steps for the command that will be sent at `t`."""
         acts, lead = t + self._actuation, self.lead_steps
-        begin = t - self._usual_age if lead else acts
-        ahead = np.linspace(begin, acts, lead + 1)
-        times = np.concatenate([ahead, acts + self._grid.times[1:]])
-        undecided = np.ones(len(times) - 1)
-        sent = np.zeros((len(undecided), len(self.idle)))
+        times, sent = acts + self._grid.times, self._nothing_sent
         if lead:
-            undecided[:lead], sent[:lead] = 0.0, self._mean_commands(ahead)
-        by_step = np.empty((len(undecided), parameters.shape[-1]))
+            ahead, sent = np.linspace(t - self._usual_age, acts, lead + 1), sent.copy()
+            times, sent[:lead] = np.concatenate([ahead, times[1:]]), self._mean_commands(ahead)
+        by_step = np.empty((len(sent), parameters.shape[-1]))
         by_step[:] = parameters
-        return Window(times, reference.at(times), undecided, sent, by_step)
+        return Window(times, reference.at(times), self._undecided, sent, by_step)
 
     def _mean_commands(self, times: Array) -> Array:
         arrivals = self._arrivals

@@ -1,12 +1,12 @@
 """The names of the algorithms, and their options."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.qpcc import SolverOptions
-from hybrid_mpc_ros.utils.settings import Settings
+from hybrid_mpc_ros.utils.settings import AnyCase, Settings
 
 ALGORITHMS = ("hyrti", "hyasc", "hyasrti", "full", "smoothed")
 
@@ -28,6 +28,11 @@ class ControllerOptions(Settings):
     """HyRTI and HyAS-RTI: Levenberg-Marquardt regularisation, as a fraction of the state weights.
 
     In a scenario, the default is 1 for HyAS-RTI and 0 for HyRTI.
+    """
+    search: Annotated[Literal["background", "inline"], AnyCase] = "inline"
+    """HyRTI and HyAS-RTI: look for new contacts on a second thread, or in each preparation.
+
+    In a scenario, the default is background.
     """
     advanced_iterations: int = Field(default=1, ge=0, le=100)
     """HyAS-RTI: the SQPCC iterations at the predicted state."""

@@ -87,8 +87,12 @@ class SQPCCController(Controller):
         """Build the feedback's QPCC at `z`, and solve it ahead for the predicted state."""
         began = time.perf_counter()
         self._load(z, predicted, damping=damping)
-        self._solver.search(deadline)
+        self._solve_ahead(z, deadline)
         self._build_time += 0.1 * (time.perf_counter() - began - self._build_time)
+
+    def _solve_ahead(self, z: Array, deadline: float | None) -> Status:
+        """Solve the QPCC that was loaded at `z`."""
+        return self._solver.search(deadline)
 
     def _before_build(self, deadline: float | None) -> float | None:
         """The deadline for work that `_build_qpcc` has to follow."""
@@ -102,7 +106,7 @@ class SQPCCController(Controller):
             if has_passed(deadline):
                 break
             self._load(z, x, derivatives)
-            if not self._solver.search(deadline).usable:
+            if not self._solve_ahead(z, deadline).usable:
                 break
             z = self._solver.z.copy()
         return z

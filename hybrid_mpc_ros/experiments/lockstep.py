@@ -105,7 +105,7 @@ def simulate(
                 blew_up = runaway(scenario.mechanism, x).any()
                 wiring.send(command.command, t, until=t if blew_up else t + period)
                 impulses = [reading.impulse for reading in plant.take_contacts()]
-                outcome = command.u, command.failed, command.iterations
+                outcome = command.u, command.failed, command.unconverged, command.iterations
                 samples.append((t, x, *outcome, *phases, impulses))
                 if blew_up:
                     break
@@ -118,19 +118,23 @@ def simulate(
     return _log(samples, plant, controller, stopped)
 
 
-def _run_sample(supervisor: Supervisor, t: float, x: Array) -> tuple[Command, float, float]:
-    """The command, and the seconds that its preparation and its feedback took."""
+def _run_sample(supervisor: Supervisor, t: float, x: Array) -> tuple[Command, float, float, float]:
+    """The command, and the seconds that its preparation, the search and its feedback took."""
     started = time.perf_counter()
     supervisor.prepare(t)
-    prepared = time.perf_counter()
-    return supervisor.feedback(x), prepared - started, time.perf_counter() - prepared
+    preparation = time.perf_counter() - started
+    # As on a robot, the search has the time until the next state arrives.
+    search = getattr(supervisor.controller, "wait_for_search", float)()
+    started = time.perf_counter()
+    return supervisor.feedback(x), preparation, search, time.perf_counter() - started
 
 
 def _log(
     samples: list[tuple[Any, ...]], plant: Plant, controller: Controller, stopped: str
 ) -> RunLog:
     columns = map(np.array, zip(*samples, strict=True))
-    times, states, commands, failed, iterations, preparation, feedback, impulse_rows = columns
+    times, states, commands, failed, unconverged, iterations, *rest = columns
+    preparation, search, feedback, impulse_rows = rest
     return RunLog(
         times=times,
         x=states,
@@ -140,6 +144,8 @@ def _log(
         iterations=iterations,
         feedback_time=feedback,
         preparation_time=preparation,
+        search_time=search,
+        unconverged=int(unconverged.sum()),
         impulses=impulse_rows,
         events=sorted(plant.take_events(), key=lambda event: event.time),
         disturbances=tuple(plant.disturbed),

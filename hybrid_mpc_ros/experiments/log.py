@@ -40,6 +40,10 @@ class RunLog:
     """When and why the supervisor gave up the task for good, if it did."""
     estimates: Mapping[str, float] = field(default_factory=dict)
     """What the controller had learnt about the robot at the end."""
+    search_time: Array = field(default_factory=lambda: np.zeros(0))
+    """The work on other threads."""
+    unconverged: int = 0
+    """How many samples acted on a usable iterate, because the budget or the time ran out."""
 
 
 class Interrupted(KeyboardInterrupt):

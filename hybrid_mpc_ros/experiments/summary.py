@@ -19,16 +19,17 @@ RECOVERY = 1.5
 
 @dataclass(frozen=True)
 class Spread:
-    """The median, the 99th percentile and the largest of some values; NaN if there are none."""
+    """The median, 99th percentile, largest and mean of some values; NaN if there are none."""
 
     median: float
     p99: float
     max: float
+    mean: float = math.nan
 
     @classmethod
     def of(cls, values: ArrayLike) -> "Spread":
         numbers = np.asarray(values, dtype=float) if np.size(values) else [math.nan]
-        return cls(*np.percentile(numbers, [50, 99, 100]).tolist())
+        return cls(*np.percentile(numbers, [50, 99, 100]).tolist(), float(np.mean(numbers)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +48,8 @@ class Summary:
     feedback_ms: Spread
     preparation_ms: Spread
     iterations: Spread
+    search_ms: Spread = Spread(0.0, 0.0, 0.0, 0.0)  # noqa: RUF009
+    unconverged_samples: int = 0
     blew_up: str = ""
     """When and where the state blew up, if it did. Such a run has failed."""
     warnings: Sequence[str] = ()
@@ -84,6 +87,8 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         feedback_ms=Spread.of(1e3 * log.feedback_time),
         preparation_ms=Spread.of(1e3 * log.preparation_time),
         iterations=Spread.of(log.iterations),
+        search_ms=Spread.of(1e3 * log.search_time if len(log.search_time) else 0.0),
+        unconverged_samples=log.unconverged,
         blew_up=blow_up(scenario, log),
         warnings=list(find_warnings(scenario, log)),
         estimates=dict(log.estimates),

@@ -14,6 +14,8 @@ class Reference:
 
     def __init__(self, signals: Mapping[str, ArrayLike] | None = None) -> None:
         self._points = {name: _points(name, signal) for name, signal in (signals or {}).items()}
+        self._constants = np.array([points[1, 0] for points in self._points.values()])
+        self._moving = [(i, *p) for i, p in enumerate(self._points.values()) if p.shape[1] > 1]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -28,8 +30,9 @@ class Reference:
         """The values at `times`, with one more axis that runs over `names`."""
         when = np.asarray(times, dtype=float)
         values = np.empty((*when.shape, len(self._points)))
-        for column, (knots, heights) in enumerate(self._points.values()):
-            values[..., column] = np.interp(when, knots, heights) if len(knots) > 1 else heights[0]
+        values[:] = self._constants
+        for column, knots, heights in self._moving:
+            values[..., column] = np.interp(when, knots, heights)
         return values
 
     def replace(self, signals: Mapping[str, ArrayLike]) -> "Reference":

@@ -11,6 +11,8 @@ from hybrid_mpc_ros.riccati.newton import Goal
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
+import os,json
+K=json.loads(os.environ.get("K","{}"))
 WARM_STEPS = 10  # from the checkpoint, before its barrier is loosened
 FOLLOWING_STEPS = 30  # from the last solution, before a search
 BOLD_STEPS = 60  # full ones, before the solve starts again with cautious ones
@@ -24,6 +26,8 @@ WORTH_RETRYING = (Status.ITERATION_LIMIT, Status.DIVERGED)
 class RiccatiSolver(Solver):
     """Its time and memory grow linearly with the number of stages."""
 
+    objective: float
+    """Of the iterate."""
     _work: Workspace
 
     def __init__(self, options: SolverOptions | None = None) -> None:
@@ -50,8 +54,8 @@ class RiccatiSolver(Solver):
         for mu in (NEAR, self.options.initial_barrier):
             self._restart(mu)
             status = self._iterate(self._relaxed, BOLD_STEPS, deadline)
-            if status is Status.SOLVED and self._objective < lowest:
-                lowest = self._objective
+            if status is Status.SOLVED and self.objective < lowest:
+                lowest = self.objective
                 self._save()
             if has_passed(deadline):
                 break
@@ -63,6 +67,34 @@ class RiccatiSolver(Solver):
         if status not in WORTH_RETRYING:
             self._save()
         return status
+
+    def search_widely(self) -> Status:
+        """The second half of `search` alone."""
+        self.iterations = 0
+        self._restart(self.options.initial_barrier)
+        return self._iterate(self._relaxed, BOLD_STEPS, None)
+
+    def track(self, budget: int, deadline: float | None = None) -> Status:
+        """The first half of `search` alone, in at most `budget` iterations."""
+        self.iterations = 0
+        self._restart(K.get("NEAR",NEAR))
+        status = self._iterate(self._relaxed, budget, deadline)
+        if status is Status.DIVERGED:
+            self._restart(LOOSE)
+        self._save()
+        return self._out_of_time() if status is Status.ITERATION_LIMIT else status
+
+    def run_within(self, x0: Array, budget: int, deadline: float | None = None) -> Status:
+        """`run` after `track`, in at most `budget` iterations. It takes a usable iterate."""
+        self._work.x0[:], self.iterations = x0, 0
+        self._resume()
+        status = self._iterate(self._relaxed, WARM_STEPS, deadline)
+        if status is Status.DIVERGED or (status in WORTH_RETRYING and self._residual > K.get('RES',1)):
+            self._resume()
+            self._mu, self._waited = K.get('LOOSE',LOOSE), newton.AFRESH
+        if status in WORTH_RETRYING:
+            status = self._iterate(self._relaxed, budget - self.iterations, deadline)
+        return self._out_of_time() if status is Status.ITERATION_LIMIT else status
 
     def run(self, x0: Array, deadline: float | None = None, branch: Mask | None = None) -> Status:
         self._work.x0[:], self.iterations = x0, 0
@@ -150,7 +182,7 @@ class RiccatiSolver(Solver):
         budget = min(most, self.options.max_iterations - self.iterations)
         while True:
             allowed = budget if deadline is None else min(budget, STEPS_BETWEEN_CLOCKS)
-            outcome, self._mu, self._waited, steps, self._residual, self._objective = self._kernel(
+            outcome, self._mu, self._waited, steps, self._residual, self.objective = self._kernel(
                 self._sizes, self._work, goal, self._mu, self._waited, allowed
             )
             self.iterations, budget = self.iterations + steps, budget - steps

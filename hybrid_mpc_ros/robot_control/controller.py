@@ -34,12 +34,12 @@ class RobotController(Controller):
     ) -> None:
         self.problem, self._planner = problem, planner
         self._drive, self._estimator = drive, estimator
+        self.options, self.sample_time = planner.options, planner.sample_time
         self._state_shape = (problem.system.x.numel(),)
         self._carries_effort = planner.problem.system.x.numel() > problem.system.x.numel()
         self._commands = CommandHistory()
         self._predicts = estimator is not None or drive.is_servo
-        self._expected: Plan | None = None
-        self._on_plan = False
+        self._on_plan = self._expects = False
 
     def __getattr__(self, name: str) -> Any:
         """All else is the planner's."""
@@ -87,9 +87,15 @@ class RobotController(Controller):
 
     def prepare(self, t: float, deadline: float | None = None) -> None:
         self._learn()
-        self._expected = self.plan if self._on_plan and self._predicts else None
+        self._expects = self._on_plan and self._predicts
         self._planner.prepare(t, deadline)
         self._t = t
+
+    def wait_for_search(self) -> float:
+        return self._planner.wait_for_search()
+
+    def expected_state(self, age: float = 0.0) -> Array:
+        return self._planner.expected_state(age)[: self._state_shape[0]]
 
     def feedback(
         self,
@@ -105,11 +111,11 @@ class RobotController(Controller):
         state, acted = measured, None
         if applied is not None:
             self._commands.amend(finite("applied", applied, drive.shape))
-            self._expected = None
+            self._expects = False
             if valid and not drive.is_servo:
                 acted = drive.effort(self._commands.last, measured)
         if valid:
-            predicted = None if self._expected is None else self._expected.state_at(self._t - age)
+            predicted = self.expected_state(age) if self._expects else None
             state = self._corrected(measured, self._t - age, predicted)
         result = self._planner.feedback(self._with_effort(state), age, deadline, applied=acted)
         acts = self._t + self.options.delay
@@ -117,7 +123,9 @@ class RobotController(Controller):
         command = drive.limit(command, self._measured, self._commands.last, period)
         self._commands.add(acts, command)
         self._on_plan, self._u = result.ok or drive.is_servo, result.u
-        return replace(result, command=command)
+        return Feedback(
+            result.u, result.ok, result.iterations, result.status, result.advanced_converged, command
+        )
 
     def _learn(self) -> None:
         if self._estimator is not None:

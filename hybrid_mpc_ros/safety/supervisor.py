@@ -4,7 +4,7 @@ import enum
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from hybrid_mpc_ros.robot_control.controller import RobotController, planned_mot
 from hybrid_mpc_ros.safety.settings import SafetySettings
 from hybrid_mpc_ros.safety.watchdog import Watchdog
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
+from hybrid_mpc_ros.qpcc import Status
 
 
 class Mode(enum.Enum):
@@ -46,6 +47,8 @@ class Command:
     iterations: int = 0
     command: Array = field(default_factory=lambda: np.zeros(0))
     """What to send to the drive. If it is empty, send nothing."""
+    unconverged: bool = False
+    """Whether it comes from a usable iterate, because the budget or the time ran out."""
 
 
 class Supervisor:
@@ -140,7 +143,8 @@ class Supervisor:
             return self._fall_back(x, planned, acts + overrun, "the solve was late", result, False)
         self._troubled_since = math.inf
         command = self._track(result.u, acts, x) if self._proposed is None else self._proposed
-        return self._send(command, x, Mode.TRACKING, u=result.u, iterations=result.iterations)
+        sent = self._send(command, x, Mode.TRACKING, u=result.u, iterations=result.iterations)
+        return sent if result.status is Status.SOLVED else replace(sent, unconverged=True)
 
     def stop_command(self) -> Array:
         """What to send last, and while there is no state. If it is empty, send nothing."""

@@ -1,11 +1,12 @@
 """The `controller:` block of a scenario: the algorithm, its options and the time grid."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
 from hybrid_mpc_ros.control.options import ControllerOptions, algorithm_name
 from hybrid_mpc_ros.ocp import Grid
+from hybrid_mpc_ros.utils.settings import AnyCase
 
 MAX_STEPS = 2000
 
@@ -15,6 +16,8 @@ class ControllerSettings(ControllerOptions):
 
     algorithm: str = "hyasrti"
     """One of hyrti, hyasc, hyasrti, full and smoothed."""
+    search: Annotated[Literal["background", "inline"], AnyCase] = "background"
+    """HyRTI and HyAS-RTI: look for new contacts on a second thread, or in each preparation."""
     rate: float = Field(default=50.0, ge=0.01, le=10_000)
     """Samples a second. The first interval of the horizon is one sample long."""
     horizon: float = Field(default=1.5, gt=0, le=1000)

@@ -1,0 +1,81 @@
+"""What HyRTI and HyAS-RTI share: with `search: background`, a bounded amount of work a sample."""
+
+import math
+
+from hybrid_mpc_ros.control.options import ControllerOptions
+from hybrid_mpc_ros.control.search import BackgroundSearch
+from hybrid_mpc_ros.control.sqpcc import SQPCCController
+from hybrid_mpc_ros.ocp import ControlProblem
+from hybrid_mpc_ros.qpcc import Status
+from hybrid_mpc_ros.riccati import RiccatiSolver
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.riccati.solver import K
+
+AHEAD_BUDGET = K.get("AB",25)
+"""The most iterations for a solve in the preparation."""
+SAMPLE_BUDGET = K.get("SB",50)
+"""The most for the last of those and the feedback together."""
+FAILURES_TO_RESTART = 3
+
+
+class RealTimeIteration(SQPCCController):
+    """The control thread follows the contacts that it has, and a second one looks for others."""
+
+    def __init__(self, problem: ControlProblem, options: ControllerOptions) -> None:
+        self._search: BackgroundSearch | None = None
+        super().__init__(problem, options)
+        if options.search == "background" and isinstance(self._solver, RiccatiSolver):
+            self._tracker, pattern = self._solver, self._linearisation.pattern
+            self._search = BackgroundSearch(options.solver, pattern, self.sample_time)
+        self._failures = self._spent = 0
+        self._is_starting = False
+
+    def prepare(self, t: float, deadline: float | None = None) -> None:
+        super().prepare(t, deadline)
+        if self._search is not None:
+            self._search.start()
+
+    def wait_for_search(self) -> float:
+        if self._search is None:
+            return 0.0
+        self._search.worker.finish()
+        return self._search.worker.take_seconds()
+
+    def _best_plan(self, z: Array, deadline: float | None) -> Array:
+        """The shifted stages `z`, or those of a better plan that the search has found."""
+        found = self._search.take(may_wait=deadline is None) if self._search else None
+        return z if found is None else self._shift(*found, self._window.times)
+
+    def _start(self, x: Array, deadline: float | None) -> Array:
+        if self._search is not None:
+            self._search.forget()
+        self._is_starting, self._failures = True, 0
+        try:
+            return super()._start(x, deadline)
+        finally:
+            self._is_starting = False
+
+    def _recover(self, z: Array, deadline: float | None) -> Array:
+        """A new first plan would take many periods, so the search is left to find one."""
+        if self._search is None:
+            return super()._recover(z, deadline)
+        return z if self._failures % FAILURES_TO_RESTART else self._at_rest(self._x)
+
+    def _solve_ahead(self, z: Array, deadline: float | None) -> Status:
+        if self._search is None or self._is_starting:
+            return super()._solve_ahead(z, deadline)
+        status = self._tracker.track(AHEAD_BUDGET, deadline)
+        to_beat = self._tracker.objective if status.usable and not self._failed else math.inf
+        self._search.offer(self._qpcc, z, self._window, to_beat)
+        self._spent = self._tracker.iterations
+        return status
+
+    def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
+        if self._search is None:
+            return super()._feedback(x, deadline)
+        budget, x0 = SAMPLE_BUDGET - self._spent, self._linearisation.initial_state(x)
+        status = self._tracker.run_within(x0, budget, deadline)
+        self._failures = 0 if status.usable else self._failures + 1
+        if status is Status.TOO_LATE and self._tracker.iterations >= budget:
+            status = Status.ITERATION_LIMIT
+        return status, self._tracker.z, self._tracker.iterations

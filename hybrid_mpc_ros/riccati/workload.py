@@ -1,0 +1,9 @@
+"""About how long an iteration takes, from the sizes alone. Schedules use it in place of a clock."""
+
+from hybrid_mpc_ros.qpcc.packed import Pattern
+
+
+def iteration_seconds(pattern: Pattern) -> float:
+    """A fit to one core with AVX2, for stages of 15 to 90 variables."""
+    size = pattern.variables
+    return pattern.stages * 1e-9 * (400 + 2.3 * size**2 + 0.01 * size**3)
