@@ -110,6 +110,12 @@ def _run_other(op: int, out: Array, a: Array, b: Array, points: int) -> None:
     elif op == _NOT:
         for i in range(points):
             out[i] = a[i] == 0
+    elif op == _MAX:
+        for i in range(points):
+            out[i] = a[i] if a[i] >= b[i] or b[i] != b[i] else b[i]
+    elif op == _SQRT:
+        for i in range(points):
+            out[i] = math.sqrt(a[i])
     elif op == _DIV:
         for i in range(points):
             out[i] = a[i] / b[i]
@@ -130,16 +136,12 @@ def _apply(op: int, a: float, b: float) -> float:
         return 1.0 * (a != 0 or b != 0)
     if op == _MIN:
         return a if a <= b or b != b else b
-    if op == _MAX:
-        return a if a >= b or b != b else b
     if op == _ABS:
         return abs(a)
     if op == _SIGN:
         return -1.0 if a < 0 else 1.0 if a > 0 else a
     if op == _INV:
         return 1.0 / a
-    if op == _SQRT:
-        return math.sqrt(a)
     if op == _SIN:
         return math.sin(a)
     if op == _COS:

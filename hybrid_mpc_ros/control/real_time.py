@@ -8,12 +8,12 @@ from hybrid_mpc_ros.control.sqpcc import SQPCCController
 from hybrid_mpc_ros.ocp import ControlProblem
 from hybrid_mpc_ros.qpcc import Status
 from hybrid_mpc_ros.riccati import RiccatiSolver
-from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.riccati.solver import K
+from hybrid_mpc_ros.utils.arrays import Array
 
-AHEAD_BUDGET = K.get("AB",25)
+AHEAD_BUDGET = K.get("AB", 25)
 """The most iterations for a solve in the preparation."""
-SAMPLE_BUDGET = K.get("SB",50)
+SAMPLE_BUDGET = K.get("SB", 50)
 """The most for the last of those and the feedback together."""
 FAILURES_TO_RESTART = 3
 

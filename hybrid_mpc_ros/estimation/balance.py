@@ -53,7 +53,6 @@ class Surfaces:
         n = len(scales.velocity)
         owners = [contacts.index(point.contact) for point in mechanism.points]
         self.owner: Indices = np.array(owners + [len(contacts) + i for i in range(len(stops))], int)
-        self._firsts = np.flatnonzero(np.diff(self.owner, prepend=-1))
         reach = max_offset or float(np.clip(0.01, 0.02 * scales.length, 0.1 * scales.length))
         stop_reach = [STOP_REACH * scales.position[stop.joint] for stop in stops]
         self.reach = np.array([reach] * len(contacts) + stop_reach)
@@ -70,7 +69,8 @@ class Surfaces:
         self._gaps = Evaluator([q], [ca.vertcat(ca.SX(0, 1), *gaps)])
         v, a, motors = (ca.SX.sym(name, n) for name in ("v", "a", "motors"))
         residual = mechanism.posture.inverse_dynamics(v, a) + mechanism.damping * v - motors
-        terms, directions = effort_terms(v, a, motors, scales), ca.vertcat(ca.SX(0, n), *rows)
+        terms = effort_terms(v, a, motors, scales, mechanism.friction_shares(v))
+        directions = ca.vertcat(ca.SX(0, n), *rows)
         self._directions = Evaluator([q], [directions])
         self._balance = Evaluator([q, v, a, motors], [residual, terms, ca.jacobian(residual, a)])
 
@@ -80,10 +80,22 @@ class Surfaces:
 
     def least(self, gaps: Array) -> Array:
         """For each owner, the least of the `gaps` of its surfaces."""
-        return np.minimum.reduceat(gaps, self._firsts) if len(gaps) else gaps
+        least = np.full(len(self.reach), np.inf)
+        np.minimum.at(least, self.owner, gaps)
+        return least
 
     def directions(self, q: Array) -> Array:
         return self._directions(q)[0].reshape(-1, 3, len(self.mechanism.scales.velocity))
+
+    def separated(self, q: Array) -> Array:
+        """Positions near `q` in which nothing overlaps."""
+        ease = self.mechanism.scales.position
+        for _ in range(20):
+            if not (inside := (gaps := self.gaps(q)) < -1e-7).any():
+                break
+            normals = self.directions(q)[inside, 0] * ease
+            q = self.mechanism.displaced(q, ease * np.linalg.lstsq(normals, -gaps[inside], 1e-3)[0])
+        return q
 
     def middle(self, start: Array, end: Array) -> Array:
         """The state halfway between two states."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.estimation.balance import Surfaces
 from hybrid_mpc_ros.experiments.diagnosis import runaway
 from hybrid_mpc_ros.experiments.log import Interrupted, RunLog
 from hybrid_mpc_ros.experiments.wiring import Wiring
@@ -55,9 +56,15 @@ def starting_state(scenario: Scenario, seed: int) -> Array:
     """Seed 0 is the scenario's start. Any other adds uniform noise to each position."""
     x = np.array(scenario.initial_state, dtype=float)
     if seed != 0:
-        mechanism, joints = scenario.mechanism, len(scenario.joints)
+        mechanism, size = scenario.mechanism, len(scenario.start_noise)
         noise = np.random.default_rng(seed).uniform(-scenario.start_noise, scenario.start_noise)
-        x[:joints] = (x[:joints] + noise).clip(mechanism.lower, mechanism.upper)
+        q = mechanism.split(x)[0]
+        for body in mechanism.floating:  # It stays level, and at its height.
+            noise[body.first + 2 : body.first + 5] = 0.0
+        q[:] = mechanism.displaced(q, noise)
+        q[:size] = q[:size].clip(mechanism.lower, mechanism.upper)
+        if mechanism.free_bodies:
+            q[:] = Surfaces(mechanism).separated(q)
     return x
 
 

@@ -29,7 +29,7 @@ class Spread:
     @classmethod
     def of(cls, values: ArrayLike) -> "Spread":
         numbers = np.asarray(values, dtype=float) if np.size(values) else [math.nan]
-        return cls(*np.percentile(numbers, [50, 99, 100]).tolist(), float(np.mean(numbers)))
+        return cls(*np.append(np.percentile(numbers, [50, 99, 100]), np.mean(numbers)).tolist())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,7 @@ class Summary:
     feedback_ms: Spread
     preparation_ms: Spread
     iterations: Spread
-    search_ms: Spread = Spread(0.0, 0.0, 0.0, 0.0)  # noqa: RUF009
+    search_ms: Spread = Spread(0.0, 0.0, 0.0, 0.0)
     unconverged_samples: int = 0
     blew_up: str = ""
     """When and where the state blew up, if it did. Such a run has failed."""

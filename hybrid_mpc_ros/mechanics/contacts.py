@@ -1,15 +1,17 @@
 """Where two links can touch: gap, normal, and the directions in which they can slide."""
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.shapes import Shape, Sphere, length
-from hybrid_mpc_ros.mechanics.symbolic import Posture, constant, evaluate
+from hybrid_mpc_ros.mechanics import features
+from hybrid_mpc_ros.mechanics.shapes import Convex, Plane, Shape, Sphere, length, outline_of
+from hybrid_mpc_ros.mechanics.symbolic import Pose, Posture, constant, evaluate
 from hybrid_mpc_ros.utils.arrays import Array
 
 # A mechanism counts as planar if it leaves its plane by less than this angle: 1.57 means π/2.
@@ -23,15 +25,14 @@ class Contact:
     links: tuple[str, str]
     friction: float
     shapes: tuple[tuple[Shape, ...], tuple[Shape, ...]] = field(repr=False)
+    points: int | None = None
+    """At how many points the model lets them touch at once. None leaves that to their shapes."""
 
     def __post_init__(self) -> None:
-        for pair in itertools.product(*self.shapes):
-            if not any(isinstance(shape, Sphere) for shape in pair):
-                first, second = (shape.kind for shape in pair)
-                raise InputError(
-                    f"a {first} of {self.links[0]!r} cannot touch a {second} of {self.links[1]!r};"
-                    " make one of the two from spheres, such as one at each corner"
-                )
+        if all(any(isinstance(shape, Plane) for shape in shapes) for shapes in self.shapes):
+            raise InputError(
+                f"a plane of {self.links[0]!r} cannot touch a plane of {self.links[1]!r}"
+            )
 
     @property
     def name(self) -> str:
@@ -40,8 +41,12 @@ class Contact:
     @property
     def tip(self) -> str:
         """The link with the smaller shapes."""
-        first, second = (max(shape.size_scale for shape in shapes) for shapes in self.shapes)
-        return self.links[bool(second < first)]
+        return self.links[bool(self.extents[1][-1] < self.extents[0][-1])]
+
+    @cached_property
+    def extents(self) -> list[Array]:
+        """For each link, the sides of the box round its shapes, the longest last."""
+        return [np.sort(np.ptp(outline_of(shapes), axis=0)) for shapes in self.shapes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +69,11 @@ class ContactState:
 
 @dataclass(frozen=True, eq=False)
 class ContactPoint:
-    """One sphere against one other shape, as expressions of the joint positions."""
+    """One point at which two links can touch, as expressions of the positions."""
 
     contact: Contact
     radius: float
-    """Of the sphere."""
+    """Of its sphere, if it has one."""
     gap: ca.SX
     position: ca.SX
     normal: ca.SX
@@ -82,21 +87,22 @@ class ContactPoint:
         return ("frictionless", "planar", "spatial")[self.tangents.size2()]
 
 
-def contact_points(contact: Contact, posture: Posture, samples: Array) -> list[ContactPoint]:
-    """A point for each pair of shapes, with the smallest friction model that fits `samples`."""
+def contact_points(
+    contact: Contact, posture: Posture, samples: Array, count: int
+) -> list[ContactPoint]:
+    """With the smallest friction model that fits `samples`.
+
+    Spheres on primitives get a point for each pair of shapes. All else gets `count` at most.
+    """
     if len({posture.bodies.mount(link)[0] for link in contact.links}) == 1:
         first, second = contact.links
         raise InputError(f"{first!r} cannot move against {second!r}; remove their contact")
-    points = []
-    for pair in itertools.product(*contact.shapes):
-        sides = list(zip(contact.links, pair, strict=True))
-        radii = [shape.radius if isinstance(shape, Sphere) else np.inf for shape in pair]
-        if radii[0] <= radii[1]:
-            points.append(_point(contact, *sides[0], radii[0], *sides[1], posture, samples))
-        else:
-            point = _point(contact, *sides[1], radii[1], *sides[0], posture, samples)
-            points.append(replace(point, normal=-point.normal, jacobian=-point.jacobian))
-    return points
+    pairs = list(itertools.product(*contact.shapes))
+    primitive = all(isinstance(shape, Convex) for shapes in contact.shapes for shape in shapes)
+    round_ = all(any(isinstance(shape, Sphere) for shape in pair) for pair in pairs)
+    if contact.points is not None or not (primitive and round_):
+        return list(_feature_points(contact, posture, samples, contact.points or count))
+    return [_sphere_point(contact, pair, posture, samples) for pair in pairs]
 
 
 def common_plane(points: Sequence[ContactPoint], q: ca.SX, samples: Array) -> Array | None:
@@ -114,33 +120,91 @@ def _across(vectors: Array) -> Array | None:
     return across * np.sign(across[np.abs(across).argmax()])
 
 
+def _sphere_point(
+    contact: Contact, pair: tuple[Shape, ...], posture: Posture, samples: Array
+) -> ContactPoint:
+    radii = [shape.radius if isinstance(shape, Sphere) else np.inf for shape in pair]
+    side, radius = int(np.argmin(radii)), min(radii)
+    centre, frame = (posture.pose(contact.links[i], pair[i].pose) for i in (side, 1 - side))
+    shape = _as_met(pair[1 - side].pieces[0], frame, centre, posture, samples)
+    distance, normal = shape.nearest(centre.position - frame.position, frame.rotation)
+    touch = features.Nearest(distance - radius, normal, centre.position - radius * normal)
+    return _point(contact, side, radius, touch, (frame, centre), posture, samples)
+
+
+def _feature_points(
+    contact: Contact, posture: Posture, samples: Array, count: int
+) -> Iterator[ContactPoint]:
+    """The features of the smaller link against the other, and the other's corners against it."""
+    side = contact.links.index(contact.tip)
+    (probe, own), (base, others) = ((contact.links[i], contact.shapes[i]) for i in (side, 1 - side))
+    tip, frame, outline = posture.pose(probe), posture.pose(base), outline_of(own)
+    own_pieces, pieces = ([p for shape in shapes for p in shape.pieces] for shapes in (own, others))
+    centre = (outline.min(axis=0) + outline.max(axis=0)) / 2
+    middle = tip.then(Pose(ca.SX.eye(3), constant(centre)))
+    solid = features.Solid(
+        [_as_met(p, posture.pose(base, p.pose), middle, posture, samples) for p in pieces]
+    )
+    forward = features.features_of(own_pieces, solid, edges=True)
+    own_solid, spheres = features.Solid(own_pieces), all(isinstance(p, Sphere) for p in own_pieces)
+    backward = [] if spheres else features.features_of(pieces, own_solid, edges=False)
+    corners = features.grouped(backward, count, outline_of(others).mean(axis=0))
+    groups = zip(features.grouped(forward, count, centre), corners, strict=True)
+    for group, other_group in groups:
+        found = []
+        if group:
+            gap, normal, point = features.nearest(group, tip.seen_from(frame), solid)
+            found.append(features.Nearest(gap, frame.rotation @ normal, frame.place(point)))
+        if other_group and (group or len(forward) >= count):
+            gap, normal, point = features.nearest(other_group, frame.seen_from(tip), own_solid)
+            on_tip = tip.place(point - gap * normal)
+            found.append(features.Nearest(gap, -tip.rotation @ normal, on_tip))
+        if found:
+            radius = max((feature.radius for feature in group), default=0.0)
+            frames = posture.pose(base, pieces[0].pose), tip
+            yield _point(
+                contact, side, radius, features.nearest_of(found), frames, posture, samples
+            )
+
+
+def _as_met(shape: Convex, frame: Pose, probe: Pose, posture: Posture, samples: Array) -> Convex:
+    """The shape without the faces that the origin of `probe` never comes round to."""
+    local = evaluate(posture.q, samples, probe.seen_from(frame).position)[0][..., 0]
+    travel = np.ptp(local, axis=0)
+    return shape.extruded(travel < _FLAT * travel.max(), np.abs(local).max(axis=0))
+
+
 def _point(
     contact: Contact,
-    tip: str,
-    sphere: Shape,
+    side: int,
     radius: float,
-    link: str,
-    shape: Shape,
+    touch: features.Nearest,
+    frames: tuple[Pose, Pose],
     posture: Posture,
     samples: Array,
 ) -> ContactPoint:
-    """A `sphere` on the link `tip` against a `shape` on `link`."""
-    centre, frame = posture.pose(tip, sphere.pose), posture.pose(link, shape.pose)
-    offset = centre.position - frame.position
-    local = evaluate(posture.q, samples, frame.rotation.T @ offset)[0][..., 0]
-    travel = np.ptp(local, axis=0)
-    shape = shape.extruded(travel < _FLAT * travel.max(), np.abs(local).max(axis=0))
-    distance, normal = shape.nearest(offset, frame.rotation)
-
+    """`touch` is in the world's frame, with its point on the link `side` and its normal into that."""
     # Each link is pushed on its own surface, so the levers are right already before they touch.
-    on_sphere, on_shape = centre.position - radius * normal, centre.position - distance * normal
-    jacobian = posture.jacobian(tip, on_sphere) - posture.jacobian(link, on_shape)
-    tangents = ca.SX(3, 0)
+    (gap, normal, on_tip), tip, other = touch, contact.links[side], contact.links[1 - side]
+    jacobian = posture.jacobian(tip, on_tip) - posture.jacobian(other, on_tip - gap * normal)
+    tangents, sign = ca.SX(3, 0), -1 if side else 1
     if contact.friction > 0:
-        frames = (frame.rotation, centre.rotation)
-        tangents = _tangents(normal, jacobian, frames, posture.q, samples)
-    middle = (on_sphere + on_shape) / 2
-    return ContactPoint(contact, radius, distance - radius, middle, normal, jacobian, tangents)
+        axes = _downhill(frames[0].rotation, posture.bodies.gravity), frames[1].rotation
+        tangents = _tangents(normal, jacobian, axes, posture.q, samples)
+    middle = on_tip - gap * normal / 2
+    return ContactPoint(contact, radius, gap, middle, sign * normal, sign * jacobian, tangents)
+
+
+def _downhill(axes: ca.SX, gravity: Array) -> ca.SX:
+    """A fixed slope's axes, turned about z until x points down. Friction is exact along them."""
+    if not axes.is_constant():
+        return axes
+    z = ca.evalf(axes[:, 2]).full().ravel()
+    down = gravity - z * (z @ gravity)
+    if not _FLAT * np.linalg.norm(gravity) < np.linalg.norm(down) < 0.9 * np.linalg.norm(gravity):
+        return axes
+    down /= np.linalg.norm(down)
+    return constant(np.column_stack([down, np.cross(z, down), z]))
 
 
 def _tangents(

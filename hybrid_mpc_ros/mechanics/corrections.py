@@ -36,7 +36,12 @@ class Corrections(NamedTuple):
         return ca.vertcat(self.offsets, self.friction, ca.vec(self.efforts))
 
 
-def effort_terms(v: ca.SX, acceleration: ca.SX, motors: ca.SX, scales: Scales) -> ca.SX:
-    """A row for each velocity, and a column for each of `TERMS`."""
-    sliding = ca.tanh(v / (CREEP * scales.velocity))
+def effort_terms(
+    v: ca.SX, acceleration: ca.SX, motors: ca.SX, scales: Scales, shares: ca.SX
+) -> ca.SX:
+    """A row for each velocity, and a column for each of `TERMS`.
+
+    `shares` says how much of its dry friction each velocity meets.
+    """
+    sliding = shares * ca.tanh(v / (CREEP * scales.velocity))
     return ca.horzcat(ca.SX.ones(v.numel()), -v, -acceleration, -sliding, motors)

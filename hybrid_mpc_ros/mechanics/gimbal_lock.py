@@ -25,10 +25,11 @@ class GimbalLock(NamedTuple):
 def gimbal_locks(bodies: RigidBodies, q: Array, lower: Array, upper: Array) -> Iterator[GimbalLock]:
     """For each three turning joints in a row, the lock within the limits that is nearest to `q`."""
     axes = bodies.world_axes(q)
-    for body in range(1, len(q) + 1):
-        chain = [b - 1 for b in list(bodies.model.supports[body])[1:]]
-        turning = [j for j in chain if not bodies.prismatic[j]]
-        if len(turning) < 3 or turning[-1] != body - 1:
+    for joint, body in enumerate(bodies.coordinates.bodies[: len(bodies.joints)]):
+        turning = [
+            j for j in bodies.chain(body) if j < len(bodies.joints) and not bodies.prismatic[j]
+        ]
+        if len(turning) < 3 or turning[-1] != joint:
             continue
         first, middle, last = turning[-3:]
         turns = sorted(_aligning_turns(axes[first], axes[middle], axes[last]), key=abs)

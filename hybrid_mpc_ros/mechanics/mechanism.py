@@ -10,20 +10,31 @@ from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
-from hybrid_mpc_ros.mechanics.contacts import Contact, ContactState, common_plane, contact_points
+from hybrid_mpc_ros.mechanics.contacts import (
+    Contact,
+    ContactPoint,
+    ContactState,
+    common_plane,
+    contact_points,
+)
+from hybrid_mpc_ros.mechanics.free_bodies import FreeBody
 from hybrid_mpc_ros.mechanics.scales import measure
+from hybrid_mpc_ros.mechanics.sliding import find_sliding
 from hybrid_mpc_ros.mechanics.stepping import corrected_time_stepping, end_stops, uncorrected
 from hybrid_mpc_ros.mechanics.symbolic import Posture, evaluate
-from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
+from hybrid_mpc_ros.utils.arrays import Array, Mask
+from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 MAX_CONTACT_POINTS = 32
+MOST_POINTS = 4
+"""Of one contact between shapes that are not spheres."""
 
 
 class Mechanism(RigidBodies):
     """Rigid bodies, some `actuated` joints and the `contacts` between links.
 
-    The state of `system` is the positions and then the velocities of `joints`, and its controls
-    are the efforts of `actuated`. `home` is a typical position, at which the scales are taken.
+    The state of `system` is the positions and then the velocities, and its controls are the
+    efforts of `actuated`. `home` is a typical position, at which the scales are taken.
     """
 
     def __init__(
@@ -36,48 +47,61 @@ class Mechanism(RigidBodies):
     ) -> None:
         super().__init__(urdf, gravity)
         self.actuated, self.contacts, self.home = tuple(actuated), tuple(contacts), home
+        self.motors = [self.joints.index(joint) for joint in self.actuated]
+        """Where the actuated joints are, among the positions and among the velocities."""
         self._check_mass()
-        count = sum(len(contact.shapes[0]) * len(contact.shapes[1]) for contact in contacts)
-        if count > MAX_CONTACT_POINTS:
-            raise InputError(
-                f"the contacts have {count} pairs of shapes; keep {MAX_CONTACT_POINTS} at most"
-            )
-        posture = Posture(self, ca.SX.sym("q_next", len(self.joints)))
+        found = ((contact, find_sliding(contact, self, home)) for contact in contacts)
+        self.slidings = {contact: sliding for contact, sliding in found if sliding is not None}
+        for sliding in self.slidings.values():
+            self.dry_friction[sliding.body.span] = sliding.friction
+        self.posture = posture = Posture(self, ca.SX.sym("q_next", len(home)))
         samples = np.vstack([home, self.postures(home)])
-        self.points = [p for c in contacts for p in contact_points(c, posture, samples)]
-        self.friction_plane = common_plane(self.points, posture.q, samples)
+        self.points = self._contact_points(samples)
+        plane = common_plane(self.points, posture.q, samples)
+        self.friction_plane = None if self.floating or self.slidings else plane
         self.scales = measure(posture, self.points, home)
         self.stops = end_stops(self, actuated, self.scales)
         self.corrected_system, self.impulses = corrected_time_stepping(
-            posture, self.points, self.stops, actuated, self.scales
+            posture,
+            self.contacts,
+            self.points,
+            self.stops,
+            actuated,
+            self.scales,
+            self.friction_shares,
         )
         self.system = uncorrected(self.corrected_system)
-        self.posture, self.velocities = posture, self.joints
-        self.motors = [self.joints.index(joint) for joint in self.actuated]
-        """Where the actuated joints are, among the positions and among the velocities."""
 
     @cached_property
     def ample_effort(self) -> Array:
         """For each velocity, enough to carry the robot's weight twice over and move it briskly."""
         weight = np.abs([self.gravity_effort(q) for q in self.postures(self.home)]).max(axis=0)
+        if self.base is not None:  # Its legs carry it.
+            load = np.linalg.norm(weight[self.base.span][:3]) * self.scales.length / 4
+            weight[self.motors] += load / self.scales.position[self.motors]
         brisk = 10 * self.scales.velocity / self.scales.time
         return 2 * weight + np.diag(self.mass_matrix(self.home)) * brisk
-
-    @cached_property
-    def trees(self) -> Indices:
-        """For each velocity, the number of the robot or of the separate object that it moves."""
-        parents = np.array(self.model.parents[1:])
-        return np.cumsum(parents == 0) - 1  # Pinocchio numbers its joints depth first.
-
-    def tree_of(self, link: str) -> int | None:
-        """Which of `trees` carries a link. None if it is fixed."""
-        body = self.mount(link)[0]
-        return int(self.trees[body - 1]) if body else None
 
     @cached_property
     def moves_with_motors(self) -> Mask:
         """For each velocity, whether it is the robot's own, and not that of a separate object."""
         return np.isin(self.trees, self.trees[self.motors])
+
+    @cached_property
+    def base(self) -> FreeBody | None:
+        """The free body that carries the motors, if there is one."""
+        return next((b for b in self.free_bodies if self.moves_with_motors[b.first]), None)
+
+    def is_driven(self, link: str) -> bool:
+        """Whether a link is part of the robot, and neither an object nor fixed."""
+        return self.tree_of(link) in self.trees[self.motors].tolist()
+
+    def friction_shares(self, v: ca.SX) -> ca.SX:
+        """How much of its dry friction each velocity meets."""
+        shares = ca.SX.ones(v.numel())
+        for sliding in self.slidings.values():
+            shares[sliding.body.span] = sliding.shares(v, self.scales.speed)
+        return shares
 
     def split(self, x: Array) -> tuple[Array, Array]:
         """The positions and the velocities of a state."""
@@ -85,11 +109,48 @@ class Mechanism(RigidBodies):
 
     def displaced(self, q: Array, motion: Array) -> Array:
         """The positions after `motion`, which is a velocity times a time."""
-        return q + motion
+        return self._displaced(q, motion)[0].copy() if self.floating else q + motion
 
     def difference(self, start: Array, end: Array) -> Array:
         """The motion from the positions `start` to `end`."""
-        return end - start
+        return self._difference(start, end)[0].copy() if self.floating else end - start
+
+    @cached_property
+    def _displaced(self) -> Evaluator:
+        motion = ca.SX.sym("motion", len(self.velocities))
+        return Evaluator([self.posture.q, motion], [self.posture.displaced(motion)])
+
+    @cached_property
+    def _difference(self) -> Evaluator:
+        end = ca.SX.sym("end", len(self.home))
+        return Evaluator([self.posture.q, end], [self.posture.motion_to(end)])
+
+    def _contact_points(self, samples: Array) -> list[ContactPoint]:
+        points: list[ContactPoint] = []
+        for contact in (c for c in self.contacts if c not in self.slidings):
+            pairs = len(contact.shapes[0]) * len(contact.shapes[1])
+            if pairs <= MAX_CONTACT_POINTS * MOST_POINTS:
+                points += contact_points(contact, self.posture, samples, self._points_for(contact))
+            if max(len(points), pairs // MOST_POINTS) > MAX_CONTACT_POINTS:
+                raise InputError(
+                    f"the contacts have more than {MAX_CONTACT_POINTS} points, or pairs of shapes; "
+                    "remove some, or give a contact `points: 1`"
+                )
+        return points
+
+    def _points_for(self, contact: Contact) -> int:
+        """A face needs four points. A fingertip or a slender foot needs one."""
+        driven = [self.is_driven(link) for link in contact.links]
+        if not any(driven):
+            return MOST_POINTS
+        side = contact.links.index(contact.tip) if all(driven) else driven.index(True)
+        (_, width, length), other = contact.extents[side], contact.extents[1 - side][-1]
+        if self.tree_of(contact.links[1 - side]) is not None:
+            return MOST_POINTS if width > 0.5 * other and not all(driven) else 1
+        poses = self.link_poses(self.home)
+        root = self.root if self.base is None else self.base.link
+        reach = np.linalg.norm((poses[contact.links[side]] - poses[root])[:3, 3])
+        return MOST_POINTS if width > 0.3 * length and length > 0.2 * reach else 1
 
     def replace(self, urdf: str | None = None, friction: float | None = None) -> "Mechanism":
         """The same mechanism from an edited copy of its plain URDF, or with another friction."""
@@ -101,16 +162,16 @@ class Mechanism(RigidBodies):
     def link_position(self, link: str, q: ca.SX, frame: str | None = None) -> ca.SX:
         """Where a link's origin is at the symbolic positions `q`, seen from the link `frame`."""
         posture = Posture(self, q)
-        seen_from = posture.pose(frame or self.root)
-        return seen_from.rotation.T @ (posture.pose(link).position - seen_from.position)
+        return posture.pose(link).seen_from(posture.pose(frame or self.root)).position
 
     def contact_states(self, x: Array, y: Array | None = None) -> list[ContactState]:
         """Each of `contacts` at the state `x`, reached by a step whose unknowns were `y`."""
-        if not self.points:
-            return []
         rows = self._readings(x, 0 if y is None else y).full().T
         states = []
         for contact in self.contacts:
+            if contact in self.slidings:
+                states.append(self.slidings[contact].state(*self.split(x)))
+                continue
             own = rows[[point.contact is contact for point in self.points]]
             nearest = own[own[:, 0].argmin()]
             gap, slip, point, normal = (
@@ -124,11 +185,13 @@ class Mechanism(RigidBodies):
 
     def contact_masses(self) -> list[float]:
         """For each contact, the mass that a push along its normal meets at `home`."""
+        if not self.points:
+            return [self.scales.mass] * len(self.contacts)
         rows = ca.vertcat(*(point.normal.T @ point.jacobian for point in self.points))
         normals = evaluate(self.posture.q, self.home[None], rows)[0][0]
         ease = np.diag(normals @ np.linalg.solve(self.mass_matrix(self.home), normals.T))
         own = [[point.contact is contact for point in self.points] for contact in self.contacts]
-        return [1 / max(ease[points].max(), 1e-3 / self.scales.mass) for points in own]
+        return [1 / ease[points].max(initial=1e-3 / self.scales.mass) for points in own]
 
     @cached_property
     def _readings(self) -> ca.Function:
@@ -136,10 +199,10 @@ class Mechanism(RigidBodies):
         x = self.system.x_next
         columns = []
         for point, impulse in zip(self.points, self.impulses, strict=True):
-            velocity = point.jacobian @ x[len(self.joints) :]
+            velocity = point.jacobian @ x[len(self.home) :]
             slip = ca.norm_2(velocity - point.normal * ca.dot(point.normal, velocity))
             columns.append(ca.vertcat(point.gap, slip, point.position, point.normal, impulse))
-        return ca.Function("readings", [x, self.system.y], [ca.horzcat(*columns)])
+        return ca.Function("readings", [x, self.system.y], [ca.horzcat(ca.SX(11, 0), *columns)])
 
     def _check_mass(self) -> None:
         matrix = self.mass_matrix(self.home)
@@ -147,7 +210,7 @@ class Mechanism(RigidBodies):
         values, vectors = np.linalg.eigh(matrix / size / size[:, None])
         if values[0] < 1e-10:
             weakest = np.flatnonzero(np.abs(vectors[:, 0]) > 0.1)
-            names = " and ".join(repr(self.joints[j]) for j in weakest)
+            names = " and ".join(repr(self.velocities[j]) for j in weakest)
             raise InputError(
                 f"the mass matrix is singular: {names} can move without moving any mass; give the"
                 " child link an <inertial> with mass and inertia, or add the joint to robot.locked"

@@ -23,7 +23,7 @@ class Scales:
     mass: float
     time: float
     position: Array
-    """For each joint: 1 rad, or `length`."""
+    """For each velocity: 1 rad, or `length`."""
 
     @property
     def speed(self) -> float:
@@ -35,17 +35,13 @@ class Scales:
 
     @property
     def velocity(self) -> Array:
-        """For each joint."""
+        """For each velocity."""
         return self.position / self.time
 
     @property
     def momentum(self) -> Array:
-        """For each joint."""
+        """For each velocity."""
         return self.impulse * self.length / self.position
-
-    @property
-    def state(self) -> Array:
-        return np.concatenate([self.position, self.velocity])
 
 
 def without_placeholders(limits: Array, scales: Array) -> Array:

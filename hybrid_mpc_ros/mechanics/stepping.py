@@ -4,10 +4,11 @@ With q and v the new positions and velocities, h the step and λ the impulses:
 
     q = q₀ + h v        M(q) (v − v₀) + h (C(q, v) v + g(q) + D v) = h S u + Σ Jᵀ λ
 
+A quaternion moves by the exponential map of h ω.
 Each source of impulses adds pairs 0 ≤ y ⊥ H ≥ 0. Both sides are divided by the mechanism's scales.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
-from hybrid_mpc_ros.mechanics.contacts import ContactPoint
+from hybrid_mpc_ros.mechanics.contacts import Contact, ContactPoint
 from hybrid_mpc_ros.mechanics.corrections import TERMS, Corrections, effort_terms
 from hybrid_mpc_ros.mechanics.scales import Scales, without_placeholders
 from hybrid_mpc_ros.mechanics.symbolic import Posture
@@ -92,25 +93,26 @@ def stop_pair(name: str, stop: Stop, q: ca.SX, scales: Scales, offset: ca.SX) ->
 
 def corrected_time_stepping(
     posture: Posture,
+    names: Sequence[Contact],
     points: Sequence[ContactPoint],
     stops: Sequence[Stop],
     actuated: Sequence[str],
     scales: Scales,
+    shares: Callable[[ca.SX], ca.SX],
 ) -> tuple[HybridSystem, list[ca.SX]]:
     """The system whose next positions are `posture.q`, and the impulse at each of `points`.
 
-    Its parameters are the `Corrections`.
+    Its parameters are the `Corrections`. `shares(v)` is the part of each dry friction that acts.
     """
-    bodies, q, n = posture.bodies, posture.q, posture.q.numel()
-    x, v = ca.SX.sym("x", 2 * n), ca.SX.sym("v_next", n)
+    bodies, q, n = posture.bodies, posture.q, len(posture.bodies.velocities)
+    x, v = ca.SX.sym("x", q.numel() + n), ca.SX.sym("v_next", n)
     u, dt = ca.SX.sym("u", len(actuated)), ca.SX.sym("dt")
-    names = list(dict.fromkeys(point.contact for point in points))
-    errors = Corrections.symbols(len(names), len(stops), n)
+    errors, share = Corrections.symbols(len(names), len(stops), n), shares(v)
 
-    motors, acceleration = ca.SX.zeros(n), (v - x[n:]) / dt
+    motors, acceleration = ca.SX.zeros(n), (v - x[-n:]) / dt
     for i, joint in enumerate(actuated):
         motors[bodies.joints.index(joint)] = u[i]
-    unmodelled = errors.efforts * effort_terms(v, acceleration, motors, scales)
+    unmodelled = errors.efforts * effort_terms(v, acceleration, motors, scales, share)
     dry, rubbing = TERMS.index("dry_friction"), np.flatnonzero(bodies.dry_friction).tolist()
     unmodelled[rubbing, dry] = 0  # These joints have exact friction, which is corrected below.
     efforts = -posture.inverse_dynamics(v, acceleration) - bodies.damping * v + motors
@@ -123,8 +125,8 @@ def corrected_time_stepping(
         balance += point.jacobian.T @ contacts[-1].impulse
     joints = []
     for j in rubbing:
-        most = dt * (bodies.dry_friction[j] + errors.efforts[j, dry])
-        joints.append(dry_friction_pairs(bodies.joints[j], most, v[j] / scales.velocity[j]))
+        most = dt * share[j] * (bodies.dry_friction[j] + errors.efforts[j, dry])
+        joints.append(dry_friction_pairs(bodies.velocities[j], most, v[j] / scales.velocity[j]))
         balance[j] += joints[-1].impulse
     for i, stop in enumerate(stops, len(names)):
         joints.append(stop_pair(bodies.joints[stop.joint], stop, q, scales, errors.offsets[i]))
@@ -132,7 +134,9 @@ def corrected_time_stepping(
 
     y = ca.vertcat(ca.SX(0, 1), *(pairs.y for pairs in contacts + joints))
     H = ca.vertcat(ca.SX(0, 1), *(pairs.H for pairs in contacts + joints))
-    dynamics = ca.vertcat((q - x[:n] - dt * v) / scales.position, -balance / scales.momentum)
+    drift = q - Posture(bodies, x[:-n]).displaced(dt * v)
+    drift[:n] /= scales.position
+    dynamics = ca.vertcat(drift, -balance / scales.momentum)
     dynamics, H = ca.cse([ca.densify(dynamics), ca.densify(H)])
     system = HybridSystem(
         x=x,
@@ -146,18 +150,6 @@ def corrected_time_stepping(
         H=H,
     )
     return system, [pairs.impulse for pairs in contacts]
-
-
-def time_stepping(
-    posture: Posture,
-    points: Sequence[ContactPoint],
-    stops: Sequence[Stop],
-    actuated: Sequence[str],
-    scales: Scales,
-) -> tuple[HybridSystem, list[ca.SX]]:
-    """The same for a robot that is exactly its model: a system without parameters."""
-    system, impulses = corrected_time_stepping(posture, points, stops, actuated, scales)
-    return uncorrected(system), impulses
 
 
 def uncorrected(system: HybridSystem) -> HybridSystem:

@@ -1,15 +1,18 @@
 """Kinematics and dynamics in CasADi, from a walk over Pinocchio's tree.
 
-Bodies have Pinocchio's numbers: 0 is the world, and joint j moves body j + 1.
+Bodies have Pinocchio's numbers: 0 is the world, and each other has the joint of its number.
 """
 
+import functools
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hybrid_mpc_ros.mechanics import rotations
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
+from hybrid_mpc_ros.mechanics.free_bodies import to_pose
 from hybrid_mpc_ros.utils.arrays import Array
 
 
@@ -30,7 +33,15 @@ class Pose(NamedTuple):
 
     def then(self, inner: "Pose") -> "Pose":
         """The pose `inner`, which is given in this frame, in the frame that this is given in."""
-        return Pose(self.rotation @ inner.rotation, self.position + self.rotation @ inner.position)
+        return Pose(self.rotation @ inner.rotation, self.place(inner.position))
+
+    def place(self, point: ca.SX) -> ca.SX:
+        """The same for a point."""
+        return self.position + self.rotation @ point
+
+    def seen_from(self, other: "Pose") -> "Pose":
+        back = other.rotation.T
+        return Pose(back @ self.rotation, back @ (self.position - other.position))
 
 
 class Posture:
@@ -38,12 +49,18 @@ class Posture:
 
     def __init__(self, bodies: RigidBodies, q: ca.SX) -> None:
         self.bodies, self.q = bodies, q
-        self._model = bodies.model
-        self._axes = [constant(axis) for axis in bodies.axes]
-        self._in_parent = [self._joint_pose(j) for j in range(q.numel())]
+        self._model, own = bodies.model, bodies.coordinates
+        self._numbers = range(1, self._model.njoints)
+        self._positions = constant(own.factors) * q[own.sources.tolist(), 0] + constant(own.offsets)
+        self._spread = ca.sparsify(constant(own.spread))
+        self._joints = {
+            body: _Joint(kind == "prismatic", constant(axis))
+            for body, (kind, axis) in own.joint_axes.items()
+        }
+        self._in_parent = {body: self._joint_pose(body) for body in self._numbers}
         self._in_world = [Pose.fixed(np.eye(4))]
-        for j, pose in enumerate(self._in_parent):
-            self._in_world.append(self._in_world[self._model.parents[j + 1]].then(pose))
+        for body, pose in self._in_parent.items():
+            self._in_world.append(self._in_world[self._model.parents[body]].then(pose))
 
     def pose(self, link: str, inner: Array | None = None) -> Pose:
         """The pose in the world of a link, or of the 4×4 pose `inner` on that link."""
@@ -52,24 +69,51 @@ class Posture:
             Pose.fixed(placement if inner is None else placement @ inner)
         )
 
+    def quaternion(self, link: str) -> ca.SX:
+        """A link's orientation in the world."""
+        last, placement = self.bodies.mount(link)
+        turns = []
+        for body in list(self._model.supports[last])[1:]:
+            turns.append(constant(to_pose(self._model.jointPlacements[body].homogeneous)[3:]))
+            if (joint := self._joints.get(body)) is None:
+                turns.append(self._own(body)[3:])
+            elif not joint.slides:
+                turns.append(rotations.about(joint.axis, self._own(body)))
+        return functools.reduce(rotations.product, [*turns, constant(to_pose(placement)[3:])])
+
     def jacobian(self, link: str, point: ca.SX) -> ca.SX:
-        """The matrix from joint velocities to the velocity of a `point` that moves with `link`."""
-        columns = ca.SX(3, self.q.numel())
-        for body in list(self._model.supports[self.bodies.mount(link)[0]])[1:]:
-            j, pose = body - 1, self._in_world[body]
-            axis = pose.rotation @ self._axes[j]
-            slides = self.bodies.prismatic[j]
-            columns[:, j] = axis if slides else ca.cross(axis, point - pose.position)
-        return columns
+        """The matrix from the velocities to that of a `point` that moves with `link`."""
+        return self._jacobians(link, point)[0] @ self._spread
+
+    def angular_jacobian(self, link: str) -> ca.SX:
+        return self._jacobians(link, ca.SX(3, 1))[1] @ self._spread
+
+    def displaced(self, motion: ca.SX) -> ca.SX:
+        """The positions after `motion`, which is a velocity times a time."""
+        q = self.q + ca.vertcat(motion, ca.SX(self.q.numel() - motion.numel(), 1))
+        for body in self.bodies.floating:
+            turn, at = rotations.exp(motion[body.span][3:]), body.positions[3:]
+            q[at] = rotations.product(self.q[at], turn)
+        return q
+
+    def motion_to(self, q: ca.SX) -> ca.SX:
+        """The inverse of `displaced`."""
+        motion = (q - self.q)[: len(self.bodies.velocities)]
+        for body in self.bodies.floating:
+            at = body.positions[3:]
+            turn = rotations.product(rotations.inverse(self.q[at]), q[at])
+            motion[at[:3]] = rotations.log(turn)
+        return motion
 
     def inverse_dynamics(self, v: ca.SX, acceleration: ca.SX) -> ca.SX:
         """M(q) a + C(q, v) v + g(q), by the recursive Newton-Euler algorithm in body frames."""
-        still = ca.SX.zeros(3)
+        still, v, acceleration = ca.SX.zeros(3), self._spread @ v, self._spread @ acceleration
         motions = [_Motion(still, still, constant(-self.bodies.gravity))]
         forces, torques = [still], [still]
-        for j in range(self.q.numel()):
-            motion = self._motion(j, motions[self._model.parents[j + 1]], v[j], acceleration[j])
-            inertia = self._model.inertias[j + 1]
+        for body in self._numbers:
+            parent, at = motions[self._model.parents[body]], self._span(body)
+            motion = self._motion(body, parent, v[at], acceleration[at])
+            inertia = self._model.inertias[body]
             centre, tensor = constant(inertia.lever), constant(inertia.inertia, noise=1e-20)
             force = inertia.mass * motion.at(centre)
             spin = tensor @ motion.angular + ca.cross(motion.rate, tensor @ motion.rate)
@@ -77,34 +121,73 @@ class Posture:
             forces.append(force)
             torques.append(spin + ca.cross(centre, force))
 
-        efforts = ca.SX.zeros(self.q.numel())
-        for j in reversed(range(self.q.numel())):
-            body, parent, pose = j + 1, self._model.parents[j + 1], self._in_parent[j]
-            load = forces[body] if self.bodies.prismatic[j] else torques[body]
-            efforts[j] = ca.dot(self._axes[j], load)
+        efforts = ca.SX.zeros(self._model.nv)
+        for body in reversed(self._numbers):
+            parent, pose = self._model.parents[body], self._in_parent[body]
             force = pose.rotation @ forces[body]
+            if (joint := self._joints.get(body)) is None:
+                efforts[self._span(body)] = ca.vertcat(force, torques[body])
+            else:
+                load = forces[body] if joint.slides else torques[body]
+                efforts[self._span(body)] = ca.dot(joint.axis, load)
             torque = pose.rotation @ torques[body] + ca.cross(pose.position, force)
             forces[parent], torques[parent] = forces[parent] + force, torques[parent] + torque
-        return efforts
+        return self._spread.T @ efforts
 
-    def _joint_pose(self, j: int) -> Pose:
-        placement = Pose.fixed(self._model.jointPlacements[j + 1].homogeneous)
-        axis, position = self._axes[j], self.q[j]
-        if self.bodies.prismatic[j]:
-            return placement.then(Pose(ca.SX.eye(3), axis * position))
-        along = axis @ axis.T
-        turn = along + ca.cos(position) * (ca.SX.eye(3) - along) + ca.sin(position) * ca.skew(axis)
+    def _own(self, body: int) -> ca.SX:
+        joint = self._model.joints[body]
+        return self._positions[joint.idx_q : joint.idx_q + joint.nq]
+
+    def _span(self, body: int) -> slice:
+        joint = self._model.joints[body]
+        return slice(joint.idx_v, joint.idx_v + joint.nv)
+
+    def _jacobians(self, link: str, point: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """Linear and angular, with a column for each velocity of each joint, mimics included."""
+        linear, angular = ca.SX(3, self._model.nv), ca.SX(3, self._model.nv)
+        for body in list(self._model.supports[self.bodies.mount(link)[0]])[1:]:
+            pose, at = self._in_world[body], self._span(body)
+            if (joint := self._joints.get(body)) is None:
+                angular[:, at] = ca.horzcat(ca.SX(3, 3), pose.rotation)
+                linear[:, at] = ca.horzcat(
+                    ca.SX.eye(3), ca.skew(pose.position - point) @ pose.rotation
+                )
+            elif joint.slides:
+                linear[:, at] = pose.rotation @ joint.axis
+            else:
+                angular[:, at] = axis = pose.rotation @ joint.axis
+                linear[:, at] = ca.cross(axis, point - pose.position)
+        return linear, angular
+
+    def _joint_pose(self, body: int) -> Pose:
+        placement, own = Pose.fixed(self._model.jointPlacements[body].homogeneous), self._own(body)
+        if (joint := self._joints.get(body)) is None:
+            return Pose(rotations.matrix(own[3:]), own[:3])
+        if joint.slides:
+            return placement.then(Pose(ca.SX.eye(3), joint.axis * own))
+        along = joint.axis @ joint.axis.T
+        turn = along + ca.cos(own) * (ca.SX.eye(3) - along) + ca.sin(own) * ca.skew(joint.axis)
         return placement.then(Pose(turn, ca.SX.zeros(3)))
 
-    def _motion(self, j: int, parent: "_Motion", speed: ca.SX, acceleration: ca.SX) -> "_Motion":
-        """The motion of the body behind joint j, from its parent's."""
-        pose, axis = self._in_parent[j], self._axes[j]
-        carried = (parent.rate, parent.angular, parent.at(pose.position))
+    def _motion(self, body: int, parent: "_Motion", speed: ca.SX, acceleration: ca.SX) -> "_Motion":
+        """The motion of a body, from its parent's."""
+        pose = self._in_parent[body]
+        if (joint := self._joints.get(body)) is None:
+            linear = pose.rotation.T @ (parent.linear + acceleration[:3])
+            return _Motion(speed[3:], acceleration[3:], linear)
+        carried, axis = (parent.rate, parent.angular, parent.at(pose.position)), joint.axis
         rate, angular, linear = (pose.rotation.T @ vector for vector in carried)
         swept = ca.cross(rate, axis * speed)
-        if self.bodies.prismatic[j]:
+        if joint.slides:
             return _Motion(rate, angular, linear + axis * acceleration + 2 * swept)
         return _Motion(rate + axis * speed, angular + axis * acceleration + swept, linear)
+
+
+class _Joint(NamedTuple):
+    """One that is not floating."""
+
+    slides: bool
+    axis: ca.SX
 
 
 class _Motion(NamedTuple):

@@ -14,6 +14,7 @@ _ITERATIONS = 40
 _CONVERGED = 1e-8  # The last Newton step; the error that it leaves is about its square.
 _SIGN_TOLERANCE = 1e-11
 _TILT = 1e-6
+_TIE = 0.01
 
 
 class Stepper:
@@ -76,6 +77,7 @@ class Stepper:
         return found is not None
 
     def _newton(self) -> bool:
+        last = np.zeros(len(self._unknowns))
         for _ in range(_ITERATIONS):
             self._linearise()
             if not np.isfinite(self._rows).all():
@@ -91,8 +93,16 @@ class Stepper:
             if step is None:
                 return False
             self._unknowns += step
-            if (np.abs(step) <= _CONVERGED * (1 + np.abs(self._unknowns))).all():
+            size = 1 + np.abs(self._unknowns)
+            if (np.abs(step) <= _CONVERGED * size).all():
                 return True
+            # Two corners of a shape can each be the nearest where the other is used. Either will do.
+            state = slice(self._states)
+            if (np.abs(step + last) <= _CONVERGED * size).all() and (np.abs(step) < _TIE * size)[
+                state
+            ].all():
+                return True
+            last = step
         return False
 
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.shapes import Shape
-from hybrid_mpc_ros.mechanics.urdf import geometry
 from hybrid_mpc_ros.plants.mismatch import Mismatch
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -59,10 +58,6 @@ class Build(Mismatch):
                 self.friction_factor * contact.friction if self.friction is None else self.friction
             )
             contacts.append(replace(contact, friction=friction, shapes=(first, second)))
-            for name, shapes in zip(contact.links, (first, second), strict=True):
-                links[name][:] = [part for part in links[name] if part.tag != "collision"]
-                for shape in shapes:
-                    geometry.add_collision(links[name], shape)
         text = ElementTree.tostring(robot, encoding="unicode")
         return Mechanism(text, model.actuated, contacts, model.home, model.gravity)
 
@@ -99,8 +94,12 @@ def rough_build(model: Mechanism, seed: int, given: Mismatch) -> Build:
     child = {j.attrib["name"]: next(j.iter("child")).attrib["link"] for j in robot.findall("joint")}
     objects = [j for j in range(count) if not model.moves_with_motors[j]]
     touching = dict.fromkeys(link for contact in model.contacts for link in contact.links)
-    tips = dict.fromkeys(contact.tip for contact in model.contacts)
-    bases = [j for j in objects if model.model.parents[j + 1] == 0]
+    # A planar object must stay on its plane.
+    level = {link for contact in model.slidings for link in contact.links}
+    tips = dict.fromkeys(contact.tip for contact in model.contacts if contact.tip not in level)
+    bases = [j for j in objects if len(model.chain(model.coordinates.bodies[j])) == 1]
+    loose = [child[model.joints[j]] for j in objects]
+    loose += [body.link for body in model.free_bodies if body is not model.base]
 
     def across(j: int) -> Array:
         shift = draw(-3, 3, 3) * millimetre
@@ -112,9 +111,13 @@ def rough_build(model: Mechanism, seed: int, given: Mismatch) -> Build:
     return Build(
         friction=given.friction,
         mass=given.mass or {link: draw(0.85, 1.15) for link in model.links},
-        inertia=given.inertia or {child[model.joints[j]]: draw(0.7, 1.5) for j in objects},
+        inertia=given.inertia or {link: draw(0.7, 1.5) for link in loose},
         growth={link: draw(-3, 3) * millimetre for link in tips},
-        shape_shift={k: draw(-0.7, 0.7, 3) * millimetre for k in touching if k not in tips},
+        shape_shift={
+            k: draw(-0.7, 0.7, 3) * millimetre * (1, 1, k not in level)
+            for k in touching
+            if k not in tips
+        },
         joint_shift={model.joints[j]: across(j) for j in bases},
         damping_factor={joint: draw(0.5, 2) for joint in model.joints},
         extra_friction=friction,

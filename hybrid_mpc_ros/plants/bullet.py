@@ -10,7 +10,7 @@ import numpy as np
 
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.plants.build import Build
-from hybrid_mpc_ros.plants.bullet_world import load_world, pybullet
+from hybrid_mpc_ros.plants.bullet_world import Part, World, load_world, pybullet
 from hybrid_mpc_ros.plants.contacts import Touch
 from hybrid_mpc_ros.plants.damping import steady_step
 from hybrid_mpc_ros.plants.plant import Plant
@@ -19,7 +19,7 @@ from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.streams import silenced
 
 # The fields of one of PyBullet's contact points. Forces act on its link A.
-_LINK_A, _POSITION, _NORMAL, _NORMAL_FORCE = 3, 5, 7, 9
+_BODY_A, _LINK_A, _POSITION, _NORMAL, _NORMAL_FORCE = 1, 3, 5, 7, 9
 _FRICTION_1, _DIRECTION_1, _FRICTION_2, _DIRECTION_2 = 10, 11, 12, 13
 
 
@@ -44,8 +44,19 @@ class BulletPlant(Plant):
 
     @property
     def state(self) -> Array:
-        joints = self._call(pybullet.getJointStates, self._world.body, self._joints)
-        return np.array([joint[0] for joint in joints] + [joint[1] for joint in joints])
+        x, world = self._x, self._world
+        q, v = self._mechanism.split(x)
+        for body, (links, places) in self._joints.items():
+            joints = self._call(pybullet.getJointStates, body, links)
+            q[places], v[places] = [joint[0] for joint in joints], [joint[1] for joint in joints]
+        for free in self._free:
+            position, quaternion = self._call(
+                pybullet.getBasePositionAndOrientation, world.bases[free.link]
+            )
+            linear, angular = self._call(pybullet.getBaseVelocity, world.bases[free.link])
+            free.place(q, np.array(position + quaternion))
+            free.move(q, v, np.array(linear + angular))
+        return x.copy()
 
     def close(self) -> None:
         # PyBullet hands the number out again, and a second close must not end its next owner.
@@ -57,8 +68,10 @@ class BulletPlant(Plant):
     def _restart(self, x: Array) -> None:
         # Only a new world has no cached contact points, which would keep a run from repeating.
         self._world = load_world(self._client, self._mechanism, self.step, visuals=self._gui)
-        self._joints = [self._world.joints[name] for name in self._mechanism.joints]
-        self._motors = [self._world.joints[name] for name in self._mechanism.actuated]
+        mechanism, world = self._mechanism, self._world
+        self._joints = _by_body(world, mechanism.velocities)
+        self._motors = _by_body(world, mechanism.actuated)
+        self._free = [body for body in mechanism.free_bodies if body.link in world.bases]
         self._place(x)
         if self._build.contact_time:
             self._soften(self._build.contact_time)
@@ -68,13 +81,24 @@ class BulletPlant(Plant):
     def _soften(self, time: float) -> None:
         """Give each contact a spring and a damper, as MuJoCo does for that time constant."""
         mechanism = self._mechanism
-        for mass, (pad, _) in zip(mechanism.contact_masses(), self._world.pads, strict=True):
+        each = zip(mechanism.contacts, mechanism.contact_masses(), self._world.pads, strict=True)
+        for contact, mass, (pad, _) in each:
             spring = {"contactStiffness": 10 * mass / time**2, "contactDamping": 20 * mass / time}
-            self._call(pybullet.changeDynamics, self._world.body, pad, **spring)
+            if contact not in mechanism.slidings:
+                self._call(pybullet.changeDynamics, *pad, **spring)
 
     def _place(self, x: Array) -> None:
-        for joint, position, velocity in zip(self._joints, *np.split(x, 2), strict=True):
-            self._call(pybullet.resetJointState, self._world.body, joint, position, velocity)
+        self._x, world = x.copy(), self._world
+        q, v = self._mechanism.split(x)
+        for name, joint in world.joints.items():
+            at = self._mechanism.velocities.index(name)
+            self._call(pybullet.resetJointState, *joint, q[at], v[at])
+        for joint, at, factor, offset in world.followers:
+            self._call(pybullet.resetJointState, *joint, factor * q[at] + offset, factor * v[at])
+        for free in self._free:
+            base, pose, twist = world.bases[free.link], free.pose(q), free.twist(q, v)
+            self._call(pybullet.resetBasePositionAndOrientation, base, pose[:3], pose[3:])
+            self._call(pybullet.resetBaseVelocity, base, twist[:3], twist[3:])
 
     def _step_ends(self, until: float) -> Iterable[float]:
         # Counted from the start, or a sample time of no whole number of steps would drift.
@@ -82,23 +106,24 @@ class BulletPlant(Plant):
         return (k * self.step for k in range(done + 1, due + 1))
 
     def _step(self, u: Array, dt: float) -> list[Touch | None]:
-        body, mode = self._world.body, pybullet.TORQUE_CONTROL
-        self._call(pybullet.setJointMotorControlArray, body, self._motors, mode, forces=u.tolist())
+        for body, (links, places) in self._motors.items():
+            mode, forces = pybullet.TORQUE_CONTROL, u[places].tolist()
+            self._call(pybullet.setJointMotorControlArray, body, links, mode, forces=forces)
         self._call(pybullet.stepSimulation)
         pushing = [p for p in self._call(pybullet.getContactPoints) if p[_NORMAL_FORCE] > 0]
         touches: list[Touch | None] = []
         for contact, pads in zip(self._mechanism.contacts, self._world.pads, strict=True):
-            own = [point for point in pushing if point[_LINK_A] in pads]
+            own = [point for point in pushing if (point[_BODY_A], point[_LINK_A]) in pads]
             touches.append(self._touch(own, pads, contact.friction) if own else None)
         return touches
 
-    def _touch(self, points: Sequence[Any], pads: tuple[int, int], friction: float) -> Touch:
+    def _touch(self, points: Sequence[Any], pads: tuple[Part, Part], friction: float) -> Touch:
         """The sum of one contact's points, located at the one that pushes hardest."""
         force = np.zeros(3)
         for p in points:
             sizes = (p[_NORMAL_FORCE], p[_FRICTION_1], p[_FRICTION_2])
             on_a = np.dot(sizes, (p[_NORMAL], p[_DIRECTION_1], p[_DIRECTION_2]))
-            force += on_a if p[_LINK_A] == pads[0] else -on_a
+            force += on_a if (p[_BODY_A], p[_LINK_A]) == pads[0] else -on_a
         main = max(points, key=lambda p: p[_NORMAL_FORCE])
         position, slip_speed = np.array(main[_POSITION]), 0.0
         # Only a force on the edge of the friction cone lets a contact slide.
@@ -114,14 +139,14 @@ class BulletPlant(Plant):
             normal_force * self.step, axes @ force * self.step, axes @ position, slip_speed
         )
 
-    def _velocity(self, link: int, point: Array) -> Array:
+    def _velocity(self, link: Part, point: Array) -> Array:
         """The velocity of the point of a link that is now at `point`."""
-        state = self._call(pybullet.getLinkState, self._world.body, link, computeLinkVelocity=True)
+        state = self._call(pybullet.getLinkState, *link, computeLinkVelocity=True)
         centre, linear, (a, b, c) = state[0], state[6], state[7]
         return linear + np.dot(((0, -c, b), (c, 0, -a), (-b, a, 0)), point - centre)
 
     def _aim_camera(self, x: Array) -> None:
-        poses = self._mechanism.link_poses(np.split(x, 2)[0])
+        poses = self._mechanism.link_poses(self._mechanism.split(x)[0])
         origins = np.array([pose[:3, 3] for pose in poses.values()]) @ self._world.axes
         distance = max(np.ptp(origins, axis=0).max(), self._mechanism.scales.length) * 1.3
         self._call(pybullet.configureDebugVisualizer, pybullet.COV_ENABLE_GUI, False)
@@ -134,3 +159,14 @@ class BulletPlant(Plant):
             if pybullet.isConnected(self._client):
                 raise
             raise RunError("PyBullet has been closed") from None
+
+
+def _by_body(world: World, names: Sequence[str]) -> dict[int, tuple[list[int], list[int]]]:
+    """For each body, those of `names` that are its joints: their numbers there, and in `names`."""
+    found: dict[int, tuple[list[int], list[int]]] = {}
+    for place, name in enumerate(names):
+        if name in world.joints:
+            links, places = found.setdefault(world.joints[name].body, ([], []))
+            links.append(world.joints[name].link)
+            places.append(place)
+    return found

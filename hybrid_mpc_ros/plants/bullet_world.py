@@ -1,11 +1,11 @@
 """Load a mechanism into PyBullet, and undo each default by which the two would disagree."""
 
 import copy
-import itertools
 import tempfile
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mechanics import Mechanism
-from hybrid_mpc_ros.mechanics.urdf.xml import add
+from hybrid_mpc_ros.plants.bullet_urdf import separate_bodies, with_pads
 from hybrid_mpc_ros.plants.damping import steady_damping
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.streams import silenced
@@ -22,8 +22,7 @@ from hybrid_mpc_ros.utils.streams import silenced
 with silenced(2):  # It greets from C.
     import pybullet
 
-_MOST_LINKS = 128
-_TEXT_ATTRIBUTES = ("name", "type", "link", "filename")
+_TEXT_ATTRIBUTES = ("name", "type", "link", "filename", "joint")
 _FLAGS = (
     pybullet.URDF_USE_INERTIA_FROM_FILE
     | pybullet.URDF_USE_SELF_COLLISION
@@ -31,13 +30,23 @@ _FLAGS = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class World:
-    """PyBullet's numbers for the robot, for its joints and for the two links of each contact."""
+class Part(NamedTuple):
+    """PyBullet's numbers for a link and the joint that it hangs on."""
 
     body: int
-    joints: dict[str, int]
-    pads: list[tuple[int, int]]
+    link: int
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """PyBullet's numbers for the joints, for the two links of each contact and for free bodies."""
+
+    joints: dict[str, Part]
+    pads: list[tuple[Part, Part]]
+    bases: dict[str, int]
+    """By link. A planar body that lies on nothing is a chain of joints, and not here."""
+    followers: list[tuple[Part, int, float, float]]
+    """Each mimic joint, with the index of its leader's position, its factor and its offset."""
     axes: Array
     """Takes a vector of PyBullet's world to the mechanism's."""
 
@@ -54,31 +63,62 @@ def load_world(client: int, mechanism: Mechanism, step: float, visuals: bool) ->
         enableConeFriction=mechanism.friction_plane is None,
         **on,
     )
-    robot, pads = _with_pads(mechanism, visuals)
-    steady_damping(robot, mechanism, step)
-    body = _load(client, robot, turn)
-    infos = [pybullet.getJointInfo(body, i, **on) for i in range(pybullet.getNumJoints(body, **on))]
-    joints = {info[1].decode(): info[0] for info in infos}
-    links = {info[12].decode(): info[0] for info in infos}
+    joints: dict[str, Part] = {}
+    links: dict[str, Part] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        robot, pads = with_pads(mechanism, visuals, Path(folder))
+        steady_damping(robot, mechanism, step)
+        mimics = {j.attrib["name"]: m for j in robot.findall("joint") for m in j.findall("mimic")}
+        bases = {}
+        for root, part in separate_bodies(robot, mechanism).items():
+            bases[root] = body = _load(client, part, turn, root == mechanism.root, Path(folder))
+            for i in range(pybullet.getNumJoints(body, **on)):
+                info = pybullet.getJointInfo(body, i, **on)
+                joints[info[1].decode()] = links[info[12].decode()] = Part(body, i)
+                pybullet.setCollisionFilterGroupMask(body, i, 0, 0, **on)
+                # The loader drops an inertia that breaks the triangle inequality, if only by rounding.
+                moments = _moments(part, info[12].decode())
+                pybullet.changeDynamics(body, i, localInertiaDiagonal=moments, **on)
+            # A call that sets the damping goes to the base, whichever link it names.
+            pybullet.changeDynamics(
+                body, -1, linearDamping=0, angularDamping=0, maxJointVelocity=1e6, **on
+            )
+    del bases[mechanism.root]
 
-    # A call that sets the damping goes to the base, whichever link it names.
-    pybullet.changeDynamics(body, -1, linearDamping=0, angularDamping=0, maxJointVelocity=1e6, **on)
-    for name, link in links.items():
-        pybullet.setCollisionFilterGroupMask(body, link, 0, 0, **on)
-        # The loader drops an inertia that breaks the triangle inequality, if only by rounding.
-        pybullet.changeDynamics(body, link, localInertiaDiagonal=_moments(robot, name), **on)
     # Every joint starts with a motor that holds it still. With a bounded force it is dry friction.
-    moving = [joints[name] for name in mechanism.joints]
-    friction = mechanism.dry_friction.tolist()
-    pybullet.setJointMotorControlArray(
-        body, moving, pybullet.VELOCITY_CONTROL, forces=friction, **on
-    )
+    friction = dict(zip(mechanism.velocities, mechanism.dry_friction.tolist(), strict=True))
+    for name in joints.keys() & {*friction, *mimics}:
+        pybullet.setJointMotorControl2(
+            *joints[name], pybullet.VELOCITY_CONTROL, force=friction.get(name, 0.0), **on
+        )
+    followers = []
+    for name, mimic in mimics.items():
+        leader, factor, offset = (
+            mimic.attrib["joint"],
+            *(float(mimic.attrib[k]) for k in ("multiplier", "offset")),
+        )
+        gear = pybullet.createConstraint(
+            *joints[name],
+            *joints[leader],
+            pybullet.JOINT_GEAR,
+            (1, 0, 0),
+            (0, 0, 0),
+            (0, 0, 0),
+            **on,
+        )
+        pybullet.changeConstraint(
+            gear, gearRatio=-factor, relativePositionTarget=offset, erp=0.2, maxForce=1e9, **on
+        )
+        followers.append((joints[name], mechanism.joints.index(leader), factor, offset))
     pairs = [(links[first], links[second]) for first, second in pads]
     for contact, (first, second) in zip(mechanism.contacts, pairs, strict=True):
-        pybullet.setCollisionFilterPair(body, body, first, second, True, **on)
-        pybullet.changeDynamics(body, first, lateralFriction=contact.friction, **on)
-        pybullet.changeDynamics(body, second, lateralFriction=1.0, **on)
-    return World(body, joints, pairs, turn.inv().as_matrix())
+        pybullet.setCollisionFilterPair(
+            first.body, second.body, first.link, second.link, True, **on
+        )
+        pybullet.changeDynamics(*first, lateralFriction=contact.friction, **on)
+        pybullet.changeDynamics(*second, lateralFriction=1.0, **on)
+    moving = {name: joints[name] for name in mechanism.velocities if name in joints}
+    return World(moving, pairs, bases, followers, turn.inv().as_matrix())
 
 
 def _squaring_turn(normal: Array | None) -> Rotation:
@@ -94,83 +134,21 @@ def _squaring_turn(normal: Array | None) -> Rotation:
     return Rotation.from_quat([*np.cross(normal, axis), 1 + normal @ axis])
 
 
-def _with_pads(mechanism: Mechanism, visuals: bool) -> tuple[Element, list[list[str]]]:
-    """The URDF, with the shapes of each contact on two massless links of their own: its pads.
-
-    The friction of a pair is the product of its links' values, so contacts that shared a link
-    could not each have the friction that they are given.
-    """
-    robot = ElementTree.fromstring(mechanism.urdf)
-    links = {link.attrib["name"]: link for link in robot.findall("link")}
-    _ground(robot, mechanism.root)
-    pads = [
-        [_attach(robot, name, links[name].findall("collision")) for name in contact.links]
-        for contact in mechanism.contacts
-    ]
-    for name, link in links.items():
-        looks = link.findall("visual")
-        for part in link.findall("collision") + looks:
-            link.remove(part)
-        for visual in looks if visuals else ():
-            # A link has one colour in PyBullet's window, which would hide a wheel's spoke.
-            if link.find("visual") is not None and len(robot.findall("link")) < _MOST_LINKS:
-                _attach(robot, name, [visual])
-            else:
-                link.append(visual)
-    return robot, pads
-
-
-def _ground(robot: Element, root: str) -> None:
-    """Fix the root to a new link, so that PyBullet's first joint is a fixed one.
-
-    It lets no two static links collide, and takes a link for static if every joint above it is
-    fixed. That test leaves out the first joint.
-    """
-    name = _add_link(robot, [])
-    _weld(robot, name, name, root)
-
-
-def _attach(robot: Element, parent: str, parts: list[Element]) -> str:
-    """Fix a new massless link with these parts to `parent`, and return its name."""
-    name = _add_link(robot, parts)
-    _weld(robot, name, parent, name)
-    return name
-
-
-def _add_link(robot: Element, parts: list[Element]) -> str:
-    taken = {element.get("name") for element in robot}
-    name = next(name for i in itertools.count() if (name := f"part_{i}") not in taken)
-    link = add(robot, "link", name=name)
-    inertial = add(link, "inertial")
-    add(inertial, "mass", value=0)
-    add(inertial, "inertia", ixx=0, iyy=0, izz=0, ixy=0, ixz=0, iyz=0)
-    link.extend(parts)
-    if link.find("visual") is None:  # It would be drawn as its collision shapes.
-        add(add(add(link, "visual"), "geometry"), "sphere", radius=1e-6)
-    return name
-
-
-def _weld(robot: Element, name: str, parent: str, child: str) -> None:
-    joint = add(robot, "joint", name=name, type="fixed")
-    add(joint, "parent", link=parent)
-    add(joint, "child", link=child)
-
-
-def _load(client: int, robot: Element, turn: Rotation) -> int:
-    with tempfile.TemporaryDirectory() as folder, silenced():
-        path = Path(folder, "robot.urdf")
-        path.write_bytes(_without_decimal_points(robot))
-        try:
+def _load(client: int, robot: Element, turn: Rotation, fixed: bool, folder: Path) -> int:
+    path = folder / f"body_{len(list(folder.iterdir()))}.urdf"  # It caches files by name.
+    path.write_bytes(_without_decimal_points(robot))
+    try:
+        with silenced():
             return pybullet.loadURDF(
                 str(path),
                 (0, 0, 0),
                 turn.as_quat(),
-                useFixedBase=True,
+                useFixedBase=fixed,
                 flags=_FLAGS,
                 physicsClientId=client,
             )
-        except pybullet.error:
-            raise RunError("PyBullet cannot load the robot; the plant 'stepper' can") from None
+    except pybullet.error:
+        raise RunError("PyBullet cannot load the robot; the plant 'stepper' can") from None
 
 
 def _without_decimal_points(robot: Element) -> bytes:

@@ -26,7 +26,7 @@ ROUNDING = 1e-9  # s; times that are this close are the same.
 
 
 class Plant(ABC):
-    """A simulated robot. Its state is the positions, then the velocities, of `scenario.joints`."""
+    """A simulated robot. Its state is laid out as those of `scenario.state`."""
 
     step: float
     """The length of one integration step."""
@@ -90,15 +90,15 @@ class Plant(ABC):
             raise RunError(f"the plant blew up before {self.time:g} s; shorten simulation.step")
 
     def disturb(self, joint: str, position: float = 0.0, velocity: float = 0.0) -> None:
-        """Make a joint's position and velocity jump by these amounts."""
-        joints = self.scenario.joints
+        """Make a joint, or a free body's coordinate such as `box.x`, jump by these amounts."""
+        mechanism = self.scenario.mechanism
+        joints = mechanism.velocities
         if joint not in joints:
             raise InputError(unknown("joint", joint, joints))
         if not (math.isfinite(position) and math.isfinite(velocity)):
             raise InputError(f"the disturbance of {joint} must be finite")
-        x = self.state
-        x[joints.index(joint) :: len(joints)] += position, velocity
-        self._place(x)
+        (q, v), unit = mechanism.split(self.state), np.eye(len(joints))[joints.index(joint)]
+        self._place(np.concatenate([mechanism.displaced(q, position * unit), v + velocity * unit]))
         self.disturbed.append(self.time)
 
     def take_events(self) -> list[ContactEvent]:

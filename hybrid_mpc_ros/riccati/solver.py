@@ -1,6 +1,8 @@
 """The Python side of the solver: it owns the memory, and watches the clock for the kernel."""
 
+import json
 import math
+import os
 
 from hybrid_mpc_ros.compiled.jit import compile_for
 from hybrid_mpc_ros.qpcc import QPCC, Multipliers, Solver, SolverOptions, Status
@@ -11,8 +13,7 @@ from hybrid_mpc_ros.riccati.newton import Goal
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
-import os,json
-K=json.loads(os.environ.get("K","{}"))
+K = json.loads(os.environ.get("K", "{}"))
 WARM_STEPS = 10  # from the checkpoint, before its barrier is loosened
 FOLLOWING_STEPS = 30  # from the last solution, before a search
 BOLD_STEPS = 60  # full ones, before the solve starts again with cautious ones
@@ -29,6 +30,7 @@ class RiccatiSolver(Solver):
     objective: float
     """Of the iterate."""
     _work: Workspace
+    _residual: float
 
     def __init__(self, options: SolverOptions | None = None) -> None:
         super().__init__(options)
@@ -77,7 +79,7 @@ class RiccatiSolver(Solver):
     def track(self, budget: int, deadline: float | None = None) -> Status:
         """The first half of `search` alone, in at most `budget` iterations."""
         self.iterations = 0
-        self._restart(K.get("NEAR",NEAR))
+        self._restart(K.get("NEAR", NEAR))
         status = self._iterate(self._relaxed, budget, deadline)
         if status is Status.DIVERGED:
             self._restart(LOOSE)
@@ -89,9 +91,11 @@ class RiccatiSolver(Solver):
         self._work.x0[:], self.iterations = x0, 0
         self._resume()
         status = self._iterate(self._relaxed, WARM_STEPS, deadline)
-        if status is Status.DIVERGED or (status in WORTH_RETRYING and self._residual > K.get('RES',1)):
+        if status is Status.DIVERGED or (
+            status in WORTH_RETRYING and self._residual > K.get("RES", 1)
+        ):
             self._resume()
-            self._mu, self._waited = K.get('LOOSE',LOOSE), newton.AFRESH
+            self._mu, self._waited = K.get("LOOSE", LOOSE), newton.AFRESH
         if status in WORTH_RETRYING:
             status = self._iterate(self._relaxed, budget - self.iterations, deadline)
         return self._out_of_time() if status is Status.ITERATION_LIMIT else status

@@ -37,6 +37,7 @@ class RobotController(Controller):
         self.options, self.sample_time = planner.options, planner.sample_time
         self._state_shape = (problem.system.x.numel(),)
         self._carries_effort = planner.problem.system.x.numel() > problem.system.x.numel()
+        self._free_bodies = drive.robot.mechanism.free_bodies if drive.robot.mechanism else ()
         self._commands = CommandHistory()
         self._predicts = estimator is not None or drive.is_servo
         self._on_plan = self._expects = False
@@ -108,6 +109,8 @@ class RobotController(Controller):
         self._need(self._planner._is_prepared, "prepare")
         measured, drive, period = self._state(x), self._drive, self.sample_time
         valid = measured.dot(measured) <= LARGEST_READING**2 and 0 <= age < math.inf
+        for body in self._free_bodies if valid else ():
+            body.align(measured, self.expected_state(age))
         state, acted = measured, None
         if applied is not None:
             self._commands.amend(finite("applied", applied, drive.shape))
@@ -124,7 +127,12 @@ class RobotController(Controller):
         self._commands.add(acts, command)
         self._on_plan, self._u = result.ok or drive.is_servo, result.u
         return Feedback(
-            result.u, result.ok, result.iterations, result.status, result.advanced_converged, command
+            result.u,
+            result.ok,
+            result.iterations,
+            result.status,
+            result.advanced_converged,
+            command,
         )
 
     def _learn(self) -> None:

@@ -12,11 +12,12 @@ from hybrid_mpc_ros.control import Controller, Feedback
 from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.drives.robot import Robot
+from hybrid_mpc_ros.qpcc import Status
 from hybrid_mpc_ros.robot_control.controller import RobotController, planned_motion
 from hybrid_mpc_ros.safety.settings import SafetySettings
 from hybrid_mpc_ros.safety.watchdog import Watchdog
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
-from hybrid_mpc_ros.qpcc import Status
+from hybrid_mpc_ros.utils.patterns import expanded
 
 
 class Mode(enum.Enum):
@@ -77,6 +78,8 @@ class Supervisor:
         self._proposed: Array | None = None
         self._has_planned = False
         self._settings = settings
+        self._position_limits = expanded(settings.position_limits, robot.joints, "moving joint")
+        self._velocity_limits = expanded(settings.velocity_limits, robot.joints, "moving joint")
         self._t = 0.0
         self.last_state = last_state
         self._blind = True
@@ -250,11 +253,11 @@ class Supervisor:
 
     def _passed_limit(self, x: Array) -> str:
         joints = self._robot.joints
-        for joint, (lowest, highest) in self._settings.position_limits.items():
+        for joint, (lowest, highest) in self._position_limits.items():
             position = x[joints.index(joint)]
             if not lowest <= position <= highest:
                 return f"{joint} is at {position:.4g}, outside [{lowest:g}, {highest:g}]"
-        for joint, highest in self._settings.velocity_limits.items():
+        for joint, highest in self._velocity_limits.items():
             speed = abs(x[self._robot.positions + joints.index(joint)])
             if speed > highest:
                 return f"{joint} moves at {speed:.4g}, faster than {highest:g}"

@@ -93,7 +93,7 @@ class Watchdog:
         balance = self._surfaces.balance(start, end, u, duration)
         (q0, v0), (q1, v1) = mechanism.split(start), mechanism.split(end)
         frozen = (v0 == v1) & (np.abs(v1) > CLEAR_SPEED * mechanism.scales.velocity)
-        frozen[: len(mechanism.joints)] &= (q0 == q1)[: len(mechanism.joints)]
+        frozen &= (q0 == q1)[: len(frozen)]
         frozen[len(mechanism.joints) :] = False  # A camera's poses come more slowly than samples.
         if frozen.any():
             return FROZEN, frozen
@@ -147,7 +147,7 @@ class Watchdog:
         count, unit = len(mechanism.joints), np.eye(len(balance.v))
         q, margin = q1[:count], NEAR_LIMIT * mechanism.scales.position[:count]
         up, down = (
-            unit[:count][q < mechanism.lower + margin],
-            -unit[:count][q > mechanism.upper - margin],
+            unit[:count][q < mechanism.lower[:count] + margin],
+            -unit[:count][q > mechanism.upper[:count] - margin],
         )
         return np.concatenate([edges.reshape(-1, len(unit)), up, down])

@@ -33,6 +33,11 @@ def make_controller(scenario: Scenario, algorithm: str | None = None) -> Control
     )
     planner = create_controller(problem, name, options)
     sends_its_efforts = robot.interface == "effort" and not robot.compensates_gravity
-    if problem is scenario.problem and estimator is None and sends_its_efforts:
+    if (
+        problem is scenario.problem
+        and estimator is None
+        and sends_its_efforts
+        and not scenario.mechanism.free_bodies
+    ):
         return planner
     return RobotController(scenario.problem, planner, drive, estimator)

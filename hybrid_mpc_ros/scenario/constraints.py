@@ -20,9 +20,10 @@ FIRM = 1e3
 
 
 def joint_bounds(mechanism: Mechanism, limits: Limits, cost_scale: float) -> Iterator[Constraint]:
-    state = mechanism.system.x_next
+    size, scales = len(mechanism.velocities), mechanism.scales
+    state = ca.vertcat(mechanism.system.x_next[:size], mechanism.system.x_next[-size:])
     lower, upper = np.r_[limits.lower, -limits.velocity], np.r_[limits.upper, limits.velocity]
-    for i, scale in enumerate(mechanism.scales.state):
+    for i, scale in enumerate(np.r_[scales.position, scales.velocity]):
         for sign, limit in ((-1, lower[i]), (1, upper[i])):
             # An end stop is part of the dynamics, and holds its joint without the plan's help.
             if math.isfinite(limit) and (i, sign, limit) not in mechanism.stops:
@@ -32,7 +33,7 @@ def joint_bounds(mechanism: Mechanism, limits: Limits, cost_scale: float) -> Ite
 def link_bounds(
     mechanism: Mechanism, bounds: Sequence[BoundSettings], cost_scale: float
 ) -> Iterator[Constraint]:
-    q, scale = mechanism.system.x_next[: len(mechanism.joints)], mechanism.scales.length
+    q, scale = mechanism.system.x_next[: len(mechanism.home)], mechanism.scales.length
     for i, bound in enumerate(bounds):
         frame = bound.frame or mechanism.root
         check_names(f"constraints[{i}].link", [bound.link], mechanism.links, "link")

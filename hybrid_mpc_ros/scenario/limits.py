@@ -7,14 +7,16 @@ import numpy as np
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.scales import without_placeholders
-from hybrid_mpc_ros.scenario.names import by_name, check_names
+from hybrid_mpc_ros.scenario.names import by_name
 from hybrid_mpc_ros.scenario.schema import RobotSettings
 from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.files import blame
+from hybrid_mpc_ros.utils.patterns import expanded
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """The URDF's limits with the scenario's on top: by joint, and `effort` by actuated joint."""
+    """The URDF's limits with the scenario's on top: by velocity, and `effort` by actuated joint."""
 
     lower: Array
     upper: Array
@@ -28,13 +30,15 @@ def build_limits(robot: RobotSettings, mechanism: Mechanism) -> Limits:
     joints, scales = mechanism.joints, mechanism.scales
     lower = without_placeholders(mechanism.lower, scales.position)
     upper = without_placeholders(mechanism.upper, scales.position)
-    check_names("robot.position_limit", robot.position_limit, joints)
-    for joint, (lowest, highest) in robot.position_limit.items():
+    with blame("robot.position_limit"):
+        ranges = expanded(robot.position_limit, joints, "moving joint")
+    for joint, (lowest, highest) in ranges.items():
         if lowest >= highest:
             raise InputError(f"robot.position_limit.{joint}: write it as [lowest, highest]")
         lower[joints.index(joint)], upper[joints.index(joint)] = lowest, highest
     velocity = without_placeholders(mechanism.velocity_limit, scales.velocity)
-    velocity = by_name("robot.velocity_limit", robot.velocity_limit, joints, default=velocity)
+    own = velocity[: len(joints)]
+    own[:] = by_name("robot.velocity_limit", robot.velocity_limit, joints, default=own)
     effort = by_name(
         "robot.effort_limit",
         robot.effort_limit,

@@ -1,65 +1,127 @@
-"""The mechanism that a scenario's `robot:` and `contacts:` describe."""
+"""The mechanism that a scenario's `robot:`, `floor:`, `objects:` and `contacts:` describe."""
 
+import itertools
+from collections.abc import Iterator
 from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
-from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import Contact, Mechanism, Urdf
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
-from hybrid_mpc_ros.scenario.names import by_name, check_names
-from hybrid_mpc_ros.scenario.schema import ScenarioSettings
+from hybrid_mpc_ros.mechanics.urdf import tree, world
+from hybrid_mpc_ros.scenario.names import by_name
+from hybrid_mpc_ros.scenario.objects import Objects, matrix
+from hybrid_mpc_ros.scenario.schema import ContactSettings, RobotSettings, ScenarioSettings
+from hybrid_mpc_ros.scenario.world_schema import PoseSettings, TwistSettings
 from hybrid_mpc_ros.utils.files import blame
-from hybrid_mpc_ros.utils.packages import missing_package, resolve
+from hybrid_mpc_ros.utils.patterns import expanded, is_pattern, matching
+
+WORLD = "world"
 
 
-def find_urdf(address: str, scenario: Path) -> Path:
-    with blame("robot.urdf"):
-        path = resolve(address, scenario)
-        if path is None:
-            raise InputError(missing_package(address.split("/")[2]))
-        try:
-            path.stat()
-        except (OSError, ValueError):
-            raise InputError(f"no file {str(path)!r}{_alternatives(path)}") from None
-    return path.resolve()
-
-
-def _alternatives(path: Path) -> str:
-    try:
-        others = sorted(f.name for f in path.parent.iterdir() if f.suffix in (".urdf", ".xacro"))
-    except (OSError, ValueError):
-        others = []
-    if others:
-        return ";" + unknown("file", path.name, others).rpartition(";")[2]
-    return "; a relative path starts at the scenario's folder"
-
-
-def build_mechanism(settings: ScenarioSettings, path: Path) -> tuple[Mechanism, list[str]]:
-    """The mechanism of the URDF at `path`, and the warnings about that file."""
-    robot = settings.robot
+def build_mechanism(
+    settings: ScenarioSettings, path: Path, scenario: Path
+) -> tuple[Mechanism, list[str]]:
+    """The mechanism of the URDF at `path`, and the warnings about its files."""
+    robot, objects = settings.robot, Objects(settings, scenario)
     locked = robot.locked if isinstance(robot.locked, dict) else dict.fromkeys(robot.locked, 0.0)
     with blame("robot.urdf"):
         urdf = Urdf(path, robot.xacro_arguments)
-    check_names("robot.locked", locked, urdf.joints, "joint")
-    contacts = []
-    for i, contact in enumerate(settings.contacts):
+    with blame("robot.locked"):
+        locked = expanded(locked, urdf.joints, "joint")
+    pairs = _pairs(settings.contacts, urdf, objects)
+    touching = {link for pair in pairs for link in pair}
+    shapes = dict(objects.shapes)
+    for pair, (i, _) in pairs.items():
         with blame(f"contacts[{i}].between"):
-            first, second = map(urdf.shapes, contact.between)
-            contacts.append(Contact(contact.between, contact.friction, (first, second)))
+            shapes |= {link: urdf.shapes(link) for link in pair if link not in shapes}
+            for shape in (shape for link in pair for shape in shapes[link]):
+                _ = shape.pieces  # A mesh that cannot be used is refused here.
     with blame("robot.urdf"):
-        touching = {link for contact in contacts for link in contact.links}
-        text = urdf.plain(locked, touching)
+        plain = ElementTree.fromstring(urdf.plain(locked, touching))
         warnings = [f"{path.name}: {warning}" for warning in urdf.warnings(locked, touching)]
-        joints = RigidBodies(text).joints
-    for joint in robot.actuated:
-        if joint in locked or robot.actuated.count(joint) > 1:
-            fault = "is also in robot.locked" if joint in locked else "is listed twice"
-            raise InputError(f"robot.actuated: {joint!r} {fault}; keep one of the two")
-    check_names("robot.actuated", robot.actuated, joints)
-    home = by_name("initial_position", settings.initial_position, joints)
+    _mount(plain, robot)
+    objects.add_to(plain)
+    ElementTree.indent(plain)
+    text = ElementTree.tostring(plain, encoding="unicode")
+    with blame("robot.urdf"):
+        bodies = RigidBodies(text)
+
+    contacts = []
+    for pair, (i, given) in pairs.items():
+        rigid = len({bodies.mount(link)[0] for link in pair}) == 1
+        if pair == given.between or not rigid:
+            with blame(f"contacts[{i}].between"):
+                both = shapes[pair[0]], shapes[pair[1]]
+                contacts.append(Contact(pair, given.friction, both, given.points))
+    home = bodies.coordinates.start.copy()
+    home[: len(bodies.joints)] = by_name(
+        "initial_position", settings.initial_position, bodies.joints
+    )
+    in_file_order = [joint for joint in urdf.joints if joint in bodies.joints]
+    in_file_order += [joint for joint in bodies.joints if joint not in in_file_order]
+    with blame("robot.actuated"):
+        actuated = list(_actuated(robot, in_file_order, locked, plain))
     with blame(path.name):
         try:
-            return Mechanism(text, robot.actuated, contacts, home, robot.gravity), warnings
+            return Mechanism(
+                text, actuated, contacts, home, robot.gravity
+            ), warnings + objects.warnings
         except InputError as error:
             # A mass that is missing may be in a tag that was not understood.
             ignored = [warning for warning in warnings if " is ignored; " in warning]
             raise InputError("; also, ".join([str(error), *ignored[:1]])) from None
+
+
+def _mount(plain: Element, robot: RobotSettings) -> None:
+    if robot.base == "fixed" and robot.velocity != TwistSettings():
+        raise InputError("robot.velocity: a fixed base has none; set robot.base")
+    if (
+        robot.base != "fixed"
+        or robot.pose is not None
+        or robot.frame not in (None, tree.root_of(plain))
+    ):
+        with blame("robot.frame"):
+            world.mount(
+                plain, robot.frame or WORLD, robot.base, matrix(robot.pose or PoseSettings())
+            )
+
+
+def _pairs(
+    contacts: list[ContactSettings], urdf: Urdf, objects: Objects
+) -> dict[tuple[str, str], tuple[int, ContactSettings]]:
+    """Each pair of links once, with the entry that counts for it: one with full names, or the last."""
+    links, solid = [*urdf.links, *objects.shapes], [*urdf.solid_links, *objects.shapes]
+    found: dict[frozenset[str], tuple[tuple[str, str], int, ContactSettings]] = {}
+    for i, contact in enumerate(contacts):
+        with blame(f"contacts[{i}].between"):
+            first, second = (
+                matching(name, solid, "link with a <collision>")
+                if is_pattern(name) and name not in links
+                else matching(name, links, "link")
+                for name in contact.between
+            )
+        for pair in itertools.product(first, second):
+            earlier = found.get(frozenset(pair))
+            if earlier is None or not (earlier[0] == earlier[2].between or earlier[1] == i):
+                found[frozenset(pair)] = pair, i, contact
+    return {pair: (i, contact) for pair, i, contact in found.values()}
+
+
+def _actuated(
+    robot: RobotSettings, joints: list[str], locked: dict[str, float], plain: Element
+) -> Iterator[str]:
+    mimics = {
+        j.get("name"): m.get("joint") for j in plain.findall("joint") for m in j.iter("mimic")
+    }
+    seen: set[str] = set()
+    for name in robot.actuated:
+        if name in locked or robot.actuated.count(name) > 1:
+            fault = "is also in robot.locked" if name in locked else "is listed twice"
+            raise InputError(f"{name!r} {fault}; keep one of the two")
+        if name in mimics:
+            raise InputError(f"{name!r} has a <mimic>, and follows {mimics[name]!r}; name that one")
+        found = [joint for joint in matching(name, joints, "moving joint") if joint not in seen]
+        seen.update(found)
+        yield from found

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.files import blame
+from hybrid_mpc_ros.utils.patterns import expanded
 
 
 def check_names(
@@ -24,9 +26,10 @@ def by_name(
     kind: str = "moving joint",
     default: ArrayLike = 0.0,
 ) -> Array:
-    """A value for each of `names`, from one number for all or from a mapping of some."""
+    """A value for each of `names`, from one number for all or from a mapping of names or patterns."""
     if not isinstance(setting, Mapping):
         return np.full(len(names), float(setting))
-    check_names(key, setting, names, kind)
+    with blame(key):
+        setting = expanded(setting, names, kind)
     defaults = np.broadcast_to(np.asarray(default, dtype=float), len(names))
     return np.array([setting.get(*entry) for entry in zip(names, defaults, strict=True)])

@@ -1,5 +1,6 @@
 """The robot as its drives and the safety layer know it."""
 
+import itertools
 import math
 from collections.abc import Mapping
 
@@ -29,7 +30,7 @@ def build_robot(drive: DriveSettings, mechanism: Mechanism, limits: Limits) -> R
     return Robot(
         joints=mechanism.joints,
         actuated=mechanism.actuated,
-        continuous=tuple(np.array(mechanism.joints)[mechanism.continuous].tolist()),
+        continuous=tuple(itertools.compress(mechanism.joints, mechanism.continuous)),
         effort_limit=limits.effort.copy(),
         gravity=mechanism.gravity_effort,
         mass_matrix=mechanism.mass_matrix,

@@ -1,35 +1,41 @@
 """A checked scenario, and everything that is built from it."""
 
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import casadi as ca
 import numpy as np
 import yaml
+from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics.urdf.xml import mesh_file
 from hybrid_mpc_ros.ocp import ControlProblem, Grid, Reference
 from hybrid_mpc_ros.scenario.constraints import joint_bounds, link_bounds
 from hybrid_mpc_ros.scenario.limits import build_limits
-from hybrid_mpc_ros.scenario.mechanism import build_mechanism, find_urdf
+from hybrid_mpc_ros.scenario.mechanism import build_mechanism
 from hybrid_mpc_ros.scenario.names import by_name, check_names
 from hybrid_mpc_ros.scenario.objective import build_objective
+from hybrid_mpc_ros.scenario.objects import find_urdf
 from hybrid_mpc_ros.scenario.robot import build_robot
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
+from hybrid_mpc_ros.scenario.states import changed_state, starting_state
 from hybrid_mpc_ros.scenario.validation import validate
 from hybrid_mpc_ros.scenario.warnings import find_warnings
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.files import blame
+from hybrid_mpc_ros.utils.patterns import expanded, is_pattern
 
 MAX_PROBLEM_SIZE = 4_000_000
 """Steps × (variables of a step)², which is what the solver's memory grows with."""
 
 
 class Scenario:
-    """A robot and its task. A state holds the positions and then the velocities of `joints`.
+    """A robot and its task. `state` builds the states that its controller takes.
 
+    Without free bodies, a state holds the positions and then the velocities of `joints`.
     `path` is the file that the settings came from: it names the scenario, and anchors its URDF.
     """
 
@@ -37,12 +43,13 @@ class Scenario:
         self.settings, self.path, self.name = settings, path, path.stem
         with blame(path):
             self.urdf_path = find_urdf(settings.robot.urdf, path)
-            self.mechanism, self._urdf_warnings = build_mechanism(settings, self.urdf_path)
+            self.mechanism, self._urdf_warnings = build_mechanism(settings, self.urdf_path, path)
             self.joints, self.actuated = self.mechanism.joints, self.mechanism.actuated
             self.limits = build_limits(settings.robot, self.mechanism)
             self.robot = build_robot(settings.drive, self.mechanism, self.limits)
             """What the drives and the safety layer need to know."""
             self._check_joint_names()
+            self._start = starting_state(settings, self.mechanism)
             self._objective = build_objective(settings, self.mechanism)
             self.tracked = self._objective.tracked
             """What each of `problem.reference.names` is."""
@@ -55,11 +62,25 @@ class Scenario:
 
     @property
     def initial_state(self) -> Array:
-        return np.r_[self.mechanism.home, np.zeros(len(self.joints))]
+        return self._start.copy()
+
+    def state(
+        self,
+        positions: Mapping[str, float] | None = None,
+        velocities: Mapping[str, float] | None = None,
+        poses: Mapping[str, ArrayLike] | None = None,
+        twists: Mapping[str, ArrayLike] | None = None,
+    ) -> Array:
+        """A state by joint and by free body. What is left out is as at the start.
+
+        A pose is [x, y, z, qx, qy, qz, qw] and a twist [vx, vy, vz, wx, wy, wz], in the world's frame.
+        """
+        given = positions or {}, velocities or {}, poses or {}, twists or {}
+        return changed_state(self.mechanism, self._start, *given)
 
     @property
     def start_noise(self) -> Array:
-        """For each joint, how far a seed may move its starting position."""
+        """For each velocity, how far a seed may move its starting position."""
         noise = self.settings.simulation.start_noise
         usual = 0.03 * self.mechanism.scales.position
         return usual if noise is None else np.full_like(usual, noise)
@@ -79,8 +100,9 @@ class Scenario:
         return values if np.ndim(x) > 1 else values[0]
 
     def errors(self, x: Array, targets: Array) -> Array:
-        """How far `coordinates` are from `targets`."""
-        return self.coordinates(x) - targets
+        """How far `coordinates` are from `targets`. For angles, that is the rotation error."""
+        values = self._errors(np.transpose(x), np.transpose(targets)).full().T
+        return values if np.ndim(x) > 1 else values[0]
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed, such as `{"controller": {"rate": 100}}`."""
@@ -92,6 +114,17 @@ class Scenario:
         """A scenario file that gives this scenario from any folder."""
         data = self.settings.model_dump(mode="json", exclude_unset=True)
         data["robot"]["urdf"] = str(self.urdf_path)
+        if any(map(is_pattern, self.settings.robot.actuated)):  # A bag is read without the URDF.
+            data["robot"]["actuated"] = list(self.actuated)
+        for given in data.get("objects", {}).values():
+            for owner, key in (
+                (given, "urdf"),
+                *((shape, "mesh") for shape in given.get("shape", ())),
+            ):
+                if owner.get(key):
+                    owner[key] = str(
+                        mesh_file(owner[key], self.path) or find_urdf(owner[key], self.path)
+                    )
         return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -107,13 +140,19 @@ class Scenario:
     def _coordinates(self) -> ca.Function:
         return ca.Function("coordinates", [self.problem.system.x], [self._objective.coordinates])
 
+    @cached_property
+    def _errors(self) -> ca.Function:
+        inputs = [self.problem.system.x, self.problem.p]
+        return ca.Function("errors", inputs, [ca.densify(self._objective.errors)])
+
     def _check_joint_names(self) -> None:
-        safety, check = self.settings.safety, partial(check_names, valid=self.joints)
-        check("safety.position_limits", safety.position_limits)
-        check("safety.velocity_limits", safety.velocity_limits)
+        for key in ("position_limits", "velocity_limits"):
+            with blame(f"safety.{key}"):
+                expanded(getattr(self.settings.safety, key), self.joints, "moving joint")
         by_name("cost.effort_rate", self.settings.cost.effort_rate, self.actuated, "actuated joint")
         for i, disturbance in enumerate(self.settings.simulation.disturbances):
-            check(f"simulation.disturbances[{i}].joint", [disturbance.joint])
+            key = f"simulation.disturbances[{i}].joint"
+            check_names(key, [disturbance.joint], self.mechanism.velocities)
 
     def _control_problem(self) -> ControlProblem:
         mechanism, objective = self.mechanism, self._objective

@@ -8,13 +8,21 @@ from hybrid_mpc_ros.drives.settings import DriveSettings
 from hybrid_mpc_ros.estimation.settings import EstimationSettings
 from hybrid_mpc_ros.safety import SafetySettings
 from hybrid_mpc_ros.scenario.controller import ControllerSettings
+from hybrid_mpc_ros.scenario.world_schema import (
+    CameraSettings,
+    FloorSettings,
+    Number,
+    ObjectSettings,
+    PoseSettings,
+    TwistSettings,
+    Vector,
+)
 from hybrid_mpc_ros.utils.settings import AnyCase, Settings
 
-Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 Weight = Annotated[float, Field(ge=0, le=1e12)]
 Positive = Annotated[float, Field(gt=0, le=1e12)]
-Vector = tuple[Number, Number, Number]
-Signal = Number | list[tuple[Number, Number]]
+Target = Literal["start"] | Number
+Signal = Target | list[tuple[Number, Target]]
 Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
@@ -23,6 +31,14 @@ class RobotSettings(Settings):
     """A URDF or xacro file: relative to the scenario, absolute, or package://."""
     xacro_arguments: dict[str, str] = Field(default_factory=dict)
     """Values by name for the arguments of a xacro file."""
+    base: Annotated[Literal["fixed", "planar", "floating"], AnyCase] = "fixed"
+    """How the root link moves: fixed, planar or floating."""
+    pose: PoseSettings | None = None
+    """Where the root link stands, or starts."""
+    velocity: TwistSettings = Field(default_factory=TwistSettings)
+    """How a base that moves starts."""
+    frame: str | None = Field(default=None, min_length=1)
+    """The name of the world's frame: by default the root link's if that stays at the origin, else world."""
     actuated: Names = Field(min_length=1)
     """The joints that have a motor, in the order of the command."""
     effort_limit: Positive | dict[str, Positive] = Field(default_factory=dict)
@@ -37,7 +53,7 @@ class RobotSettings(Settings):
     locked: Names | dict[str, Number] = Field(default_factory=list)
     """Joints that do not move: a list of those locked at 0, or a position by joint."""
     gravity: Vector = (0.0, 0.0, -9.81)
-    """The acceleration of gravity in the frame of the root link."""
+    """The acceleration of gravity in the world's frame."""
 
 
 class ContactSettings(Settings):
@@ -45,15 +61,17 @@ class ContactSettings(Settings):
     """Two links. Their shapes are their `<collision>` elements."""
     friction: float = Field(default=0.0, ge=0, le=100)
     """Coulomb's coefficient."""
+    points: int | None = Field(default=None, ge=1, le=4)
+    """At how many points they can touch at once; by default as their shapes suggest."""
 
 
 class CostSettings(Settings):
-    """Weights on squares. Beside joints, `link.x`, `link.y` and `link.z` can be named."""
+    """Weights on squares. Beside joints, `LINK.x`, `.y`, `.z`, `.roll`, `.pitch` and `.yaw` can be named."""
 
     position: Weight | dict[str, Weight] = 0.0
     """On the distance from the reference, for each second."""
     velocity: Weight | dict[str, Weight] = 0.0
-    """On the velocity, for each second."""
+    """On the velocity, for each second. One number also covers the free bodies."""
     effort: Weight | dict[str, Weight] = 0.0
     """On the torque or force of actuated joints, for each second."""
     effort_rate: Weight | dict[str, Weight] = 0.0
@@ -70,7 +88,7 @@ class BoundSettings(Settings):
     axis: Annotated[Literal["x", "y", "z"], AnyCase] | Vector
     """The direction along which its position is measured: x, y, z or a vector."""
     frame: str | None = None
-    """The link from whose origin and in whose axes it is measured; by default the root."""
+    """The link from whose origin and in whose axes it is measured; by default the world."""
     min: Number | None = None
     """The lowest position."""
     max: Number | None = None
@@ -93,7 +111,7 @@ class Disturbance(Settings):
     time: Weight
     """When it happens. The controller does not know."""
     joint: str
-    """The joint that is disturbed."""
+    """The joint that is disturbed, or a free body's coordinate such as `trunk.y`."""
     position: Number = 0.0
     """What is added to its position."""
     velocity: Number = 0.0
@@ -115,19 +133,24 @@ class SimulationSettings(Settings):
     """How far a seed moves each starting position; by default 3% of 1 rad or the length scale."""
     disturbances: list[Disturbance] = Field(default_factory=list)
     """Jumps in the state of the simulated robot."""
+    camera: CameraSettings | None = None
 
 
 class ScenarioSettings(Settings):
     """A scenario file, with every default filled in."""
 
     robot: RobotSettings
+    floor: FloorSettings | None = None
+    objects: dict[str, ObjectSettings] = Field(default_factory=dict, max_length=32)
     contacts: list[ContactSettings] = Field(default_factory=list)
     """The pairs of links that can touch. All others pass through each other."""
     initial_position: Number | dict[str, Number] = 0.0
-    """Where the robot starts, at rest: one position for all joints, or by joint."""
+    """Where the robot starts: one position for all joints, or by joint."""
+    initial_velocity: Number | dict[str, Number] = 0.0
+    """The same for its velocities."""
     cost: CostSettings = Field(default_factory=CostSettings)
-    reference: Number | dict[str, Signal] = 0.0
-    """By joint or link coordinate: a position, or a list of [time, position]."""
+    reference: Target | dict[str, Signal] = 0.0
+    """By joint or link coordinate: a position, or a list of [time, position]. `start` is the first position."""
     constraints: list[BoundSettings] = Field(default_factory=list)
     """Bounds on the positions of links."""
     controller: ControllerSettings = Field(default_factory=ControllerSettings)

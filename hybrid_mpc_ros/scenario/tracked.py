@@ -6,6 +6,7 @@ import numpy as np
 
 from hybrid_mpc_ros.scenario import Scenario, ScenarioSettings
 from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.patterns import look_up
 
 MOST_TARGETS = 3
 LARGE_SHARE = 0.2
@@ -15,13 +16,20 @@ def main_targets(settings: ScenarioSettings, coordinates: Sequence[str]) -> list
     """The most heavily weighted coordinates. One with a motor must outweigh all without."""
     blocks = settings.cost.position, settings.cost.terminal_position
     weights = {
-        name: sum(block.get(name, 0.0) if isinstance(block, Mapping) else block for block in blocks)
+        name: sum(
+            look_up(block, name, 0.0) if isinstance(block, Mapping) else block for block in blocks
+        )
         for name in coordinates
     }
     weighted = sorted(filter(weights.get, coordinates), key=lambda name: -weights[name])
-    passive = [name for name in weighted if name not in settings.robot.actuated]
+    actuated = dict.fromkeys(settings.robot.actuated, True)
+    passive = [name for name in weighted if not look_up(actuated, name, False)]
     to_beat = weights[passive[0]] if passive else 0.0
     chosen = [name for name in weighted if name in passive or weights[name] > to_beat]
+    # Where the reference of some moves, the others mostly keep a posture.
+    moving = settings.reference if isinstance(settings.reference, Mapping) else {}
+    if len(chosen) > MOST_TARGETS:
+        chosen.sort(key=lambda name: not isinstance(moving.get(name), list))
     return list(chosen or coordinates)[:MOST_TARGETS]
 
 

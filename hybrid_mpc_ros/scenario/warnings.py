@@ -13,6 +13,7 @@ from hybrid_mpc_ros.scenario.objective import Objective
 def find_warnings(mechanism: Mechanism, limits: Limits, objective: Objective) -> Iterator[str]:
     yield from _motors(mechanism, limits)
     yield from _start(mechanism, limits)
+    yield from _supports(mechanism)
     yield from _task(objective)
     yield from _reach(mechanism, limits, objective)
     yield from _gimbals(mechanism, limits)
@@ -31,19 +32,35 @@ def _motors(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
 
 
 def _start(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
-    for j, (joint, start) in enumerate(zip(mechanism.joints, mechanism.home, strict=True)):
+    for j, (joint, start) in enumerate(zip(mechanism.joints, mechanism.home, strict=False)):
         if not limits.lower[j] <= start <= limits.upper[j]:
             yield (
                 f"{joint} starts at {start:g}, outside its limits "
                 f"[{limits.lower[j]:g}, {limits.upper[j]:g}]; change initial_position"
             )
-    states = mechanism.contact_states(np.r_[mechanism.home, 0 * mechanism.home])
+    states = mechanism.contact_states(np.r_[mechanism.home, 0 * mechanism.damping])
     for contact, state in zip(mechanism.contacts, states, strict=True):
         if state.gap < -1e-4 * mechanism.scales.length:
             yield (
                 f"{contact.name} starts in penetration, by {-state.gap:.3g} m; "
-                "change initial_position"
+                f"change initial_position{' or a pose' * bool(mechanism.free_bodies)}"
             )
+        elif contact in mechanism.slidings and state.gap > 0.005 * mechanism.scales.length:
+            yield f"{contact.name} is taken to slide, but hovers by {state.gap:.3g} m; change its pose"
+
+
+def _supports(mechanism: Mechanism) -> Iterator[str]:
+    touching = {mechanism.tree_of(link) for contact in mechanism.contacts for link in contact.links}
+    sliding = [each.body for each in mechanism.slidings.values()]
+    for body in mechanism.free_bodies:
+        if body.kind == "planar" and body not in sliding and body is not mechanism.base:
+            yield f"{body.link} slides without friction; add its contact with the floor"
+        elif (
+            body in mechanism.floating
+            and mechanism.gravity.any()
+            and mechanism.tree_of(body.link) not in touching
+        ):
+            yield f"{body.link} touches nothing, so it falls; add a floor, and its contact with that"
 
 
 def _task(objective: Objective) -> Iterator[str]:
@@ -76,5 +93,5 @@ def _gimbals(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
             yield (
                 f"{first}, {middle} and {last} reach gimbal lock when {middle} is at "
                 f"{lock.angle:.3g}, and near it their speeds grow without bound; limit {middle}, "
-                "or make the axis that turns least the middle one"
+                "make the axis that turns least the middle one, or use a floating base or a free object"
             )

@@ -1,10 +1,12 @@
 """Where this package's data files are, and those of other ROS packages."""
 
+import importlib.util
 import os
 import re
 import sys
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from hybrid_mpc_ros.errors import RunError
@@ -63,6 +65,9 @@ def _candidates(name: str, near: Path) -> Iterator[Path]:
         yield folder if _package_name(folder) == name else folder / name
     yield from (folder / name for folder in around)
     yield Path(sys.prefix, "share", name)
+    with suppress(ImportError, ValueError):  # An installed Python package, which is not imported.
+        spec = importlib.util.find_spec(name) if name.isidentifier() else None
+        yield from map(Path, (spec and spec.origin and spec.submodule_search_locations) or ())
     # Wheels of C++ projects, such as example-robot-data, keep their files here.
     yield from (Path(folder, "cmeel.prefix", "share", name) for folder in sys.path)
 

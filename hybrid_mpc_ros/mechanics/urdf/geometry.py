@@ -10,6 +10,7 @@ import numpy as np
 import pinocchio as pin
 
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics.meshes import Mesh
 from hybrid_mpc_ros.mechanics.shapes import Box, Capsule, Cylinder, Plane, Shape, Sphere
 from hybrid_mpc_ros.mechanics.urdf.xml import (
     add,
@@ -27,8 +28,8 @@ _SOLID_PLANE = np.array([200.0, 200.0, 2.0])
 _DRAWN_PLANE = np.array([2.0, 2.0, 0.002])
 
 
-def read_shape(element: Element) -> Shape:
-    """The primitive shape of a <collision> or a <visual>."""
+def read_shape(element: Element, path: Path) -> Shape:
+    """The shape of a <collision> or a <visual> in the file `path`."""
     if element.find("geometry/origin") is not None:
         raise InputError("its <origin> is inside <geometry>; put it beside")
     geometry = element.find("geometry/*")
@@ -50,10 +51,19 @@ def read_shape(element: Element) -> Shape:
             normal = direction(geometry, "normal", "0 0 1")
             turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), normal)
             return Plane(pose @ pin.SE3(turn, np.zeros(3)).homogeneous)
-    raise InputError(
-        f"a {kind} cannot be a contact shape; for this <{kind}>, give this link, "
-        "or a link fixed to it, a sphere, box, cylinder, capsule or plane as its only <collision>"
-    )
+        case "mesh":
+            return read_mesh(
+                geometry.get("filename", ""), path, pose, numbers(geometry, "scale", "1 1 1", 3)
+            )
+    raise InputError(f"<{kind}> is no shape; use a sphere, box, cylinder, capsule, plane or mesh")
+
+
+def read_mesh(address: str, near: Path, pose: Array, scale: Array) -> Mesh:
+    if (file := mesh_file(address, near)) is None:
+        raise InputError(f"<mesh> {address!r} was not found, or is no STL, OBJ or DAE file")
+    if not scale.all():
+        raise InputError("<mesh> scale must not be zero")
+    return Mesh(pose, file, tuple(scale.tolist()))
 
 
 def add_collision(link: Element, shape: Shape) -> None:
@@ -82,17 +92,16 @@ def read_colours(robot: Element) -> dict[str, Array]:
 
 
 def _add_visual(link: Element, element: Element, colours: dict[str, Array], path: Path) -> None:
-    mesh = element.find("geometry/mesh")
-    parts = list(_standard(read_shape(element), _DRAWN_PLANE)) if mesh is None else []
-    if mesh is not None and (file := mesh_file(mesh.get("filename", ""), path)):
-        attributes = {"filename": f"file://{file}", "scale": numbers(mesh, "scale", "1 1 1", 3)}
-        parts = [(origin(element), "mesh", attributes)]
-    colour = None
+    shape, colour = read_shape(element, path), None
     if (own := element.find("material/color")) is not None:
         colour = numbers(own, "rgba", None, 4)
     elif (named := element.find("material")) is not None:
         colour = colours.get(named.get("name", ""))
-    for part in parts:
+    add_visual(link, shape, colour)
+
+
+def add_visual(link: Element, shape: Shape, colour: Array | None) -> None:
+    for part in _standard(shape, _DRAWN_PLANE):
         visual = _add_geometry(link, "visual", *part)
         if colour is not None:
             name = "rgba_" + "_".join(f"{channel:g}" for channel in colour)
@@ -103,13 +112,15 @@ _Part = tuple[Array, str, dict[str, Any]]
 
 
 def _standard(shape: Shape, plane: Array) -> Iterator[_Part]:
-    """A shape as the pose, tag and attributes of boxes, cylinders and spheres."""
+    """A shape as the pose, tag and attributes of boxes, cylinders, spheres and meshes."""
 
     def raised(height: float) -> Array:
         return shape.pose @ pin.SE3(np.eye(3), np.array([0.0, 0.0, height])).homogeneous
 
     if isinstance(shape, Box):
         yield shape.pose, "box", {"size": shape.size}
+    elif isinstance(shape, Mesh):
+        yield shape.pose, "mesh", {"filename": f"file://{shape.path}", "scale": shape.scale}
     elif isinstance(shape, Plane):
         yield raised(-plane[2] / 2), "box", {"size": plane}
     elif isinstance(shape, Sphere):

@@ -1,6 +1,7 @@
 """A <joint>: its type, axis, limits and friction."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -13,7 +14,7 @@ NO_LIMIT = 1e6
 """Written where URDF demands a limit and the joint has none."""
 
 _MOVING = ("revolute", "continuous", "prismatic")
-_UNSUPPORTED = ("floating", "planar", "spherical")
+_FREE = ("floating", "planar")
 _USUAL_MARGIN = 0.05
 """Makers keep a <safety_controller> up to this share of the travel inside each limit."""
 
@@ -26,18 +27,22 @@ def end(joint: Element, side: str) -> str:
     return element.attrib["link"].strip()
 
 
-def locked_position(
-    name: str, joints: Mapping[str, Element], locked: Mapping[str, float]
-) -> float | None:
-    """Where a joint is locked, by itself or through those that it mimics. None if it moves."""
+class Leader(NamedTuple):
+    """A joint's position is `factor` times that of `joint`, plus `offset`. None stands for 0."""
+
+    joint: str | None
+    factor: float
+    offset: float
+
+
+def leader_of(name: str, joints: Mapping[str, Element], locked: Mapping[str, float]) -> Leader:
+    """The joint at the end of a chain of mimics, which may be `name`, or None if that is locked."""
     chain, factor, offset = [name], 1.0, 0.0
     while name not in locked and joints[name].get("type") != "fixed":
         if (mimic := joints[name].find("mimic")) is None:
-            if len(chain) == 1:
-                return None
-            raise InputError(
-                f"a mimic joint (<mimic>) is not supported; add it or {name!r} to robot.locked"
-            )
+            if len(chain) > 1 and any(joints[joint].get("type") not in _MOVING for joint in chain):
+                raise InputError("<mimic> is for revolute, continuous and prismatic joints")
+            return Leader(name if factor else None, factor, offset)
         if (name := mimic.get("joint", "").strip()) not in joints:
             raise InputError(f"<mimic>: {unknown('joint', name, joints)}")
         if name in chain:
@@ -45,21 +50,28 @@ def locked_position(
         chain.append(name)
         offset += factor * _number(mimic, "offset")
         factor *= _number(mimic, "multiplier", "1")
-    return factor * locked.get(name, 0.0) + offset
+    return Leader(None, 0.0, factor * locked.get(name, 0.0) + offset)
 
 
-def add_joint(robot: Element, source: Element, locked_at: float | None) -> None:
+def add_joint(robot: Element, source: Element, leader: Leader) -> None:
     kind, pose = source.attrib["type"], origin(source)
-    if kind not in (*_MOVING, *_UNSUPPORTED, "fixed"):
-        raise InputError(f"<joint>: {unknown('type', kind, (*_MOVING, 'fixed'))}")
-    if kind in _UNSUPPORTED and locked_at is None:
+    locked_at = leader.offset if leader.joint is None else None
+    if kind not in (*_MOVING, *_FREE, "spherical", "fixed"):
+        raise InputError(f"<joint>: {unknown('type', kind, (*_MOVING, *_FREE, 'fixed'))}")
+    if kind == "spherical" and locked_at is None:
         raise InputError(
-            f"a {kind} joint is not supported; add this <joint> to robot.locked, "
-            "or replace it by a chain of prismatic and continuous joints"
+            "a spherical joint is not supported; add this <joint> to robot.locked, "
+            "or replace it by three continuous joints"
         )
     joint = add(robot, "joint", name=source.attrib["name"], type="fixed")
     for side in ("parent", "child"):
         add(joint, side, link=end(source, side))
+    if kind in _FREE and locked_at is None:
+        joint.set("type", kind)
+        if kind == "planar":
+            add(joint, "axis", xyz=direction(source.find("axis"), "xyz", "1 0 0"))
+    if leader.joint not in (None, source.attrib["name"]):
+        add(joint, "mimic", joint=str(leader.joint), multiplier=leader.factor, offset=leader.offset)
     if kind in _MOVING:
         given = source.find("axis")
         axis = direction(given, "xyz", "1 0 0" if given is None else None)
@@ -75,6 +87,8 @@ def add_joint(robot: Element, source: Element, locked_at: float | None) -> None:
 def motion_warnings(joint: Element) -> Iterator[str]:
     """The limits of a moving joint that are contradictory, or that are not applied."""
     kind, limit = joint.attrib["type"], joint.find("limit")
+    if kind in _FREE and any(joint.find(tag) is not None for tag in ("limit", "dynamics")):
+        yield f"<limit> and <dynamics> are not applied to a {kind} joint"
     if kind not in _MOVING:
         return
     given = {} if limit is None else limit.attrib

@@ -10,7 +10,7 @@ from hybrid_mpc_ros.mechanics.shapes import Shape
 from hybrid_mpc_ros.mechanics.urdf import geometry
 from hybrid_mpc_ros.mechanics.urdf.grammar import Grammar
 from hybrid_mpc_ros.mechanics.urdf.inertial import add_inertial, inertial_warnings
-from hybrid_mpc_ros.mechanics.urdf.joint import add_joint, end, locked_position, motion_warnings
+from hybrid_mpc_ros.mechanics.urdf.joint import add_joint, end, leader_of, motion_warnings
 from hybrid_mpc_ros.mechanics.urdf.macros import read_document
 from hybrid_mpc_ros.mechanics.urdf.xml import add
 from hybrid_mpc_ros.utils.files import blame
@@ -47,14 +47,19 @@ class Urdf:
         """All joints, the fixed ones too."""
         return tuple(self._joints)
 
+    @property
+    def solid_links(self) -> tuple[str, ...]:
+        """Those with a <collision>."""
+        return tuple(n for n, link in self._links.items() if link.find("collision") is not None)
+
     def shapes(self, link: str) -> tuple[Shape, ...]:
         """The shapes of a link's <collision> elements, of which there must be one at least."""
         if link not in self._links:
             raise InputError(unknown("link", link, self._links))
         with blame(f"link {link!r} of {self.path.name}"):
             if not (collisions := self._links[link].findall("collision")):
-                raise InputError("it has no <collision>; add one with a sphere, box or plane")
-            return tuple(geometry.read_shape(collision) for collision in collisions)
+                raise InputError("it has no <collision>; add one, or name a link that has one")
+            return tuple(geometry.read_shape(collision, self.path) for collision in collisions)
 
     def plain(self, locked: Mapping[str, float], touching: Collection[str]) -> str:
         """The robot in standard URDF, with nothing left to a reader's defaults.
@@ -73,7 +78,7 @@ class Urdf:
                 geometry.add_collision(link, shape)
         for name, source in self._joints.items():
             with blame(f"{self.path}: joint {name!r}"):
-                add_joint(robot, source, locked_position(name, self._joints, locked))
+                add_joint(robot, source, leader_of(name, self._joints, locked))
         ElementTree.indent(robot)
         return ElementTree.tostring(robot, encoding="unicode")
 
@@ -88,7 +93,7 @@ class Urdf:
             findings += [("link", name, message) for message in found]
         for name, joint in self._joints.items():
             with blame(f"{self.path}: joint {name!r}"):
-                if locked_position(name, self._joints, locked) is None:
+                if leader_of(name, self._joints, locked).joint is not None:
                     found = [*self._grammar.check(joint), *motion_warnings(joint)]
                 else:
                     found = list(self._grammar.check(joint, skip=_ONLY_IN_MOTION))
@@ -120,7 +125,7 @@ class Urdf:
         if len(reached) > 1:
             raise InputError(
                 f"links {reached[0]!r} and {reached[1]!r} are not connected; join them with a "
-                "fixed joint, or with a chain of passive joints for a free object"
+                "fixed joint, or with a floating one for a free object"
             )
         for link in reached:
             reached.extend(child for child in parents if end(parents[child], "parent") == link)

@@ -1,0 +1,214 @@
+"""Mesh files as convex pieces: a few simple ones for the model, and many fine ones for a simulator."""
+
+import functools
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError, cKDTree
+
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics.shapes import Box, Convex, Hull, Shape, Sphere
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.streams import silenced
+
+if TYPE_CHECKING:
+    import trimesh
+
+MAX_MEGABYTES = 20
+MOST_PIECES, MOST_TRUE_PIECES = 16, 64
+MOST_VERTICES = 32
+FIT, TRUE_FIT = 0.025, 0.005
+"""As shares of a mesh's size, the errors up to which fewer pieces are preferred."""
+_SAMPLES = 4000
+Scale = tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh(Shape):
+    """The file is read when it is first needed."""
+
+    path: Path
+    scale: Scale
+    growth: float = 0.0
+
+    @property
+    def surface(self) -> "trimesh.Trimesh":
+        return _read(*self._key)
+
+    @functools.cached_property
+    def pieces(self) -> tuple[Convex, ...]:
+        return self._placed(_simplified(*self._key).pieces)
+
+    @property
+    def true_pieces(self) -> tuple[Convex, ...]:
+        return self._placed(_decomposed(*self._key))
+
+    @property
+    def error(self) -> float:
+        return _simplified(*self._key).error
+
+    def grown(self, by: float) -> "Mesh":
+        return replace(self, growth=self.growth + by)
+
+    @property
+    def _key(self) -> tuple[Path, Scale, int]:
+        return self.path, self.scale, self.path.stat().st_mtime_ns
+
+    def _placed(self, pieces: tuple[Convex, ...]) -> tuple[Convex, ...]:
+        grown = (piece.grown(self.growth) for piece in pieces)
+        return tuple(
+            p for piece in grown for p in replace(piece, pose=self.pose @ piece.pose).pieces
+        )
+
+
+class _Fit(NamedTuple):
+    pieces: tuple[Convex, ...]
+    error: float
+
+
+@functools.lru_cache(maxsize=64)
+def _read(path: Path, scale: Scale, version: int) -> "trimesh.Trimesh":
+    import trimesh  # It is slow to import, and most robots touch with primitives.
+
+    if (megabytes := path.stat().st_size / 1e6) > MAX_MEGABYTES:
+        raise InputError(
+            f"the mesh {path.name} has {megabytes:.0f} MB, and may have {MAX_MEGABYTES}; decimate it"
+        )
+    try:
+        scene: Any = trimesh.load(path, force="scene", skip_materials=True)
+        # ROS and PyBullet apply a COLLADA file's unit, and ignore its up axis.
+        scene = scene.convert_units("meters") if scene.units else scene
+        parts = [part for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
+        whole: Any = trimesh.util.concatenate([trimesh.Trimesh(p.vertices, p.faces) for p in parts])
+        mesh = trimesh.Trimesh(whole.vertices * scale, whole.faces)
+    except Exception as error:  # Each format's reader has errors of its own.
+        raise InputError(f"the mesh {path.name} cannot be read: {error!r:.100}") from None
+    if not len(mesh.faces) or not mesh.area > 0:
+        raise InputError(f"the mesh {path.name} has no triangles")
+    return mesh
+
+
+@functools.lru_cache(maxsize=64)
+def _simplified(path: Path, scale: Scale, version: int) -> _Fit:
+    """The simplest of a sphere, a box, a hull and a few hulls that fits."""
+    mesh = _read(path, scale, version)
+    vertices, size = _hull_of(mesh.vertices, path), float(mesh.extents.max())
+    fits = [_fit(mesh, (shape,)) for shape in (_sphere(vertices), _box(mesh))]
+    # A primitive must fit more closely, because a hull has the true corners.
+    if (best := min(fits, key=lambda fit: fit.error)).error < FIT * size / 2:
+        return best
+    best = _fit(mesh, (_thinned(vertices, MOST_VERTICES),))
+    for count in (2, 4, 8, MOST_PIECES):
+        if min(best.error, _concavity(mesh, vertices)) < FIT * size:
+            break
+        pieces = tuple(_thinned(part, MOST_VERTICES // 2) for part in _split(mesh, count))
+        if pieces and (fit := _fit(mesh, pieces)).error < 0.8 * best.error:
+            best = fit
+    return best
+
+
+@functools.lru_cache(maxsize=64)
+def _decomposed(path: Path, scale: Scale, version: int) -> tuple[Convex, ...]:
+    mesh = _read(path, scale, version)
+    parts = [_hull_of(mesh.vertices, path)]
+    for count in (4, MOST_TRUE_PIECES):
+        if (
+            _fit(mesh, tuple(Hull(np.eye(4), part) for part in parts)).error
+            < TRUE_FIT * mesh.extents.max()
+        ):
+            break
+        parts = _split(mesh, count, fine=True) or parts
+    return tuple(Hull(np.eye(4), part) for part in parts)
+
+
+def _hull_of(points: Array, path: Path) -> Array:
+    try:
+        return np.array(points[ConvexHull(points).vertices])
+    except QhullError:
+        raise InputError(f"the mesh {path.name} is flat; use a box or a plane") from None
+
+
+def _split(mesh: "trimesh.Trimesh", count: int, fine: bool = False) -> list[Array]:
+    """The vertices of at most `count` convex parts, by V-HACD."""
+    import vhacdx
+
+    faces = np.column_stack([np.full(len(mesh.faces), 3), mesh.faces]).astype(np.uint32).ravel()
+    with silenced():
+        parts = vhacdx.compute_vhacd(
+            np.array(mesh.vertices),
+            faces,
+            maxConvexHulls=count,
+            resolution=400_000 if fine else 100_000,
+            maxRecursionDepth=7 if fine else 6,
+            asyncACD=False,
+        )
+    solid = (v for v, _ in parts if np.linalg.matrix_rank(v - v[0], 1e-4 * mesh.extents.max()) == 3)
+    return list(solid)
+
+
+def _sphere(vertices: Array) -> Sphere:
+    terms = np.column_stack([2 * vertices, np.ones(len(vertices))])
+    pose = np.eye(4)
+    pose[:3, 3] = np.linalg.lstsq(terms, (vertices**2).sum(axis=1), rcond=None)[0][:3]
+    return Sphere(pose, float(np.linalg.norm(vertices - pose[:3, 3], axis=1).mean()))
+
+
+def _box(mesh: "trimesh.Trimesh") -> Box:
+    pose = np.eye(4)
+    pose[:3, 3] = mesh.bounds.mean(axis=0)
+    return Box(pose, np.array(mesh.extents))
+
+
+def _thinned(vertices: Array, count: int) -> Hull:
+    """The hull of at most `count` of the vertices, each the farthest outside those before."""
+    if len(vertices) <= 4:
+        return Hull(np.eye(4), vertices)
+    chosen = [int(np.linalg.norm(vertices - vertices.mean(axis=0), axis=1).argmax())]
+    left = vertices - vertices[chosen[0]]
+    for _ in range(3):  # A tetrahedron first.
+        chosen.append(int(np.linalg.norm(left, axis=1).argmax()))
+        along = left[chosen[-1]] / np.linalg.norm(left[chosen[-1]])
+        left = left - np.outer(left @ along, along)
+    enough = 0.1 * FIT * np.ptp(vertices, axis=0).max()
+    while len(chosen) < count:
+        heights = _heights(Hull(np.eye(4), vertices[chosen]), vertices)
+        if heights.max() < enough:
+            break
+        chosen.append(int(heights.argmax()))
+    return Hull(np.eye(4), vertices[chosen])
+
+
+def _heights(piece: Convex, points: Array) -> Array:
+    """About how far each point lies outside a piece that is not turned."""
+    local = points - piece.pose[:3, 3]
+    if isinstance(piece, Sphere):
+        return np.linalg.norm(local, axis=1) - piece.radius
+    planes = Hull(piece.pose, piece.outline()).planes
+    blocks = np.array_split(local, 1 + len(local) * len(planes) // 10**7)
+    return np.concatenate(
+        [(block @ planes[:, :3].T + planes[:, 3]).max(axis=1) for block in blocks]
+    )
+
+
+def _concavity(mesh: "trimesh.Trimesh", hull: Array) -> float:
+    return _fit(mesh, (Hull(np.eye(4), hull),)).error
+
+
+def _fit(mesh: "trimesh.Trimesh", pieces: tuple[Convex, ...]) -> _Fit:
+    """The error is the larger of how far the mesh sticks out, and how far the pieces do."""
+    import trimesh
+
+    true, faces = trimesh.sample.sample_surface(mesh, 10 * _SAMPLES, seed=0)[:2]
+    outside = np.min([_heights(piece, true[:_SAMPLES]) for piece in pieces], axis=0).max()
+    hulls = [trimesh.convex.convex_hull(p.outline() + p.pose[:3, 3]) for p in pieces]
+    own = trimesh.sample.sample_surface(trimesh.util.concatenate(hulls), _SAMPLES, seed=0)[0]
+    # Where two pieces meet, a point lies on both.
+    seam = 2 * TRUE_FIT * mesh.extents.max()
+    own = own[np.sum([_heights(piece, own) < seam for piece in pieces], axis=0) < 2]
+    distances, nearest = cKDTree(true).query(own)
+    above = np.abs(np.einsum("ij,ij->i", own - true[nearest], mesh.face_normals[faces[nearest]]))
+    spacing = 2 * np.sqrt(mesh.area / len(true))
+    excess = np.minimum(np.maximum(above, distances - spacing), distances)
+    return _Fit(pieces, float(max(outside, excess.max(initial=0.0))))
