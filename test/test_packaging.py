@@ -30,13 +30,15 @@ LIBRARIES = {
     "rosbags": ("rosbags", PIP),
     "scipy": ("scipy", "python3-scipy"),
     "tqdm": ("tqdm", "python3-tqdm"),
+    "trimesh": ("trimesh", PIP),
+    "vhacdx": ("vhacdx", PIP),
     "viser": ("viser", None),
     "xacro": ("xacro", "xacro"),
     "yaml": ("pyyaml", "python3-yaml"),
     "launch": (None, "launch"),
     "launch_ros": (None, "launch_ros"),
 }
-BROUGHT_ALONG = {"llvmlite", "pydantic_core", "trimesh", "builtin_interfaces", "rcl_interfaces"}
+BROUGHT_ALONG = {"llvmlite", "pydantic_core", "builtin_interfaces", "rcl_interfaces"}
 
 
 def imported_modules():

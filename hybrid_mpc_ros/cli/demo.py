@@ -15,18 +15,24 @@ from contextlib import ExitStack
 
 from hybrid_mpc_ros.cli import options
 from hybrid_mpc_ros.cli.output import Output, progress, say
+from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.utils import extras
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_run_options(parser)
+    options.add_rate_option(parser)
     add = parser.add_argument
     add("--view", action="store_true", help="serve a live view for the browser, on 127.0.0.1")
     add("--port", type=options.count, metavar="N", help="the port of the live view")
+    text = "run in slow motion, on simulated time: 0.25 takes four times as long"
+    add("--speed", type=options.positive, default=1.0, metavar="F", help=text)
     add("--gui", action="store_true", help="open PyBullet's own window")
 
 
 def run(args: argparse.Namespace) -> Output:
+    if not 0.01 <= args.speed <= 1:
+        raise InputError("--speed must be between 0.01 and 1")
     recording = args.out is not None
     for extra, needed in ("ros", True), ("bag", recording), ("view", args.view):
         if needed:
@@ -53,7 +59,7 @@ def run(args: argparse.Namespace) -> Output:
             recorder_says = running.enter_context(companion("recorder", [bag], environment))
             recorder_says()
         say("loading the controller; the first start for a robot also compiles its solver")
-        with Demo(scenario, environment, args.gui) as demo:
+        with Demo(scenario, environment, args.gui, args.speed) as demo:
             if recording:
                 recorder_says()  # Discovery can take seconds, and the bag would miss the start.
             with progress(scenario.name, scenario.settings.simulation.duration) as show:

@@ -65,14 +65,20 @@ def add_run_options(
     add_json_option(parser)
 
 
+def add_rate_option(parser: argparse.ArgumentParser) -> None:
+    text = "the controller's samples a second (default: the scenario's)"
+    parser.add_argument("--rate", type=positive, metavar="HZ", help=text)
+
+
 def chosen_scenario(args: argparse.Namespace) -> "Scenario":
-    """Load SCENARIO, with --algorithm and --duration written into its settings."""
+    """Load SCENARIO, with --algorithm, --rate and --duration written into its settings."""
     from hybrid_mpc_ros.scenario import load_scenario
 
     scenario = load_scenario(args.scenario)
     changes: dict[str, dict[str, object]] = {}
-    if getattr(args, "algorithm", None) is not None:
-        changes["controller"] = {"algorithm": args.algorithm}
+    for key in ("algorithm", "rate"):
+        if getattr(args, key, None) is not None:
+            changes.setdefault("controller", {})[key] = getattr(args, key)
     if args.duration is not None:
         changes["simulation"] = {"duration": args.duration}
     return scenario.with_settings(changes) if changes else scenario

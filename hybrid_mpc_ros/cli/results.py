@@ -47,13 +47,20 @@ def describe(scenario: Scenario, summary: Summary) -> dict[str, str]:
         for name in targets_of(scenario)
     )
     counts = f"{summary.failed_samples} failed, {summary.missed_deadlines} late"
+    if summary.unconverged_samples:
+        counts += f", {summary.unconverged_samples} usable but unconverged"
+    reached = (
+        "not reached" if summary.reached_at is None else f"reached at {summary.reached_at:.3g} s"
+    )
     return {
         "run": f"{scenario.name}, {controller.algorithm} at {controller.rate:g} Hz",
         "cost": f"{summary.cost:.4g}",
         "RMS error": ", ".join(errors),
+        **({"goal": reached} if controller.explore else {}),
         "contacts": f"{summary.contacts_made} made",
         "feedback": _times(summary.feedback_ms),
         "preparation": _times(summary.preparation_ms),
+        **({"search": f"mean {summary.search_ms.mean:.2f} ms"} if summary.search_ms.mean else {}),
         "samples": f"{summary.samples}, of which {counts}",
     }
 

@@ -4,6 +4,7 @@ examples:
   hybrid-mpc simulate
   hybrid-mpc simulate finger_wheel_paper --plant stepper --algorithm hyasc
   hybrid-mpc simulate --seeds 20 --rough
+  hybrid-mpc simulate push_t --seeds 20 --random-goals
   hybrid-mpc simulate --seeds 10 --delay 0.01 --position-noise 0.001
   hybrid-mpc simulate --seeds 10 --friction 0.3 --mass-scale 1.2 --inertia-scale wheel=2
 """
@@ -27,10 +28,12 @@ ANIMATION = "run.gif"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_run_options(parser)
+    options.add_rate_option(parser)
     add = parser.add_argument
     add("--plant", type=str.lower, choices=("pybullet", "stepper"), help="default: the scenario's")
     add("--seed", type=index, default=0, metavar="N", help="0 is the nominal start (the default)")
     add("--seeds", type=count, metavar="N", help="run N seeds from --seed on: median and worst")
+    add("--random-goals", action="store_true", help="each seed draws a goal for the objects")
     add("--jobs", type=count, metavar="N", help="processes for --seeds (default: one a core)")
     add("--animation", action="store_true", help="also render the run as a GIF")
 
@@ -79,6 +82,7 @@ def _conditions(args: argparse.Namespace) -> "Conditions":
         position_noise=args.position_noise,
         velocity_noise=args.velocity_noise,
         rough=args.rough,
+        random_goal=args.random_goals,
     )
 
 
@@ -125,6 +129,8 @@ def _run_seeds(
     warnings = [f"seed {run['seed']}: {text}" for run in runs for text in run["warnings"]]
     error = next((f"seed {run['seed']}: {run['blew_up']}" for run in runs if run["blew_up"]), "")
     figures = {**median.as_dict(), "warnings": warnings, "worst": worst.as_dict(), "runs": runs}
+    times = [summary.reached_at for summary in summaries if summary.reached_at is not None]
+    figures["share_reached"] = len(times) / len(summaries)
     data = save_summary(scenario, figures, folder, error)
     costliest = [summary.cost for summary in summaries].index(worst.cost)
     save_figure(scenario, logs[costliest], folder / FIGURE, others=logs)
@@ -139,4 +145,7 @@ def _run_seeds(
         rows.append([str(label), f"{s.cost:.4g}", *errors, *counts, f"{s.feedback_ms.median:.2f}"])
     where = f"figure of the costliest seed, {seeds[costliest]}: {folder / FIGURE}"
     lines = [table(rows), *(f"warning: {text}" for text in warnings), where]
+    if conditions.random_goal or scenario.settings.controller.explore:
+        after = f", after {statistics.median(times):.3g} s in the median" if times else ""
+        lines.insert(1, f"{len(times)} of {len(summaries)} goals reached{after}")
     return Output("\n".join(lines), data, error)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.control.delay import Delay
+from hybrid_mpc_ros.control.exploration import Exploration
 from hybrid_mpc_ros.control.options import ControllerOptions
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
@@ -85,6 +86,11 @@ class Controller:
         """What has been learnt about the robot, by name, in SI units."""
         return {}
 
+    @property
+    def exploration(self) -> Exploration | None:
+        """With `explore`: the phase, the sides that were judged, and the way round."""
+        return None
+
     def reset(self, x: ArrayLike, t: float = 0.0) -> None:
         """Forget everything, and make a first plan from the state `x` at the time `t`."""
         state = self._state(x)
@@ -115,8 +121,8 @@ class Controller:
         self._prepare(z, predicted, deadline)
         self._is_prepared = True
 
-    def wait_for_search(self) -> float:
-        """Let a search on another thread end, and give the seconds that it has worked."""
+    def take_search_time(self, wait: bool = True) -> float:
+        """The seconds of work on other threads since the last call. `wait` lets that work end."""
         return 0.0
 
     def expected_state(self, age: float = 0.0) -> Array:

@@ -35,11 +35,8 @@ class RealTimeIteration(SQPCCController):
         if self._search is not None:
             self._search.start()
 
-    def wait_for_search(self) -> float:
-        if self._search is None:
-            return 0.0
-        self._search.worker.finish()
-        return self._search.worker.take_seconds()
+    def take_search_time(self, wait: bool = True) -> float:
+        return 0.0 if self._search is None else self._search.worker.take_seconds(wait)
 
     def _best_plan(self, z: Array, deadline: float | None) -> Array:
         """The shifted stages `z`, or those of a better plan that the search has found."""

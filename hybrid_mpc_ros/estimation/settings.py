@@ -13,6 +13,8 @@ class JointStateSettings(Settings):
 
     state_timeout: PositiveFloat = 0.1
     """Seconds without a state, by the controller's own clock, after which it stops."""
+    pose_timeout: PositiveFloat = 0.25
+    """The same for the pose of an object or of the base. It also bounds a pose's age."""
     velocity_window: float = Field(default=0.003, gt=0, le=0.1)
     """Shortest time in seconds over which a velocity that the driver leaves out is estimated."""
     unwrap: bool = True

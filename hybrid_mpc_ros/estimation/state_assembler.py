@@ -1,14 +1,18 @@
-"""The robot's state, assembled from joint state messages as drivers send them."""
+"""The robot's state, assembled from joint states and poses as drivers send them."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.drives.robot import Robot
+from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.estimation.joint_readings import Instant, TurnCounter, VelocityEstimator
+from hybrid_mpc_ros.estimation.pose_filter import PoseFilter
 from hybrid_mpc_ros.estimation.settings import JointStateSettings
+from hybrid_mpc_ros.mechanics.free_bodies import FreeBody
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 
 FASTEST = 1e4
@@ -26,8 +30,15 @@ class _Joint:
     received: float = -math.inf
 
 
+@dataclass
+class _Body:
+    body: FreeBody
+    filter: PoseFilter
+    received: float = -math.inf
+
+
 class StateAssembler:
-    """Keeps the latest reading of each joint. All times are seconds on the caller's clock.
+    """Keeps the latest reading of each joint and free body. All times are seconds on the caller's clock.
 
     A wrapped angle starts on the turn nearest to its entry in `start`, unless `turns` has its count
     from an earlier assembler; new counts are put there. `warn(kind, text)` hears of every reading
@@ -47,6 +58,13 @@ class StateAssembler:
         self._estimating = False
         self._names_seen: dict[str, None] = {}
         self._joints: dict[str, _Joint] = {}
+        self._start, self._mechanism = start, robot.mechanism
+        self.pose_timeout = settings.pose_timeout
+        self._bodies = {
+            body.link: _Body(body, PoseFilter(robot.mechanism.scales, settings.pose_timeout))
+            for body in (robot.mechanism.free_bodies if robot.mechanism else ())
+            if robot.mechanism
+        }
         turns = {} if turns is None else turns
         for name, position in zip(robot.joints, start, strict=False):
             counted = settings.unwrap and name in robot.continuous
@@ -77,6 +95,28 @@ class StateAssembler:
             elif len(self._names_seen) < NAMES_KEPT:
                 self._names_seen[name] = None
 
+    def add_pose(
+        self,
+        name: str,
+        pose: ArrayLike,
+        when: Instant,
+        delay: float = 0.0,
+        twist: ArrayLike | None = None,
+    ) -> None:
+        """The same for a free body: [x, y, z, qx, qy, qz, qw], and its twist if that is measured."""
+        if name not in self._bodies:
+            raise InputError(unknown("free body", name, self._bodies))
+        own, values = self._bodies[name], np.array(pose, dtype=float)
+        motion = None if twist is None else np.array(twist, dtype=float)
+        usable = (np.abs(values) <= LARGEST_READING).all() and 0.5 < np.linalg.norm(values[3:]) < 2
+        if not (usable and (motion is None or (np.abs(motion) <= FASTEST).all())):
+            self._warn(
+                "pose", f"dropped a pose of {name} that is not finite, or has no unit quaternion"
+            )
+            return
+        own.filter.update(values, when.received - delay, motion)
+        own.received = when.received
+
     def state(self, now: float) -> tuple[Array | None, float]:
         """The state and its age. The state is None while any joint is stale."""
         joints = self._joints.values()
@@ -85,16 +125,28 @@ class StateAssembler:
         # Joints that came in earlier messages are brought forward to the latest.
         latest = max(joint.measured for joint in joints)
         q = [joint.position + joint.velocity * (latest - joint.measured) for joint in joints]
-        return np.array(q + [joint.velocity for joint in joints]), max(now - latest, 0.0)
+        v, age = [joint.velocity for joint in joints], max(now - latest, 0.0)
+        if self._mechanism is None or not self._bodies:
+            return np.array(q + v), age
+        x = np.array(self._start, dtype=float)
+        positions, velocities = self._mechanism.split(x)
+        positions[: len(q)], velocities[: len(v)] = q, v
+        for own in self._bodies.values():
+            pose, twist = own.filter.at(latest)
+            own.body.place(positions, pose)
+            own.body.move(positions, velocities, twist)
+        return x, age
 
     def stale(self, now: float) -> list[str]:
-        """The joints of which no valid reading was received in time."""
-        return [name for name, j in self._joints.items() if now - j.received > self._timeout]
+        """The joints and free bodies of which no valid reading was received in time."""
+        joints = [name for name, j in self._joints.items() if now - j.received > self._timeout]
+        return joints + [n for n, b in self._bodies.items() if now - b.received > self.pose_timeout]
 
     def describe_gap(self, now: float) -> str:
         """Which joints are missing, beside the names that do arrive."""
         stale = self.stale(now)
         others = [*(name for name in self._joints if name not in stale), *self._names_seen]
+        stale = [f"{name} (its pose)" if name in self._bodies else name for name in stale]
         return f"no state of {', '.join(stale)}; received {', '.join(others) or 'nothing'}"
 
     def _read(

@@ -50,10 +50,13 @@ def find_warnings(scenario: Scenario, log: RunLog) -> Iterator[str]:
     if (late := np.count_nonzero(log.late) + log.dropped) > 5 * MANY * samples:
         yield f"{late} samples were late or dropped; lower the rate, or use fewer intervals"
     if samples and (untouched := _untouched(scenario, log)):
+        explore = "" if scenario.settings.controller.explore else "set `controller.explore: true`, "
         yield (
-            f"the robot never touched what moves {', '.join(untouched)}; start it nearer and "
-            "on the side to push from, check `contacts`, or lengthen the horizon"
+            f"the robot never touched what moves {', '.join(untouched)}; {explore}start it nearer "
+            "and on the side to push from, check `contacts`, or lengthen the horizon"
         )
+    if log.stuck:
+        yield "the robot ended stuck: no side that it can reach helps the object on"
 
 
 def _untouched(scenario: Scenario, log: RunLog) -> list[str]:

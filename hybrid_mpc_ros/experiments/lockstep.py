@@ -3,15 +3,17 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from hybrid_mpc_ros.control import Controller
+from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.estimation.balance import Surfaces
 from hybrid_mpc_ros.experiments.diagnosis import runaway
+from hybrid_mpc_ros.experiments.goals import random_goal
 from hybrid_mpc_ros.experiments.log import Interrupted, RunLog
 from hybrid_mpc_ros.experiments.wiring import Wiring
 from hybrid_mpc_ros.plants import Mismatch, Plant, make_plant
@@ -19,6 +21,9 @@ from hybrid_mpc_ros.plants.build import Build, rough_build
 from hybrid_mpc_ros.safety import Command, Supervisor
 from hybrid_mpc_ros.scenario import Scenario, make_controller
 from hybrid_mpc_ros.utils.arrays import Array
+
+FINAL_REST = 1.0
+"""Seconds."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +42,8 @@ class Conditions:
     velocity_noise: float = 0.0
     rough: bool = False
     """Each seed draws a roughly built robot: its geometry, masses, friction, drives and sensors."""
+    random_goal: bool = False
+    """Each seed draws a goal for the objects. The run ends once the robot rests there."""
 
     def __post_init__(self) -> None:
         for name in ("delay", "position_noise", "velocity_noise"):
@@ -94,7 +101,10 @@ def simulate(
     build = Build.of(conditions.mismatch)
     if conditions.rough:
         build = rough_build(scenario.mechanism, seed, conditions.mismatch)
-    period, stopped = controller.sample_time, ""
+    period, stopped, resting = controller.sample_time, "", 0.0
+    goal = random_goal(scenario, seed) if conditions.random_goal else None
+    if goal is not None:
+        controller.reference = goal
     samples: list[tuple[Any, ...]] = []
     with make_plant(scenario, conditions.plant, build) as plant:
         noise = conditions.position_noise, conditions.velocity_noise
@@ -114,15 +124,23 @@ def simulate(
                 impulses = [reading.impulse for reading in plant.take_contacts()]
                 outcome = command.u, command.failed, command.unconverged, command.iterations
                 samples.append((t, x, *outcome, *phases, impulses))
-                if blew_up:
+                resting = resting + period if _phase(controller) is Phase.RESTING else 0.0
+                if blew_up or (goal is not None and resting > FINAL_REST):
                     break
                 if progress is not None:
                     progress(t + period)
         except KeyboardInterrupt:
             if not samples:
                 raise
-            raise Interrupted(_log(samples, plant, controller, stopped)) from None
-    return _log(samples, plant, controller, stopped)
+            raise Interrupted(
+                replace(_log(samples, plant, controller, stopped), reference=goal)
+            ) from None
+    return replace(_log(samples, plant, controller, stopped), reference=goal)
+
+
+def _phase(controller: Controller) -> Phase | None:
+    exploration = getattr(controller, "exploration", None)
+    return None if exploration is None else exploration.phase
 
 
 def _run_sample(supervisor: Supervisor, t: float, x: Array) -> tuple[Command, float, float, float]:
@@ -131,7 +149,7 @@ def _run_sample(supervisor: Supervisor, t: float, x: Array) -> tuple[Command, fl
     supervisor.prepare(t)
     preparation = time.perf_counter() - started
     # As on a robot, the search has the time until the next state arrives.
-    search = getattr(supervisor.controller, "wait_for_search", float)()
+    search = getattr(supervisor.controller, "take_search_time", float)()
     started = time.perf_counter()
     return supervisor.feedback(x), preparation, search, time.perf_counter() - started
 
@@ -157,5 +175,6 @@ def _log(
         events=sorted(plant.take_events(), key=lambda event: event.time),
         disturbances=tuple(plant.disturbed),
         stopped=stopped,
+        stuck=_phase(controller) is Phase.STUCK,
         estimates=getattr(controller, "estimates", {}),
     )

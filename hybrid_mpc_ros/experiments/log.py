@@ -44,6 +44,8 @@ class RunLog:
     """The work on other threads."""
     unconverged: int = 0
     """How many samples acted on a usable iterate, because the budget or the time ran out."""
+    stuck: bool = False
+    """Whether `explore` had found no side that helps, at the end."""
 
 
 class Interrupted(KeyboardInterrupt):

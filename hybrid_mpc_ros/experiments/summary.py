@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.experiments.diagnosis import blow_up, find_warnings
+from hybrid_mpc_ros.experiments.goals import reached_at
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.scenario import Scenario
 
@@ -50,6 +51,8 @@ class Summary:
     iterations: Spread
     search_ms: Spread = Spread(0.0, 0.0, 0.0, 0.0)
     unconverged_samples: int = 0
+    reached_at: float | None = None
+    """From when on the objects rested at their goal, if they ended there."""
     blew_up: str = ""
     """When and where the state blew up, if it did. Such a run has failed."""
     warnings: Sequence[str] = ()
@@ -89,6 +92,7 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         iterations=Spread.of(log.iterations),
         search_ms=Spread.of(1e3 * log.search_time if len(log.search_time) else 0.0),
         unconverged_samples=log.unconverged,
+        reached_at=reached_at(scenario, log),
         blew_up=blow_up(scenario, log),
         warnings=list(find_warnings(scenario, log)),
         estimates=dict(log.estimates),
@@ -106,6 +110,9 @@ def combine(summaries: Sequence[Summary], statistic: Callable[[list[Any]], Any])
 
     def over(values: Sequence[Any]) -> Any:
         first = values[0]
+        if any(value is None for value in values):  # What was never reached counts as latest.
+            figure = statistic([math.inf if value is None else value for value in values])
+            return figure if math.isfinite(figure) else None
         if isinstance(first, Summary | Spread):
             return type(first)(**over([vars(value) for value in values]))
         if isinstance(first, Mapping):

@@ -108,7 +108,7 @@ def features_of(pieces: Sequence[Convex], against: Solid, edges: bool) -> list[F
     most = MOST_OPERATIONS // against.operations
     if sum(2 + f.halvings if f.halvings else 1 for f in full) <= most:
         return full
-    return _spread_out(points, max(most, 8))
+    return [points[i] for i in spread_out(np.array([f.place for f in points]), max(most, 8))]
 
 
 def grouped(features: Sequence[Feature], count: int, centre: Array) -> list[list[Feature]]:
@@ -213,14 +213,13 @@ def _long_edges(vertices: Array) -> list[tuple[int, int]]:
     return [edge for edge in longest if lengths[edge] > 0.15 * size]
 
 
-def _spread_out(features: list[Feature], count: int) -> list[Feature]:
-    """Each as far as can be from those before."""
-    if len(features) <= count:
-        return features
-    places = np.array([feature.place for feature in features])
+def spread_out(places: Array, count: int) -> list[int]:
+    """At most `count` of the rows, each as far as can be from those before."""
+    if len(places) <= count:
+        return list(range(len(places)))
     distances, chosen = np.linalg.norm(places - places.mean(axis=0), axis=1), []
     for i in range(count):
         chosen.append(int(distances.argmax()))
         to_new = np.linalg.norm(places - places[chosen[-1]], axis=1)
         distances = np.minimum(distances, to_new) if i else to_new
-    return [features[i] for i in chosen]
+    return chosen

@@ -35,6 +35,16 @@ def rotation_of(pose: ArrayLike) -> Array:
     return np.array(to_se3(pose).rotation)
 
 
+def to_coordinates(pose: ArrayLike) -> Array:
+    """The values of `AXES`."""
+    return np.concatenate([np.asarray(pose)[:3], pin.rpy.matrixToRpy(rotation_of(pose))])
+
+
+def from_coordinates(values: Array) -> Array:
+    turn = pin.rpy.rpyToMatrix(np.array(values[3:]))
+    return np.array(pin.SE3ToXYZQUAT(pin.SE3(turn, np.array(values[:3]))))
+
+
 def moved(pose: Array, motion: Array) -> Array:
     """The pose after a twist times a time."""
     start = to_se3(pose)

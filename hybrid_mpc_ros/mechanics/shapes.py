@@ -3,7 +3,7 @@
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -214,6 +214,24 @@ def transform(pose: Array, points: Array) -> Array:
 def outline_of(shapes: Iterable[Shape]) -> Array:
     """In their link's frame."""
     return np.vstack([transform(p.pose, p.outline()) for shape in shapes for p in shape.pieces])
+
+
+def tip_of(shapes: Sequence[Shape]) -> tuple[Array, float]:
+    """The centre and the radius of a ball that stands for the far end of a link, in its frame."""
+    spheres = [piece for shape in shapes for piece in shape.pieces if isinstance(piece, Sphere)]
+    if spheres:
+        ball = max(spheres, key=lambda sphere: np.linalg.norm(sphere.pose[:3, 3]))
+        return ball.pose[:3, 3], ball.radius
+    points = outline_of(shapes)
+    middle, sides = (points.min(axis=0) + points.max(axis=0)) / 2, np.ptp(points, axis=0)
+    radius, along = float(sides.min() / 2), int(sides.argmax())
+    if abs(middle[along]) < 0.1 * sides[along]:  # It has no far end.
+        return middle, radius
+    heights = np.sign(middle[along]) * points[:, along]
+    end = points[heights > heights.max() - 2 * radius]
+    centre = (end.min(axis=0) + end.max(axis=0)) / 2
+    centre[along] = np.sign(middle[along]) * (heights.max() - radius)
+    return centre, radius
 
 
 def _at_both_ends(points: Array, length: float) -> Array:

@@ -40,6 +40,10 @@ class Reference:
         for name in signals:
             if name not in self._points:
                 raise InputError(unknown("reference", name, self.names))
+        return self.extended(signals)
+
+    def extended(self, signals: Mapping[str, ArrayLike]) -> "Reference":
+        """The same, where `signals` may have new names too. They come last."""
         return Reference({**{name: points.T for name, points in self._points.items()}, **signals})
 
 

@@ -46,8 +46,10 @@ class Animation:
 
     def add_frame(self, t: float, x: Array, controller: Controller) -> None:
         if not self._frames or t - self._frames[-1].t > self._interval - 1e-9:
-            overlay = self._overlays.build(controller.plan, controller.reference, t)
-            self._frames.append(_Frame(t, np.split(x, 2)[0], overlay))
+            overlay = self._overlays.build(
+                controller.plan, controller.reference, t, controller.exploration
+            )
+            self._frames.append(_Frame(t, self._scenario.mechanism.split(x)[0], overlay))
 
     def save(
         self, log: RunLog, path: Path, progress: Callable[[float], None] = lambda done: None
@@ -72,7 +74,7 @@ class Animation:
 
     def _lay_out(self, figure: Figure, log: RunLog) -> tuple[Axes, Axes, Array]:
         """Draw what all frames share. Return the stage, the plot and the values for the plot."""
-        scenario, reference = self._scenario, self._scenario.problem.reference
+        scenario, reference = self._scenario, log.reference or self._scenario.problem.reference
         figure.set_layout_engine("none")
         stage = figure.add_axes((0, 0.01, 0.47, 0.86))
         self._drawing.frame(stage, np.array([frame.q for frame in self._frames]), margin=0.08)
@@ -81,7 +83,8 @@ class Animation:
 
         name = targets_of(scenario)[0]
         column = reference.names.index(name)
-        actual, wanted = scenario.coordinates(log.x)[:, column], reference.at(log.times)[:, column]
+        targets = reference.at(log.times)
+        actual, wanted = scenario.beside_targets(log.x, targets)[:, column], targets[:, column]
         plot = figure.add_axes((0.535, 0.15, 0.45, 0.725))
         title = f"{name} ({unit_of(scenario, name)})"
         panels.plot_tracking(plot, title, Series(log.times, actual), Series(log.times, wanted))
@@ -94,11 +97,13 @@ class Animation:
         """Put one frame on the canvas, and leave the stage empty for the next."""
         self._drawing.draw(stage, frame.q)
         project, overlay = self._drawing.project, frame.overlay
-        for part, width in ("targets", 2), ("paths", 1.5), ("forces", 2.5):
+        for part, width in ("targets", 2), ("paths", 1.5), ("ways", 1.5), ("forces", 2.5):
             lines = list(project(getattr(overlay, part)))
             stage.add_collection(LineCollection(lines, colors=[COLOURS[part]], linewidths=width))
         x, y = project(overlay.touches).T
         stage.scatter(x, y, s=9, color=COLOURS["touches"], linewidths=0)
+        x, y = project(overlay.candidates).T
+        stage.scatter(x, y, s=16, color=overlay.candidate_colours, linewidths=0)
         for artist in list(stage.collections):
             stage.draw_artist(artist)
             artist.remove()

@@ -6,29 +6,31 @@ from matplotlib.collections import LineCollection, PolyCollection
 from scipy.spatial import ConvexHull
 
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.meshes import Mesh
 from hybrid_mpc_ros.scene import visuals
 from hybrid_mpc_ros.utils.arrays import Array
 
+MESH_CELLS = 14
+"""Along its longest side, the grid to which a mesh is coarsened. Matplotlib is no renderer."""
+
 
 class RobotDrawing:
-    """Draws the boxes, cylinders and spheres of a mechanism, and sticks for its other links."""
+    """Draws the shapes of a mechanism, and sticks for links whose meshes are missing."""
 
     def __init__(self, mechanism: Mechanism) -> None:
         self._mechanism = mechanism
         self._camera = visuals.camera_axes(mechanism)
-        everything = visuals.visuals(mechanism)
-        self._solids = [
-            (v, v.outline()) for v in everything if not isinstance(v.shape, visuals.Mesh)
-        ]
-        meshed = {v.link for v in everything if isinstance(v.shape, visuals.Mesh)}
+        everything = [v for v in visuals.visuals(mechanism) if v.triangles is not None]
+        self._oblique = np.abs(self._camera[2]).max() < 0.99
+        self._solids = [(v, self._coarse(v)) for v in everything]
         # A link with mass and no looks has most likely lost its mesh.
         bare = visuals.massive_links(mechanism) - {v.link for v in everything}
-        driven = {mechanism.joints.index(joint) + 1 for joint in mechanism.actuated}
+        driven = mechanism.coordinates.bodies[mechanism.motors]
         self._sticks = [
             (parent, child)
             for parent, child in visuals.connections(mechanism)
             # An object often hangs on the robot's base, of which it is no part.
-            if parent in meshed | bare
+            if parent in bare
             and (mechanism.mount(parent)[0] or mechanism.mount(child)[0] in driven)
         ]
 
@@ -48,14 +50,35 @@ class RobotDrawing:
     def draw(self, axes: Axes, q: Array, alpha: float = 1.0) -> None:
         """Add the robot at the joint positions `q`."""
         poses = self._mechanism.link_poses(q)
-        seen = [
-            (visuals.transform(poses[visual.link], outline) @ self._camera.T, visual.rgba)
-            for visual, outline in self._solids
-        ]
-        seen.sort(key=lambda solid: solid[0][:, 2].max())  # The nearest is painted last.
-        hulls = [p[ConvexHull(p[:, :2], qhull_options="QJ").vertices, :2] for p, _ in seen]
-        colours = [rgba * (1, 1, 1, alpha) for _, rgba in seen]
-        axes.add_collection(PolyCollection(hulls, facecolors=colours, linewidths=0), autolim=False)
+        polygons, colours, depths = [], [], []
+        for visual, points in self._solids:
+            seen = visuals.transform(poses[visual.link], points) @ self._camera.T
+            if points.ndim == 2:
+                polygons.append(seen[ConvexHull(seen[:, :2], qhull_options="QJ").vertices, :2])
+                colours.append(visual.rgba[None] * (1, 1, 1, alpha))
+                depths.append(seen[None, :, 2].max(axis=1))
+                continue
+            normals = np.cross(seen[:, 1] - seen[:, 0], seen[:, 2] - seen[:, 0])
+            normals *= np.sign(normals[:, 2:]) / (
+                np.linalg.norm(normals, axis=1, keepdims=True) + 1e-30
+            )
+            light = 0.68 + 0.32 * normals @ (-0.3, 0.65, 0.7)
+            polygons += list(seen[..., :2])
+            colours.append(
+                np.column_stack([np.outer(light, visual.rgba[:3]), np.full(len(light), alpha)])
+            )
+            # The large faces of a floor or a wall lie behind all that moves.
+            scenery = not (isinstance(visual.shape, Mesh) or self._mechanism.mount(visual.link)[0])
+            depths.append(seen[..., 2].mean(axis=1) - scenery * 1e3 * np.ptp(points))
+        if polygons:
+            order = np.argsort(
+                np.concatenate(depths), kind="stable"
+            )  # The nearest is painted last.
+            painted = PolyCollection(
+                [polygons[i] for i in order], facecolors=np.vstack(colours)[order], linewidths=0
+            )
+            painted.set(edgecolor="face", linewidth=0.3 * (alpha == 1))  # It closes the seams.
+            axes.add_collection(painted, autolim=False)
         sticks = [
             self.project(np.array([poses[a][:3, 3], poses[b][:3, 3]])) for a, b in self._sticks
         ]
@@ -63,3 +86,16 @@ class RobotDrawing:
             sticks, colors=[visuals.BLUE], linewidths=5, capstyle="round", alpha=alpha
         )
         axes.add_collection(lines, autolim=False)
+
+    def _coarse(self, visual: visuals.Visual) -> Array:
+        """Its triangles, or the outline alone of a primitive that is seen square-on."""
+        assert visual.triangles is not None
+        vertices, faces = visual.triangles
+        if not isinstance(visual.shape, Mesh):
+            return vertices[faces] if self._oblique else vertices
+        cells = np.round(vertices * MESH_CELLS / np.ptp(vertices, axis=0).max())
+        _, cell, counts = np.unique(cells, axis=0, return_inverse=True, return_counts=True)
+        merged = np.zeros((len(counts), 3))
+        np.add.at(merged, cell.ravel(), vertices)
+        faces = np.unique(np.sort(cell.ravel()[faces], axis=1), axis=0)
+        return (merged / counts[:, None])[faces[(np.diff(faces, axis=1) > 0).all(axis=1)]]

@@ -24,14 +24,17 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
     def columns(names: Sequence[str], table: Array) -> dict[str, Series]:
         return {name: Series(log.times, table[:, i]) for i, name in enumerate(names)}
 
-    actual = columns(reference.names, scenario.coordinates(log.x))
+    actual = columns(reference.names, scenario.beside_targets(log.x, reference.at(log.times)))
     wanted = columns(reference.names, reference.at(log.times))
     with panels.styled_figure(9, sum(heights) + 0.8) as figure:
         rows = np.ravel(figure.subplots(len(heights), sharex=True, height_ratios=heights))
         panels.mark_failures(rows[0], log.times[~log.ok])
         for axes, name in zip(rows, targets, strict=False):
             for other in others:
-                values = scenario.coordinates(other.x)[:, reference.names.index(name)]
+                values = scenario.beside_targets(
+                    other.x, (other.reference or reference).at(other.times)
+                )
+                values = values[:, reference.names.index(name)]
                 axes.plot(
                     *panels.thinned(Series(other.times, values)), color=GREY, lw=0.6, alpha=0.6
                 )

@@ -11,7 +11,7 @@ import numpy as np
 from hybrid_mpc_ros.utils.arrays import Array, Series
 from hybrid_mpc_ros.utils.message_fields import ESTIMATED, is_controller, number, seconds, values_of
 
-SERIES = ("feedback_ms", "preparation_ms", "state_age_ms", "iterations")
+SERIES = ("feedback_ms", "preparation_ms", "search_ms", "state_age_ms", "iterations")
 TOTALS = ("samples", "failed_samples", "missed_deadlines")
 
 

@@ -11,6 +11,7 @@ from typing import Any, get_args
 import numpy as np
 
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics.free_bodies import AXES, to_coordinates
 from hybrid_mpc_ros.plants.contacts import ContactEvent, EventKind
 from hybrid_mpc_ros.recording.bag_parts import find_bag
 from hybrid_mpc_ros.recording.bag_reader import Bag
@@ -21,10 +22,10 @@ from hybrid_mpc_ros.recording.references import (
     read_targets,
     trace,
 )
-from hybrid_mpc_ros.recording.topic_roles import COMMANDS, assign_roles
+from hybrid_mpc_ros.recording.topic_roles import COMMANDS, POSES, assign_roles
 from hybrid_mpc_ros.scenario import ScenarioSettings, parse_settings
 from hybrid_mpc_ros.utils.arrays import Array, Series
-from hybrid_mpc_ros.utils.message_fields import number, seconds, values_of
+from hybrid_mpc_ros.utils.message_fields import number, pose_of, seconds, topic_word, values_of
 
 Stamped = list[tuple[float, Any]]
 
@@ -90,8 +91,9 @@ def read_recording(
     except InputError as error:
         notes.append(f"The bag's scenario is shown but not understood: {error}.")
     positions = {name: series for name in readings if (series := _positions(readings[name], zero))}
+    positions |= _body_coordinates(heard)
     diagnostics = Diagnostics.read(heard["/diagnostics"], namespace, zero)
-    targets = _targets(heard, settings, list(positions), diagnostics)
+    targets = _targets(heard, settings, positions, diagnostics)
     traces = {name: trace(targets, name, series.times) for name, series in positions.items()}
     disturbances = [time for time, _ in heard["simulator/disturb"]]
     if settings is not None and heard["contact_events"]:  # Only a simulator tells of contacts.
@@ -124,17 +126,37 @@ def _positions(readings: list[tuple[float, float]], zero: float) -> Series | Non
     return Series(times[valid] - zero, np.unwrap(values[valid], discont=2 * math.pi - 0.5))
 
 
+def _body_coordinates(heard: Mapping[str, Stamped]) -> dict[str, Series]:
+    """Each free body's x, y, z, roll, pitch and yaw, named as the controller names them."""
+    tracked = [name for _, m in heard["hybrid_mpc/reference"] for name in m.joint_names]
+    links = {topic_word(link): link for name in tracked if (link := name.rpartition(".")[0])}
+    found = {}
+    for role in [role for role in heard if role.startswith(POSES) or role == "odom"]:
+        poses = [(time, pose_of(message)) for time, message in heard[role]]
+        poses = [(t, pose) for t, pose in poses if np.isfinite(pose).all() and pose[3:].any()]
+        if poses:
+            word = role.removeprefix(POSES)
+            if role == "odom":
+                word = heard[role][0][1].child_frame_id.rpartition("/")[2] or "base"
+            table = np.array([to_coordinates(pose) for _, pose in poses])
+            table[:, 3:] = np.unwrap(table[:, 3:], axis=0)
+            times = np.array([time for time, _ in poses])
+            for axis, column in zip(AXES, table.T, strict=True):
+                found[f"{links.get(word, word)}.{axis}"] = Series(times, column)
+    return found
+
+
 def _targets(
     heard: Mapping[str, Stamped],
     settings: ScenarioSettings | None,
-    joints: list[str],
+    positions: Mapping[str, Series],
     diagnostics: Diagnostics,
 ) -> list[Target]:
     """What the controller says that it tracked, or else what it was asked to."""
     if heard["hybrid_mpc/reference"]:
         return read_targets(heard["hybrid_mpc/reference"], diagnostics.clock)
     start = diagnostics.scenario_start
-    planned = [] if settings is None else planned_targets(settings, joints, start)
+    planned = [] if settings is None else planned_targets(settings, positions, start)
     return planned + read_targets(heard["reference"], diagnostics.clock)
 
 

@@ -11,8 +11,10 @@ from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.recording.diagnostics import Clock
 from hybrid_mpc_ros.scenario import ScenarioSettings
+from hybrid_mpc_ros.scenario.objective import resolved_signal
 from hybrid_mpc_ros.utils.arrays import Array, Series
 from hybrid_mpc_ros.utils.message_fields import seconds, signals_of
+from hybrid_mpc_ros.utils.patterns import look_up
 
 _ANOTHER_CLOCK = 30 * 86400.0
 """A stamp that is this far from its message's receipt is on a clock that the bag does not know."""
@@ -28,11 +30,17 @@ class Target:
 
 
 def planned_targets(
-    settings: ScenarioSettings, joints: Sequence[str], start: float
+    settings: ScenarioSettings, positions: Mapping[str, Series], start: float
 ) -> list[Target]:
     """A scenario's own reference, whose time counts from `start`."""
-    given = settings.reference
-    signals = {j: given.get(j, 0.0) if isinstance(given, Mapping) else given for j in joints}
+    given = (
+        settings.reference if isinstance(settings.reference, Mapping) else {"*": settings.reference}
+    )
+    signals = {
+        name: resolved_signal(look_up(given, name, 0.0), series.values[0])
+        for name, series in positions.items()
+        if "." not in name or name in given
+    }
     with suppress(InputError):
         return [Target(start, Reference(signals), lambda times: times - start)]
     return []

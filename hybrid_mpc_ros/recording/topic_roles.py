@@ -18,6 +18,7 @@ ROLES = {
     "position_controller/commands": "std_msgs/msg/Float64MultiArray",
     "velocity_controller/commands": "std_msgs/msg/Float64MultiArray",
     "joint_commands": "sensor_msgs/msg/JointState",
+    "odom": "nav_msgs/msg/Odometry",
     "reference": "trajectory_msgs/msg/JointTrajectory",
     "contact_events": "diagnostic_msgs/msg/DiagnosticArray",
     "hybrid_mpc/scenario": "std_msgs/msg/String",
@@ -26,6 +27,9 @@ ROLES = {
     "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
 }
 """The topics that a recording holds, and their types."""
+
+POSES = "poses/"
+"""With a free body's name, the role of its poses."""
 
 _REMAPPED = ("joint_states", "effort_controller/commands", "joint_commands", "/diagnostics")
 
@@ -36,7 +40,7 @@ def assign_roles(types: Mapping[str, str], namespace: str | None) -> tuple[str, 
         _namespace(topic, role)
         for topic, kind in types.items()
         for role in ROLES
-        if kind == ROLES[role] and f"/{topic}".endswith(f"/{role}")
+        if role != "odom" and kind == ROLES[role] and f"/{topic}".endswith(f"/{role}")
     )
     votes.pop("/hybrid_mpc", None)  # hybrid_mpc/reference ends as reference does.
     chosen = _choose(votes, namespace)
@@ -46,6 +50,10 @@ def assign_roles(types: Mapping[str, str], namespace: str | None) -> tuple[str, 
         own = absolute.get(role if role[0] == "/" else f"{chosen.rstrip('/')}/{role}")
         if own and types[own] == kind:
             roles[own] = role
+    poses = f"{chosen.rstrip('/')}/{POSES}"
+    for name, topic in absolute.items():
+        if name.startswith(poses) and types[topic] == "geometry_msgs/msg/PoseStamped":
+            roles[topic] = POSES + name.removeprefix(poses)
     for role in _REMAPPED:
         taken = roles.values()
         if role in taken or (role in COMMANDS and not COMMANDS.keys().isdisjoint(taken)):

@@ -2,18 +2,23 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.control import Controller, Feedback
+from hybrid_mpc_ros.control.exploration import Exploration
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.estimation.estimator import Estimator
+from hybrid_mpc_ros.explore.task import Situation
 from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array, finite
+
+if TYPE_CHECKING:
+    from hybrid_mpc_ros.explore.explorer import Explorer
 
 
 def planned_motion(controller: Controller, start: float) -> tuple[Array, Array]:
@@ -31,9 +36,11 @@ class RobotController(Controller):
         planner: Controller,
         drive: Drive,
         estimator: Estimator | None,
+        explorer: "Explorer | None" = None,
     ) -> None:
         self.problem, self._planner = problem, planner
-        self._drive, self._estimator = drive, estimator
+        self._drive, self._estimator, self._explorer = drive, estimator, explorer
+        self._reference = problem.reference
         self.options, self.sample_time = planner.options, planner.sample_time
         self._state_shape = (problem.system.x.numel(),)
         self._carries_effort = planner.problem.system.x.numel() > problem.system.x.numel()
@@ -48,11 +55,19 @@ class RobotController(Controller):
 
     @property
     def reference(self) -> Reference:
-        return self._planner.reference
+        return self._reference
 
     @reference.setter
     def reference(self, reference: Reference) -> None:
-        self._planner.reference = reference
+        if self._explorer is None:
+            self._planner.reference = reference
+        elif reference.names != self._reference.names:
+            raise InputError(f"the reference must have the signals {self._reference.names}")
+        self._reference = reference
+
+    @property
+    def exploration(self) -> Exploration | None:
+        return None if self._explorer is None else self._explorer.shown
 
     @property
     def plan(self) -> Plan:
@@ -84,16 +99,29 @@ class RobotController(Controller):
         self._on_plan = False
         corrected = self._corrected(state, t, None)
         self._learn()
-        self._planner.reset(self._with_effort(corrected), t)
+        self._planning_state = self._with_effort(corrected)
+        if self._explorer is not None:
+            self._explorer.forget()
+            self._planner.reference = self._explorer.guide(self._reference)
+        self._planner.reset(self._planning_state, t)
 
     def prepare(self, t: float, deadline: float | None = None) -> None:
         self._learn()
         self._expects = self._on_plan and self._predicts
+        if self._explorer is not None:
+            situation = Situation(
+                t, self._planning_state, self._reference, self._planner.parameters
+            )
+            self._explorer.update(situation, may_wait=deadline is None)
+            self._planner.reference = self._explorer.guide(self._reference)
         self._planner.prepare(t, deadline)
+        if self._explorer is not None:
+            self._explorer.start()
         self._t = t
 
-    def wait_for_search(self) -> float:
-        return self._planner.wait_for_search()
+    def take_search_time(self, wait: bool = True) -> float:
+        exploring = 0.0 if self._explorer is None else self._explorer.worker.take_seconds(wait)
+        return exploring + self._planner.take_search_time(wait)
 
     def expected_state(self, age: float = 0.0) -> Array:
         return self._planner.expected_state(age)[: self._state_shape[0]]
@@ -120,7 +148,9 @@ class RobotController(Controller):
         if valid:
             predicted = self.expected_state(age) if self._expects else None
             state = self._corrected(measured, self._t - age, predicted)
-        result = self._planner.feedback(self._with_effort(state), age, deadline, applied=acted)
+        state = self._with_effort(state)
+        self._planning_state = state if valid else self._planning_state
+        result = self._planner.feedback(state, age, deadline, applied=acted)
         acts = self._t + self.options.delay
         command = drive.track(result.u, lambda: planned_motion(self, acts), self._measured)
         command = drive.limit(command, self._measured, self._commands.last, period)

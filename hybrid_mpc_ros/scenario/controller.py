@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from hybrid_mpc_ros.control.options import ControllerOptions, algorithm_name
 from hybrid_mpc_ros.ocp import Grid
@@ -18,6 +18,10 @@ class ControllerSettings(ControllerOptions):
     """One of hyrti, hyasc, hyasrti, full and smoothed."""
     search: Annotated[Literal["background", "inline"], AnyCase] = "background"
     """HyRTI and HyAS-RTI: look for new contacts on a second thread, or in each preparation."""
+    explore: bool = False
+    """Look for another side to touch an object from, and go there."""
+    goal_tolerance: tuple[PositiveFloat, PositiveFloat] = (0.02, 0.1)
+    """The distance and the angle within which an object is at its goal."""
     rate: float = Field(default=50.0, ge=0.01, le=10_000)
     """Samples a second. The first interval of the horizon is one sample long."""
     horizon: float = Field(default=1.5, gt=0, le=1000)

@@ -95,7 +95,7 @@ def build_objective(settings: ScenarioSettings, mechanism: Mechanism) -> Objecti
     with blame("reference"):
         reference = Reference(
             {
-                name: _signal(
+                name: resolved_signal(
                     given["reference"].get(
                         name, "start" if is_angle(name) and name in targets else 0.0
                     ),
@@ -146,9 +146,9 @@ def _link_targets(given: Mapping[str, Mapping[str, Any]], mechanism: Mechanism) 
     return [name for name in possible if name in named and name not in mechanism.joints]
 
 
-def _signal(given: Any, start: float) -> Any:
+def resolved_signal(given: Any, start: float) -> Any:
     if isinstance(given, list):
-        return [(time, _signal(value, start)) for time, value in given]
+        return [(time, resolved_signal(value, start)) for time, value in given]
     return start if given == "start" else given
 
 

@@ -11,6 +11,7 @@ import yaml
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics.link_coordinates import link_of
 from hybrid_mpc_ros.mechanics.urdf.xml import mesh_file
 from hybrid_mpc_ros.ocp import ControlProblem, Grid, Reference
 from hybrid_mpc_ros.scenario.constraints import joint_bounds, link_bounds
@@ -54,6 +55,10 @@ class Scenario:
             self.tracked = self._objective.tracked
             """What each of `problem.reference.names` is."""
             self.problem = self._control_problem()
+            if settings.controller.explore and not self.object_weights.any():
+                raise InputError(
+                    "controller.explore: the cost has no weight on an object's position"
+                )
 
     @property
     def effort_limit(self) -> Array:
@@ -77,6 +82,25 @@ class Scenario:
         """
         given = positions or {}, velocities or {}, poses or {}, twists or {}
         return changed_state(self.mechanism, self._start, *given)
+
+    @property
+    def steerable(self) -> tuple[str, ...]:
+        """The tracked coordinates that messages can give new targets: of joints and free bodies."""
+        free = [body.link for body in self.mechanism.free_bodies]
+        return tuple(
+            c.name for c in self.tracked if c.name in self.joints or link_of(c.name) in free
+        )
+
+    @property
+    def object_weights(self) -> Array:
+        """For each of `tracked`, its weight if it is an object's, and else zero."""
+        robot = {None, *self.mechanism.trees[self.mechanism.motors].tolist()}
+        return np.array([0.0 if c.tree in robot else c.weight for c in self.tracked])
+
+    @property
+    def error_expressions(self) -> ca.SX:
+        """`errors` in the symbols of `problem`."""
+        return self._objective.errors
 
     @property
     def start_noise(self) -> Array:
@@ -103,6 +127,10 @@ class Scenario:
         """How far `coordinates` are from `targets`. For angles, that is the rotation error."""
         values = self._errors(np.transpose(x), np.transpose(targets)).full().T
         return values if np.ndim(x) > 1 else values[0]
+
+    def beside_targets(self, x: Array, targets: Array) -> Array:
+        """`coordinates` for a plot: each angle as its target plus its error, so that none wraps."""
+        return targets + self.errors(x, targets)
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed, such as `{"controller": {"rate": 100}}`."""

@@ -1,5 +1,6 @@
 """The keys of a scenario file. Units are SI, with angles in radians."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -118,6 +119,15 @@ class Disturbance(Settings):
     """What is added to its velocity."""
 
 
+class GoalSettings(Settings):
+    """The ranges of `simulate --random-goals`, round where the objects start."""
+
+    distance: Weight = 0.15
+    """The farthest goal."""
+    angle: Weight = math.pi
+    """The largest turn, either way."""
+
+
 class SimulationSettings(Settings):
     duration: float = Field(default=10.0, gt=0, le=86400)
     """Seconds to run."""
@@ -134,6 +144,7 @@ class SimulationSettings(Settings):
     disturbances: list[Disturbance] = Field(default_factory=list)
     """Jumps in the state of the simulated robot."""
     camera: CameraSettings | None = None
+    random_goals: GoalSettings = Field(default_factory=GoalSettings)
 
 
 class ScenarioSettings(Settings):

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hybrid_mpc_ros.mechanics.free_bodies import AXES, from_coordinates, to_coordinates
 from hybrid_mpc_ros.scenario import Scenario, ScenarioSettings
+from hybrid_mpc_ros.scenario.objective import Coordinate
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.patterns import look_up
 
@@ -46,3 +48,10 @@ def costliest(scenario: Scenario, errors: Array) -> list[str]:
 
 def unit_of(scenario: Scenario, coordinate: str) -> str:
     return next(tracked.unit for tracked in scenario.tracked if tracked.name == coordinate)
+
+
+def target_pose(tracked: Sequence[Coordinate], targets: Array, link: str, pose: Array) -> Array:
+    """Where a link should be. In what has no target, it is as in `pose`."""
+    wanted = {coordinate.name: target for coordinate, target in zip(tracked, targets, strict=True)}
+    now = zip(AXES, to_coordinates(pose), strict=True)
+    return from_coordinates(np.array([wanted.get(f"{link}.{axis}", value) for axis, value in now]))

@@ -1,17 +1,21 @@
 """What the controller intends, as points and lines in the world."""
 
+import itertools
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.control.exploration import Exploration
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY
-from hybrid_mpc_ros.mechanics.shapes import Sphere
+from hybrid_mpc_ros.mechanics.free_bodies import to_pose, to_se3
+from hybrid_mpc_ros.mechanics.link_coordinates import link_of
+from hybrid_mpc_ros.mechanics.shapes import tip_of
 from hybrid_mpc_ros.mechanics.symbolic import Posture
 from hybrid_mpc_ros.ocp import Plan, Reference
 from hybrid_mpc_ros.scenario import Scenario
-from hybrid_mpc_ros.scenario.tracked import targets_of
+from hybrid_mpc_ros.scenario.tracked import target_pose, targets_of
 from hybrid_mpc_ros.scene import visuals
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -20,6 +24,8 @@ COLOURS = {
     "touches": visuals.ORANGE,
     "forces": visuals.RED,
     "targets": visuals.GREEN,
+    "ways": visuals.INK,
+    "candidates": visuals.BLUE,
 }
 LABELS = {"paths": "plan", "touches": "planned contact", "forces": "force", "targets": "reference"}
 _FAINT = 0.01
@@ -38,6 +44,12 @@ class Overlay:
     """From tail to head, an arrow for each contact that is to push now."""
     targets: Array
     """The two ends of each line that shows the reference."""
+    ways: Array
+    """The way round the object, if there is one."""
+    candidates: Array
+    """Where else the robot could push from."""
+    candidate_colours: Array
+    """From blue for the cheapest to red for those that do not help."""
 
 
 class OverlayBuilder:
@@ -49,9 +61,15 @@ class OverlayBuilder:
         names = scenario.problem.reference.names
         self._targets = {name: names.index(name) for name in targets_of(scenario)}
         self._needles = _needles(mechanism, [n for n in self._targets if n in mechanism.joints])
-        self._links = {n[:-2] for n in self._targets if n not in mechanism.joints}
+        self._tracked = scenario.tracked
+        self._links = {link_of(n) for n in self._targets if n not in mechanism.joints}
+        self._outlines = {
+            body.link: _outline(mechanism, body.link)
+            for body in mechanism.free_bodies
+            if body.link in self._links
+        }
         system = mechanism.system
-        posture = Posture(mechanism, system.x_next[: len(mechanism.joints)])
+        posture = Posture(mechanism, system.x_next[: len(mechanism.home)])
         tips = _tips(mechanism, posture) + [posture.pose(link).position for link in self._links]
         points = [
             ca.vertcat(p.position, i)
@@ -62,7 +80,9 @@ class OverlayBuilder:
         step = ca.Function("overlay", [system.x_next, system.y], [column])
         self._along = step.map(len(scenario.problem.grid.times))
 
-    def build(self, plan: Plan, reference: Reference, t: float) -> Overlay:
+    def build(
+        self, plan: Plan, reference: Reference, t: float, exploration: Exploration | None = None
+    ) -> Overlay:
         tips, points = self._counts
         rows = self._along(plan.x.T, np.vstack([0 * plan.y[:1], plan.y]).T).full().T
         paths = rows[:, : 3 * tips].reshape(len(rows), tips, 3).transpose(1, 0, 2)
@@ -74,51 +94,69 @@ class OverlayBuilder:
         # The root lets a light touch show, and keeps an impact inside the picture.
         tails, now = where[0, pushing[0]], (0, pushing[0])
         arrows = 0.5 * self._mechanism.scales.length * forces[now] / np.sqrt(sizes[now])
-        q = np.split(plan.state_at(t), 2)[0]
+        q = self._mechanism.split(plan.state_at(t))[0]
         lines = self._target_lines(q, reference.at(t))
-        return Overlay(paths, where[pushing], np.stack([tails, tails + arrows], axis=1), lines)
+        shown = exploration or Exploration()
+        colours = visuals.BLUE + np.outer(shown.costs, np.subtract(visuals.RED, visuals.BLUE))
+        ways = shown.way[None][: len(shown.way) > 0]
+        arrows = np.stack([tails, tails + arrows], axis=1)
+        return Overlay(paths, where[pushing], arrows, lines, ways, shown.candidates, colours)
 
     def _target_lines(self, q: Array, wanted: Array) -> Array:
-        """A needle on each tracked body where it should be, and a cross for each tracked link."""
+        """Where each should be: a needle for a joint, an outline for a free body, else a cross."""
         mechanism = self._mechanism
         for j, joint in enumerate(mechanism.joints):
             q[j] = wanted[self._targets[joint]] if joint in self._targets else q[j]
         poses = mechanism.link_poses(q)
         lines = [visuals.transform(poses[link], ends) for link, ends in self._needles.items()]
         for link in self._links:
-            centre = poses[link][:3, 3]
-            for i, axis in enumerate("xyz"):
-                if f"{link}.{axis}" in self._targets:
-                    centre[i] = wanted[self._targets[f"{link}.{axis}"]]
-            lines += [
-                np.array([centre - arm, centre + arm])
-                for arm in 0.06 * mechanism.scales.length * np.eye(3)
-            ]
+            pose = target_pose(self._tracked, wanted, link, to_pose(poses[link]))
+            arms = 0.06 * mechanism.scales.length * np.eye(3)
+            if link in self._outlines:
+                lines += list(visuals.transform(to_se3(pose).homogeneous, self._outlines[link]))
+            else:
+                lines += list(pose[:3] + np.stack([-arms, arms], axis=1))
         return np.reshape(lines, (-1, 2, 3))
 
 
 def _tips(mechanism: Mechanism, posture: Posture) -> list[ca.SX]:
-    """The centre of the smallest sphere of each contact."""
-    tips = {}
-    for contact in mechanism.contacts:
-        spheres = [
-            (link, shape)
+    """Of each link with which the robot touches."""
+    return [
+        posture.pose(link).place(ca.DM(tip_of(shapes)[0]))
+        for link, shapes in {
+            link: shapes
+            for contact in mechanism.contacts
             for link, shapes in zip(contact.links, contact.shapes, strict=True)
-            for shape in shapes
-            if isinstance(shape, Sphere)
-        ]
-        link, sphere = min(spheres, key=lambda pair: pair[1].radius)
-        tips[link] = posture.pose(link, sphere.pose).position
-    return list(tips.values())
+            if mechanism.is_driven(link)
+        }.items()
+    ]
+
+
+def _outline(mechanism: Mechanism, link: str) -> Array:
+    """The edges of the box round each of the larger shapes of a link."""
+    corners = np.array(list(np.ndindex(2, 2, 2)))
+    edges = [(a, b) for a, b in itertools.combinations(corners, 2) if np.abs(a - b).sum() == 1]
+    (body, own), boxes = mechanism.mount(link), []
+    for visual in visuals.visuals(mechanism):
+        if (mount := mechanism.mount(visual.link))[0] == body:
+            points = (visual.outline() - visual.shape.pose[:3, 3]) @ visual.shape.pose[:3, :3]
+            box = points.min(axis=0) + np.array(edges) * np.ptp(points, axis=0)
+            pose = np.array(np.linalg.solve(own, mount[1] @ visual.shape.pose), dtype=float)
+            boxes.append((np.ptp(points, axis=0).max(), visuals.transform(pose, box)))
+    largest = max((size for size, _ in boxes), default=0.0)
+    return np.reshape([box for size, box in boxes if size > 0.3 * largest], (-1, 2, 3))
 
 
 def _needles(mechanism: Mechanism, joints: list[str]) -> dict[str, Array]:
     """For the last of each chain of tracked joints: its link, and a line across its axis."""
-    indices = [mechanism.joints.index(joint) for joint in joints]
-    carrying = {body for j in indices for body in list(mechanism.model.supports[j + 1])[:-1]}
+    indices, bodies = (
+        [mechanism.joints.index(joint) for joint in joints],
+        mechanism.coordinates.bodies,
+    )
+    carrying = {before for j in indices for before in mechanism.chain(bodies[j])[:-1]}
     needles = {}
-    for j in (j for j in indices if j + 1 not in carrying):
-        link = next(link for link in mechanism.links if mechanism.mount(link)[0] == j + 1)
+    for j in (j for j in indices if j not in carrying):
+        link = next(link for link in mechanism.links if mechanism.mount(link)[0] == bodies[j])
         own = [visual for visual in visuals.visuals(mechanism) if visual.link == link]
         across = np.eye(3) - np.outer(mechanism.axes[j], mechanism.axes[j])
         reach = max((np.linalg.norm(v.outline() @ across, axis=1).max() for v in own), default=0)

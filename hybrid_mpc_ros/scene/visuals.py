@@ -1,16 +1,21 @@
 """What there is to see of a robot, for whichever program draws it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
+from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import Mechanism
-from hybrid_mpc_ros.mechanics.shapes import Box, Cylinder, Shape, Sphere
+from hybrid_mpc_ros.mechanics.meshes import Mesh
+from hybrid_mpc_ros.mechanics.shapes import Shape, outline_of
+from hybrid_mpc_ros.mechanics.shapes import transform as transform
 from hybrid_mpc_ros.mechanics.urdf.geometry import read_shape
-from hybrid_mpc_ros.mechanics.urdf.xml import amount, numbers, origin
-from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.mechanics.urdf.xml import amount, numbers
+from hybrid_mpc_ros.utils.arrays import Array, Indices
 
 Colour = tuple[float, float, float]
 BLUE: Colour = (0.16, 0.44, 0.75)
@@ -23,56 +28,44 @@ INK: Colour = (0.15, 0.17, 0.21)
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
-    """A mesh file, and its 4×4 pose in its link's frame."""
-
-    pose: Array
-    path: Path
-    scale: Array
-
-
-@dataclass(frozen=True, eq=False)
 class Visual:
     """One <visual> of a link."""
 
     link: str
-    shape: Shape | Mesh
+    shape: Shape
     rgba: Array
 
+    @cached_property
+    def triangles(self) -> tuple[Array, Indices] | None:
+        """Vertices in the link's frame, and faces. None for a mesh that cannot be read."""
+        if isinstance(self.shape, Mesh):
+            try:
+                surface = self.shape.surface
+            except InputError:
+                return None
+            return transform(self.shape.pose, np.array(surface.vertices)), np.array(surface.faces)
+        points = outline_of([self.shape])
+        return points, ConvexHull(points, qhull_options="QJ").simplices
+
     def outline(self) -> Array:
-        """Points in the link's frame whose convex hull is the shape. A mesh has only its origin."""
-        shape, points = self.shape, np.zeros((1, 3))
-        angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
-        circle = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-        if isinstance(shape, Box):
-            points = (np.array(list(np.ndindex(2, 2, 2))) - 0.5) * shape.size
-        elif isinstance(shape, Cylinder):
-            ends = (0, 0, -shape.length / 2), (0, 0, shape.length / 2)
-            points = np.vstack([shape.radius * circle + end for end in ends])
-        elif isinstance(shape, Sphere):
-            rings = [np.sin(a) * circle + (0, 0, np.cos(a)) for a in np.linspace(0, np.pi, 17)]
-            points = shape.radius * np.vstack(rings)
-        return transform(shape.pose, points)
+        """Points in the link's frame whose convex hull is the shape's."""
+        if not isinstance(self.shape, Mesh):
+            return outline_of([self.shape])
+        if self.triangles is None:
+            return self.shape.pose[None, :3, 3]
+        return self.triangles[0][:: 1 + len(self.triangles[0]) // 500]
 
 
 def visuals(mechanism: Mechanism) -> list[Visual]:
-    found = []
-    for link in ElementTree.fromstring(mechanism.urdf).findall("link"):
-        for element in link.findall("visual"):
-            shape: Shape | Mesh
-            if (mesh := element.find("geometry/mesh")) is None:
-                shape = read_shape(element)
-            else:
-                path = Path(mesh.attrib["filename"].removeprefix("file://"))
-                shape = Mesh(origin(element), path, numbers(mesh, "scale", "1 1 1", 3))
-            rgba = numbers(element.find("material/color"), "rgba", "0.7 0.72 0.76 1", 4)
-            found.append(Visual(link.attrib["name"], shape, rgba))
-    return found
-
-
-def transform(pose: Array, points: Array) -> Array:
-    """Points of a frame, as seen from the frame in which its 4×4 pose is given."""
-    return points @ pose[:3, :3].T + pose[:3, 3]
+    return [
+        Visual(
+            link.attrib["name"],
+            read_shape(element, Path()),
+            numbers(element.find("material/color"), "rgba", "0.7 0.72 0.76 1", 4),
+        )
+        for link in ElementTree.fromstring(mechanism.urdf).findall("link")
+        for element in link.findall("visual")
+    ]
 
 
 def moving_bounds(mechanism: Mechanism, positions: Array) -> Array:
@@ -86,12 +79,7 @@ def moving_bounds(mechanism: Mechanism, positions: Array) -> Array:
 
 def camera_axes(mechanism: Mechanism) -> Array:
     """The rows are right, up and towards the viewer: square to a planar mechanism, else oblique."""
-    poses = mechanism.link_poses(mechanism.home)
-    bodies = {
-        mechanism.mount(link)[0] - 1: poses[link] @ np.linalg.inv(mechanism.mount(link)[1])
-        for link in poses
-    }
-    axes = np.array([bodies[j][:3, :3] @ axis for j, axis in enumerate(mechanism.axes)])
+    axes = mechanism.world_axes(mechanism.home)
     slides, hinges = axes[mechanism.prismatic], axes[~mechanism.prismatic]
     # The normal of a plane of motion lies along every hinge, and across every slide.
     rows = np.vstack([slides, *(np.eye(3) - np.outer(hinge, hinge) for hinge in hinges)])

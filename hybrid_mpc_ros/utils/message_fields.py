@@ -1,6 +1,7 @@
 """What ROS messages say, whether they come live from rclpy or out of a bag."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,3 +44,16 @@ def signals_of(trajectory: Any) -> dict[str, Array]:
     columns = zip(*(point.positions for point in trajectory.points), strict=True)
     pairs = zip(trajectory.joint_names, columns, strict=True)
     return {name: np.column_stack([knots, column]) for name, column in pairs}
+
+
+def topic_word(name: str) -> str:
+    """What a topic's name cannot hold becomes "_"."""
+    word = re.sub(r"[\W_]+", "_", name, flags=re.ASCII)
+    return "_" * word[0].isdigit() + word
+
+
+def pose_of(message: Any) -> Array:
+    """[x, y, z, qx, qy, qz, qw] of a PoseStamped or an Odometry."""
+    pose = getattr(message.pose, "pose", message.pose)
+    at, turn = pose.position, pose.orientation
+    return np.array([at.x, at.y, at.z, turn.x, turn.y, turn.z, turn.w])

@@ -45,8 +45,10 @@ class Worker:
                 raise error
         return self._result
 
-    def take_seconds(self) -> float:
+    def take_seconds(self, wait: bool) -> float:
         """The processor time of the jobs that have been finished since the last call."""
+        if wait:
+            self.finish()
         seconds, self._seconds = self._seconds, 0.0
         return seconds
 

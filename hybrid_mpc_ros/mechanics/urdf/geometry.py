@@ -25,7 +25,7 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 # Standard URDF has no plane. These boxes stand in for one, in a simulator and in a picture.
 _SOLID_PLANE = np.array([200.0, 200.0, 2.0])
-_DRAWN_PLANE = np.array([2.0, 2.0, 0.002])
+_DRAWN_PLANE = np.array([4.0, 4.0, 0.002])
 
 
 def read_shape(element: Element, path: Path) -> Shape:

@@ -56,6 +56,8 @@ class SimulatorParameters(NodeParameters):
     """Open PyBullet's own window."""
     state_rate: float = Field(default=500.0, ge=10.0, le=2000.0)
     """Joint states a second."""
+    real_time_factor: float = Field(default=1.0, ge=0.01, le=1.0)
+    """With use_sim_time: simulated seconds for each real one."""
     command_timeout: float = Field(default=0.25, ge=0.001, le=60.0)
     """Seconds without a command after which the drives drop the last one. At least two samples."""
 

@@ -50,9 +50,13 @@ class PolledSubscription:
             callback_group=_NeverScheduled(),
             raw=raw,
         )
+        self._node = node
         self._kind, self._raw, self._depth = message_type, raw, qos.depth
         self._now: Callable[[], float] = time.time
         self._emptied = time.time(), time.time()
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
 
     def restart(self, now: Callable[[], float]) -> None:
         """Throw away what has arrived, and go on with the clock `now`."""

@@ -1,8 +1,8 @@
 """The names and qualities of service of all topics and services. Names are relative."""
 
-import re
-
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from hybrid_mpc_ros.utils.message_fields import topic_word
 
 JOINT_STATES = "joint_states"
 COMMANDS = {
@@ -11,6 +11,8 @@ COMMANDS = {
     "velocity": "velocity_controller/commands",
     "impedance": "joint_commands",
 }
+ODOMETRY = "odom"
+POSES, GOALS = "poses", "goals"
 REFERENCE = "reference"
 CONTACT_EVENTS = "contact_events"
 PLAN = "hybrid_mpc/plan"
@@ -34,9 +36,12 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def contact_wrench(contact: str) -> str:
-    """The topic of the contact "link/link". What a topic's name cannot hold becomes "_"."""
-    name = re.sub(r"[\W_]+", "_", contact, flags=re.ASCII)
-    return f"contact_wrench/{'_' if name[0].isdigit() else ''}{name}"
+    """The topic of the contact "link/link"."""
+    return named("contact_wrench", contact)
+
+
+def named(group: str, name: str) -> str:
+    return f"{group}/{topic_word(name)}"
 
 
 def frame_prefix(namespace: str, chosen: str = "auto") -> str:

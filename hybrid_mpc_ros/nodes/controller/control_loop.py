@@ -70,7 +70,7 @@ class ControlLoop:
 
     def _start_over(self) -> None:
         scenario, turns = self._scenario, self._memory.turns
-        self._link.states.restart(self._clock.now)
+        self._link.restart(self._clock)
         self._states = StateAssembler(
             scenario.robot, scenario.settings.safety, scenario.initial_state, self._warn, turns
         )
@@ -150,7 +150,8 @@ class ControlLoop:
 
         reference = self._controller.reference
         times = age, feedback_time, preparation_time
-        sample = Sample(t, reference, command, late, dropped, *times, supervisor.latched)
+        searched = self._controller.take_search_time(wait=False)
+        sample = Sample(t, reference, command, late, dropped, *times, supervisor.latched, searched)
         self._on_sample(sample)
         self._reporter.add(sample, self._clock.to_ros(tick.due), next_tick)
 

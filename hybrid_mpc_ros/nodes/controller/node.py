@@ -1,10 +1,13 @@
 """The controller node."""
 
 import gc
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+from geometry_msgs.msg import PoseStamped
 from rclpy.clock import JumpThreshold
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
@@ -15,6 +18,7 @@ from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.errors import HybridMPCError, InputError
 from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters, Parameters
+from hybrid_mpc_ros.nodes.common.poses import check_frame
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
 from hybrid_mpc_ros.nodes.common.timing import OwnClock
 from hybrid_mpc_ros.nodes.controller.control_loop import ControlLoop
@@ -22,8 +26,13 @@ from hybrid_mpc_ros.nodes.controller.persistent_state import PersistentState
 from hybrid_mpc_ros.nodes.controller.reference_message import read_trajectory
 from hybrid_mpc_ros.nodes.controller.reporter import Reporter, Sample
 from hybrid_mpc_ros.nodes.controller.robot_link import RobotLink
-from hybrid_mpc_ros.safety import Targets
+from hybrid_mpc_ros.safety import Targets, Trajectory
+from hybrid_mpc_ros.safety.goals import goal_trajectory
 from hybrid_mpc_ros.scenario import Scenario, load_scenario, make_controller
+from hybrid_mpc_ros.utils.message_fields import pose_of
+
+SWITCH_INTERVAL = 1e-4
+"""Seconds for which a search thread may keep the GIL from the control thread."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,11 @@ def _commands_of(scenario: Scenario) -> object:
     return scenario.actuated, scenario.robot.interface
 
 
+def _layout_of(scenario: Scenario) -> object:
+    """What gives a state and a target their meaning."""
+    return scenario.mechanism.velocities, scenario.steerable
+
+
 class ControllerNode(LifecycleNode):
     """Configure loads and compiles, activate commands, and every way out of that stops the robot.
 
@@ -56,6 +70,7 @@ class ControllerNode(LifecycleNode):
         self._setup: _Setup | None = None
         self._loop: ControlLoop | None = None
         self._failure: Exception | None = None
+        self._goals: list[Any] = []
         back = JumpThreshold(
             min_forward=None, min_backward=Duration(seconds=-0.01), on_clock_change=False
         )
@@ -146,11 +161,19 @@ class ControllerNode(LifecycleNode):
         scenario = parameters.apply(load_scenario(parameters.scenario))
         self.get_logger().info(f"loading {scenario.name}; the first time compiles its solver")
         controller = make_controller(scenario)
-        self._link.configure(scenario.robot)
+        self._prefix = topics.frame_prefix(self.get_namespace(), parameters.frame_prefix)
+        self._link.configure(scenario.robot, self._prefix)
+        self._listen_for_goals(scenario)
         self._reporter.configure(scenario, controller, parameters)
         clock = OwnClock(self, self._uses_sim_time())
-        memory, old = PersistentState(Targets(controller.reference, scenario.joints)), self._setup
-        if old and (old.scenario.joints, old.clock.simulated) == (scenario.joints, clock.simulated):
+        memory, old = (
+            PersistentState(Targets(controller.reference, scenario.steerable)),
+            self._setup,
+        )
+        if old and (_layout_of(old.scenario), old.clock.simulated) == (
+            _layout_of(scenario),
+            clock.simulated,
+        ):
             memory = old.memory
             memory.targets.rebase(controller.reference)
             if _commands_of(old.scenario) != _commands_of(scenario):
@@ -162,6 +185,20 @@ class ControllerNode(LifecycleNode):
         gc.unfreeze()
         gc.collect()
         gc.freeze()
+        sys.setswitchinterval(SWITCH_INTERVAL)
+
+    def _listen_for_goals(self, scenario: Scenario) -> None:
+        for subscription in self._goals:
+            self.destroy_subscription(subscription)
+        self._goals = [
+            self.create_subscription(
+                PoseStamped,
+                topics.named(topics.GOALS, body.link),
+                partial(self._on_goal, body.link),
+                topics.RELIABLE,
+            )
+            for body in scenario.mechanism.free_bodies
+        ]
 
     def _activate(self) -> None:
         assert self._setup is not None
@@ -209,17 +246,33 @@ class ControllerNode(LifecycleNode):
             self._setup.memory.start_over()
 
     def _on_reference(self, data: Any) -> None:
+        def read(setup: _Setup, now: float, origin: float) -> Trajectory:
+            return read_trajectory(data, len(setup.scenario.steerable), setup.clock, now)
+
+        self._retarget("reference", read)
+
+    def _on_goal(self, link: str, message: PoseStamped) -> None:
+        def read(setup: _Setup, now: float, origin: float) -> Trajectory:
+            scenario, reference = setup.scenario, setup.memory.targets.reference(origin)
+            check_frame(message.header.frame_id, self._prefix, scenario.mechanism.root)
+            present = dict(zip(reference.names, reference.at(now - origin), strict=True))
+            jumps = scenario.settings.controller.explore and not scenario.mechanism.is_driven(link)
+            scales = None if jumps else scenario.mechanism.scales
+            return goal_trajectory(link, pose_of(message), present, scales, now)
+
+        self._retarget(f"goal for {link}", read)
+
+    def _retarget(self, kind: str, read: Callable[[_Setup, float, float], Trajectory]) -> None:
         if self._setup is None:
-            self._warn("unconfigured", "refused a reference: configure the node first")
+            self._warn("unconfigured", f"refused a {kind}: configure the node first")
             return
-        clock, loop = self._setup.clock, self._loop
-        now = clock.now()
+        now, loop = self._setup.clock.now(), self._loop
         origin = now if loop is None or loop.origin is None else loop.origin
         try:
-            trajectory = read_trajectory(data, len(self._setup.scenario.joints), clock, now)
+            trajectory = read(self._setup, now, origin)
             self._setup.memory.targets.add(trajectory, now, origin)
         except InputError as error:
-            self.get_logger().warning(f"refused a reference, and kept the old one: {error}")
+            self.get_logger().warning(f"refused a {kind}, and kept the old one: {error}")
             return
         if warning := trajectory.doubt(now):
             self._warn("stamp", f"a reference {warning}; is its stamp from another clock?")

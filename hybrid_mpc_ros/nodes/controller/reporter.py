@@ -15,6 +15,7 @@ from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from hybrid_mpc_ros.control import Controller
+from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.nodes.common import messages, topics
 from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
@@ -51,6 +52,8 @@ class Sample:
     preparation_time: float
     stopped: str = ""
     """Why the supervisor has given up the task for good, if it has."""
+    search_time: float = 0.0
+    """The work that other threads have finished since the sample before."""
 
 
 class Reporter:
@@ -75,6 +78,7 @@ class Reporter:
         self, scenario: Scenario, controller: Controller, parameters: ControllerParameters
     ) -> None:
         self._joints, self._hardware, self._controller = scenario.joints, scenario.name, controller
+        self._steerable, self._positions = scenario.steerable, len(scenario.mechanism.home)
         prefix = topics.frame_prefix(self._node.get_namespace(), parameters.frame_prefix)
         self._drawing, folder = PlanMarkers(scenario, prefix), parameters.failure_folder
         self._failure_folder = Path(folder).expanduser() if folder else None
@@ -99,6 +103,7 @@ class Reporter:
         self._origin = stamp - sample.t
         self._totals["samples"] += 1
         self._totals["failed_samples"] += sample.command.failed
+        self._totals["unconverged_samples"] += sample.command.unconverged
         self._totals["missed_deadlines"] += sample.late + sample.dropped
         changed = self._enter(sample.command.mode.value, sample.command.reason)
         if changed or self._is_due(self._publish_samples):
@@ -157,6 +162,7 @@ class Reporter:
         series: dict[str, list[float]] = {
             "feedback_ms": [1e3 * s.feedback_time for s in samples],
             "preparation_ms": [1e3 * s.preparation_time for s in samples],
+            "search_ms": [1e3 * s.search_time for s in samples],
             "iterations": [s.command.iterations for s in samples],
             "state_age_ms": [1e3 * s.state_age for s in samples],
             "command": last.command.command.ravel().tolist(),
@@ -164,7 +170,12 @@ class Reporter:
         texts = {key: " ".join(f"{value:.4g}" for value in row) for key, row in series.items()}
         estimates = {ESTIMATED + k: f"{v:.4g}" for k, v in self._controller.estimates.items()}
         values = {"time": f"{last.t:.6f}", **self._totals, **texts, **estimates}
-        self._publish(last.command.reason, values, self._origin + last.t)
+        reason, exploration = last.command.reason, self._controller.exploration
+        if exploration is not None:
+            values["phase"], reason = exploration.phase.value, reason or exploration.phase.value
+            if exploration.phase is Phase.STUCK:
+                self._warn("stuck", "stuck: no place that the robot can reach helps the object on")
+        self._publish(reason, values, self._origin + last.t)
 
     def _publish(self, reason: str, values: Mapping[str, object], stamp: float) -> None:
         mode = self._mode
@@ -180,13 +191,16 @@ class Reporter:
         if reference is not self._reference and self._references.get_subscription_count():
             self._reference = reference
             times = np.union1d([0.0], reference.knots[reference.knots > 0])
-            rows = reference.at(times)[:, [reference.names.index(name) for name in self._joints]]
-            self._references.publish(messages.trajectory(self._joints, self._origin, times, rows))
+            names = self._steerable
+            rows = reference.at(times)[:, [reference.names.index(name) for name in names]]
+            self._references.publish(messages.trajectory(names, self._origin, times, rows))
 
     def _plan(self, t: float) -> JointTrajectory:
         plan = self._controller.plan
-        start = plan.times[0]
-        return messages.trajectory(self._joints, self._origin + start, plan.times - start, plan.x)
+        start, count = plan.times[0], len(self._joints)
+        rows = np.hstack([plan.x[:, :count], plan.x[:, self._positions :][:, :count]])
+        return messages.trajectory(self._joints, self._origin + start, plan.times - start, rows)
 
     def _draw(self, t: float) -> MarkerArray:
-        return self._drawing.build(self._controller.plan, self._controller.reference, t)
+        controller = self._controller
+        return self._drawing.build(controller.plan, controller.reference, t, controller.exploration)

@@ -1,21 +1,25 @@
-"""The controller's two topics to the robot: states in, commands out."""
+"""The controller's topics to the robot: states and poses in, commands out."""
 
+import math
 import time
 from collections.abc import Iterable
 from typing import Any
 
+from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
+from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.common.commands import message_type, write_command
 from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
+from hybrid_mpc_ros.nodes.common.poses import check_frame, subscribe_to_poses, twist_of
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
 from hybrid_mpc_ros.nodes.common.timing import OwnClock
 from hybrid_mpc_ros.safety import Instant, Robot, StateAssembler
 from hybrid_mpc_ros.utils.arrays import Array
-from hybrid_mpc_ros.utils.message_fields import seconds
+from hybrid_mpc_ros.utils.message_fields import pose_of, seconds
 
 STOP_REPEATS = 3
 STOP_PAUSE = 0.01
@@ -28,12 +32,13 @@ class RobotLink:
     def __init__(self, node: Node) -> None:
         self._node, self._warn = node, Warnings(node)
         self.states = PolledSubscription(node, JointState, topics.JOINT_STATES)
+        self._poses: list[tuple[str, PolledSubscription]] = []
         self._commands: Any = None
         self._newest: dict[str, tuple[float, Any]] = {}
         self.paused = False
         """The states last read were repeats, stamps and all, as from a paused simulator."""
 
-    def configure(self, robot: Robot) -> None:
+    def configure(self, robot: Robot, frame_prefix: str) -> None:
         """Offer the command topic of this robot's drive, and no other."""
         if self._commands is None or self._robot.interface != robot.interface:
             if self._commands is not None:
@@ -41,6 +46,16 @@ class RobotLink:
             kind, topic = message_type(robot.interface), topics.COMMANDS[robot.interface]
             self._commands = self._node.create_publisher(kind, topic, topics.LATEST)
         self._robot: Robot = robot
+        self._frame_prefix = frame_prefix
+        for _, subscription in self._poses:
+            subscription.close()
+        self._poses = subscribe_to_poses(self._node, robot.mechanism) if robot.mechanism else []
+
+    def restart(self, clock: OwnClock) -> None:
+        """Throw away what has arrived."""
+        self._odometry_heard = -math.inf
+        for subscription in self.states, *(subscription for _, subscription in self._poses):
+            subscription.restart(clock.now)
 
     @property
     def command_topic(self) -> str:
@@ -72,6 +87,41 @@ class RobotLink:
                 delay = received - now if clock.simulated else 0.0
             when = Instant(received, stamp or (0.0 if clock.simulated else sent))
             into.add(message.name, message.position, message.velocity, when, delay)
+        for link, subscription in reversed(self._poses):  # Odometry first.
+            for message, received, _ in subscription.take():
+                # A camera's stamp tells its latency, unless it is plainly from another clock.
+                delay = received + to_ros_time - seconds(message.header.stamp)
+                if not -0.01 <= delay <= into.pose_timeout:
+                    if (
+                        (shared_clock or clock.simulated)
+                        and seconds(message.header.stamp)
+                        and delay > 0
+                    ):
+                        self._warn(
+                            "old pose", f"dropped a pose of {link} that is {delay:.3g} s old"
+                        )
+                        continue
+                    delay = 0.0
+                self._read_pose(into, link, message, Instant(received), delay)
+
+    def _read_pose(
+        self, into: StateAssembler, link: str, message: Any, when: Instant, delay: float
+    ) -> None:
+        assert self._robot.mechanism is not None
+        pose, twist, base = pose_of(message), None, self._robot.mechanism.base
+        try:
+            check_frame(message.header.frame_id, self._frame_prefix, self._robot.mechanism.root)
+        except InputError as error:
+            self._warn(f"frame of {link}", f"refused a pose of {link}: {error}; see robot.frame")
+            return
+        if isinstance(message, Odometry):
+            self._odometry_heard = when.received
+            twist = twist_of(message, pose) if pose[3:].any() else None
+        elif (
+            base and link == base.link and when.received - self._odometry_heard < into.pose_timeout
+        ):
+            return
+        into.add_pose(link, pose, when, delay, twist)
 
     def send(self, command: Array) -> None:
         stamp = self._node.get_clock().now().nanoseconds * 1e-9 if command.ndim > 1 else 0.0

@@ -95,6 +95,8 @@ def _controller_side(samples: list["Sample"], duration: float) -> dict[str, Any]
         "iterations": np.array([sample.command.iterations for sample in samples], dtype=int),
         "feedback_time": np.array([sample.feedback_time for sample in samples]),
         "preparation_time": np.array([sample.preparation_time for sample in samples]),
+        "search_time": np.array([sample.search_time for sample in samples]),
+        "unconverged": sum(sample.command.unconverged for sample in samples),
         "dropped": sum(sample.dropped for sample in samples),
         "reference": reference,
         "stopped": next((f"at {s.t:g} s: {s.stopped}" for s in samples if s.stopped), ""),

@@ -1,9 +1,11 @@
 """The demo: controller and simulator as two processes, on a ROS 2 network of their own."""
 
 import subprocess
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe, wait
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,19 +49,28 @@ def companion(
 class Demo(ExitStack):
     """Both nodes, ready to run on entering and gone on leaving."""
 
-    def __init__(self, scenario: Scenario, environment: Mapping[str, str], gui: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, environment: Mapping[str, str], gui: bool, speed: float = 1.0
+    ) -> None:
         super().__init__()
         self._scenario, self._environment, self._gui = scenario, environment, gui
+        self._speed = speed
         self._roles: dict[Connection, str] = {}
         self.interrupted = False
 
     def __enter__(self) -> "Demo":
-        algorithm = self._scenario.settings.controller.algorithm
         with ExitStack() as started:
             started.push(self)
-            self._simulator = self._start("simulator", gui=self._gui)
+            # The nodes read the scenario as the command line has changed it.
+            folder = self.enter_context(tempfile.TemporaryDirectory())
+            self._file = Path(folder, f"{self._scenario.name}.yaml")
+            self._file.write_text(self._scenario.to_yaml(), encoding="utf-8")
+            slow = self._speed != 1
+            self._simulator = self._start(
+                "simulator", gui=self._gui, use_sim_time=slow, real_time_factor=self._speed
+            )
             self._controller = self._start(
-                "controller", algorithm=algorithm, autostart=False, autoconfigure=True
+                "controller", autostart=False, autoconfigure=True, use_sim_time=slow
             )
             # Compiling may take long, and the first to be ready waits for the other.
             for _ in self._roles:
@@ -111,7 +122,7 @@ class Demo(ExitStack):
     def _start(self, role: str, **parameters: object) -> "subprocess.Popen[str]":
         ours, theirs = Pipe()
         arguments = [role, str(theirs.fileno()), str(self._scenario.settings.simulation.duration)]
-        arguments += ros_arguments(NAMESPACE, {"scenario": str(self._scenario.path), **parameters})
+        arguments += ros_arguments(NAMESPACE, {"scenario": str(self._file), **parameters})
         arguments += ["--log-level", "warn"]
         with theirs:
             node = child(

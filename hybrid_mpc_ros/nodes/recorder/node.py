@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
@@ -21,12 +23,14 @@ SAVE_PERIOD = 1.0
 """Seconds of messages that are lost if the recorder is killed."""
 
 _DEPTH = 2000
+_POSE = "geometry_msgs/msg/PoseStamped"
 _OURS = QoSProfile(depth=_DEPTH)
 _ANYONES = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RECORDED: dict[str, tuple[Any, QoSProfile]] = {
     topics.JOINT_STATES: (JointState, _ANYONES),
     **{topic: (message_type(drive), _OURS) for drive, topic in topics.COMMANDS.items()},
+    topics.ODOMETRY: (Odometry, _ANYONES),
     topics.REFERENCE: (JointTrajectory, _ANYONES),
     topics.CONTACT_EVENTS: (DiagnosticArray, _OURS),
     topics.SCENARIO: (String, _LATCHED),
@@ -42,17 +46,28 @@ class RecorderNode(Observer):
     def __init__(self, bag: Path) -> None:
         super().__init__(topics.RECORDER_NODE)
         self._bag = self.cleanup.enter_context(closing(BagWriter(bag)))
-        self._polled = {}
+        self._polled: dict[str, PolledSubscription] = {}
         for topic, (kind, qos) in RECORDED.items():
-            name, package = self.resolve_topic_name(topic), kind.__module__.partition(".")[0]
-            self._bag.add_topic(name, f"{package}/msg/{kind.__name__}", latched=qos is _LATCHED)
-            self._polled[name] = PolledSubscription(self, kind, topic, qos, raw=True)
+            self._record(self.resolve_topic_name(topic), kind, qos)
         # The controller's other publishers are older than the scenario's, and so found before it.
         self._unheard = set(map(self.resolve_topic_name, (topics.JOINT_STATES, topics.SCENARIO)))
         self.cleanup.callback(self._write)
         self.every(BATCH_PERIOD, self._write)
         self.every(SAVE_PERIOD, self._bag.save)
+        self.every(5 * BATCH_PERIOD, self._find_poses)
         print(f"recording to {bag}", flush=True)
+
+    def _record(self, name: str, kind: Any, qos: QoSProfile) -> None:
+        package = kind.__module__.partition(".")[0]
+        self._bag.add_topic(name, f"{package}/msg/{kind.__name__}", latched=qos is _LATCHED)
+        self._polled[name] = PolledSubscription(self, kind, name, qos, raw=True)
+
+    def _find_poses(self) -> None:
+        """Their topics bear the names of the scenario's free bodies."""
+        groups = tuple(f"{self.resolve_topic_name(g)}/" for g in (topics.POSES, topics.GOALS))
+        for name, kinds in self.get_topic_names_and_types():
+            if name not in self._polled and name.startswith(groups) and kinds == [_POSE]:
+                self._record(name, PoseStamped, _ANYONES)
 
     def _write(self) -> None:
         subscriptions = self._polled.items()

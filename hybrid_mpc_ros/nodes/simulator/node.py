@@ -57,7 +57,9 @@ class SimulatorNode(Node):
         self._on_slice, self._warn = on_slice, Warnings(self)
         parameters = Parameters(self, SimulatorParameters, lambda: "set it at the start").read()
         self.scenario = scenario = load_scenario(parameters.scenario)
-        self._period = 1 / parameters.state_rate
+        self._period, self._speed = 1 / parameters.state_rate, parameters.real_time_factor
+        if self._speed != 1 and not self.get_parameter("use_sim_time").value:
+            raise InputError("real_time_factor needs use_sim_time, for the controller too")
         self._wrench_stride = max(1, round(parameters.state_rate / WRENCH_RATE))
         sample_time = scenario.problem.grid.sample_time
         self._timeout = max(parameters.command_timeout, 2 * sample_time)
@@ -99,7 +101,8 @@ class SimulatorNode(Node):
     def _run_on(self, clock: OwnClock) -> None:
         self._own_clock = clock
         self._commands.restart(clock.now)
-        self._ticker = Ticker(self, clock, self._period, self._on_tick)
+        speed = 1.0 if self._clock_offer is None else self._speed
+        self._ticker = Ticker(self, clock, self._period / speed, self._on_tick)
 
     def _start_over(self) -> None:
         self._plant.reset()
@@ -130,9 +133,8 @@ class SimulatorNode(Node):
         ending = (self._slices + slices) * self._period
         for message, received, _ in self._commands.take():
             try:
-                self._queue.add(
-                    read_command(self.scenario.robot, message), ending - (tick.due - received)
-                )
+                ago = (tick.due - received) * (1.0 if self._clock_offer is None else self._speed)
+                self._queue.add(read_command(self.scenario.robot, message), ending - ago)
             except InputError as error:
                 self._warn("command", f"refused a command: {error}")
         for _ in range(slices):
@@ -159,7 +161,7 @@ class SimulatorNode(Node):
 
     def _on_disturb(self, message: JointState) -> None:
         try:
-            jumps = _read_jumps(message, self.scenario.joints)
+            jumps = _read_jumps(message, self.scenario.mechanism.velocities)
         except InputError as error:
             self.get_logger().warning(f"refused a disturbance: {error}")
             return

@@ -1,28 +1,50 @@
 """What the simulator node publishes about its plant."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import WrenchStamped
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 
 from hybrid_mpc_ros.nodes.common import messages, topics
+from hybrid_mpc_ros.nodes.common.poses import odometry_message, pose_message
 from hybrid_mpc_ros.plants import ContactEvent, ContactReading
+from hybrid_mpc_ros.plants.camera import Camera
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.scenario.world_schema import CameraSettings
 from hybrid_mpc_ros.utils.arrays import Array
+
+POSE_RATE = 250.0
+"""Of exact poses, as from motion capture."""
 
 
 class Sensors:
-    """Joint states, contact events and contact wrenches. Stamps are in seconds of ROS time."""
+    """Joint states, poses, contact events and wrenches. Stamps are in seconds of ROS time."""
 
     def __init__(self, node: Node, scenario: Scenario, frame_prefix: str) -> None:
         self._node, self._name = node, node.get_fully_qualified_name()
-        self._frame = (
-            topics.frame_prefix(node.get_namespace(), frame_prefix) + scenario.mechanism.root
+        self._prefix, self._mechanism = (
+            topics.frame_prefix(node.get_namespace(), frame_prefix),
+            scenario.mechanism,
         )
+        self._frame, base = self._prefix + scenario.mechanism.root, scenario.mechanism.base
+        seen = scenario.settings.simulation.camera or CameraSettings(rate=POSE_RATE)
+        self._camera = Camera(seen, scenario.mechanism)
+        self._odometry: Any = base and node.create_publisher(
+            Odometry, topics.ODOMETRY, topics.RELIABLE
+        )
+        self._poses = {
+            body.link: node.create_publisher(
+                PoseStamped, topics.named(topics.POSES, body.link), topics.RELIABLE
+            )
+            for body in scenario.mechanism.free_bodies
+            if body is not base
+        }
         self._joints = list(scenario.joints)
         self._driven = [self._joints.index(name) for name in scenario.actuated]
         self._states = node.create_publisher(JointState, topics.JOINT_STATES, topics.RELIABLE)
@@ -37,13 +59,21 @@ class Sensors:
         }
 
     def publish_state(self, x: Array, u: Array, stamp: float) -> None:
-        count, state = len(self._joints), x.tolist()
+        count, (q, v) = len(self._joints), self._mechanism.split(x)
+        if self._odometry is not None and (base := self._mechanism.base) is not None:
+            frames = self._frame, self._prefix + base.link
+            self._odometry.publish(odometry_message(base.pose(q), base.twist(q, v), *frames, stamp))
+        if self._poses:
+            self._camera.look(stamp, q)
+            for taken, poses in self._camera.take(stamp):
+                for link, pose in poses.items():
+                    self._poses[link].publish(pose_message(pose, self._frame, taken))
         effort = np.zeros(count)
         effort[self._driven] = u
         message = JointState(
             name=self._joints,
-            position=state[:count],
-            velocity=state[count:],
+            position=q[:count].tolist(),
+            velocity=v[:count].tolist(),
             effort=effort.tolist(),
         )
         message.header.stamp = messages.to_stamp(stamp)

@@ -3,25 +3,37 @@
 import time
 from collections import deque
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 import viser
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
+from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics.link_coordinates import link_of
 from hybrid_mpc_ros.nodes.common import messages, topics
 from hybrid_mpc_ros.nodes.common.observer import Observer
 from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
+from hybrid_mpc_ros.nodes.common.poses import pose_message, subscribe_to_poses
 from hybrid_mpc_ros.nodes.viewer.panel import Panel
 from hybrid_mpc_ros.nodes.viewer.scene_view import SceneView
 from hybrid_mpc_ros.scenario import Scenario
-from hybrid_mpc_ros.scenario.tracked import targets_of
-from hybrid_mpc_ros.utils.message_fields import is_controller, number, signals_of, values_of
+from hybrid_mpc_ros.scenario.tracked import target_pose, targets_of
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.message_fields import (
+    is_controller,
+    number,
+    pose_of,
+    signals_of,
+    values_of,
+)
 from hybrid_mpc_ros.utils.streams import silenced
 
 FRAME_PERIOD = 0.04
@@ -51,6 +63,17 @@ class ViewerNode(Observer):
         self._states = PolledSubscription(self, JointState, topics.JOINT_STATES, _LATEST)
         self._diagnostics = PolledSubscription(self, DiagnosticArray, topics.DIAGNOSTICS)
         self._events = PolledSubscription(self, DiagnosticArray, topics.CONTACT_EVENTS)
+        self._poses = subscribe_to_poses(self, scenario.mechanism, _LATEST)
+        self._bodies = {body.link: body for body in scenario.mechanism.free_bodies}
+        self._new_goals: dict[str, Array] = {}
+        self._goals = {
+            link: self.create_publisher(
+                PoseStamped, topics.named(topics.GOALS, link), topics.RELIABLE
+            )
+            for link in self._bodies.keys() & map(link_of, scenario.steerable)
+        }
+        self._pause: Any = self.create_client(SetBool, topics.PAUSE)
+        self._reset: Any = self.create_client(Trigger, topics.RESET)
         self._markers: Any = None
         self.create_subscription(
             JointTrajectory, topics.REFERENCE_IN_FORCE, self._on_reference, topics.LATCHED
@@ -70,6 +93,15 @@ class ViewerNode(Observer):
             on_target=lambda *target: self._new_targets.append(target),
             on_kick=lambda: self._kicks.publish(kick),
         )
+        pause, reset = self._panel.pause, self._panel.reset
+        pause.on_update(lambda _: self._pause.call_async(SetBool.Request(data=pause.value)))
+        reset.on_click(lambda _: self._reset.call_async(Trigger.Request()))
+        last = self._reference.at(self._reference.knots[-1])
+        for link in self._goals:
+            pose = target_pose(scenario.tracked, last, link, self._bodies[link].pose(self._q))
+            self._stage.add_goal_handle(
+                self._bodies[link], pose, partial(self._new_goals.__setitem__, link)
+            )
         self.every(FRAME_PERIOD, self._on_frame)
         self.every(PANEL_PERIOD, self._on_panel)
         print(f"live view: http://127.0.0.1:{self._server.get_port()}", flush=True)
@@ -80,10 +112,14 @@ class ViewerNode(Observer):
             for name, position in zip(item.message.name, item.message.position, strict=False):
                 if name in joints and abs(position) < 1e9:
                     self._q[joints.index(name)] = position
+        for link, subscription in self._poses:
+            for pose in (pose_of(item.message) for item in subscription.take()):
+                if np.isfinite(pose).all() and pose[3:].any():
+                    self._bodies[link].place(self._q, pose)
         if received and self._origin is not None:
             t = time.monotonic() - self._origin
-            actual = self._scenario.coordinates(np.r_[self._q, 0 * self._q])
-            self._panel.remember(t, actual, self._reference.at(t))
+            x, wanted = np.r_[self._q, 0 * self._scenario.mechanism.damping], self._reference.at(t)
+            self._panel.remember(t, self._scenario.beside_targets(x, wanted), wanted)
         if self._markers is not None:
             with self._server.atomic():
                 self._stage.show_robot(self._q)
@@ -104,6 +140,9 @@ class ViewerNode(Observer):
             self._markers = None
         if watched:
             self._panel.kick.disabled = not self._kicks.get_subscription_count()
+            self._panel.pause.disabled = (
+                self._panel.reset.disabled
+            ) = not self._pause.service_is_ready()
             self._panel.show_status(self._status)
             self._panel.show_plots()
 
@@ -134,6 +173,8 @@ class ViewerNode(Observer):
             ramp = np.array([0.5 * self._scenario.mechanism.scales.time])
             positions = np.array([list(targets.values())], dtype=float)
             self._targets.publish(messages.trajectory(list(targets), 0.0, ramp, positions))
+        for link in list(self._new_goals):
+            self._goals[link].publish(pose_message(self._new_goals.pop(link), "", 0.0))
 
 
 def _describe(values: dict[str, str]) -> str:
@@ -149,6 +190,7 @@ def _kick(scenario: Scenario) -> JointState:
     if planned := scenario.settings.simulation.disturbances:
         first = planned[0]
         return JointState(name=[first.joint], position=[first.position], velocity=[first.velocity])
-    joint = next((n for n in targets_of(scenario) if n in scenario.joints), scenario.joints[-1])
-    speed = 3 * scenario.mechanism.scales.velocity[scenario.joints.index(joint)]
+    names = scenario.mechanism.velocities
+    joint = next((n for n in targets_of(scenario) if n in names), scenario.joints[-1])
+    speed = 3 * scenario.mechanism.scales.velocity[names.index(joint)]
     return JointState(name=[joint], position=[0.0], velocity=[float(speed)])

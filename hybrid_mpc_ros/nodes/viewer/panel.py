@@ -1,4 +1,4 @@
-"""The panel beside the 3D scene: status, tracking plots, target sliders and the kick."""
+"""The panel beside the 3D scene: status, tracking plots, target sliders and the simulator's buttons."""
 
 import math
 from collections import deque
@@ -41,14 +41,24 @@ class Panel:
         names = scenario.problem.reference.names
         self._plots = {names.index(name): self._add_plot(name) for name in targets_of(scenario)}
         for name in targets_of(scenario):
-            if name in scenario.joints:  # A reference message can name only joints.
+            if name in scenario.joints:  # A free body has a handle in the scene.
                 self._add_slider(name)
         self.kick = gui.add_button(f"Kick {kicked}", disabled=True)
         self.kick.on_click(lambda _: on_kick())
-        key = (
-            f'<span style="color:{_css(COLOURS[p])}">●</span> {text}' for p, text in LABELS.items()
-        )
+        self.pause = gui.add_checkbox("Pause", False, disabled=True)
+        self.reset = gui.add_button("Reset the simulation", disabled=True)
+        legend = {text: COLOURS[part] for part, text in LABELS.items()}
+        if scenario.settings.controller.explore:
+            legend |= {
+                "way round": COLOURS["ways"],
+                "good side": visuals.BLUE,
+                "poor side": visuals.RED,
+            }
+        key = (f'<span style="color:{_css(c)}">●</span>&nbsp;{text}' for text, c in legend.items())
         gui.add_html(_block(" &nbsp; ".join(key)))
+        # viser has no call for the page's title. The name stays in an attribute, as text.
+        title = escape(f"{scenario.name} · hybrid MPC")
+        gui.add_html(f'<img hidden src="data:," alt="{title}" onerror="document.title=this.alt">')
 
     def show_status(self, lines: Mapping[str, str]) -> None:
         # A row that wrapped now and then would move the slider and the button under the mouse.
@@ -59,8 +69,8 @@ class Panel:
 
     def remember(self, t: float, actual: Array, wanted: Array) -> None:
         """Add a point to the plots: the values of all coordinates, and their references."""
-        if self._history and t <= self._history[-1][0]:
-            self._history.clear()
+        while self._history and t <= self._history[-1][0]:  # A new start, or slow motion.
+            self._history.pop()
         self._history.append((t, actual, wanted))
 
     def show_plots(self) -> None:

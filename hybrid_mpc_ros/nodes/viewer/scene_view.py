@@ -1,14 +1,16 @@
 """The robot and its markers in viser's 3D scene."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import trimesh
 import viser
 from viser.transforms import SO3
 from visualization_msgs.msg import Marker, MarkerArray
 
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.free_bodies import FreeBody
+from hybrid_mpc_ros.mechanics.meshes import Mesh
 from hybrid_mpc_ros.mechanics.shapes import Box, Cylinder, Sphere
 from hybrid_mpc_ros.scene import visuals
 from hybrid_mpc_ros.utils.arrays import Array
@@ -44,6 +46,21 @@ class SceneView:
         for link, frame in self._frames.items():
             frame.position, frame.wxyz = _placement(poses[link]).values()
 
+    def add_goal_handle(
+        self, body: FreeBody, pose: Array, on_goal: Callable[[Array], None]
+    ) -> None:
+        """Arrows and rings to drag. A planar body and a robot's base keep to the level."""
+        level = body.kind == "planar" or body is self._mechanism.base
+        handle = self._scene.add_transform_controls(
+            f"/goal{body.first}",
+            scale=max(0.5 * self._mechanism.scales.length, 0.15),
+            active_axes=(True, True, not level),
+            depth_test=False,
+            position=pose[:3],
+            wxyz=np.roll(pose[3:], 1),
+        )
+        handle.on_update(lambda _: on_goal(np.r_[handle.position, np.roll(handle.wxyz, -1)]))
+
     def show_markers(self, message: MarkerArray) -> None:
         """Show the controller's markers, in place of those before."""
         shown = {}
@@ -59,8 +76,14 @@ class SceneView:
     def _add_marker(self, name: str, marker: Marker, points: Array) -> viser.SceneNodeHandle:
         colour, size = (marker.color.r, marker.color.g, marker.color.b), marker.scale.x
         if marker.type == Marker.SPHERE_LIST:
+            own = np.array([(c.r, c.g, c.b) for c in marker.colors])
             return self._scene.add_point_cloud(
-                name, points, colour, point_size=size, point_shape="circle", precision="float32"
+                name,
+                points,
+                own if len(own) == len(points) else colour,
+                point_size=size,
+                point_shape="circle",
+                precision="float32",
             )
         segments = np.stack([points[:-1], points[1:]], axis=1)
         if marker.type == Marker.ARROW:
@@ -82,14 +105,11 @@ class SceneView:
             self._scene.add_cylinder(name, shape.radius, shape.length, radial_segments=48, **looks)
         elif isinstance(shape, Sphere):
             self._scene.add_icosphere(name, shape.radius, **looks)
-        elif isinstance(shape, visuals.Mesh):
-            try:
-                mesh = trimesh.load_mesh(shape.path)
-                mesh = mesh.convert_units("meters") if mesh.units else mesh
-            except Exception:  # Each format's reader has errors of its own, and some are missing.
-                self._scene.add_icosphere(name, 0.05 * self._mechanism.scales.length, **looks)
-            else:
-                self._scene.add_mesh_simple(name, mesh.vertices * shape.scale, mesh.faces, **looks)
+        elif isinstance(shape, Mesh) and visual.triangles is not None:
+            mesh = shape.surface
+            self._scene.add_mesh_simple(name, mesh.vertices, mesh.faces, side="double", **looks)
+        else:
+            self._scene.add_icosphere(name, 0.05 * self._mechanism.scales.length, **looks)
 
 
 def _placement(pose: Array) -> dict[str, Any]:

@@ -1,0 +1,28 @@
+# A Franka Panda brings a T to any pose. It has to let go, and come from other sides.
+robot:
+  urdf: package://pybullet_data/franka_panda/panda.urdf
+  actuated: ["panda_joint*"]
+  locked: ["panda_finger*"]
+floor: {height: 0}
+objects:
+  block:
+    shape:
+      - {box: [0.2, 0.05, 0.04], pose: {xyz: [0, 0.043, 0]}}
+      - {box: [0.05, 0.15, 0.04], pose: {xyz: [0, -0.057, 0]}}
+    mass: 0.3
+    motion: planar
+    pose: {xyz: [0.48, 0, 0.02]}
+contacts:
+  - {between: [panda_leftfinger, block], friction: 0.5}
+  - {between: [block, floor], friction: 0.35}
+initial_position: {panda_joint1: 0.3, panda_joint2: 0.55, panda_joint4: -2.2, panda_joint6: 2.75, panda_joint7: 0.785}
+cost:
+  position: {"panda_joint*": 0.01, panda_grasptarget.z: 3000, panda_hand.roll: 10, panda_hand.pitch: 10,
+             block.x: 300, block.y: 300, block.yaw: 5}
+  velocity: {"panda_joint*": 0.1, block.x: 3, block.y: 3, block.yaw: 0.05}
+  effort: 1e-5
+  terminal_position: {block.x: 300, block.y: 300, block.yaw: 5}
+reference: {"panda_joint*": start, panda_grasptarget.z: 0.018, panda_hand.roll: start, panda_hand.pitch: start,
+            block.x: 0.55, block.y: 0.1, block.yaw: 2}
+controller: {algorithm: hyrti, rate: 50, horizon: 1, intervals: 12, explore: true}
+simulation: {duration: 25}
