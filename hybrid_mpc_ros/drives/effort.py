@@ -22,6 +22,8 @@ class EffortDrive(Drive):
         return last
 
     def limit(self, command: Array, x: Array | None, last: Array | None, period: float) -> Array:
+        if not self.robot.limits_rate:
+            return self.robot.limit(command)
         before, most = 0.0 if last is None else last, period * self.robot.effort_rate_limit
         return np.minimum(np.maximum(self.robot.limit(command), before - most), before + most)
 

@@ -60,8 +60,16 @@ class Robot:
 
     def limit(self, u: Array) -> Array:
         """`u` within the effort limits, with zero for whatever is not finite."""
-        known = np.where(np.isfinite(u), u, 0.0)
-        return np.minimum(np.maximum(known, -self.effort_limit), self.effort_limit)
+        known = u if math.isfinite(np.dot(u, u)) else np.where(np.isfinite(u), u, 0.0)
+        return np.minimum(np.maximum(known, self._least_effort), self.effort_limit)
+
+    @cached_property
+    def limits_rate(self) -> bool:
+        return bool(np.isfinite(self.effort_rate_limit).any())
+
+    @cached_property
+    def _least_effort(self) -> Array:
+        return -self.effort_limit
 
     def gravity_effort(self, x: Array) -> Array:
         """The command that balances gravity on the actuated joints."""

@@ -13,6 +13,7 @@ from scipy.optimize import nnls
 
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.corrections import effort_terms
+from hybrid_mpc_ros.mechanics.symbolic import Posture
 from hybrid_mpc_ros.utils.arrays import Array, Indices
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
@@ -67,12 +68,32 @@ class Surfaces:
             ca.vertcat(-stop.side * ca.SX.eye(n)[stop.joint, :], ca.SX(2, n)) for stop in stops
         ]
         self._gaps = Evaluator([q], [ca.vertcat(ca.SX(0, 1), *gaps)])
-        v, a, motors = (ca.SX.sym(name, n) for name in ("v", "a", "motors"))
+        self._directions = Evaluator([q], [directions := ca.vertcat(ca.SX(0, n), *rows)])
+
+        start, end = (ca.SX.sym(name, q.numel() + n) for name in ("start", "end"))
+        u, duration, first = (
+            ca.SX.sym("u", len(mechanism.motors)),
+            ca.SX.sym("duration"),
+            Posture(mechanism, start[:-n]),
+        )
+        v, a, motors = ca.SX.sym("v", n), ca.SX.sym("a", n), ca.SX(n, 1)
+        motors[mechanism.motors], motion = u, first.motion_to(end[:-n])
         residual = mechanism.posture.inverse_dynamics(v, a) + mechanism.damping * v - motors
         terms = effort_terms(v, a, motors, scales, mechanism.friction_shares(v))
-        directions = ca.vertcat(ca.SX(0, n), *rows)
-        self._directions = Evaluator([q], [directions])
-        self._balance = Evaluator([q, v, a, motors], [residual, terms, ca.jacobian(residual, a)])
+        means = first.displaced(motion / 2), (start + end)[-n:] / 2, (end - start)[-n:] / duration
+        parts = [
+            v,
+            a,
+            motors,
+            residual,
+            terms,
+            ca.jacobian(residual, a),
+            directions,
+            motion - duration * v,
+        ]
+        self._balance = Evaluator(
+            [start, end, u, duration], ca.substitute(parts, [q, v, a], list(means))
+        )
 
     def gaps(self, q: Array) -> Array:
         """The model's gap of each surface."""
@@ -97,32 +118,17 @@ class Surfaces:
             q = self.mechanism.displaced(q, ease * np.linalg.lstsq(normals, -gaps[inside], 1e-3)[0])
         return q
 
-    def middle(self, start: Array, end: Array) -> Array:
-        """The state halfway between two states."""
-        mechanism = self.mechanism
-        (q0, v0), (q1, v1) = mechanism.split(start), mechanism.split(end)
-        q = mechanism.displaced(q0, mechanism.difference(q0, q1) / 2)
-        return np.concatenate([q, (v0 + v1) / 2])
-
     def balance(self, start: Array, end: Array, u: Array, duration: float) -> Balance:
         """From one state to another under the mean efforts `u`."""
-        mechanism = self.mechanism
-        (q0, v0), (q1, v1) = mechanism.split(start), mechanism.split(end)
-        motion, acceleration = mechanism.difference(q0, q1), (v1 - v0) / duration
-        q, v, motors = mechanism.displaced(q0, motion / 2), (v0 + v1) / 2, np.zeros(len(v0))
-        motors[mechanism.motors] = u
-        residual, terms, mass = self._balance(q, v, acceleration, motors)
-        return Balance(
-            duration,
-            v,
-            acceleration,
-            motors,
-            residual,
+        v, a, motors, residual, terms, mass, directions, jump = self._balance(
+            start, end, u, duration
+        )
+        matrices = (
             terms.reshape(len(v), -1),
             mass.reshape(len(v), -1),
-            self.directions(q),
-            motion - duration * v,
+            directions.reshape(-1, 3, len(v)),
         )
+        return Balance(duration, v, a, motors, residual, *matrices, jump)
 
 
 def cone_edges(directions: Array, friction: Array) -> Array:

@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Iterable, Sequence
+from operator import itemgetter, mul, sub
 from typing import Any
 
 import numpy as np
@@ -71,6 +72,9 @@ class BulletPlant(Plant):
         mechanism, world = self._mechanism, self._world
         self._joints = _by_body(world, mechanism.velocities)
         self._motors = _by_body(world, mechanism.actuated)
+        self._contact_of: dict[tuple[int, int], int] = {
+            pad: i for i, pads in enumerate(world.pads) for pad in pads
+        }
         self._free = [body for body in mechanism.free_bodies if body.link in world.bases]
         self._place(x)
         if self._build.contact_time:
@@ -110,40 +114,47 @@ class BulletPlant(Plant):
             mode, forces = pybullet.TORQUE_CONTROL, u[places].tolist()
             self._call(pybullet.setJointMotorControlArray, body, links, mode, forces=forces)
         self._call(pybullet.stepSimulation)
-        pushing = [p for p in self._call(pybullet.getContactPoints) if p[_NORMAL_FORCE] > 0]
-        touches: list[Touch | None] = []
-        for contact, pads in zip(self._mechanism.contacts, self._world.pads, strict=True):
-            own = [point for point in pushing if (point[_BODY_A], point[_LINK_A]) in pads]
-            touches.append(self._touch(own, pads, contact.friction) if own else None)
-        return touches
+        pushing: list[list[Any]] = [[] for _ in self._world.pads]
+        for point in self._call(pybullet.getContactPoints):
+            if point[_NORMAL_FORCE] > 0:
+                pushing[self._contact_of[point[_BODY_A], point[_LINK_A]]].append(point)
+        return [self._touch(own, i) if own else None for i, own in enumerate(pushing)]
 
-    def _touch(self, points: Sequence[Any], pads: tuple[Part, Part], friction: float) -> Touch:
-        """The sum of one contact's points, located at the one that pushes hardest."""
-        force = np.zeros(3)
+    def _touch(self, points: Sequence[Any], contact: int) -> Touch:
+        """The sum of one contact's points, located at the one that pushes hardest.
+
+        It runs at every step, where plain numbers are several times faster than arrays.
+        """
+        pads, friction = self._world.pads[contact], self._mechanism.contacts[contact].friction
+        x = y = z = normal_force = 0.0
         for p in points:
-            sizes = (p[_NORMAL_FORCE], p[_FRICTION_1], p[_FRICTION_2])
-            on_a = np.dot(sizes, (p[_NORMAL], p[_DIRECTION_1], p[_DIRECTION_2]))
-            force += on_a if (p[_BODY_A], p[_LINK_A]) == pads[0] else -on_a
-        main = max(points, key=lambda p: p[_NORMAL_FORCE])
-        position, slip_speed = np.array(main[_POSITION]), 0.0
+            for size, (a, b, c) in (
+                (p[_NORMAL_FORCE], p[_NORMAL]),
+                (p[_FRICTION_1], p[_DIRECTION_1]),
+                (p[_FRICTION_2], p[_DIRECTION_2]),
+            ):
+                x, y, z = x + size * a, y + size * b, z + size * c
+            normal_force += p[_NORMAL_FORCE]
+        main, slip_speed = max(points, key=itemgetter(_NORMAL_FORCE)), 0.0
         # Only a force on the edge of the friction cone lets a contact slide.
         if (
             math.hypot(main[_FRICTION_1], main[_FRICTION_2])
             >= 0.99 * friction * main[_NORMAL_FORCE]
         ):
-            relative = self._velocity(pads[0], position) - self._velocity(pads[1], position)
-            slip_speed = math.hypot(relative @ main[_DIRECTION_1], relative @ main[_DIRECTION_2])
-        normal_force = sum(p[_NORMAL_FORCE] for p in points)
-        axes = self._world.axes
-        return Touch(
-            normal_force * self.step, axes @ force * self.step, axes @ position, slip_speed
+            relative = list(map(sub, *(self._velocity(pad, main[_POSITION]) for pad in pads)))
+            along = (sum(map(mul, relative, main[at])) for at in (_DIRECTION_1, _DIRECTION_2))
+            slip_speed = math.hypot(*along)
+        step = self.step if (main[_BODY_A], main[_LINK_A]) == pads[0] else -self.step
+        impulse, point = np.dot(
+            ((step * x, step * y, step * z), main[_POSITION]), self._world.axes.T
         )
+        return Touch(normal_force * self.step, impulse, point, slip_speed)
 
-    def _velocity(self, link: Part, point: Array) -> Array:
+    def _velocity(self, link: Part, point: Sequence[float]) -> tuple[float, float, float]:
         """The velocity of the point of a link that is now at `point`."""
         state = self._call(pybullet.getLinkState, *link, computeLinkVelocity=True)
-        centre, linear, (a, b, c) = state[0], state[6], state[7]
-        return linear + np.dot(((0, -c, b), (c, 0, -a), (-b, a, 0)), point - centre)
+        (x, y, z), (vx, vy, vz), (a, b, c) = map(sub, point, state[0]), state[6], state[7]
+        return vx + b * z - c * y, vy + c * x - a * z, vz + a * y - b * x
 
     def _aim_camera(self, x: Array) -> None:
         poses = self._mechanism.link_poses(self._mechanism.split(x)[0])

@@ -12,6 +12,8 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 SERVO_BANDWIDTH = 200.0
 """In rad/s, where the step allows."""
+INERTIA_PERIOD = 0.01
+"""Seconds for which a servo keeps its value of the inertia."""
 
 
 class Motors:
@@ -24,6 +26,9 @@ class Motors:
         self._lag, self._gain = lag, gain
         self.shape = self._drive.shape
         self.needs_state = robot.interface != "effort" or robot.compensates_gravity
+        self.is_steady = not (self.needs_state or lag)
+        """Whether the efforts change with the command alone."""
+        self._inertia, self._inertia_age = np.zeros(0), math.inf
         self._lagged: Array | None = None
         self._setpoint: Array | None = None
 
@@ -40,6 +45,12 @@ class Motors:
             self._lagged = command if share == 1 else before + share * (command - before)
         if self._drive.is_servo:
             return robot.limit(self._servo(x, dt))
+        if not self.needs_state:
+            return (
+                np.zeros(self.shape)
+                if self._lagged is None
+                else robot.limit(self._gain * self._lagged)
+            )
         idle = self._drive.effort(None, x)
         return robot.limit(idle + self._gain * (self._drive.effort(self._lagged, x) - idle))
 
@@ -55,9 +66,12 @@ class Motors:
         robot, bandwidth = self._robot, min(SERVO_BANDWIDTH, 0.3 / dt)
         q, v, speed = x[robot.motors], x[robot.motor_speeds], np.zeros(len(robot.motors))
         setpoint = q if self._setpoint is None else self._setpoint
-        mobility = np.linalg.inv(self._mechanism.mass_matrix(x[: robot.positions]))
-        inertia = np.linalg.inv(mobility[np.ix_(robot.motors, robot.motors)])
-        strength = robot.effort_limit / np.diag(inertia)
+        if self._inertia_age > INERTIA_PERIOD:
+            mobility = np.linalg.inv(self._mechanism.mass_matrix(x[: robot.positions]))
+            self._inertia = np.linalg.inv(mobility[np.ix_(robot.motors, robot.motors)])
+            self._inertia_age = 0.0
+        inertia, self._inertia_age = self._inertia, self._inertia_age + dt
+        strength = robot.effort_limit / inertia.diagonal()
         if self._lagged is not None and robot.interface == "position":
             setpoint = self._lagged
         elif self._lagged is not None:

@@ -72,10 +72,10 @@ class Plant(ABC):
         """Run on to the time `until`, with the command `u` for the scenario's drive, or none."""
         drives, x = self._drives, self.scenario.initial_state
         command = None if u is None else _array("command", u, drives.shape)
-        for end in self._step_ends(until):
-            self.efforts = drives.efforts(
-                command, self.state if drives.needs_state else x, end - self.time
-            )
+        for count, end in enumerate(self._step_ends(until)):
+            if count == 0 or not drives.is_steady:
+                x = self.state if drives.needs_state else x
+                self.efforts = drives.efforts(command, x, end - self.time)
             touches = self._step(self.efforts, end - self.time)
             for touch, sensor, debouncer in zip(
                 touches, self._sensors, self._debouncers, strict=True

@@ -40,6 +40,7 @@ class RobotController(Controller):
     ) -> None:
         self.problem, self._planner = problem, planner
         self._drive, self._estimator, self._explorer = drive, estimator, explorer
+        self._helpers = [helper for helper in (estimator, explorer) if helper is not None]
         self._reference = problem.reference
         self.options, self.sample_time = planner.options, planner.sample_time
         self._state_shape = (problem.system.x.numel(),)
@@ -98,7 +99,7 @@ class RobotController(Controller):
             self._commands.add(t, applied)
         self._on_plan = False
         corrected = self._corrected(state, t, None)
-        self._learn()
+        self._learn(may_wait=True)
         self._planning_state = self._with_effort(corrected)
         if self._explorer is not None:
             self._explorer.forget()
@@ -106,7 +107,7 @@ class RobotController(Controller):
         self._planner.reset(self._planning_state, t)
 
     def prepare(self, t: float, deadline: float | None = None) -> None:
-        self._learn()
+        self._learn(may_wait=deadline is None)
         self._expects = self._on_plan and self._predicts
         if self._explorer is not None:
             situation = Situation(
@@ -115,13 +116,13 @@ class RobotController(Controller):
             self._explorer.update(situation, may_wait=deadline is None)
             self._planner.reference = self._explorer.guide(self._reference)
         self._planner.prepare(t, deadline)
-        if self._explorer is not None:
-            self._explorer.start()
+        for helper in self._helpers:
+            helper.start()
         self._t = t
 
     def take_search_time(self, wait: bool = True) -> float:
-        exploring = 0.0 if self._explorer is None else self._explorer.worker.take_seconds(wait)
-        return exploring + self._planner.take_search_time(wait)
+        own = sum(helper.worker.take_seconds(wait) for helper in self._helpers)
+        return own + self._planner.take_search_time(wait)
 
     def expected_state(self, age: float = 0.0) -> Array:
         return self._planner.expected_state(age)[: self._state_shape[0]]
@@ -165,9 +166,9 @@ class RobotController(Controller):
             command,
         )
 
-    def _learn(self) -> None:
+    def _learn(self, may_wait: bool) -> None:
         if self._estimator is not None:
-            parameters = self._estimator.learn(self._commands)
+            parameters = self._estimator.learn(self._commands, may_wait)
             self._planner.parameters = parameters[: len(self._planner.parameters)]
 
     def _corrected(self, x: Array, time: float, predicted: Array | None) -> Array:

@@ -137,7 +137,7 @@ class Supervisor:
         result = self._solve(x, age, deadline)
         overrun = 0.0 if deadline is None else time.perf_counter() - deadline
         acts = self._t + self._delay
-        if not (result.ok and np.isfinite(result.u).all()):
+        if not (result.ok and math.isfinite(np.dot(result.u, result.u))):
             # Too little time and a bad problem call for different fixes.
             why = "" if result.status.usable else f" ({result.status})"
             return self._fall_back(x, result.u, acts, f"the solve failed{why}", result, failed=True)
@@ -185,7 +185,7 @@ class Supervisor:
         if not isinstance(self.controller, RobotController):
             return self.controller.feedback(x, age, deadline)
         last, proposed = self._sent.last, self._proposed
-        overruled = last is not None and (proposed is None or (last != proposed).any())
+        overruled = last is not None and (proposed is None or last.tolist() != proposed.tolist())
         result = self.controller.feedback(x, age, deadline, applied=last if overruled else None)
         self._proposed = result.command
         return result
@@ -245,7 +245,7 @@ class Supervisor:
         """Remember `x` and check it against the limits, if it is a state at all."""
         shape = (self._robot.states,)
         self._blind = True
-        if x is not None and x.shape == shape and (np.abs(x) <= LARGEST_READING).all():
+        if x is not None and x.shape == shape and x.dot(x) <= LARGEST_READING**2:
             self._blind = False
             self.last_state = x.copy()
             self._tripped = self._tripped or self._passed_limit(x)

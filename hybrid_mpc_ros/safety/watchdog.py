@@ -10,6 +10,7 @@ from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.estimation.balance import WINDOW, Balance, Surfaces, cone_edges, explain
 from hybrid_mpc_ros.estimation.state_filter import StateFilter
+from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 PATIENCE = 0.55
@@ -88,7 +89,7 @@ class Watchdog:
 
     def _judge(self, start: Array, end: Array, command: Array, duration: float) -> tuple[str, Mask]:
         """What is wrong between two states, and with which joints."""
-        mechanism, middle = self._mechanism, self._surfaces.middle(start, end)
+        mechanism, middle = self._mechanism, _middle(self._mechanism, start, end)
         u = self._drive.effort(command, middle)
         balance = self._surfaces.balance(start, end, u, duration)
         (q0, v0), (q1, v1) = mechanism.split(start), mechanism.split(end)
@@ -151,3 +152,10 @@ class Watchdog:
             -unit[:count][q > mechanism.upper[:count] - margin],
         )
         return np.concatenate([edges.reshape(-1, len(unit)), up, down])
+
+
+def _middle(mechanism: Mechanism, start: Array, end: Array) -> Array:
+    end = end.copy()
+    for body in mechanism.floating:
+        body.align(end, start)
+    return (start + end) / 2
