@@ -41,9 +41,8 @@ def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> C
     """Machine code for one signature, which releases the GIL and does not check its arguments."""
     # Numba notices changes in one file only, so each source and signature gets its own folder.
     digest = hashlib.sha256(f"{numba.__version__} {function.__name__} {signature}".encode())
-    folders = {Path(__file__).parent, Path(inspect.getfile(function)).parent}
-    for source in sorted(path for folder in folders for path in folder.glob("*.py")):
-        digest.update(source.read_bytes())
+    for source in sorted(_sources(inspect.getmodule(function), set())):
+        digest.update(Path(source).read_bytes())
     with cache_folder(digest.hexdigest()[:20]) as folder:
         users_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(folder)
@@ -53,6 +52,16 @@ def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> C
             numba.config.CACHE_DIR = users_folder
         _ALIVE.append(dispatcher)
         return cast(Callable[..., Any], dispatcher.compile(signature))
+
+
+def _sources(module: Any, found: set[str]) -> set[str]:
+    """The files of a module and of those that it uses, in its own folder and in this one."""
+    found.add(module.__file__)
+    for used in map(inspect.getmodule, vars(module).values()):
+        file = getattr(used, "__file__", None) or ""
+        if file not in found and getattr(used, "__package__", "") in (module.__package__, __package__):
+            _sources(used, found)
+    return found
 
 
 _ALIVE: list[Any] = []  # an entry point does not keep its dispatcher's code alive

@@ -23,7 +23,7 @@ LOWER = 1e-4
 
 
 def samples_between_searches(pattern: Pattern, period: float) -> int:
-    return math.ceil(USUAL_ITERATIONS * iteration_seconds(pattern) / (LOAD * period))
+    return math.ceil(USUAL_ITERATIONS * iteration_seconds(pattern) / (K.get("LOAD",LOAD) * period))
 
 
 class BackgroundSearch:
@@ -56,6 +56,6 @@ class BackgroundSearch:
         if self.worker.is_busy and not may_wait:
             return None
         status, window, self._window = self.worker.finish(), self._window, None
-        better = status is Status.SOLVED and self._solver.objective < self._to_beat - LOWER
+        better = status is Status.SOLVED and self._solver.objective < self._to_beat - K.get("LOWER",LOWER)
         fresh = self._waited <= 2 * self._samples + 1
         return (self._solver.z, window) if better and fresh else None

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from hybrid_mpc_ros.mechanics import Mechanism
-from hybrid_mpc_ros.mechanics.corrections import effort_terms
+from hybrid_mpc_ros.mechanics.corrections import TERMS, effort_terms
 from hybrid_mpc_ros.mechanics.symbolic import Posture
 from hybrid_mpc_ros.utils.arrays import Array, Indices
 from hybrid_mpc_ros.utils.evaluation import Evaluator
@@ -79,7 +79,10 @@ class Surfaces:
         v, a, motors = ca.SX.sym("v", n), ca.SX.sym("a", n), ca.SX(n, 1)
         motors[mechanism.motors], motion = u, first.motion_to(end[:-n])
         residual = mechanism.posture.inverse_dynamics(v, a) + mechanism.damping * v - motors
-        terms = effort_terms(v, a, motors, scales, mechanism.friction_shares(v))
+        gravity, shares = mechanism.posture.inverse_dynamics(0 * v, 0 * a), mechanism.friction_shares(v)
+        terms = effort_terms(v, a, gravity, scales, shares)
+        for j in np.flatnonzero(mechanism.dry_friction).tolist():  # This friction sets in at once.
+            terms[j, TERMS.index("dry_friction")] = -shares[j] * ca.sign(v[j])
         means = first.displaced(motion / 2), (start + end)[-n:] / 2, (end - start)[-n:] / duration
         parts = [
             v,

@@ -11,7 +11,7 @@ from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.corrections import TERMS
 from hybrid_mpc_ros.utils.arrays import Array
 
-MEMORY = {"bias": 10.0, "damping": 200.0, "inertia": 200.0, "dry_friction": 200.0, "gain": 200.0}
+MEMORY = {"bias": 10.0, "damping": 200.0, "inertia": 200.0, "dry_friction": 200.0, "weight": 200.0}
 """Seconds over which each term is forgotten."""
 USUAL_LAG = 0.01
 BOUND = 4.0
@@ -31,7 +31,7 @@ class EffortEstimator:
             "damping": 0.5 * mechanism.damping + 0.1 * inertia / scales.time,
             "inertia": 0.2 * inertia,
             "dry_friction": 0.3 * mechanism.dry_friction + 0.01 * effort_scale * driven,
-            "gain": 0.1 * driven,
+            "weight": 0.1 * mechanism.moves_with_motors,
         }
         lowest = {
             "damping": -0.8 * mechanism.damping,

@@ -17,7 +17,7 @@ from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 SIGNIFICANT = 3.0
 """Standard deviations from which a force is believed."""
-OFFSET_GAIN, FRICTION_GAIN = 0.7, 0.1
+OFFSET_GAIN, FRICTION_GAIN = 0.7, 0.2
 """The share of its error that an estimate loses with each balance."""
 FRICTION_RANGE = 0.3, 1.3
 """The bounds on a friction coefficient, as factors on the scenario's."""
@@ -97,16 +97,15 @@ class Learner:
     def _noise(self, balance: Balance, effort_rate: Array) -> Array:
         """The covariance of all in a balance that no estimate can explain."""
         mechanism = self._mechanism
-        creep = (
-            2 * CREEP * mechanism.scales.velocity + np.abs(balance.acceleration) * balance.duration
-        )
-        may_stick = np.abs(balance.v) < creep
+        creep = CREEP * mechanism.scales.velocity * np.where(mechanism.dry_friction, 0.1, 2.0)
+        creep += 2 * np.sqrt(self._evidence.velocity_variance)
+        may_stick = np.abs(balance.v) < creep + np.abs(balance.acceleration) * balance.duration
         dry = mechanism.dry_friction + self.efforts.coefficients.reshape(len(TERMS), -1)[_DRY]
         deviation = (
             self._scale * np.where(self._servoed, UNKNOWN, 0.005)
             + 0.02 * np.abs(balance.motors)
             + 0.2 * self._period * np.abs(effort_rate)
-            + 0.5 * dry * may_stick
+            + 2 * dry * may_stick
         )
         sensing = balance.mass * (2 * self._evidence.velocity_variance / balance.duration**2)
         return sensing @ balance.mass + np.diag(deviation**2)
@@ -134,21 +133,29 @@ class Learner:
                     self._offsets[c] += OFFSET_GAIN * max(
                         gaps[near][own].min() - self._offsets[c], 0
                     )
-                if self._settings.friction and surfaces.friction[c]:
-                    strongest = np.flatnonzero(own)[np.abs(pushes[own]).sum(axis=1).argmax()]
-                    slip = balance.directions[near][strongest, 1:] @ balance.v
-                    self._learn_friction(c, directions[strongest], slip, push + left)
+        for c in set(owner[pushing].tolist()):
+            own = owner == c
+            if self._settings.friction and surfaces.friction[c]:
+                strongest = np.flatnonzero(own)[np.abs(pushes[own]).sum(axis=1).argmax()]
+                others = directions[pushing & ~own].reshape(-1, len(error))
+                tangents = balance.directions[near][strongest, 1:]
+                change = balance.acceleration * balance.duration / 2
+                slips = tangents @ (balance.v - change), tangents @ (balance.v + change)
+                self._learn_friction(c, directions[strongest], others, slips, error)
         return pushing
 
-    def _learn_friction(self, c: int, directions: Array, slip: Array, push: Array) -> None:
-        """A contact that slips shows its coefficient, as the ratio of its two forces."""
-        speed = math.hypot(*slip)
-        if speed < CREEP * self._mechanism.scales.speed:
+    def _learn_friction(
+        self, c: int, directions: Array, others: Array, slips: tuple[Array, Array], push: Array
+    ) -> None:
+        """A contact that slips all the while shows its coefficient, as the ratio of two forces."""
+        slip, speed = slips[0] + slips[1], min(math.hypot(*slip) for slip in slips)
+        if speed < 0.3 * CREEP * self._mechanism.scales.speed or slips[0] @ slips[1] <= 0:
             return
-        both = np.array([directions[0], -slip @ directions[1:] / speed])
-        covariance = np.linalg.inv(both @ both.T + 1e-12 * np.eye(2))
-        normal, along = covariance @ both @ push
-        if along > 0 and normal > 2 * SIGNIFICANT * math.sqrt(covariance.trace()):
+        forces = np.vstack([directions[0], -slip @ directions[1:] / math.hypot(*slip), others])
+        square = forces @ forces.T
+        covariance = np.linalg.inv(square + 1e-9 * square.trace() * np.eye(len(forces)))
+        (normal, along), covariance = (covariance @ forces @ push)[:2], covariance[:2, :2]
+        if along > 0 and normal > SIGNIFICANT * math.sqrt(covariance.trace()):
             ratio = np.clip(
                 along / normal, *np.multiply(FRICTION_RANGE, self._surfaces.friction[c])
             )

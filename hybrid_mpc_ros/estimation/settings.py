@@ -27,7 +27,7 @@ class EstimationSettings(Settings):
     offsets: bool = True
     """How far each true contact surface and end stop lies from the model's."""
     efforts: bool = True
-    """Each joint's unmodelled bias, damping, inertia, dry friction and motor gain."""
+    """Each joint's unmodelled bias, damping, inertia, dry friction and share of its weight."""
     friction: bool = True
     """Each contact's Coulomb coefficient, while it slips."""
     state_filter: bool = True

@@ -20,6 +20,8 @@ FIRST_SAMPLES = 5
 """Those that show how large the noise is at all, before any counts as an outlier."""
 OUTLIER = 9.0
 """A square counts as at most this many variances."""
+SPIKE = 30.0
+"""In scales, a change of velocity that is believed only once it is seen twice."""
 RESOLUTION = 1e-4
 """In scales, the least noise that is assumed."""
 
@@ -33,7 +35,7 @@ class StateFilter:
         q, v, posture = x[:-size], x[-size:], Posture(mechanism, other[:-size])
         motion, change = posture.motion_to(q), v - other[-size:]
         disagreement, innovation = ca.SX.sym("noise", size), ca.SX.sym("innovation", 2 * size)
-        period, seen = ca.SX.sym("period"), ca.SX.sym("seen")
+        period, seen, doubted = ca.SX.sym("period"), ca.SX.sym("seen"), ca.SX.sym("doubted", size)
 
         # Any mean velocity between the two is true to an impact at some time in between.
         outside = ca.fmax(ca.fabs(motion / period - v + change / 2) - ca.fabs(change) / 4, 0)
@@ -46,15 +48,18 @@ class StateFilter:
         noise = ca.vertcat(period**2 / 4 * disagreement, 2 * disagreement)
         square, usual = surprise**2, ca.fmax(innovation, noise)
         back = -surprise * ca.fmin(noise / ca.fmax(usual, square / 4), 1 - LEAST_GAIN)
+        # A driver that differences positions turns a jump into a velocity, for one sample.
+        spike = (ca.fabs(change) > SPIKE * mechanism.scales.velocity) * (1 - doubted)
+        back[size:] = ca.if_else(spike, -change, back[size:])
         blend = ca.vertcat(Posture(mechanism, q).displaced(back[:size]), v + back[size:])
         updated = innovation + (ca.fmin(square, OUTLIER * usual) - innovation) / MEMORY
-        self._filter = Evaluator([x, other, disagreement, period, innovation], [blend, updated])
+        self._filter = Evaluator([x, other, disagreement, period, innovation, doubted], [blend, updated, spike])
         self._floor = floor
         self.forget()
 
     def forget(self) -> None:
         self._disagreement, self._innovation = self._floor, np.zeros(2 * len(self._floor))
-        self._period, self._seen = 1.0, 0
+        self._period, self._seen, self._doubted = 1.0, 0, 0 * self._floor
 
     @property
     def velocity_variance(self) -> Array:
@@ -68,6 +73,6 @@ class StateFilter:
 
     def filtered(self, x: Array, predicted: Array) -> Array:
         """The state between the measured `x` and the `predicted` one."""
-        given = self._disagreement, self._period, self._innovation
-        blend, self._innovation = self._filter(x, predicted, *given)
+        given = self._disagreement, self._period, self._innovation, self._doubted
+        blend, self._innovation, self._doubted = self._filter(x, predicted, *given)
         return blend.copy()

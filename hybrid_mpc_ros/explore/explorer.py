@@ -12,7 +12,6 @@ from hybrid_mpc_ros.explore.guidance import guided
 from hybrid_mpc_ros.explore.judge import Judge, Verdict
 from hybrid_mpc_ros.explore.task import ObjectTask, Score, Situation
 from hybrid_mpc_ros.ocp import Reference
-from hybrid_mpc_ros.riccati.solver import K
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.worker import Worker
 

@@ -13,7 +13,6 @@ from hybrid_mpc_ros.explore.reach import CANDIDATES, Place, Reach
 from hybrid_mpc_ros.explore.roadmap import Roadmap
 from hybrid_mpc_ros.explore.task import ObjectTask, Score, Situation
 from hybrid_mpc_ros.ocp import ControlProblem
-from hybrid_mpc_ros.riccati.solver import K
 from hybrid_mpc_ros.utils.arrays import Array
 
 ITERATIONS, MORE_ITERATIONS, SHORTLIST = K.get("IT", 2), K.get("MIT", 3), 6

@@ -6,7 +6,7 @@ import casadi as ca
 
 from hybrid_mpc_ros.mechanics.scales import Scales
 
-TERMS = ("bias", "damping", "inertia", "dry_friction", "gain")
+TERMS = ("bias", "damping", "inertia", "dry_friction", "weight")
 """What each velocity's unmodelled effort is made of, in the order of `effort_terms`."""
 CREEP = 0.1
 """In scales, the speed over which the dry friction of a joint that has none in its URDF sets in."""
@@ -37,11 +37,12 @@ class Corrections(NamedTuple):
 
 
 def effort_terms(
-    v: ca.SX, acceleration: ca.SX, motors: ca.SX, scales: Scales, shares: ca.SX
+    v: ca.SX, acceleration: ca.SX, gravity: ca.SX, scales: Scales, shares: ca.SX
 ) -> ca.SX:
     """A row for each velocity, and a column for each of `TERMS`.
 
-    `shares` says how much of its dry friction each velocity meets.
+    `shares` says how much of its dry friction each velocity meets. A motor's gain is no term:
+    beside the masses it cannot be told, and noise would shrink all of them together.
     """
     sliding = shares * ca.tanh(v / (CREEP * scales.velocity))
-    return ca.horzcat(ca.SX.ones(v.numel()), -v, -acceleration, -sliding, motors)
+    return ca.horzcat(ca.SX.ones(v.numel()), -v, -acceleration, -sliding, -gravity)

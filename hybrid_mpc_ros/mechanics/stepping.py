@@ -112,7 +112,8 @@ def corrected_time_stepping(
     motors, acceleration = ca.SX.zeros(n), (v - x[-n:]) / dt
     for i, joint in enumerate(actuated):
         motors[bodies.joints.index(joint)] = u[i]
-    unmodelled = errors.efforts * effort_terms(v, acceleration, motors, scales, share)
+    gravity = posture.inverse_dynamics(ca.SX.zeros(n), ca.SX.zeros(n))
+    unmodelled = errors.efforts * effort_terms(v, acceleration, gravity, scales, share)
     dry, rubbing = TERMS.index("dry_friction"), np.flatnonzero(bodies.dry_friction).tolist()
     unmodelled[rubbing, dry] = 0  # These joints have exact friction, which is corrected below.
     efforts = -posture.inverse_dynamics(v, acceleration) - bodies.damping * v + motors

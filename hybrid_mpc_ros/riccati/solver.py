@@ -1,8 +1,6 @@
 """The Python side of the solver: it owns the memory, and watches the clock for the kernel."""
 
-import json
 import math
-import os
 
 from hybrid_mpc_ros.compiled.jit import compile_for
 from hybrid_mpc_ros.qpcc import QPCC, Multipliers, Solver, SolverOptions, Status
@@ -13,7 +11,6 @@ from hybrid_mpc_ros.riccati.newton import Goal
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
-K = json.loads(os.environ.get("K", "{}"))
 WARM_STEPS = 10  # from the checkpoint, before its barrier is loosened
 FOLLOWING_STEPS = 30  # from the last solution, before a search
 BOLD_STEPS = 60  # full ones, before the solve starts again with cautious ones
