@@ -2,6 +2,7 @@
 robot:
   urdf: ../urdf/gantry.urdf
   actuated: ["pusher_*"]
+  velocity_limit: 0.5
 floor: {height: 0}
 objects:
   block:
@@ -17,10 +18,10 @@ contacts:
 initial_position: {pusher_y: 0.15}
 cost:
   position: {block.x: 300, block.y: 300, block.yaw: 5}
-  velocity: {"pusher_*": 1, block.x: 3, block.y: 3, block.yaw: 0.05}
+  velocity: {"pusher_*": 3, block.x: 30, block.y: 30, block.yaw: 0.5}
   effort: 0.001
   terminal_position: {block.x: 300, block.y: 300, block.yaw: 5}
   terminal_velocity: 0.1
 reference: {block.x: 0.1, block.y: 0.1, block.yaw: 2}
-controller: {algorithm: hyrti, rate: 50, horizon: 1, intervals: 12, explore: true}
+controller: {algorithm: hyrti, rate: 50, horizon: 1, damping: 0.3, intervals: 12, explore: true}
 simulation: {duration: 12}

@@ -15,15 +15,15 @@ from hybrid_mpc_ros.riccati.workload import iteration_seconds
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.worker import Worker
 
-USUAL_ITERATIONS = 30
-LOAD = 0.4
+USUAL_ITERATIONS = 24
+LOAD = 0.45
 """The share of a core that the search should take."""
 LOWER = 1e-4
 """By how much a minimum must be lower to count as another."""
 
 
 def samples_between_searches(pattern: Pattern, period: float) -> int:
-    return math.ceil(USUAL_ITERATIONS * iteration_seconds(pattern) / (K.get("LOAD",LOAD) * period))
+    return math.ceil(USUAL_ITERATIONS * iteration_seconds(pattern) / (LOAD * period))
 
 
 class BackgroundSearch:

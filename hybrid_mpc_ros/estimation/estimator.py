@@ -21,6 +21,8 @@ from hybrid_mpc_ros.mechanics.corrections import TERMS
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.worker import Worker
 
+POSE_TRUST = 0.01
+"""The share of an overlap that is blamed on the shapes, where a camera may be to blame."""
 LONGEST_PAUSE = 5
 """Samples. States that lie further apart say nothing about what happened in between."""
 
@@ -52,6 +54,11 @@ class Estimator:
         servoed = np.isin(np.arange(len(mechanism.velocities)), mechanism.motors) & drive.is_servo
         self._ease = mechanism.scales.position * np.where(servoed, 0.03, 1.0)
         self._is_weighing = False
+        self._trust = np.ones(len(self._surfaces.reach))
+        seen = {mechanism.trees[b.first] for b in mechanism.free_bodies if b is not mechanism.base}
+        for c, contact in enumerate(mechanism.contacts):
+            if seen & set(map(mechanism.tree_of, contact.links)):
+                self._trust[c] = K.get("TRUST",POSE_TRUST)
         self.forget()
 
     def forget(self) -> None:
@@ -96,16 +103,19 @@ class Estimator:
                 state = self._filter.filtered(x, predicted)
             state = self._drive.planning_state(state, predicted)
         q, v = self._mechanism.split(state)
-        gaps = self._surfaces.gaps(q)
+        planned = gaps = self._surfaces.gaps(q)
+        if self._drive.is_servo:  # Its setpoints lead the robot, and say nothing of its shape.
+            gaps = self._surfaces.gaps(self._mechanism.split(x)[0])
         self._newest = time, x, gaps
-        if self._settings.offsets and (gaps < self._offsets[self._surfaces.owner]).any():
-            return np.concatenate([self._without_overlap(q, gaps), v])
+        known = self._offsets[self._surfaces.owner]
+        if self._settings.offsets and (np.minimum(planned, gaps) < known).any():
+            return np.concatenate([self._without_overlap(q, planned - known, gaps), v])
         return state
 
     def learn(self, commands: CommandHistory, may_wait: bool) -> Array:
         """Take in the state that was last corrected, and give the parameters of the model."""
         if self._is_weighing and (may_wait or not self.worker.is_busy):
-            self._offsets = self._offsets + self.worker.finish()
+            self._offsets = self._offsets + np.sqrt(self._trust) * self.worker.finish()
             self._take_over()
         if self._newest is not None:
             self._gather(*self._newest, commands)
@@ -146,14 +156,14 @@ class Estimator:
                 )
         self._window = _Window(time, x, [gaps])
 
-    def _without_overlap(self, q: Array, gaps: Array) -> Array:
+    def _without_overlap(self, q: Array, room: Array, gaps: Array) -> Array:
         """Lower the offsets to the gaps. The QPCC has the old ones, so `q` makes up for it."""
-        surfaces, old = self._surfaces, self._offsets
-        self._offsets = np.maximum(np.minimum(old, surfaces.least(gaps)), -surfaces.reach)
-        inside = gaps < old[surfaces.owner]
-        missing = np.maximum(gaps - self._offsets[surfaces.owner], 0) + old[surfaces.owner]
-        missing = np.minimum(missing - gaps, (old - self._offsets)[surfaces.owner])[inside]
-        ease = self._ease
+        surfaces, old, ease, inside = self._surfaces, self._offsets, self._ease, room < 0
+        lowered = old + self._trust * np.minimum(surfaces.least(gaps) - old, 0)
+        self._offsets = np.maximum(lowered, -surfaces.reach)
+        if not inside.any():
+            return q
+        missing = np.minimum(-room, 3 * surfaces.reach[surfaces.owner])[inside]
         normals = surfaces.directions(q)[inside, 0] * ease
         square = normals @ normals.T
         square.flat[:: len(square) + 1] += 1e-6 * self._mechanism.scales.length**2

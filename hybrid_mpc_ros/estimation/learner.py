@@ -74,7 +74,9 @@ class Learner:
             balance.residual - unmodelled - self._mechanism.dry_friction * balance.terms[:, _DRY]
         )
         covariance += self._noise(balance, rate)
-        gaps = np.min(evidence.gaps, axis=0)
+        # A tap may come and go between two samples.
+        seen = np.array(evidence.gaps)
+        gaps = seen.min(axis=0) - K.get("TAP",0.5) * np.abs(np.diff(seen, axis=0)).max(axis=0)
         near = gaps < surfaces.reach[surfaces.owner]
         pushing = np.zeros(len(gaps), dtype=bool)
         if near.any():

@@ -20,8 +20,10 @@ PATIENCE = K.get("PAT", 0.4)
 PROGRESS = K.get("PRO", 0.1)
 STILL = 0.02
 """A share of the cost that is no progress at all."""
-ARRIVED, LEFT = 0.6, 0.9
-"""The shares of the tolerance within which the robot comes to rest, and beyond which it goes on."""
+WELL_INSIDE, ARRIVED, LEFT = 0.45, 0.65, 0.9
+"""In tolerances: where the robot rests at once, where it rests if stalled, and where it goes on."""
+SLOW = 2.0
+"""Tolerances a second."""
 MOVED = 0.5
 """The share of the tolerance by which an object or its goal must move to spoil a verdict."""
 MOST_FAILURES = 8
@@ -88,11 +90,15 @@ class Explorer:
 
     def _watch_progress(self, now: Situation, cost: float, miss: float) -> None:
         self._states.append((now.t, now.x))
+        settled = now.t >= now.reference.knots[-1]
+        speeds = now.x[len(self._mechanism.home) :][self._objects] / self._object_steps
+        if miss < WELL_INSIDE and settled and self._stays_put and np.abs(speeds).max() < SLOW:
+            self._hold(now, Phase.RESTING)
+            return
         if now.t - self._states[0][0] < PATIENCE:
             return
         targets = now.reference.at(now.t + self._task.problem.grid.horizon)
         progress = 1 - cost / max(self._score(self._states.popleft()[1], targets)[0], 1e-12)
-        settled = now.t >= now.reference.knots[-1]
         if miss < ARRIVED and progress < PROGRESS and settled and self._stays_put:
             self._hold(now, Phase.RESTING)
         elif (

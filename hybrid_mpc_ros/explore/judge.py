@@ -21,7 +21,7 @@ LEAST_GAIN = 0.03
 """The share of the objects' cost that a candidate must take away, to be any help."""
 HYSTERESIS = 1.5
 """How many times faster than the present side it must do that."""
-TIP_SPEED = K.get("TS", 4.0)
+TIP_SPEED = K.get("TS", 3.5)
 """Radii of the object in a second."""
 
 

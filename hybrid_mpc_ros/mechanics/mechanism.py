@@ -96,11 +96,11 @@ class Mechanism(RigidBodies):
         """Whether a link is part of the robot, and neither an object nor fixed."""
         return self.tree_of(link) in self.trees[self.motors].tolist()
 
-    def friction_shares(self, v: ca.SX) -> ca.SX:
-        """How much of its dry friction each velocity meets."""
+    def friction_shares(self, v: ca.SX, dt: ca.SX) -> ca.SX:
+        """How much of its dry friction each velocity meets in a step."""
         shares = ca.SX.ones(v.numel())
         for sliding in self.slidings.values():
-            shares[sliding.body.span] = sliding.shares(v, self.scales.speed)
+            shares[sliding.body.span] = sliding.shares(v, dt)
         return shares
 
     def split(self, x: Array) -> tuple[Array, Array]:

@@ -16,13 +16,11 @@ from hybrid_mpc_ros.mechanics.free_bodies import PlanarBody
 from hybrid_mpc_ros.mechanics.shapes import outline_of, transform
 from hybrid_mpc_ros.utils.arrays import Array
 
-CREEP = 0.01
-"""In scales, the speed below which the direction of sliding is taken for unknown."""
-
 
 class Sliding(NamedTuple):
     contact: Contact
     body: PlanarBody
+    mass: float
     weight: float
     radius: float
     gap: float
@@ -32,9 +30,13 @@ class Sliding(NamedTuple):
     def friction(self) -> Array:
         return self.contact.friction * self.weight * np.array([1.0, 1.0, self.radius])
 
-    def shares(self, v: ca.SX, speed: float) -> ca.SX:
-        """Of `friction`, what each of the three velocities meets: all of it at rest."""
-        squares = (v[self.body.span] * ca.DM([1, 1, self.radius]) / (CREEP * speed)) ** 2
+    def shares(self, v: ca.SX, dt: ca.SX) -> ca.SX:
+        """Of `friction`, what each of the three velocities meets in a step: all of it at rest.
+
+        Below about the speed that friction takes away in the step, the direction is unknown.
+        """
+        creep = 0.5 * dt * self.friction[0] / self.mass + 1e-6
+        squares = (v[self.body.span] * ca.DM([1, 1, self.radius]) / creep) ** 2
         return ca.sqrt((1 + squares) / (1 + ca.sum1(squares)))
 
     def state(self, q: Array, v: Array) -> ContactState:
@@ -65,7 +67,7 @@ def find_sliding(contact: Contact, bodies: RigidBodies, q: Array) -> Sliding | N
         footprint = own[own[:, 2] < bottom + 0.05 * height, :2]
         weight = float(inertia[0, 0] * abs(bodies.gravity @ body.plane.rotation[:, 2]))
         radius = _friction_radius(footprint - centre, np.sqrt(inertia[2, 2] / inertia[0, 0]))
-        return Sliding(contact, body, weight, radius, gap)
+        return Sliding(contact, body, inertia[0, 0], weight, radius, gap)
     return None
 
 

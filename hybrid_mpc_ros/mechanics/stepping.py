@@ -98,16 +98,16 @@ def corrected_time_stepping(
     stops: Sequence[Stop],
     actuated: Sequence[str],
     scales: Scales,
-    shares: Callable[[ca.SX], ca.SX],
+    shares: Callable[[ca.SX, ca.SX], ca.SX],
 ) -> tuple[HybridSystem, list[ca.SX]]:
     """The system whose next positions are `posture.q`, and the impulse at each of `points`.
 
-    Its parameters are the `Corrections`. `shares(v)` is the part of each dry friction that acts.
+    Its parameters are the `Corrections`. `shares(v, dt)` is the part of each dry friction that acts.
     """
     bodies, q, n = posture.bodies, posture.q, len(posture.bodies.velocities)
     x, v = ca.SX.sym("x", q.numel() + n), ca.SX.sym("v_next", n)
     u, dt = ca.SX.sym("u", len(actuated)), ca.SX.sym("dt")
-    errors, share = Corrections.symbols(len(names), len(stops), n), shares(v)
+    errors, share = Corrections.symbols(len(names), len(stops), n), shares(v, dt)
 
     motors, acceleration = ca.SX.zeros(n), (v - x[-n:]) / dt
     for i, joint in enumerate(actuated):

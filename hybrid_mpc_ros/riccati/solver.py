@@ -89,7 +89,7 @@ class RiccatiSolver(Solver):
         self._resume()
         status = self._iterate(self._relaxed, WARM_STEPS, deadline)
         if status is Status.DIVERGED or (
-            status in WORTH_RETRYING and self._residual > K.get("RES", 1)
+            status in WORTH_RETRYING and self._residual > K.get("RES", 100)
         ):
             self._resume()
             self._mu, self._waited = K.get("LOOSE", LOOSE), newton.AFRESH

@@ -16,6 +16,8 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 FOLLOWING_ERROR = 0.1
 """In scales."""
+LEAST_LEAD = 0.025
+"""In m. A slider that may lead by less cannot move briskly."""
 BANDWIDTH = 30.0
 """Of the default impedance, in rad/s."""
 
@@ -25,7 +27,7 @@ def build_robot(drive: DriveSettings, mechanism: Mechanism, limits: Limits) -> R
         setting: float | Mapping[str, float] = getattr(drive, key)
         return by_name(f"drive.{key}", setting, mechanism.actuated, "actuated joint", default)
 
-    motors = mechanism.motors
+    motors, size = mechanism.motors, mechanism.scales.position[mechanism.motors]
     inertia = 1 / np.diag(np.linalg.inv(mechanism.mass_matrix(mechanism.home)))[motors]
     return Robot(
         joints=mechanism.joints,
@@ -39,9 +41,7 @@ def build_robot(drive: DriveSettings, mechanism: Mechanism, limits: Limits) -> R
         compensates_gravity=drive.compensates_gravity,
         effort_rate_limit=by_motor("effort_rate_limit", math.inf),
         speed_limit=limits.velocity[motors],
-        following_error=by_motor(
-            "following_error", FOLLOWING_ERROR * mechanism.scales.position[motors]
-        ),
+        following_error=by_motor("following_error", np.clip(LEAST_LEAD, FOLLOWING_ERROR * size, size / 2)),
         stiffness=by_motor("stiffness", BANDWIDTH**2 * inertia),
         damping=by_motor("damping", BANDWIDTH * inertia),
     )
