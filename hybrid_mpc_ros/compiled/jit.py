@@ -59,7 +59,10 @@ def _sources(module: Any, found: set[str]) -> set[str]:
     found.add(module.__file__)
     for used in map(inspect.getmodule, vars(module).values()):
         file = getattr(used, "__file__", None) or ""
-        if file not in found and getattr(used, "__package__", "") in (module.__package__, __package__):
+        if file not in found and getattr(used, "__package__", "") in (
+            module.__package__,
+            __package__,
+        ):
             _sources(used, found)
     return found
 

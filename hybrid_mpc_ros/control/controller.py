@@ -170,7 +170,7 @@ class Controller:
         raise NotImplementedError
 
     def _recover(self, z: Array, deadline: float | None) -> Array:
-        """The stages to go on from after a failure. The plan `z` may be what made the solve fail."""
+        """The stages to go on from after a failure, which the plan `z` may have caused."""
         return self._start(self._x, deadline)
 
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:

@@ -10,9 +10,9 @@ from hybrid_mpc_ros.qpcc import Status
 from hybrid_mpc_ros.riccati import RiccatiSolver
 from hybrid_mpc_ros.utils.arrays import Array
 
-AHEAD_BUDGET = K.get("AB", 25)
+AHEAD_BUDGET = 25
 """The most iterations for a solve in the preparation."""
-SAMPLE_BUDGET = K.get("SB", 50)
+SAMPLE_BUDGET = 50
 """The most for the last of those and the feedback together."""
 FAILURES_TO_RESTART = 3
 
@@ -60,7 +60,7 @@ class RealTimeIteration(SQPCCController):
     def _solve_ahead(self, z: Array, deadline: float | None) -> Status:
         if self._search is None or self._is_starting:
             return super()._solve_ahead(z, deadline)
-        status = self._tracker.track(K.get("AB",AHEAD_BUDGET), deadline)
+        status = self._tracker.track(AHEAD_BUDGET, deadline)
         to_beat = self._tracker.objective if status.usable and not self._failed else math.inf
         self._search.offer(self._qpcc, z, self._window, to_beat)
         self._spent = self._tracker.iterations
@@ -69,7 +69,7 @@ class RealTimeIteration(SQPCCController):
     def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
         if self._search is None:
             return super()._feedback(x, deadline)
-        budget, x0 = K.get("SB",SAMPLE_BUDGET) - self._spent, self._linearisation.initial_state(x)
+        budget, x0 = SAMPLE_BUDGET - self._spent, self._linearisation.initial_state(x)
         status = self._tracker.run_within(x0, budget, deadline)
         self._failures = 0 if status.usable else self._failures + 1
         if status is Status.TOO_LATE and self._tracker.iterations >= budget:

@@ -56,6 +56,6 @@ class BackgroundSearch:
         if self.worker.is_busy and not may_wait:
             return None
         status, window, self._window = self.worker.finish(), self._window, None
-        better = status is Status.SOLVED and self._solver.objective < self._to_beat - K.get("LOWER",LOWER)
+        better = status is Status.SOLVED and self._solver.objective < self._to_beat - LOWER
         fresh = self._waited <= 2 * self._samples + 1
         return (self._solver.z, window) if better and fresh else None

@@ -21,7 +21,7 @@ class DriveSettings(Settings):
     effort_rate_limit: Positive | dict[str, Positive] = Field(default_factory=dict)
     """The most that an effort may change in a second, for all actuated joints or by joint."""
     following_error: Positive | dict[str, Positive] = Field(default_factory=dict)
-    """How far a setpoint may lead its joint; by default 0.1 rad, or about 10% of the length scale."""
+    """How far a setpoint may lead its joint; by default 0.1 rad or 10% of the length scale."""
     stiffness: Gain | dict[str, Gain] = Field(default_factory=dict)
     """Impedance: the drive's gain on the position error; by default from each joint's inertia."""
     damping: Gain | dict[str, Gain] = Field(default_factory=dict)

@@ -79,7 +79,10 @@ class Surfaces:
         v, a, motors = ca.SX.sym("v", n), ca.SX.sym("a", n), ca.SX(n, 1)
         motors[mechanism.motors], motion = u, first.motion_to(end[:-n])
         residual = mechanism.posture.inverse_dynamics(v, a) + mechanism.damping * v - motors
-        gravity, shares = mechanism.posture.inverse_dynamics(0 * v, 0 * a), mechanism.friction_shares(v, duration / 10)
+        gravity, shares = (
+            mechanism.posture.inverse_dynamics(0 * v, 0 * a),
+            mechanism.friction_shares(v, duration / 10),
+        )
         terms = effort_terms(v, a, gravity, scales, shares)
         for j in np.flatnonzero(mechanism.dry_friction).tolist():  # This friction sets in at once.
             terms[j, TERMS.index("dry_friction")] = -shares[j] * ca.sign(v[j])

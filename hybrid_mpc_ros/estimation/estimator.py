@@ -58,7 +58,7 @@ class Estimator:
         seen = {mechanism.trees[b.first] for b in mechanism.free_bodies if b is not mechanism.base}
         for c, contact in enumerate(mechanism.contacts):
             if seen & set(map(mechanism.tree_of, contact.links)):
-                self._trust[c] = K.get("TRUST",POSE_TRUST)
+                self._trust[c] = POSE_TRUST
         self.forget()
 
     def forget(self) -> None:

@@ -76,7 +76,7 @@ class Learner:
         covariance += self._noise(balance, rate)
         # A tap may come and go between two samples.
         seen = np.array(evidence.gaps)
-        gaps = seen.min(axis=0) - K.get("TAP",0.5) * np.abs(np.diff(seen, axis=0)).max(axis=0)
+        gaps = seen.min(axis=0) - 0.5 * np.abs(np.diff(seen, axis=0)).max(axis=0)
         near = gaps < surfaces.reach[surfaces.owner]
         pushing = np.zeros(len(gaps), dtype=bool)
         if near.any():

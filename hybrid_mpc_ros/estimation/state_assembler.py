@@ -38,7 +38,7 @@ class _Body:
 
 
 class StateAssembler:
-    """Keeps the latest reading of each joint and free body. All times are seconds on the caller's clock.
+    """Keeps the latest reading of each joint and free body. Times are on the caller's clock.
 
     A wrapped angle starts on the turn nearest to its entry in `start`, unless `turns` has its count
     from an earlier assembler; new counts are put there. `warn(kind, text)` hears of every reading
@@ -103,7 +103,7 @@ class StateAssembler:
         delay: float = 0.0,
         twist: ArrayLike | None = None,
     ) -> None:
-        """The same for a free body: [x, y, z, qx, qy, qz, qw], and its twist if that is measured."""
+        """The same for a free body: [x, y, z, qx, qy, qz, qw], and its twist if measured."""
         if name not in self._bodies:
             raise InputError(unknown("free body", name, self._bodies))
         own, values = self._bodies[name], np.array(pose, dtype=float)

@@ -53,7 +53,9 @@ class StateFilter:
         back[size:] = ca.if_else(spike, -change, back[size:])
         blend = ca.vertcat(Posture(mechanism, q).displaced(back[:size]), v + back[size:])
         updated = innovation + (ca.fmin(square, OUTLIER * usual) - innovation) / MEMORY
-        self._filter = Evaluator([x, other, disagreement, period, innovation, doubted], [blend, updated, spike])
+        self._filter = Evaluator(
+            [x, other, disagreement, period, innovation, doubted], [blend, updated, spike]
+        )
         self._floor = floor
         self.forget()
 

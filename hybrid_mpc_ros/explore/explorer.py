@@ -15,9 +15,9 @@ from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.worker import Worker
 
-PATIENCE = K.get("PAT", 0.4)
+PATIENCE = 0.4
 """Seconds in which the objects' cost must fall by the share `PROGRESS`."""
-PROGRESS = K.get("PRO", 0.1)
+PROGRESS = 0.1
 STILL = 0.02
 """A share of the cost that is no progress at all."""
 WELL_INSIDE, ARRIVED, LEFT = 0.45, 0.65, 0.9

@@ -40,7 +40,7 @@ def with_guidance(problem: ControlProblem, mechanism: Mechanism) -> ControlProbl
 def guided(
     reference: Reference, mechanism: Mechanism, times: Array | None = None, way: Array | None = None
 ) -> Reference:
-    """`way` has the actuated joints' positions at `times`. Without it, the task is the scenario's."""
+    """`way` has the actuated joints' positions at `times`. Without it, the task counts."""
     signals: dict[str, float | Array] = {" following": float(way is not None)}
     for i, joint in enumerate(mechanism.actuated):
         signals[f" {joint}"] = (

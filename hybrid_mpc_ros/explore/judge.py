@@ -15,13 +15,13 @@ from hybrid_mpc_ros.explore.task import ObjectTask, Score, Situation
 from hybrid_mpc_ros.ocp import ControlProblem
 from hybrid_mpc_ros.utils.arrays import Array
 
-ITERATIONS, MORE_ITERATIONS, SHORTLIST = K.get("IT", 2), K.get("MIT", 3), 6
+ITERATIONS, MORE_ITERATIONS, SHORTLIST = 2, 3, 6
 """All candidates get a few SQPCC iterations, and the best of them some more."""
 LEAST_GAIN = 0.03
 """The share of the objects' cost that a candidate must take away, to be any help."""
 HYSTERESIS = 1.5
 """How many times faster than the present side it must do that."""
-TIP_SPEED = K.get("TS", 3.5)
+TIP_SPEED = 3.5
 """Radii of the object in a second."""
 
 
@@ -47,7 +47,7 @@ class Judge:
         options: ControllerOptions,
         limits: tuple[Array, Array, Array],
     ) -> None:
-        """`problem` is the planner's. `limits` are the lowest, highest and fastest of each velocity."""
+        """`problem` is the planner's. `limits` are each joint's lowest, highest and fastest."""
         self._mechanism = mechanism = task.mechanism
         lower, upper, fastest = limits
         weighted = {tree for tree, weight in zip(task.trees, task.weights, strict=True) if weight}

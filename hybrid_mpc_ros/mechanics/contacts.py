@@ -183,7 +183,7 @@ def _point(
     posture: Posture,
     samples: Array,
 ) -> ContactPoint:
-    """`touch` is in the world's frame, with its point on the link `side` and its normal into that."""
+    """`touch` is in the world's frame: a point on the link `side`, and a normal into that."""
     # Each link is pushed on its own surface, so the levers are right already before they touch.
     (gap, normal, on_tip), tip, other = touch, contact.links[side], contact.links[1 - side]
     jacobian = posture.jacobian(tip, on_tip) - posture.jacobian(other, on_tip - gap * normal)

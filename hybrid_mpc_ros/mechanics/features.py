@@ -157,7 +157,7 @@ def _bracket(feature: Feature, pose: Pose, surface: ca.Function) -> tuple[ca.SX,
 
 
 def _between(pose: Pose, low: ca.SX, high: ca.SX, surface: ca.Function) -> Nearest:
-    """Where an edge crosses another, the normal is the blend of both faces' that is square to it."""
+    """Where an edge crosses another, the normal blends both faces' to be square to it."""
     points = pose.place(low), pose.place(high)
     first, second = (Surface(*surface(point)) for point in points)
     along = pose.rotation @ ((high - low) / length(high - low))

@@ -1,4 +1,4 @@
-"""Mesh files as convex pieces: a few simple ones for the model, and many fine ones for a simulator."""
+"""Mesh files as convex pieces: a few simple ones for the model, many fine ones for a plant."""
 
 import functools
 from dataclasses import dataclass, replace
@@ -74,7 +74,7 @@ def _read(path: Path, scale: Scale, version: int) -> "trimesh.Trimesh":
 
     if (megabytes := path.stat().st_size / 1e6) > MAX_MEGABYTES:
         raise InputError(
-            f"the mesh {path.name} has {megabytes:.0f} MB, and may have {MAX_MEGABYTES}; decimate it"
+            f"the mesh {path.name} has {megabytes:.0f} MB; decimate it to {MAX_MEGABYTES} MB"
         )
     try:
         scene: Any = trimesh.load(path, force="scene", skip_materials=True)

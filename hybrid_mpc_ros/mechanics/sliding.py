@@ -72,7 +72,7 @@ def find_sliding(contact: Contact, bodies: RigidBodies, q: Array) -> Sliding | N
 
 
 def _friction_radius(footprint: Array, gyration: float) -> float:
-    """Between even pressure, and pressure on the rim alone, as under a rigid body on a hard table."""
+    """Between even pressure, and that on the rim alone of a rigid body on a hard table."""
     if len(footprint) > 3:
         footprint = footprint[ConvexHull(footprint, qhull_options="QJ").vertices]
     rim = np.linalg.norm(footprint, axis=1).mean()

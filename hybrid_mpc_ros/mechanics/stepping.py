@@ -91,6 +91,21 @@ def stop_pair(name: str, stop: Stop, q: ca.SX, scales: Scales, offset: ca.SX) ->
     return Pairs(y, left, -stop.side * scales.momentum[stop.joint] * y)
 
 
+def time_stepping(
+    posture: Posture,
+    points: Sequence[ContactPoint],
+    stops: Sequence[Stop],
+    actuated: Sequence[str],
+    scales: Scales,
+) -> tuple[HybridSystem, list[ca.SX]]:
+    """The paper's time stepping, for a robot that is exactly its model."""
+    names = list(dict.fromkeys(point.contact for point in points))
+    system, impulses = corrected_time_stepping(
+        posture, names, points, stops, actuated, scales, lambda v, dt: ca.SX.ones(v.numel())
+    )
+    return uncorrected(system), impulses
+
+
 def corrected_time_stepping(
     posture: Posture,
     names: Sequence[Contact],
@@ -102,7 +117,7 @@ def corrected_time_stepping(
 ) -> tuple[HybridSystem, list[ca.SX]]:
     """The system whose next positions are `posture.q`, and the impulse at each of `points`.
 
-    Its parameters are the `Corrections`. `shares(v, dt)` is the part of each dry friction that acts.
+    Its parameters are the `Corrections`. `shares(v, dt)` is how much of each dry friction acts.
     """
     bodies, q, n = posture.bodies, posture.q, len(posture.bodies.velocities)
     x, v = ca.SX.sym("x", q.numel() + n), ca.SX.sym("v_next", n)

@@ -32,7 +32,7 @@ def shift(
     implicit: Indices,
     held: Mask,
 ) -> None:
-    """States are interpolated, and each step gets the mean of y and u over it. The ends are held."""
+    """States are interpolated, and each step gets its mean of y and u. The ends are held."""
     u, w, x, last_u = edges
     steps = len(old_times) - 1
     for k in range(len(times)):

@@ -96,7 +96,7 @@ class Stepper:
             size = 1 + np.abs(self._unknowns)
             if (np.abs(step) <= _CONVERGED * size).all():
                 return True
-            # Two corners of a shape can each be the nearest where the other is used. Either will do.
+            # Two corners can each be the nearest where the other is used. Either will do.
             state = slice(self._states)
             if (np.abs(step + last) <= _CONVERGED * size).all() and (np.abs(step) < _TIE * size)[
                 state

@@ -76,7 +76,7 @@ def load_world(client: int, mechanism: Mechanism, step: float, visuals: bool) ->
                 info = pybullet.getJointInfo(body, i, **on)
                 joints[info[1].decode()] = links[info[12].decode()] = Part(body, i)
                 pybullet.setCollisionFilterGroupMask(body, i, 0, 0, **on)
-                # The loader drops an inertia that breaks the triangle inequality, if only by rounding.
+                # The loader drops an inertia that breaks the triangle inequality by any amount.
                 moments = _moments(part, info[12].decode())
                 pybullet.changeDynamics(body, i, localInertiaDiagonal=moments, **on)
             # A call that sets the damping goes to the base, whichever link it names.

@@ -20,11 +20,13 @@ class RobotDrawing:
     def __init__(self, mechanism: Mechanism) -> None:
         self._mechanism = mechanism
         self._camera = visuals.camera_axes(mechanism)
-        everything = [v for v in visuals.visuals(mechanism) if v.triangles is not None]
+        listed = visuals.visuals(mechanism)
+        everything = [v for v in listed if v.triangles is not None]
         self._oblique = np.abs(self._camera[2]).max() < 0.99
         self._solids = [(v, self._coarse(v)) for v in everything]
         # A link with mass and no looks has most likely lost its mesh.
-        bare = visuals.massive_links(mechanism) - {v.link for v in everything}
+        bare = visuals.massive_links(mechanism) | {v.link for v in listed}
+        bare -= {v.link for v in everything}
         driven = mechanism.coordinates.bodies[mechanism.motors]
         self._sticks = [
             (parent, child)

@@ -17,6 +17,7 @@ BOLD_STEPS = 60  # full ones, before the solve starts again with cautious ones
 NEAR = 1e-4  # a first barrier that is too small to leave the guess's branch
 LOOSE = 1e-2  # one that lets a solution change its contacts
 USABLE = 1e-2  # the largest residual of an iterate that is worth acting on
+LOST = 100.0  # one from which a looser barrier gets there sooner
 STEPS_BETWEEN_CLOCKS = 4
 WORTH_RETRYING = (Status.ITERATION_LIMIT, Status.DIVERGED)
 
@@ -76,7 +77,7 @@ class RiccatiSolver(Solver):
     def track(self, budget: int, deadline: float | None = None) -> Status:
         """The first half of `search` alone, in at most `budget` iterations."""
         self.iterations = 0
-        self._restart(K.get("NEAR", NEAR))
+        self._restart(NEAR)
         status = self._iterate(self._relaxed, budget, deadline)
         if status is Status.DIVERGED:
             self._restart(LOOSE)
@@ -88,11 +89,9 @@ class RiccatiSolver(Solver):
         self._work.x0[:], self.iterations = x0, 0
         self._resume()
         status = self._iterate(self._relaxed, WARM_STEPS, deadline)
-        if status is Status.DIVERGED or (
-            status in WORTH_RETRYING and self._residual > K.get("RES", 100)
-        ):
+        if status is Status.DIVERGED or (status in WORTH_RETRYING and self._residual > LOST):
             self._resume()
-            self._mu, self._waited = K.get("LOOSE", LOOSE), newton.AFRESH
+            self._mu, self._waited = LOOSE, newton.AFRESH
         if status in WORTH_RETRYING:
             status = self._iterate(self._relaxed, budget - self.iterations, deadline)
         return self._out_of_time() if status is Status.ITERATION_LIMIT else status

@@ -91,7 +91,7 @@ def _mount(plain: Element, robot: RobotSettings) -> None:
 def _pairs(
     contacts: list[ContactSettings], urdf: Urdf, objects: Objects
 ) -> dict[tuple[str, str], tuple[int, ContactSettings]]:
-    """Each pair of links once, with the entry that counts for it: one with full names, or the last."""
+    """Each pair of links once, with the entry that counts: one with full names, or the last."""
     links, solid = [*urdf.links, *objects.shapes], [*urdf.solid_links, *objects.shapes]
     found: dict[frozenset[str], tuple[tuple[str, str], int, ContactSettings]] = {}
     for i, contact in enumerate(contacts):

@@ -26,7 +26,7 @@ def by_name(
     kind: str = "moving joint",
     default: ArrayLike = 0.0,
 ) -> Array:
-    """A value for each of `names`, from one number for all or from a mapping of names or patterns."""
+    """A value for each of `names`, from one number for all, or by name or pattern."""
     if not isinstance(setting, Mapping):
         return np.full(len(names), float(setting))
     with blame(key):

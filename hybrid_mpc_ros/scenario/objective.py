@@ -1,4 +1,4 @@
-"""The cost and the reference of a scenario, over its joints and the link coordinates that it names."""
+"""The cost and the reference of a scenario, over its joints and link coordinates."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -41,7 +41,9 @@ def build_robot(drive: DriveSettings, mechanism: Mechanism, limits: Limits) -> R
         compensates_gravity=drive.compensates_gravity,
         effort_rate_limit=by_motor("effort_rate_limit", math.inf),
         speed_limit=limits.velocity[motors],
-        following_error=by_motor("following_error", np.clip(LEAST_LEAD, FOLLOWING_ERROR * size, size / 2)),
+        following_error=by_motor(
+            "following_error", np.clip(LEAST_LEAD, FOLLOWING_ERROR * size, size / 2)
+        ),
         stiffness=by_motor("stiffness", BANDWIDTH**2 * inertia),
         damping=by_motor("damping", BANDWIDTH * inertia),
     )

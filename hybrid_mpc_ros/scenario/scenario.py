@@ -78,7 +78,8 @@ class Scenario:
     ) -> Array:
         """A state by joint and by free body. What is left out is as at the start.
 
-        A pose is [x, y, z, qx, qy, qz, qw] and a twist [vx, vy, vz, wx, wy, wz], in the world's frame.
+        In the world's frame, a pose is [x, y, z, qx, qy, qz, qw] and a twist
+        [vx, vy, vz, wx, wy, wz].
         """
         given = positions or {}, velocities or {}, poses or {}, twists or {}
         return changed_state(self.mechanism, self._start, *given)

@@ -39,7 +39,7 @@ class RobotSettings(Settings):
     velocity: TwistSettings = Field(default_factory=TwistSettings)
     """How a base that moves starts."""
     frame: str | None = Field(default=None, min_length=1)
-    """The name of the world's frame: by default the root link's if that stays at the origin, else world."""
+    """The world's frame: by default the root link if that stays at the origin, else world."""
     actuated: Names = Field(min_length=1)
     """The joints that have a motor, in the order of the command."""
     effort_limit: Positive | dict[str, Positive] = Field(default_factory=dict)
@@ -67,7 +67,7 @@ class ContactSettings(Settings):
 
 
 class CostSettings(Settings):
-    """Weights on squares. Beside joints, `LINK.x`, `.y`, `.z`, `.roll`, `.pitch` and `.yaw` can be named."""
+    """Weights on squares, by joint or by link coordinate, such as `tool.z` or `block.yaw`."""
 
     position: Weight | dict[str, Weight] = 0.0
     """On the distance from the reference, for each second."""
@@ -144,6 +144,7 @@ class SimulationSettings(Settings):
     disturbances: list[Disturbance] = Field(default_factory=list)
     """Jumps in the state of the simulated robot."""
     camera: CameraSettings | None = None
+    """Measures the objects' poses. Without it they are exact, and never late."""
     random_goals: GoalSettings = Field(default_factory=GoalSettings)
 
 
@@ -152,7 +153,9 @@ class ScenarioSettings(Settings):
 
     robot: RobotSettings
     floor: FloorSettings | None = None
+    """Adds a level plane, as the fixed link `floor`."""
     objects: dict[str, ObjectSettings] = Field(default_factory=dict, max_length=32)
+    """By name. Each adds a link of its name."""
     contacts: list[ContactSettings] = Field(default_factory=list)
     """The pairs of links that can touch. All others pass through each other."""
     initial_position: Number | dict[str, Number] = 0.0
@@ -161,7 +164,7 @@ class ScenarioSettings(Settings):
     """The same for its velocities."""
     cost: CostSettings = Field(default_factory=CostSettings)
     reference: Target | dict[str, Signal] = 0.0
-    """By joint or link coordinate: a position, or a list of [time, position]. `start` is the first position."""
+    """By joint or link coordinate: a position or `start`, or a list of [time, position]."""
     constraints: list[BoundSettings] = Field(default_factory=list)
     """Bounds on the positions of links."""
     controller: ControllerSettings = Field(default_factory=ControllerSettings)

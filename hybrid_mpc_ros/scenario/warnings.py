@@ -46,7 +46,7 @@ def _start(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
                 f"change initial_position{' or a pose' * bool(mechanism.free_bodies)}"
             )
         elif contact in mechanism.slidings and state.gap > 0.005 * mechanism.scales.length:
-            yield f"{contact.name} is taken to slide, but hovers by {state.gap:.3g} m; change its pose"
+            yield f"{contact.name} should slide, but hovers by {state.gap:.3g} m; lower it"
 
 
 def _supports(mechanism: Mechanism) -> Iterator[str]:
@@ -60,7 +60,7 @@ def _supports(mechanism: Mechanism) -> Iterator[str]:
             and mechanism.gravity.any()
             and mechanism.tree_of(body.link) not in touching
         ):
-            yield f"{body.link} touches nothing, so it falls; add a floor, and its contact with that"
+            yield f"{body.link} touches nothing, so it falls; add a floor and their contact"
 
 
 def _task(objective: Objective) -> Iterator[str]:
@@ -93,5 +93,5 @@ def _gimbals(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
             yield (
                 f"{first}, {middle} and {last} reach gimbal lock when {middle} is at "
                 f"{lock.angle:.3g}, and near it their speeds grow without bound; limit {middle}, "
-                "make the axis that turns least the middle one, or use a floating base or a free object"
+                "make the axis that turns least the middle one, or use a free object or base"
             )

@@ -44,7 +44,7 @@ def test_every_option_reaches_the_run(hybrid_mpc, paper_scenario):
     scenario = paper_scenario.with_settings({"simulation": {"duration": 1}})
     assert data["cost"] == summarise(scenario, simulate(scenario, "hyasrti", 2, conditions)).cost
     assert data["algorithm"] == "hyasrti"
-    assert set(data["preparation_ms"]) == {"median", "p99", "max"}
+    assert set(data["preparation_ms"]) == {"median", "p99", "max", "mean"}
 
 
 def test_seeds_give_each_run_with_the_median_and_the_worst(hybrid_mpc, tmp_path):

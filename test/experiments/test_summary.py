@@ -61,7 +61,9 @@ def test_contacts_and_times_are_counted_as_documented(paper_scenario):
     events = [ContactEvent(0, "a/b", kind, 0, 0) for kind in ("make", "slip", "break", "make")]
     data = summarise(paper_scenario, run(0, events=events)).as_dict()
     assert data["contacts_made"] == 2
-    assert data["feedback_ms"] == pytest.approx({"median": 1.0, "p99": 1.98, "max": 2.0})
+    assert data["feedback_ms"] == pytest.approx(
+        {"median": 1.0, "p99": 1.98, "max": 2.0, "mean": 1.0}
+    )
 
 
 def test_a_run_without_samples_has_a_summary(paper_scenario):

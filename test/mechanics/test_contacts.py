@@ -154,13 +154,13 @@ def test_a_plane_faces_along_its_normal(tmp_path):
 @pytest.mark.parametrize(
     ("tip", "other", "message"),
     [
-        (collision(SHAPES["box"]), "world", "a box of 'tip' cannot touch a plane of 'world'; make"),
-        (collision('<mesh filename="a.stl"/>'), "world", "link 'tip'.*a mesh cannot be.*sphere"),
+        (collision('<plane normal="0 0 1"/>'), "world", "a plane of 'tip' cannot touch a plane"),
+        (collision('<mesh filename="a.stl"/>'), "world", "link 'tip'.*'a.stl' was not found"),
         ("", "world", "link 'tip'.*no <collision>; add"),
         (ball(), "tip", "'tip' cannot move against 'tip'"),
-        (ball() * 33, "world", "33 pairs of shapes; keep 32"),
+        (ball() * 33, "world", "more than 32 points"),
     ],
-    ids=["no sphere", "mesh", "no shape", "itself", "too many"],
+    ids=["two planes", "mesh", "no shape", "itself", "too many"],
 )
 def test_what_cannot_touch_is_refused_with_a_mend(tmp_path, tip, other, message):
     with pytest.raises(InputError, match=message):

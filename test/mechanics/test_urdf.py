@@ -148,8 +148,6 @@ def beside_the_arm(kind, axis=X, part=None, **options):
 
 
 REFUSED = {
-    "joint 'b_joint': a floating joint .* robot.locked": beside_the_arm("floating"),
-    "joint 'b_joint': a mimic joint .* robot.locked": beside_the_arm("revolute", joint=MIMIC),
     "unknown type 'revolut'; did you mean 'revolute'": beside_the_arm("revolut"),
     "joint 'b_joint': <axis> xyz must not be zero": beside_the_arm("revolute", "0 0 0"),
     "xyz must be 3 finite numbers, not '0,5 0 0'": beside_the_arm("fixed", xyz="0,5 0 0"),

@@ -2,11 +2,12 @@
 
 import json
 import re
+import typing
 from pathlib import Path
 
 from pydantic_core import to_jsonable_python
 
-from hybrid_mpc_ros.mechanics import bodies, mechanism
+from hybrid_mpc_ros.mechanics import coordinates, mechanism, meshes
 from hybrid_mpc_ros.mechanics.urdf import reader, xml
 from hybrid_mpc_ros.scenario import ScenarioSettings, controller, scenario, yaml_reader
 from hybrid_mpc_ros.scenario.validation import settings_class
@@ -20,8 +21,9 @@ LIMITS = {
     "YAML values, with the aliases written out": yaml_reader.MAX_VALUES,
     "Size of each URDF or xacro file, in MB": xml.MAX_MEGABYTES,
     "Links": reader.MAX_LINKS,
-    "Moving joints": bodies.MAX_JOINTS,
-    "Pairs of shapes in all contacts": mechanism.MAX_CONTACT_POINTS,
+    "Size of each mesh file in a contact, in MB": meshes.MAX_MEGABYTES,
+    "Moving joints, with six for each free body": coordinates.MAX_VELOCITIES,
+    "Points in all contacts": mechanism.MAX_CONTACT_POINTS,
     "Steps in the horizon": controller.MAX_STEPS,
     "Steps × (states + controls + pairs of one step)²": scenario.MAX_PROBLEM_SIZE,
 }
@@ -50,7 +52,8 @@ def rows(block, prefix=""):
         if inner is not field.annotation:
             yield row(prefix + key, field)
         if inner:
-            yield from rows(inner, f"{prefix}{key}{'.' if inner is field.annotation else '[].'}")
+            many = typing.get_origin(field.annotation) is list
+            yield from rows(inner, f"{prefix}{key}{'[].' if many else '.'}")
 
 
 def tables():

@@ -1,4 +1,4 @@
-"""The panel beside the 3D scene: status, tracking plots, target sliders and the simulator's buttons."""
+"""The panel beside the 3D scene: status, plots, target sliders and the simulator's buttons."""
 
 import math
 from collections import deque

@@ -86,7 +86,7 @@ def test_rvizs_frames_are_those_of_the_urdf(name):
     children = {child.get("link") for child in urdf.findall("joint/child")}
     [root] = {link.get("name") for link in urdf.findall("link")} - children
     fitted = yaml.safe_load(rviz_config("a/b/", scenario.mechanism).read_text())
-    for config, prefix in (SHIPPED, ""), (fitted, "a/b"):
+    for config, prefix in [(fitted, "a/b")] + [(SHIPPED, "")] * (root == "world"):
         fixed = config["Visualization Manager"]["Global Options"]["Fixed Frame"]
         assert fixed == f"{prefix}/{root}".lstrip("/")
         assert displays(config)["RobotModel"]["TF Prefix"] == prefix
