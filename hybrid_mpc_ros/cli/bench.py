@@ -1,11 +1,11 @@
-"""Time our QPCC solver beside Ipopt and Uno, on the same problems of one closed-loop run.
+"""Time the controller beside Ipopt and Uno, on the same problems of closed-loop runs.
 
-It has three parts: other solvers (peers), the scaling with the horizon, and that with the robot.
-The last compiles the solver for four generated robots, which takes some minutes the first time.
+It has four parts: the whole sample, the feedback beside other solvers (peers), the scaling with
+the horizon, and that with the robot. The first time, compiling for each robot takes some minutes.
 
 examples:
   hybrid-mpc bench
-  hybrid-mpc bench my_robot.yaml --part peers
+  hybrid-mpc bench my_robot.yaml --part sample
   hybrid-mpc bench --part peers --problems 160 --json
 """
 
@@ -21,15 +21,18 @@ if TYPE_CHECKING:
     from hybrid_mpc_ros.benchmarking.results import SolverResult
     from hybrid_mpc_ros.benchmarking.scaling import Scaling
     from hybrid_mpc_ros.control import Controller
+    from hybrid_mpc_ros.scenario import Scenario
     from hybrid_mpc_ros.utils.arrays import Array
 
-PARTS = ("peers", "horizon", "robots")
+PAPER, ROBOTS = "finger_wheel_paper", ("finger_wheel", "panda_push", "quadruped")
+PARTS = ("sample", "peers", "horizon", "robots")
 FEEDBACK, UNPREPARED = "ours, feedback", "ours, unprepared"
 FILE = "bench.json"
+_AS_TIMED = {"controller": {"delay": 0, "solver": {"backend": "riccati"}}}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_run_options(parser, scenario="finger_wheel_paper", algorithm=False)
+    options.add_run_options(parser, scenario=PAPER, algorithm=False)
     add = parser.add_argument
     add("--part", action="append", choices=PARTS, help="only this; repeatable")
     add("--problems", type=options.count, default=32, metavar="N", help="for each baseline (32)")
@@ -41,11 +44,13 @@ def run(args: argparse.Namespace) -> Output:
     from hybrid_mpc_ros.scenario import make_controller
 
     parts, scenario = args.part or PARTS, options.chosen_scenario(args)
-    scenario = scenario.with_settings(
-        {"controller": {"delay": 0, "solver": {"backend": "riccati"}}}
-    )
+    scenario = scenario.with_settings(_AS_TIMED)
     folder = options.output_folder(args.out, "bench", [FILE])
     outputs = {}
+    if "sample" in parts:
+        shipped = (argparse.Namespace(**vars(args) | {"scenario": name}) for name in ROBOTS)
+        chosen = list(map(options.chosen_scenario, shipped)) if args.scenario == PAPER else []
+        outputs["sample"] = _whole_samples(chosen or [scenario], args.problems, args.time_limit)
     if "peers" in parts or "horizon" in parts:
         with if_slow("Compiling the solver for this size of problem; that happens once."):
             controller = make_controller(scenario, "hyrti")
@@ -58,8 +63,36 @@ def run(args: argparse.Namespace) -> Output:
         outputs["robots"] = _robots(args.time_limit)
     data = {"scenario": scenario.name, **{name: part.data for name, part in outputs.items()}}
     (folder / FILE).write_text(to_json(data) + "\n")
-    texts = [f"HyRTI on {scenario.name}", *(part.text for part in outputs.values())]
+    texts = [part.text for part in outputs.values()]
+    if "peers" in parts or "horizon" in parts:
+        texts.insert("sample" in parts, f"HyRTI on {scenario.name}")
     return Output("\n\n".join([*texts, f"figures: {folder / FILE}"]), data)
+
+
+def _whole_samples(scenarios: list["Scenario"], problems: int, time_limit: float) -> Output:
+    from hybrid_mpc_ros.benchmarking.whole_sample import WholeSample
+
+    rows = {}
+    with progress("whole samples", len(scenarios), "scenarios") as show:
+        for scenario in scenarios:
+            # Large problems take Ipopt long, so it gets fewer of them and more time for each.
+            rows[scenario.name] = WholeSample.of(scenario, -(-problems // 4), 10 * time_limit)
+            show(len(rows))
+    cells = [
+        {
+            "whole sample of": name,
+            "period ms": _number(row.period_ms),
+            "median": _number(row.ms.median),
+            "p99": _number(row.ms.p99),
+            "feedback": _number(row.feedback_ms.median),
+            "search, mean": _number(row.search_ms.mean),
+            "Ipopt ms": _number(row.ipopt.ms.median),
+            "Ipopt solved": f"{row.ipopt.solved}/{row.ipopt.problems}",
+            "ratio": _number(row.ipopt.ms.median / row.ms.median),
+        }
+        for name, row in rows.items()
+    ]
+    return Output(_table(cells), {name: asdict(row) for name, row in rows.items()})
 
 
 def _baselines(

@@ -7,12 +7,17 @@ examples:
 
 import argparse
 import math
+from collections import Counter
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from hybrid_mpc_ros.cli.options import add_json_option
 from hybrid_mpc_ros.cli.output import Output, table
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from hybrid_mpc_ros.mechanics.shapes import Shape
     from hybrid_mpc_ros.scenario import Scenario
 
 
@@ -22,19 +27,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
+    from hybrid_mpc_ros.benchmarking.estimate import estimate
     from hybrid_mpc_ros.scenario.loading import read_scenario
 
     scenario = read_scenario(args.scenario)
     joints, contacts, problem = _joints(scenario), _contacts(scenario), _problem(scenario)
+    bodies, shapes, speed = _bodies(scenario), _shapes(scenario), estimate(scenario)
     warnings = scenario.warnings
+    verdict = f"too slow for this rate: {'; or '.join(speed.advice)}" if speed.advice else "it fits"
     paragraphs = [
         f"scenario  {scenario.path}\nURDF      {scenario.urdf_path}",
         _table("joint", joints),
+        *([_table("free body", bodies)] if bodies else []),
         _table("contact", contacts) if contacts else "No contacts.",
-        _PROBLEM.format(**problem),
+        *([_table("link", shapes)] if shapes else []),
+        _PROBLEM.format(**problem) + _SPEED.format(**asdict(speed), verdict=verdict),
         "\n".join(f"warning: {warning}" for warning in warnings) or "No faults found.",
     ]
     data = {"joints": joints, "contacts": contacts, "problem": problem, "warnings": warnings}
+    data |= {"free_bodies": bodies, "shapes": shapes, "speed": asdict(speed)}
     return Output("\n\n".join(paragraphs), data)
 
 
@@ -42,6 +53,8 @@ _PROBLEM = """\
 controller    {algorithm} at {rate:g} Hz, {horizon:.4g} s ahead in {steps} steps
 problem size  {variables} variables, {pairs} complementarity pairs, {bounds} bounds on states
 scales        {length_scale:.3g} m, {mass_scale:.3g} kg, {time_scale:.3g} s"""
+_SPEED = """
+a sample      about {sample_ms:.2g} ms here, which allows about {highest_rate:.0f} Hz; {verdict}"""
 
 
 def _joints(scenario: "Scenario") -> dict[str, dict[str, Any]]:
@@ -70,10 +83,40 @@ def _contacts(scenario: "Scenario") -> dict[str, dict[str, Any]]:
         contact.name: {
             "shapes": "/".join("+".join(shape.kind for shape in own) for own in contact.shapes),
             "friction": contact.friction,
-            "model": "+".join(p.friction_model for p in mechanism.points if p.contact is contact),
+            "model": "+".join(p.friction_model for p in mechanism.points if p.contact is contact)
+            or "sliding",
             "starting_gap": state.gap,
         }
         for contact, state in zip(mechanism.contacts, states, strict=True)
+    }
+
+
+def _bodies(scenario: "Scenario") -> dict[str, dict[str, Any]]:
+    mechanism = scenario.mechanism
+    return {
+        body.link: {
+            "motion": "free" if body in mechanism.floating else "planar",
+            **dict(zip("xyz", body.pose(mechanism.home).tolist(), strict=False)),
+        }
+        for body in mechanism.free_bodies
+    }
+
+
+def _shapes(scenario: "Scenario") -> dict[str, dict[str, Any]]:
+    """What stands for the shapes of each link that touches, and how far off that is."""
+
+    def counted(shapes: "Iterable[Shape]") -> str:
+        kinds = Counter(shape.kind for shape in shapes)
+        return " + ".join(f"{n} × {kind}" if n > 1 else kind for kind, n in kinds.items())
+
+    return {
+        link: {
+            "shapes": counted(shapes),
+            "modelled_as": counted(piece for shape in shapes for piece in shape.pieces),
+            "error": max(shape.error for shape in shapes),
+        }
+        for contact in scenario.mechanism.contacts
+        for link, shapes in zip(contact.links, contact.shapes, strict=True)
     }
 
 

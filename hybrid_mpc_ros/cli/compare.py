@@ -41,6 +41,7 @@ def run(args: argparse.Namespace) -> Output:
 
     names = dict.fromkeys(map(algorithm_name, args.only or ALGORITHMS))
     scenario, seeds = options.chosen_scenario(args), range(args.seed, args.seed + args.seeds)
+    scenario = scenario.with_settings({"controller": {"search": "inline"}})  # As in the paper.
     simulation = scenario.settings.simulation
     plant = args.plant or simulation.model_dump(exclude_unset=True).get("plant", "stepper")
     folder = options.output_folder(args.out, scenario.name, [SUMMARY, TRACKING, TIMING])

@@ -4,6 +4,9 @@ from hybrid_mpc_ros.qpcc.packed import Pattern
 
 
 def iteration_seconds(pattern: Pattern) -> float:
+    return pattern.stages * stage_seconds(pattern.variables)
+
+
+def stage_seconds(size: int) -> float:
     """A fit to one core with AVX2, for stages of 15 to 90 variables."""
-    size = pattern.variables
-    return pattern.stages * 1e-9 * (400 + 2.3 * size**2 + 0.01 * size**3)
+    return 1e-9 * (400 + 2.3 * size**2 + 0.01 * size**3)

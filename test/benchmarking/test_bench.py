@@ -69,3 +69,10 @@ def test_the_command_reports_every_peer(hybrid_mpc, tmp_path):
     fastest = data["peers"]["speedup"]["unprepared"]
     ours = rows["ours, feedback"]["ms"]["median"]
     assert fastest["median"] == pytest.approx(rows[fastest["peer"]]["ms"]["median"] / ours)
+
+
+def test_the_whole_sample_takes_longer_than_its_feedback(hybrid_mpc):
+    words = ("--part", "sample", "--duration", 0.1, "--problems", 1, "--time-limit", 60, "--json")
+    (row,) = json.loads(hybrid_mpc("bench", "finger_wheel", *words).out)["sample"].values()
+    assert row["ms"]["median"] > row["feedback_ms"]["median"] > 0
+    assert (row["period_ms"], row["ipopt"]["solved"]) == (10, 1)

@@ -46,3 +46,19 @@ def test_a_fault_is_one_line_and_status_2(hybrid_mpc, tmp_path):
     assert (outcome.status, outcome.out) == (2, "")
     assert outcome.err.endswith(f"{path}: cots: unknown key 'cots'; did you mean 'cost'?\n")
     assert outcome.err.count("\n") == 1
+
+
+def test_check_says_what_stands_for_a_mesh_and_lists_free_bodies(hybrid_mpc):
+    found = json.loads(hybrid_mpc("check", "panda_push", "--json").out)
+    finger = found["shapes"]["panda_leftfinger"]
+    assert (finger["shapes"], finger["modelled_as"]) == ("mesh", "hull")
+    assert 0 < finger["error"] < 0.002
+    assert found["shapes"]["block"] == {"shapes": "box", "modelled_as": "box", "error": 0}
+    assert found["free_bodies"] == {"block": {"motion": "planar", "x": 0.5, "y": 0, "z": 0.03}}
+
+
+@pytest.mark.parametrize(("rate", "fits"), [(1, True), (10_000, False)])
+def test_check_says_whether_the_rate_fits(hybrid_mpc, tmp_path, rate, fits):
+    settings = benchmark_settings() | {"controller": {"rate": rate}}
+    text = hybrid_mpc("check", write(tmp_path, BENCHMARK_URDF, settings)).out
+    assert ("it fits" in text, "use the algorithm hyrti" in text) == (fits, not fits)

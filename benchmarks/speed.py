@@ -1,0 +1,84 @@
+"""The control thread's time for a sample, beside that of an earlier commit in the same run.
+
+    python benchmarks/speed.py --against 51d3ce1 finger_wheel pusher my_robot.yaml
+
+Both take turns on each seed, in lock-step on PyBullet. A shipped scenario is each commit's own.
+"""
+
+import argparse
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from hybrid_mpc_ros.cli.options import count
+from hybrid_mpc_ros.cli.output import table
+
+ROOT = Path(__file__).parents[1]
+RUN = """
+import json, sys
+from hybrid_mpc_ros import load_scenario
+from hybrid_mpc_ros.experiments import simulate, summarise
+
+scenario = load_scenario(sys.argv[1])
+log = simulate(scenario, seed=int(sys.argv[2]))
+ms = 1e3 * (log.preparation_time + log.feedback_time)
+print(json.dumps({**summarise(scenario, log).as_dict(), "ms": ms.tolist()}))
+"""
+
+
+def run(code: Path, scenario: str, seed: int) -> dict:
+    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    path = Path(scenario)
+    command = [sys.executable, "-c", RUN, str(path.resolve()) if path.exists() else scenario]
+    done = subprocess.run(
+        [*command, str(seed)], cwd=code, env=os.environ | threads, text=True, capture_output=True
+    )
+    if done.returncode:
+        sys.exit(f"{scenario} does not run in {code}:\n{done.stderr}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def median_ms(runs: list[dict]) -> float:
+    return float(np.median([np.median(run["ms"]) for run in runs]))
+
+
+def cells(runs: list[dict]) -> list[str]:
+    samples = sum(run["samples"] for run in runs)
+    tail = np.median([np.percentile(run["ms"], 99) / np.median(run["ms"]) for run in runs])
+    search = np.mean([run.get("search_ms", {}).get("mean", 0) for run in runs])
+    figures = median_ms(runs), tail, search, np.median([run["cost"] for run in runs])
+    counts = ("failed_samples", "unconverged_samples")
+    shares = (sum(run.get(key, 0) for run in runs) / samples for key in counts)
+    return [*(f"{figure:.3g}" for figure in figures), *(f"{share:.1%}" for share in shares)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("scenarios", nargs="+", metavar="SCENARIO", help="a name or a path")
+    parser.add_argument("--against", default="51d3ce1", metavar="COMMIT")
+    parser.add_argument("--seeds", type=count, default=3)
+    args = parser.parse_args()
+    archive = subprocess.check_output(["git", "archive", "--", args.against], cwd=ROOT)
+    rows = [["", "median ms", "p99/median", "search ms", "cost", "failed", "unconverged", "gain"]]
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder)
+        for scenario in args.scenarios:
+            old, new = [], []
+            for seed in range(args.seeds):
+                old.append(run(Path(folder), scenario, seed))
+                new.append(run(ROOT, scenario, seed))
+            gain, name = median_ms(old) / median_ms(new), Path(scenario).stem
+            rows += [[f"{name}, {args.against}", *cells(old), ""]]
+            rows += [[name, *cells(new), f"{gain:.1f}"]]
+    print(table(rows))
+
+
+if __name__ == "__main__":
+    main()
