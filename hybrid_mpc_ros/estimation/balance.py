@@ -5,6 +5,7 @@
 It is taken over a few samples, because one sample's change of velocity drowns in the noise.
 """
 
+import functools
 from dataclasses import dataclass
 
 import casadi as ca
@@ -50,56 +51,14 @@ class Surfaces:
 
     def __init__(self, mechanism: Mechanism, max_offset: float | None = None) -> None:
         self.mechanism, contacts, stops = mechanism, mechanism.contacts, mechanism.stops
-        q, scales = mechanism.posture.q, mechanism.scales
-        n = len(scales.velocity)
+        scales = mechanism.scales
         owners = [contacts.index(point.contact) for point in mechanism.points]
         self.owner: Indices = np.array(owners + [len(contacts) + i for i in range(len(stops))], int)
         reach = max_offset or float(np.clip(0.01, 0.02 * scales.length, 0.1 * scales.length))
         stop_reach = [STOP_REACH * scales.position[stop.joint] for stop in stops]
         self.reach = np.array([reach] * len(contacts) + stop_reach)
         self.friction = np.array([contact.friction for contact in contacts] + [0.0] * len(stops))
-
-        gaps = [point.gap for point in mechanism.points] + [stop.gap(q) for stop in stops]
-        rows = [
-            ca.horzcat(p.normal, p.tangents, ca.SX(3, 2 - p.tangents.size2())).T @ p.jacobian
-            for p in mechanism.points
-        ]
-        rows += [
-            ca.vertcat(-stop.side * ca.SX.eye(n)[stop.joint, :], ca.SX(2, n)) for stop in stops
-        ]
-        self._gaps = Evaluator([q], [ca.vertcat(ca.SX(0, 1), *gaps)])
-        self._directions = Evaluator([q], [directions := ca.vertcat(ca.SX(0, n), *rows)])
-
-        start, end = (ca.SX.sym(name, q.numel() + n) for name in ("start", "end"))
-        u, duration, first = (
-            ca.SX.sym("u", len(mechanism.motors)),
-            ca.SX.sym("duration"),
-            Posture(mechanism, start[:-n]),
-        )
-        v, a, motors = ca.SX.sym("v", n), ca.SX.sym("a", n), ca.SX(n, 1)
-        motors[mechanism.motors], motion = u, first.motion_to(end[:-n])
-        residual = mechanism.posture.inverse_dynamics(v, a) + mechanism.damping * v - motors
-        gravity, shares = (
-            mechanism.posture.inverse_dynamics(0 * v, 0 * a),
-            mechanism.friction_shares(v, duration / 10),
-        )
-        terms = effort_terms(v, a, gravity, scales, shares)
-        for j in np.flatnonzero(mechanism.dry_friction).tolist():  # This friction sets in at once.
-            terms[j, TERMS.index("dry_friction")] = -shares[j] * ca.sign(v[j])
-        means = first.displaced(motion / 2), (start + end)[-n:] / 2, (end - start)[-n:] / duration
-        parts = [
-            v,
-            a,
-            motors,
-            residual,
-            terms,
-            ca.jacobian(residual, a),
-            directions,
-            motion - duration * v,
-        ]
-        self._balance = Evaluator(
-            [start, end, u, duration], ca.substitute(parts, [q, v, a], list(means))
-        )
+        self._gaps, self._directions, self._balance = (e.copy() for e in _evaluators(mechanism))
 
     def gaps(self, q: Array) -> Array:
         """The model's gap of each surface."""
@@ -158,3 +117,51 @@ def explain(residual: Array, pushes: Array, prices: Array | float = 1e-3) -> tup
     except RuntimeError:  # Its iteration limit.
         amounts = np.zeros(len(pushes))
     return amounts, residual - amounts @ pushes
+
+
+@functools.lru_cache(maxsize=2)  # With meshes they take a second to build.
+def _evaluators(mechanism: Mechanism) -> tuple[Evaluator, Evaluator, Evaluator]:
+    q, scales, stops = mechanism.posture.q, mechanism.scales, mechanism.stops
+    n = len(scales.velocity)
+    gaps = [point.gap for point in mechanism.points] + [stop.gap(q) for stop in stops]
+    rows = [
+        ca.horzcat(p.normal, p.tangents, ca.SX(3, 2 - p.tangents.size2())).T @ p.jacobian
+        for p in mechanism.points
+    ]
+    rows += [
+        ca.vertcat(-stop.side * ca.SX.eye(n)[stop.joint, :], ca.SX(2, n)) for stop in stops
+    ]
+    of_gaps = Evaluator([q], [ca.vertcat(ca.SX(0, 1), *gaps)])
+    of_directions = Evaluator([q], [directions := ca.vertcat(ca.SX(0, n), *rows)])
+
+    start, end = (ca.SX.sym(name, q.numel() + n) for name in ("start", "end"))
+    u, duration, first = (
+        ca.SX.sym("u", len(mechanism.motors)),
+        ca.SX.sym("duration"),
+        Posture(mechanism, start[:-n]),
+    )
+    v, a, motors = ca.SX.sym("v", n), ca.SX.sym("a", n), ca.SX(n, 1)
+    motors[mechanism.motors], motion = u, first.motion_to(end[:-n])
+    residual = mechanism.posture.inverse_dynamics(v, a) + mechanism.damping * v - motors
+    gravity, shares = (
+        mechanism.posture.inverse_dynamics(0 * v, 0 * a),
+        mechanism.friction_shares(v, duration / 10),
+    )
+    terms = effort_terms(v, a, gravity, scales, shares)
+    for j in np.flatnonzero(mechanism.dry_friction).tolist():  # This friction sets in at once.
+        terms[j, TERMS.index("dry_friction")] = -shares[j] * ca.sign(v[j])
+    means = first.displaced(motion / 2), (start + end)[-n:] / 2, (end - start)[-n:] / duration
+    parts = [
+        v,
+        a,
+        motors,
+        residual,
+        terms,
+        ca.jacobian(residual, a),
+        directions,
+        motion - duration * v,
+    ]
+    of_balance = Evaluator(
+        [start, end, u, duration], ca.substitute(parts, [q, v, a], list(means))
+    )
+    return of_gaps, of_directions, of_balance

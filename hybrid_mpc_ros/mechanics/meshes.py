@@ -1,5 +1,7 @@
 """Mesh files as convex pieces: a few simple ones for the model, many fine ones for a plant."""
 
+import hashlib
+from hybrid_mpc_ros.compiled.cache import cache_folder
 import functools
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -132,20 +134,32 @@ def _hull_of(points: Array, path: Path) -> Array:
 
 def _split(mesh: "trimesh.Trimesh", count: int, fine: bool = False) -> list[Array]:
     """The vertices of at most `count` convex parts, by V-HACD."""
+    faces = np.column_stack([np.full(len(mesh.faces), 3), mesh.faces]).astype(np.uint32).ravel()
+    vertices = np.array(mesh.vertices)
+    key = hashlib.sha256(vertices.tobytes() + faces.tobytes()).hexdigest()[:32]
+    with cache_folder(f"hulls-{key}-{count}-{fine}") as folder:  # It takes seconds.
+        if folder and (folder / "parts.npz").exists():
+            return list(np.load(folder / "parts.npz").values())
+        parts = _by_vhacd(vertices, faces, count, fine)
+        if folder:
+            np.savez(folder / "parts.npz", *parts)
+    return parts
+
+
+def _by_vhacd(vertices: Array, faces: Any, count: int, fine: bool) -> list[Array]:
     import vhacdx
 
-    faces = np.column_stack([np.full(len(mesh.faces), 3), mesh.faces]).astype(np.uint32).ravel()
     with silenced():
         parts = vhacdx.compute_vhacd(
-            np.array(mesh.vertices),
+            vertices,
             faces,
             maxConvexHulls=count,
             resolution=400_000 if fine else 100_000,
             maxRecursionDepth=7 if fine else 6,
             asyncACD=False,
         )
-    solid = (v for v, _ in parts if np.linalg.matrix_rank(v - v[0], 1e-4 * mesh.extents.max()) == 3)
-    return list(solid)
+    flat = 1e-4 * np.ptp(vertices, axis=0).max()
+    return [v for v, _ in parts if np.linalg.matrix_rank(v - v[0], flat) == 3]
 
 
 def _sphere(vertices: Array) -> Sphere:

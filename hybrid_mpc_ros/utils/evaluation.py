@@ -1,5 +1,6 @@
 """CasADi expressions, evaluated without the cost of converting arguments and results."""
 
+import copy
 from collections.abc import Sequence
 
 import casadi as ca
@@ -15,11 +16,21 @@ class Evaluator:
     def __init__(self, symbols: Sequence[ca.SX], expressions: Sequence[ca.SX]) -> None:
         # CasADi stores by column, and NumPy by row.
         dense = [ca.densify(expression.T) for expression in expressions]
-        self._buffer, self._run = ca.Function("evaluate", symbols, dense, {"cse": True}).buffer()
-        self._arguments = [np.zeros(symbol.numel()) for symbol in symbols]
-        self._results: list[Array] = [
-            np.zeros(e.size1() if e.size2() == 1 else e.shape) for e in expressions
-        ]
+        self._function = ca.Function("evaluate", symbols, dense, {"cse": True})
+        self._shapes = [e.size1() if e.size2() == 1 else e.shape for e in expressions]
+        self._allocate()
+
+    def copy(self) -> "Evaluator":
+        """One with memory of its own, for another thread."""
+        other = copy.copy(self)
+        other._allocate()
+        return other
+
+    def _allocate(self) -> None:
+        function = self._function
+        self._buffer, self._run = function.buffer()
+        self._arguments = [np.zeros(function.numel_in(i)) for i in range(function.n_in())]
+        self._results: list[Array] = list(map(np.zeros, self._shapes))
         for bind, arrays in (
             (self._buffer.set_arg, self._arguments),
             (self._buffer.set_res, self._results),
