@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import trimesh
 
 MAX_MEGABYTES = 20
-MOST_PIECES, MOST_TRUE_PIECES = 16, 64
+MOST_PIECES, MOST_TRUE_PIECES = 16, 32
 MOST_VERTICES = 32
 FIT, TRUE_FIT = 0.025, 0.005
 """As shares of a mesh's size, the errors up to which fewer pieces are preferred."""
@@ -114,15 +114,14 @@ def _simplified(path: Path, scale: Scale, version: int) -> _Fit:
 @functools.lru_cache(maxsize=64)
 def _decomposed(path: Path, scale: Scale, version: int) -> tuple[Convex, ...]:
     mesh = _read(path, scale, version)
-    parts = [_hull_of(mesh.vertices, path)]
-    for count in (4, MOST_TRUE_PIECES):
-        if (
-            _fit(mesh, tuple(Hull(np.eye(4), part) for part in parts)).error
-            < TRUE_FIT * mesh.extents.max()
-        ):
+    best = _fit(mesh, (Hull(np.eye(4), _hull_of(mesh.vertices, path)),))
+    for count in (2, 8, MOST_TRUE_PIECES):
+        if best.error < TRUE_FIT * mesh.extents.max():
             break
-        parts = _split(mesh, count, fine=True) or parts
-    return tuple(Hull(np.eye(4), part) for part in parts)
+        pieces = tuple(Hull(np.eye(4), part) for part in _split(mesh, count, fine=True))
+        if pieces and (fit := _fit(mesh, pieces)).error < 0.7 * best.error:
+            best = fit
+    return best.pieces
 
 
 def _hull_of(points: Array, path: Path) -> Array:

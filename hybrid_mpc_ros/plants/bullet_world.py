@@ -162,6 +162,7 @@ def _without_decimal_points(robot: Element) -> bytes:
     for element in robot.iter():
         for name in element.attrib.keys() - _TEXT_ATTRIBUTES:
             element.set(name, " ".join(map(whole, element.attrib[name].split())))
+    ElementTree.indent(robot)  # It breaks long lines, even within a word.
     return ElementTree.tostring(robot, encoding="utf-8")
 
 
