@@ -12,8 +12,10 @@ contacts:
 initial_position: {panda_joint1: -0.2, panda_joint2: 0.55, panda_joint4: -2.2, panda_joint6: 2.75, panda_joint7: 0.785}
 cost:
   position: {"panda_joint*": 0.2, panda_grasptarget.z: 500, block.x: 500, block.y: 500, block.yaw: 10}
-  velocity: 0.1
+  velocity: {"panda_joint*": 0.1, panda_grasptarget.x: 2, panda_grasptarget.y: 2, panda_grasptarget.z: 10,
+             block.x: 3, block.y: 3, block.yaw: 0.05}
   effort: 1e-5
+  effort_rate: 1e-6
   terminal_position: {block.x: 200, block.y: 200, block.yaw: 5}
 reference:
   "panda_joint*": start
@@ -21,5 +23,5 @@ reference:
   block.x: [[0.5, start], [4, 0.46]]
   block.y: [[0.5, 0], [4, 0.2]]
   block.yaw: [[0.5, 0], [4, 0.5]]
-controller: {algorithm: hyrti, rate: 50, horizon: 1, intervals: 16}
+controller: {algorithm: hyrti, rate: 50, horizon: 1, intervals: 12, damping: 0.7}
 simulation: {duration: 6}

@@ -90,13 +90,13 @@ class Solid:
 
     def __init__(self, pieces: Sequence[Convex]) -> None:
         point, self.pieces = ca.SX.sym("point", 3), pieces
-        self.functions = []
+        self.functions, self.rough_distances = [], []
         for piece in pieces:
             frame = Pose.fixed(piece.pose)
-            surface = piece.nearest(point - frame.position, frame.rotation)
-            self.functions.append(
-                ca.Function("surface", [point], list(map(ca.densify, surface)), {"cse": True})
-            )
+            place = point - frame.position, frame.rotation
+            surface = list(map(ca.densify, piece.nearest(*place)))
+            self.functions.append(ca.Function("surface", [point], surface, {"cse": True}))
+            self.rough_distances.append(ca.Function("key", [point], [piece.rough_distance(*place)]))
         self.operations = sum(function.n_instructions() for function in self.functions)
 
 
@@ -123,13 +123,10 @@ def grouped(features: Sequence[Feature], count: int, centre: Array) -> list[list
 def nearest(features: Sequence[Feature], pose: Pose, solid: Solid) -> Nearest:
     """Of the features of a link that has this `pose` in the solid's frame."""
     keys, brackets = [], []
-    for feature, surface in itertools.product(features, solid.functions):
+    surfaces = zip(solid.functions, solid.rough_distances, strict=True)
+    for feature, (surface, rough) in itertools.product(features, surfaces):
         low, high = _bracket(feature, pose, surface)
-        key = (
-            _between(pose, low, high, surface).gap
-            if feature.halvings
-            else surface(pose.place(low))[0]
-        )
+        key = _between(pose, low, high, surface).gap if feature.halvings else rough(pose.place(low))
         keys.append(key - feature.radius)
         brackets.append(ca.vertcat(low, high, feature.radius))
     low, high, radius = ca.vertsplit(least(ca.vertcat(*keys), ca.horzcat(*brackets)), [0, 3, 6, 7])

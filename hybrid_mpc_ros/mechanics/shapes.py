@@ -71,6 +71,10 @@ class Convex(Shape, ABC):
         The offset, the shape's `axes` (as columns) and the normal are in the world's directions.
         """
 
+    def rough_distance(self, offset: ca.SX, axes: ca.SX) -> ca.SX:
+        """Exact in front of a face, and good enough to tell which of several points is nearest."""
+        return self.nearest(offset, axes).distance
+
     def extruded(self, held: NDArray[np.bool_], reach: Array) -> "Convex":
         """The shape without the faces that a point can never come round to.
 
@@ -184,6 +188,9 @@ class Hull(Convex):
         at_edge = ca.logic_and(first.distance > 1e-9, beyond > 1e-9)
         distance, normal = _choose(at_edge, _ball(to_edge, 0.0), first)
         return Surface(distance, axes @ normal)
+
+    def rough_distance(self, offset: ca.SX, axes: ca.SX) -> ca.SX:
+        return ca.mmax(ca.DM(self.planes) @ ca.vertcat(axes.T @ offset, 1))
 
     def extruded(self, held: NDArray[np.bool_], reach: Array) -> Convex:
         inside = reach < np.abs(self.vertices).max(axis=0)

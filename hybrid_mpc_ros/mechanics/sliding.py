@@ -16,6 +16,10 @@ from hybrid_mpc_ros.mechanics.free_bodies import PlanarBody
 from hybrid_mpc_ros.mechanics.shapes import outline_of, transform
 from hybrid_mpc_ros.utils.arrays import Array
 
+CREEP = 0.01
+"""As a share of the speed that friction takes away in a step. With more, a slow plan believes
+that a push beside the centre does not turn the body."""
+
 
 class Sliding(NamedTuple):
     contact: Contact
@@ -33,9 +37,9 @@ class Sliding(NamedTuple):
     def shares(self, v: ca.SX, dt: ca.SX) -> ca.SX:
         """Of `friction`, what each of the three velocities meets in a step: all of it at rest.
 
-        Below about the speed that friction takes away in the step, the direction is unknown.
+        A body that hardly creeps has no direction yet.
         """
-        creep = 0.5 * dt * self.friction[0] / self.mass + 1e-6
+        creep = CREEP * dt * self.friction[0] / self.mass + 1e-6
         squares = (v[self.body.span] * ca.DM([1, 1, self.radius]) / creep) ** 2
         return ca.sqrt((1 + squares) / (1 + ca.sum1(squares)))
 

@@ -158,9 +158,10 @@ def _cost(
     """Levenberg-Marquardt regularisation adds `damping` times the states' own weights."""
     products = (2 / problem.cost_scale) * residual[:, :-1].T @ residual
     hessian = ca.triu(products[:, :-1]) + ca.diag(ridge)
-    extra = ca.SX(at.z.numel(), 1)
-    extra[stages.x, 0] = at.damping * ca.diag(hessian)[stages.x, 0]
-    return ca.horzcat(hessian + ca.diag(extra), products[:, -1] - extra * at.z)
+    # Its diagonal alone would freeze the joints of a link that has a weight in one direction.
+    extra = ca.SX(at.z.numel(), at.z.numel())
+    extra[stages.x, stages.x] = at.damping * ca.triu2symm(hessian[stages.x, stages.x])
+    return ca.horzcat(hessian + ca.triu(extra), products[:, -1] - extra @ at.z)
 
 
 def _constant(values: ca.SX, size: int) -> ca.SX:
