@@ -1,23 +1,28 @@
-# A Franka Panda's finger tips a plain box up against a wall.
+# A Franka Panda's finger tips a plain box up against a wall. The arm moves in one plane.
 robot:
   urdf: package://pybullet_data/franka_panda/panda.urdf
-  actuated: ["panda_joint*"]
-  locked: ["panda_finger*"]
+  actuated: [panda_joint2, panda_joint4, panda_joint6]
+  locked: {panda_joint1: 0, panda_joint3: 0, panda_joint5: 0, panda_joint7: 0.785, "panda_finger*": 0}
 floor: {height: 0}
 objects:
-  box: {shape: {box: [0.1, 0.1, 0.1]}, mass: 0.3, pose: {xyz: [0.59, 0, 0.05]}}
+  box: {shape: {box: [0.1, 0.16, 0.1]}, mass: 0.5, pose: {xyz: [0.59, 0, 0.05]}}
   wall: {shape: {box: [0.04, 0.4, 0.2]}, motion: fixed, pose: {xyz: [0.66, 0, 0.1]}}
 contacts:
   - {between: [panda_leftfinger, box], friction: 0.8}
   - {between: [box, floor], friction: 0.3}
   - {between: [box, wall], friction: 0.3}
-initial_position: {panda_joint2: 0.37, panda_joint4: -2.45, panda_joint6: 3.6, panda_joint7: 0.785}
+initial_position: {panda_joint2: 0.5, panda_joint4: -2.6, panda_joint6: 3.69}
 cost:
-  position: {"panda_joint*": 0.1, panda_grasptarget.y: 100, box.y: 100, box.roll: 5, box.pitch: 10, box.yaw: 5}
-  velocity: 0.1
+  position: {"panda_joint*": 0.1, box.pitch: 10, panda_grasptarget.x: 1, panda_grasptarget.z: 1}
+  velocity: {"panda_joint*": 0.1, panda_grasptarget.x: 2, panda_grasptarget.z: 2, box.pitch: 0.05}
   effort: 1e-5
+  effort_rate: 1e-6
   terminal_position: {box.pitch: 5}
-reference: {"panda_joint*": start, panda_grasptarget.y: 0, box.y: 0, box.roll: 0, box.yaw: 0,
-            box.pitch: [[0.5, 0], [3, 1.5708]]}
-controller: {algorithm: hyrti, rate: 50, horizon: 0.8, intervals: 12, damping: 1}
+reference:
+  "panda_joint*": start
+  panda_grasptarget.x: start
+  panda_grasptarget.z: start
+  box.y: 0
+  box.pitch: [[0.5, 0], [3, 1.5708]]
+controller: {algorithm: hyrti, rate: 50, horizon: 0.6, intervals: 10, damping: 1}
 simulation: {duration: 5}
