@@ -110,3 +110,27 @@ def published(address):
     from hybrid_mpc_ros.utils.packages import resolve
 
     return resolve(address, Path(pybullet_data.__file__))
+
+
+ANY_SIZE = {"controller": {"solver": {"specialise": False}}}
+"""Spares a test the compilation for its own problem."""
+
+
+def world(folder, objects, between=(), friction=0.5, gravity=(0, 0, -9.81), **settings):
+    """Objects over a floor, beside a robot that takes no part."""
+    idle = robot(link("world"), body("idle", "world", "continuous", Z, inertial()))
+    contacts = [{"between": pair, "friction": friction} for pair in between]
+    settings |= {"floor": {"height": 0}, "objects": objects, "contacts": contacts}
+    return load(folder, idle, ["idle_joint"], robot={"gravity": list(gravity)}, **settings)
+
+
+def coast(scenario, plant, duration):
+    """The pose and the twist of the first free body, after this long with the motors off."""
+    from hybrid_mpc_ros.plants import make_plant
+
+    with make_plant(scenario, plant) as running:
+        running.reset(scenario.initial_state)
+        running.advance(np.zeros(len(scenario.actuated)), duration)
+        q, v = scenario.mechanism.split(running.state)
+    free = scenario.mechanism.free_bodies[0]
+    return free.pose(q), free.twist(q, v)

@@ -128,9 +128,7 @@ def _evaluators(mechanism: Mechanism) -> tuple[Evaluator, Evaluator, Evaluator]:
         ca.horzcat(p.normal, p.tangents, ca.SX(3, 2 - p.tangents.size2())).T @ p.jacobian
         for p in mechanism.points
     ]
-    rows += [
-        ca.vertcat(-stop.side * ca.SX.eye(n)[stop.joint, :], ca.SX(2, n)) for stop in stops
-    ]
+    rows += [ca.vertcat(-stop.side * ca.SX.eye(n)[stop.joint, :], ca.SX(2, n)) for stop in stops]
     of_gaps = Evaluator([q], [ca.vertcat(ca.SX(0, 1), *gaps)])
     of_directions = Evaluator([q], [directions := ca.vertcat(ca.SX(0, n), *rows)])
 
@@ -161,7 +159,5 @@ def _evaluators(mechanism: Mechanism) -> tuple[Evaluator, Evaluator, Evaluator]:
         directions,
         motion - duration * v,
     ]
-    of_balance = Evaluator(
-        [start, end, u, duration], ca.substitute(parts, [q, v, a], list(means))
-    )
+    of_balance = Evaluator([start, end, u, duration], ca.substitute(parts, [q, v, a], list(means)))
     return of_gaps, of_directions, of_balance

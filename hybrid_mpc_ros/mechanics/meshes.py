@@ -1,8 +1,7 @@
 """Mesh files as convex pieces: a few simple ones for the model, many fine ones for a plant."""
 
-import hashlib
-from hybrid_mpc_ros.compiled.cache import cache_folder
 import functools
+import hashlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError, cKDTree
 
+from hybrid_mpc_ros.compiled.cache import cache_folder
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.shapes import Box, Convex, Hull, Shape, Sphere
 from hybrid_mpc_ros.utils.arrays import Array

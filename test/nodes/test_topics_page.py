@@ -14,6 +14,7 @@ from hybrid_mpc_ros.nodes.simulator.node import SimulatorNode
 from hybrid_mpc_ros.safety import Mode
 
 ROOT = Path(__file__).parents[2]
+ANY_SIZE = {"solver": {"specialise": False}}
 OF_EVERY_NODE = ("rcl_interfaces/", "lifecycle_msgs/", "type_description_interfaces/")
 
 
@@ -32,11 +33,14 @@ def test_the_topics_and_services_are_those_of_the_nodes(graph, variant):
         for role, name, kind in entries:
             kind_name = f"{kind.__module__.partition('.')[0]}/{kind.__name__}"
             if not kind_name.startswith(OF_EVERY_NODE) and (role, name) != ("subscribes", "/clock"):
-                yield [name.removeprefix("/robot/"), role, kind_name]
+                name = re.sub(r"(poses|goals)/.*", r"\1/NAME", name.removeprefix("/robot/"))
+                yield [name, role, kind_name]
 
     found = {"Controller topics": set(), "Simulator topics": set()}
     for drive in topics.COMMANDS:
-        common = {"namespace": "robot", "scenario": str(variant(drive={"interface": drive}).path)}
+        base = {"base": "planar", "frame": "odom"} if drive == "effort" else {}
+        path = variant(drive={"interface": drive}, robot=base, controller=ANY_SIZE).path
+        common = {"namespace": "robot", "scenario": str(path)}
         controller = graph.add(ControllerNode, autostart=False, autoconfigure=True, **common)
         simulator = graph.add(SimulatorNode, use_sim_time=True, **common)
         for entries, node in zip(found.values(), (controller, simulator), strict=True):

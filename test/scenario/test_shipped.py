@@ -4,6 +4,7 @@ import runpy
 from pathlib import Path
 
 import pytest
+from urdfs import ANY_SIZE
 
 from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.experiments import simulate
@@ -11,7 +12,6 @@ from hybrid_mpc_ros.experiments import simulate
 ROOT = Path(__file__).parents[2]
 BENCHMARK = runpy.run_path(str(ROOT / "benchmarks" / "scenarios.py"))
 GOALS, worst_error = BENCHMARK["GOALS"], BENCHMARK["worst_error"]
-ANY_SIZE = {"controller": {"solver": {"specialise": False}}}
 
 
 @pytest.mark.parametrize("name", GOALS)

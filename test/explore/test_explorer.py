@@ -1,0 +1,59 @@
+"""Going round the object, on push-T in PyBullet."""
+
+import itertools
+
+import numpy as np
+import pytest
+from urdfs import ANY_SIZE
+
+from hybrid_mpc_ros import load_scenario
+from hybrid_mpc_ros.control.exploration import Phase
+from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
+
+
+@pytest.fixture(scope="module")
+def push_t():
+    return load_scenario("push_t").with_settings(ANY_SIZE)
+
+
+def watched(scenario, **arguments):
+    shown = []
+    log = simulate(scenario, on_sample=lambda t, x, c: shown.append(c.exploration), **arguments)
+    return log, shown, np.array([each.phase for each in shown])
+
+
+def test_it_goes_round_without_touching_and_rests_at_the_goal(push_t):
+    log, shown, phases = watched(push_t)
+    assert summarise(push_t, log).reached_at < 10
+    order = [phase for phase, _ in itertools.groupby(phases)]
+    assert (Phase.CHOOSING, Phase.MOVING) in itertools.pairwise(order)
+    assert order[-1] is Phase.RESTING
+    assert np.abs(push_t.mechanism.split(log.x[-1])[1]).max() < 1e-3
+    moving = phases == Phase.MOVING
+    assert log.impulses[moving, 0].sum() < 0.02 * log.impulses[:, 0].sum()
+    first = shown[moving.argmax()]
+    assert len(first.candidates) == len(first.costs) > 10
+    assert np.linalg.norm(first.candidates - first.way[-1], axis=1).min() == 0
+
+
+def test_a_run_to_a_random_goal_repeats_exactly(push_t):
+    longer = push_t.with_settings({"simulation": {"duration": 30}})
+    first, second = (simulate(longer, None, 2, Conditions(random_goal=True)) for _ in range(2))
+    assert summarise(longer, first).reached_at is not None
+    assert np.array_equal(first.x, second.x)
+
+
+def test_it_says_that_it_is_stuck_and_keeps_still(push_t):
+    caged = {"pusher_x": [-0.05, 0.05], "pusher_y": [0.14, 0.2]}
+    changes = {"robot": {"position_limit": caged}, "simulation": {"duration": 3}}
+    scenario = push_t.with_settings(changes)
+    log, _, phases = watched(scenario)
+    assert (phases[-50:] == Phase.STUCK).all()
+    assert np.ptp(log.x[-50:], axis=0).max() < 1e-3
+    assert any("stuck" in warning for warning in summarise(scenario, log).warnings)
+
+
+def test_without_it_an_untouched_object_makes_the_summary_suggest_it(push_t):
+    behind = {"reference": {"block.x": 0, "block.yaw": 0}, "controller": {"explore": False}}
+    scenario = push_t.with_settings(behind | {"simulation": {"duration": 2}})
+    assert any("explore" in text for text in summarise(scenario, simulate(scenario)).warnings)
