@@ -142,15 +142,17 @@ def _feature_points(
     own_pieces, pieces = ([p for shape in shapes for p in shape.pieces] for shapes in (own, others))
     centre = (outline.min(axis=0) + outline.max(axis=0)) / 2
     middle = tip.then(Pose(ca.SX.eye(3), constant(centre)))
-    solid = features.Solid(
-        [_as_met(p, posture.pose(base, p.pose), middle, posture, samples) for p in pieces]
-    )
+    met = [_as_met(p, posture.pose(base, p.pose), middle, posture, samples) for p in pieces]
+    solid = features.Solid(met)
     forward = features.features_of(own_pieces, solid, edges=True)
     own_solid, spheres = features.Solid(own_pieces), all(isinstance(p, Sphere) for p in own_pieces)
     backward = [] if spheres else features.features_of(pieces, own_solid, edges=False)
     corners = features.grouped(backward, count, outline_of(others).mean(axis=0))
-    groups = zip(features.grouped(forward, count, centre), corners, strict=True)
-    for group, other_group in groups:
+    groups, solids = features.grouped(forward, count, centre), [solid] * count
+    if len(forward) == 1:  # A ball in a notch touches several pieces at once.
+        groups = [forward * (i < len(met)) for i in range(count)]
+        solids = [features.Solid(met[i::count]) for i in range(count)]
+    for group, solid, other_group in zip(groups, solids, corners, strict=True):
         found = []
         if group:
             gap, normal, point = features.nearest(group, tip.seen_from(frame), solid)

@@ -165,6 +165,7 @@ def _between(pose: Pose, low: ca.SX, high: ca.SX, surface: ca.Function) -> Neare
     share = falling / (falling + rising + 1e-3)
     normal = first.normal + share * (second.normal - first.normal)
     gap = first.distance + share * (second.distance - first.distance)
+    gap -= share * (1 - share) * (falling + rising) * length(high - low)  # The dip between them.
     size = ca.fmax(length(normal), 0.1)
     return Nearest(gap / size, normal / size, points[0] + share * (points[1] - points[0]))
 

@@ -49,6 +49,7 @@ class Watchdog:
         self._floor = np.diag(mass) * scales.velocity / scales.time
         self._floor[mechanism.motors] = 0.1 * drive.robot.usual_effort
         self._floor += 1.5 * mechanism.dry_friction
+        self._blinding = tolerance * drive.robot.usual_effort
         self._driven = np.isin(np.arange(len(mass)), mechanism.motors)
         self._objects = ~mechanism.moves_with_motors
         self._sensors = StateFilter(mechanism)
@@ -110,6 +111,9 @@ class Watchdog:
             wrong = np.abs(missing) > allowed
         if still:
             return STILL, self._driven & wrong.any()
+        if self._suspicion and not self._drive.is_servo and not wrong.any():
+            # A robot that has begun to flail soon moves so fast that any effort would pass.
+            wrong[self._mechanism.motors] = allowed[self._mechanism.motors] > self._blinding
         done = (told + missing)[self._driven] / allowed[self._driven]
         ignored = np.linalg.norm(done) < 0.5 * np.linalg.norm((told / allowed)[self._driven])
         return IGNORED if ignored else WRONG, wrong

@@ -47,7 +47,7 @@ def test_any_two_shapes_have_their_gap(tmp_path, upper, lower):
 
 
 def test_two_crossed_edges_touch_between_their_corners(tmp_path):
-    bar, edge = {"box": [1, 0.1, 0.1]}, 0.05 * np.sqrt(2)
+    bar, edge = {"box": [1, 0.1, 0.1]}, 0.05 * 2**0.5
     objects = {"a": thing(bar, 0), "b": thing(bar, 0, motion="fixed")}
     objects["a"]["pose"] = {"xyz": [0.1, 0.13, 2 * edge + 0.002], "rpy": [np.pi / 4, 0, np.pi / 2]}
     objects["b"]["pose"]["rpy"] = [np.pi / 4, 0, 0]
@@ -74,7 +74,7 @@ def test_a_ball_falls_into_the_notch_of_a_mesh(tmp_path, plant):
     trough = {"shape": {"mesh": "trough.stl"}, "motion": "fixed"}
     trough["pose"] = {"xyz": [0, 0.1, 0], "rpy": [np.pi / 2, 0, 0]}
     scenario = world(tmp_path, {"a": thing({"sphere": 0.05}, 0.1), "b": trough}, [["a", "b"]])
-    assert coast(scenario, plant, 0.4)[0][2] == pytest.approx(0.05 * np.sqrt(2), abs=0.008)
+    assert coast(scenario, plant, 0.4)[0][2] == pytest.approx(0.05 * 2**0.5, abs=0.008)
 
 
 def test_a_mesh_that_is_too_large_or_broken_is_refused_by_name(tmp_path):

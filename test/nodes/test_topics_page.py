@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 from ros_bench import values
+from urdfs import ANY_SIZE
 
 from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.controller.node import ControllerNode
@@ -14,7 +15,6 @@ from hybrid_mpc_ros.nodes.simulator.node import SimulatorNode
 from hybrid_mpc_ros.safety import Mode
 
 ROOT = Path(__file__).parents[2]
-ANY_SIZE = {"solver": {"specialise": False}}
 OF_EVERY_NODE = ("rcl_interfaces/", "lifecycle_msgs/", "type_description_interfaces/")
 
 
@@ -39,7 +39,8 @@ def test_the_topics_and_services_are_those_of_the_nodes(graph, variant):
     found = {"Controller topics": set(), "Simulator topics": set()}
     for drive in topics.COMMANDS:
         base = {"base": "planar", "frame": "odom"} if drive == "effort" else {}
-        path = variant(drive={"interface": drive}, robot=base, controller=ANY_SIZE).path
+        ball = {"ball": {"shape": {"sphere": 0.1}, "mass": 1}} if base else {}
+        path = variant(drive={"interface": drive}, robot=base, objects=ball, **ANY_SIZE).path
         common = {"namespace": "robot", "scenario": str(path)}
         controller = graph.add(ControllerNode, autostart=False, autoconfigure=True, **common)
         simulator = graph.add(SimulatorNode, use_sim_time=True, **common)
