@@ -13,7 +13,7 @@ contacts:
   - {between: [box, wall], friction: 0.3}
 initial_position: {panda_joint2: 0.5, panda_joint4: -2.6, panda_joint6: 3.69}
 cost:
-  position: {"panda_joint*": 0.1, box.pitch: 10, panda_grasptarget.x: 1, panda_grasptarget.z: 1}
+  position: {"panda_joint*": 0.1, box.y: 10, box.pitch: 10, panda_grasptarget.x: 1, panda_grasptarget.z: 1}
   velocity: {"panda_joint*": 0.1, panda_grasptarget.x: 2, panda_grasptarget.z: 2, box.pitch: 0.05}
   effort: 1e-5
   effort_rate: 1e-6
