@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
-BURST_TIME = 0.016
-"""A round through rclpy's executor costs over half a millisecond, so a fast ticker on the steady
+BURST_TIME = 0.04
+"""A round through rclpy's executor costs one or two milliseconds, so a fast ticker on the steady
 clock sleeps from tick to tick, and lets the node's other callbacks run only this often."""
 
 

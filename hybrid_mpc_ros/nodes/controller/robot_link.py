@@ -8,6 +8,7 @@ from typing import Any
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
 from hybrid_mpc_ros.errors import InputError
@@ -24,6 +25,8 @@ from hybrid_mpc_ros.utils.message_fields import pose_of, seconds
 STOP_REPEATS = 3
 STOP_PAUSE = 0.01
 DELIVERY_TIMEOUT = 1.0
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""Reading and filtering every pose of a fast tracker would take a fifth of a sample."""
 
 
 class RobotLink:
@@ -49,7 +52,9 @@ class RobotLink:
         self._frame_prefix = frame_prefix
         for _, subscription in self._poses:
             subscription.close()
-        self._poses = subscribe_to_poses(self._node, robot.mechanism) if robot.mechanism else []
+        self._poses = []
+        if robot.mechanism is not None:
+            self._poses = subscribe_to_poses(self._node, robot.mechanism, NEWEST)
 
     def restart(self, clock: OwnClock) -> None:
         """Throw away what has arrived."""

@@ -19,7 +19,7 @@ from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.world_schema import CameraSettings
 from hybrid_mpc_ros.utils.arrays import Array
 
-POSE_RATE = 250.0
+POSE_RATE = 125.0
 """Of exact poses, as from motion capture."""
 
 
