@@ -23,5 +23,5 @@ reference:
   block.x: [[0.5, start], [4, 0.46]]
   block.y: [[0.5, 0], [4, 0.2]]
   block.yaw: [[0.5, 0], [4, 0.5]]
-controller: {algorithm: hyrti, rate: 50, horizon: 0.7, intervals: 7, damping: 0.7}
+controller: {algorithm: hyrti, rate: 50, horizon: 0.6, intervals: 8, damping: 0.4}
 simulation: {duration: 6}

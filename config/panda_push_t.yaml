@@ -17,13 +17,14 @@ contacts:
   - {between: [block, floor], friction: 0.35}
 initial_position: {panda_joint1: 0.3, panda_joint2: 0.55, panda_joint4: -2.2, panda_joint6: 2.75, panda_joint7: 0.785}
 cost:
-  position: {"panda_joint*": 0.01, panda_grasptarget.z: 3000, panda_hand.roll: 10, panda_hand.pitch: 10,
+  position: {"panda_joint*": 0.01, panda_grasptarget.z: 3000, panda_hand.roll: 30, panda_hand.pitch: 30,
              block.x: 300, block.y: 300, block.yaw: 5}
-  velocity: {"panda_joint*": 0.1, panda_grasptarget.x: 5, panda_grasptarget.y: 5,
+  velocity: {"panda_joint*": 0.3, panda_grasptarget.x: 5, panda_grasptarget.y: 5, panda_grasptarget.z: 100,
              block.x: 30, block.y: 30, block.yaw: 0.5}
   effort: 1e-5
+  effort_rate: 1e-6
   terminal_position: {block.x: 300, block.y: 300, block.yaw: 5}
 reference: {"panda_joint*": start, panda_grasptarget.z: 0.018, panda_hand.roll: start, panda_hand.pitch: start,
             block.x: 0.55, block.y: 0.1, block.yaw: 2}
-controller: {algorithm: hyrti, rate: 50, horizon: 1, damping: 0.3, intervals: 12, explore: true}
+controller: {algorithm: hyrti, rate: 50, horizon: 1, damping: 0.5, intervals: 10, explore: true}
 simulation: {duration: 25}
