@@ -3,6 +3,7 @@
 from hybrid_mpc_ros.mpcc.branches import IndexSets, branch_nlp, index_sets, relaxed_nlp
 from hybrid_mpc_ros.mpcc.conditions import Stationarity, stationarity
 from hybrid_mpc_ros.mpcc.events import Event
+from hybrid_mpc_ros.mpcc.nosbench import load_nosbench
 from hybrid_mpc_ros.mpcc.path import SolutionPath, follow_path, qp_predictor, qpcc_predictor
 from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
 from hybrid_mpc_ros.mpcc.second_order import Regularity, regularity
@@ -24,6 +25,7 @@ __all__ = [
     "directional_derivative",
     "follow_path",
     "index_sets",
+    "load_nosbench",
     "qp_predictor",
     "qpcc_predictor",
     "regularity",

@@ -41,7 +41,7 @@ def index_sets(
         raise InputError("index sets are defined at a feasible point only")
     at_lower, at_upper = point.active(tolerance)
     G, H = at_lower[problem.pairs.T]
-    active = at_upper[problem.h.numel() :][: problem.g.numel()]
+    active = (at_lower | at_upper)[problem.h.numel() :][: problem.g.numel()]
     masks = (G & ~H, H & ~G, G & H, active)
     return IndexSets(*(tuple(np.flatnonzero(mask).tolist()) for mask in masks))
 
@@ -67,4 +67,5 @@ def _without_pairs(problem: MPCC, G_zero: Iterable[int], H_zero: Iterable[int]) 
     positive = np.setdiff1d(problem.pairs, zero)
     h = ca.vertcat(problem.h, *(problem.rows[row] for row in zero))
     g = ca.vertcat(problem.g, *(-problem.rows[row] for row in positive))
-    return replace(problem, h=h, g=g, G=None, H=None)
+    lbg, ubg = np.hstack([problem.g_bounds, np.tile([[-np.inf], [0.0]], len(positive))])
+    return replace(problem, h=h, g=g, lbg=lbg, ubg=ubg, G=None, H=None)

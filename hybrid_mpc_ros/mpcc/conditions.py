@@ -12,12 +12,16 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from hybrid_mpc_ros.errors import RunError
+from hybrid_mpc_ros.mpcc import progress
+from hybrid_mpc_ros.mpcc.linalg import SMALL, identity, row_lengths, scaled
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
-from hybrid_mpc_ros.mpcc.qp import QP, Step, row_lengths, solve_qp
+from hybrid_mpc_ros.mpcc.qp import QP, Step
+from hybrid_mpc_ros.mpcc.subproblem import solve_qp
 from hybrid_mpc_ros.utils.arrays import Array
 
 Kind = Literal["S", "M", "C", "A", "W"]
@@ -49,6 +53,8 @@ class Stationarity:
     """Multipliers that prove `kind`."""
     descent: Array | None = None
     """A descent direction of unit length on one of the branches, where one was found."""
+    is_complete: bool = True
+    """False if a search was too large to finish. Then `kind` holds, but a stronger one may too."""
 
 
 def stationarity(
@@ -77,7 +83,8 @@ def _classify(point: Point, tolerance: float, active_within: float) -> Stationar
     cones = _Cones(point, tolerance, active_within)
     kind, multipliers = cones.strongest()
     is_b_stationary, descent = (True, None) if kind == "S" else cones.steepest_branch()
-    return Stationarity(kind, is_b_stationary, True, active_within, multipliers, descent)
+    complete = cones.is_complete and is_b_stationary is not None
+    return Stationarity(kind, is_b_stationary, True, active_within, multipliers, descent, complete)
 
 
 def tangent_bounds(point: Point, tolerance: float) -> tuple[Array, Array]:
@@ -92,16 +99,17 @@ class _Cones:
     """Projections of the negative gradient on cones that differ at the degenerate pairs."""
 
     def __init__(self, point: Point, tolerance: float, active_within: float) -> None:
-        self._point, self._tolerance = point, tolerance
+        self._point, self._tolerance, self.is_complete = point, tolerance, True
+        self._projections: dict[bytes, Step] = {}
         lower, upper = tangent_bounds(point, active_within)
         pairs = point.problem.pairs
         self._degenerate = pairs[(lower[pairs] == 0).all(axis=1)]
-        jacobian = point.jacobian / point.gradient_scales
+        jacobian = scaled(point.jacobian, None, 1 / point.gradient_scales)
         self._lengths = row_lengths(jacobian)
         self._relaxed = QP(
-            np.eye(len(point.w)),
+            identity(len(point.w)),
             point.gradient / point.gradient_scales,
-            jacobian / self._lengths[:, None],
+            scaled(jacobian, 1 / self._lengths),
             lower,
             upper,
             scales=np.ones(len(lower)),
@@ -114,9 +122,11 @@ class _Cones:
             return "S", self._multipliers(step)
         tightened = self._relaxed.at_lower_bound(self._degenerate)
         for kind in _ALLOWED:
-            for proof in islice(self._proofs(tightened, kind), _MOST_CONES):
+            proofs, most = self._proofs(tightened, kind), _affordable(_MOST_CONES, len(step.d))
+            for count, proof in enumerate(islice(proofs, most), 1):
                 if proof is not None:
                     return kind, self._multipliers(proof)
+                self.is_complete &= count < most
         return None, None
 
     def steepest_branch(self) -> tuple[bool | None, Array | None]:
@@ -150,16 +160,24 @@ class _Cones:
             yield from self._proofs(replace(cone, lower=lower, upper=upper), kind)
 
     def _project(self, cone: QP) -> Step:
-        step = solve_qp(cone)
-        if step is None:
-            raise RunError("the active constraints are too ill-conditioned to test stationarity")
-        return step
+        if (key := cone.lower.tobytes() + cone.upper.tobytes()) not in self._projections:
+            if (step := solve_qp(cone)) is None:
+                raise RunError(
+                    "the constraints are too ill-conditioned to test stationarity"
+                )
+            self._projections[key] = step
+        return self._projections[key]
 
     def _vanishes(self, step: Step) -> bool:
         return bool(np.abs(step.d).max() <= self._tolerance)
 
     def _multipliers(self, step: Step) -> Multipliers:
         return self._point.problem.unstack(step.multipliers / self._lengths)
+
+
+def _affordable(count: int, size: int) -> int:
+    """How many of the `count` subproblems of a small problem one of this size gets."""
+    return count if size <= SMALL else max(1, int(count / 10 * (SMALL / size) ** 2))
 
 
 def _steepest_branch(cone: QP, pairs: NDArray[np.intp]) -> tuple[NDArray[np.intp], bool]:
@@ -170,19 +188,22 @@ def _steepest_branch(cone: QP, pairs: NDArray[np.intp]) -> tuple[NDArray[np.intp
     count, size = len(pairs), len(cone.gradient)
     if not count:
         return pairs[:, 0], True
-    G, H = cone.jacobian[pairs.T]
-    G_most, H_most = np.abs(G).sum(axis=1), np.abs(H).sum(axis=1)
-    rows = np.hstack([cone.jacobian, np.zeros((len(cone.jacobian), count))])
+    G, H = (cone.jacobian[side] for side in pairs.T)
+    G_most, H_most = (np.ravel(abs(side).sum(axis=1)) for side in (G, H))
+    active = np.isfinite(cone.lower) | np.isfinite(cone.upper)
+    rows = sparse.hstack([cone.jacobian[active], sparse.csr_matrix((active.sum(), count))])
+    limits: dict[str, float] = {"node_limit": _affordable(_MOST_NODES, size)}
+    limits["time_limit"] = max(min(progress.current().seconds_left, 1e9), 0)
     result = milp(
         1e3 * np.append(cone.gradient, np.zeros(count)),  # The solver's gap is absolute, 1e-6.
         integrality=np.repeat([0, 1], [size, count]),
         bounds=Bounds(np.repeat([-1, 0], [size, count]), 1),
         constraints=[
-            LinearConstraint(rows, cone.lower, cone.upper),
-            LinearConstraint(np.hstack([G, -np.diag(G_most)]), ub=0),
-            LinearConstraint(np.hstack([H, np.diag(H_most)]), ub=H_most),
+            LinearConstraint(rows, cone.lower[active], cone.upper[active]),
+            LinearConstraint(sparse.hstack([G, -sparse.diags(G_most)]), ub=0),
+            LinearConstraint(sparse.hstack([H, sparse.diags(H_most)]), ub=H_most),
         ],
-        options={"node_limit": _MOST_NODES},
+        options=limits,
     )
     switches = np.zeros(count) if result.x is None else result.x[size:]
     return np.where(switches < 0.5, pairs[:, 0], pairs[:, 1]), bool(result.success)

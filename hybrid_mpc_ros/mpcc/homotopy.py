@@ -1,13 +1,15 @@
 """Ordinary programs near an MPCC, with G·H ≤ τ or G·H = τ, solved by Ipopt."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
+from hybrid_mpc_ros.mpcc import progress
 from hybrid_mpc_ros.mpcc.problem import MPCC
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.interrupts import interruptible
@@ -32,10 +34,29 @@ class Relaxed:
     status: str
     iterations: int
     largest_product: float = math.inf
+    multipliers: Array | None = None
+    """Of the MPCC's rows."""
 
     @property
     def is_infeasible(self) -> bool:
         return self.status in ("Infeasible_Problem_Detected", _CROSSED_BOUNDS)
+
+
+class _Alarm(ca.Callback):
+    """Stops Ipopt when the time of the solve is up."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.construct("alarm")
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, i: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, arguments: Any) -> list[int]:
+        return [int(progress.current().seconds_left <= 0)]
 
 
 class Relaxation:
@@ -49,15 +70,22 @@ class Relaxation:
         options = _QUIET | {f"ipopt.{name}": value for name, value in options.items()}
         # As bounds, G = w ≥ 0 keeps Ipopt inside the domain of functions such as √w.
         options["detect_simple_bounds"] = True
+        options["iteration_callback"] = self._alarm = _Alarm()
         self._solver = ca.nlpsol("relaxation", "ipopt", nlp, options)
 
     def solve(
-        self, w: Array, p: Array, at_least: float = -math.inf, at_most: float = 0.0
+        self,
+        w: Array,
+        p: Array,
+        at_least: float = -math.inf,
+        at_most: float = 0.0,
+        zero: ArrayLike = (),
     ) -> Relaxed:
-        """Solve from `w`, with every product G·H within these bounds."""
+        """Solve from `w`, with every product G·H within these bounds, and the rows `zero` at 0."""
         problem, pairs = self._problem, self._problem.G.numel()
-        lower, upper = (bound[: -len(w)] for bound in problem.row_bounds)
-        if problem.h.numel() > (problem.bounds[0] < problem.bounds[1]).sum():
+        lower, upper = (bound[: -len(w)].copy() for bound in problem.row_bounds)
+        upper[np.asarray(zero, dtype=int)] = 0.0
+        if (lower == upper).sum() > (problem.bounds[0] < problem.bounds[1]).sum():
             lower = lower - 1e-9  # Ipopt refuses more equalities than variables.
         with interruptible():
             result = self._solver(
@@ -68,7 +96,9 @@ class Relaxation:
                 lbg=np.append(lower, np.full(pairs, at_least)),
                 ubg=np.append(upper, np.full(pairs, at_most)),
             )
-        stats, products = self._solver.stats(), result["g"].full()[len(lower) :]
+        stats, rows, y = self._solver.stats(), *(result[k].full().ravel() for k in ("g", "lam_g"))
+        products, multipliers = rows[len(lower) :], np.r_[y[: len(lower)], result["lam_x"].full().ravel()]
+        multipliers[problem.pairs] += y[len(lower) :, None] * rows[problem.pairs[:, ::-1]]
         return Relaxed(
             result["x"].full().ravel(),
             stats["success"],
@@ -76,9 +106,16 @@ class Relaxation:
             # Where Ipopt never started, the count is uninitialised memory.
             0 if stats["return_status"] == _CROSSED_BOUNDS else stats["iter_count"],
             float(products.max(initial=0.0)),
+            multipliers,
         )
 
-    def tighten(self, w: Array, p: Array, relaxations: Sequence[float] = RELAXATIONS) -> Relaxed:
+    def tighten(
+        self,
+        w: Array,
+        p: Array,
+        relaxations: Sequence[float] = RELAXATIONS,
+        on_solve: Callable[[float, Relaxed], None] = lambda tau, found: None,
+    ) -> Relaxed:
         """The homotopy: solve with G·H ≤ τ for each τ in turn, from the solution before."""
         iterations, last = 0, Relaxed(w, False, "not started", 0)
         for tau in relaxations:
@@ -86,6 +123,7 @@ class Relaxation:
                 continue
             last = self.solve(w, p, at_most=tau)
             iterations += last.iterations
+            on_solve(tau, last)
             if last.is_infeasible:
                 break
             # A loose relaxation can be unbounded where the MPCC is not: start the next one afresh.

@@ -12,10 +12,10 @@ from hybrid_mpc_ros.mpcc.arguments import check_count
 from hybrid_mpc_ros.mpcc.events import Event, find_events
 from hybrid_mpc_ros.mpcc.point import Point
 from hybrid_mpc_ros.mpcc.problem import MPCC
-from hybrid_mpc_ros.mpcc.qp import Step, solve_qp
+from hybrid_mpc_ros.mpcc.qp import Step
 from hybrid_mpc_ros.mpcc.solution import Solution, Status, check_solution
 from hybrid_mpc_ros.mpcc.solver import solve
-from hybrid_mpc_ros.mpcc.subproblem import solve_qpcc
+from hybrid_mpc_ros.mpcc.subproblem import solve_qp, solve_qpcc
 from hybrid_mpc_ros.utils.arrays import Array
 
 

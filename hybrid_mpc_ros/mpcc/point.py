@@ -1,13 +1,16 @@
 """An MPCC evaluated at one point, and what "zero" means there."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.mpcc.arguments import check_tolerance
+from hybrid_mpc_ros.mpcc.linalg import Sparse, from_casadi, row_maxima, scaled
 from hybrid_mpc_ros.mpcc.problem import MPCC
 from hybrid_mpc_ros.mpcc.qp import QP
 from hybrid_mpc_ros.utils.arrays import Array, Mask
@@ -27,13 +30,14 @@ class Point:
     objective: float
     gradient: Array
     rows: Array
-    jacobian: Array
+    jacobian: Sparse
 
     @classmethod
     def at(cls, problem: MPCC, w: Array, p: Array) -> "Point":
-        objective, gradient, rows, jacobian = (e.full() for e in problem.first_order(w, p))
+        *dense, slopes = problem.first_order(w, p)
+        (objective, gradient, rows), jacobian = (e.full() for e in dense), from_casadi(slopes)
         # A gradient that is zero but for rounding would block a direction, with a vast multiplier.
-        jacobian[np.abs(jacobian).max(axis=1) < 1e-14] = 0.0
+        jacobian = scaled(jacobian, 1.0 - (row_maxima(jacobian) < 1e-14))
         return cls(problem, w, p, objective.item(), gradient.ravel(), rows.ravel(), jacobian)
 
     @classmethod
@@ -43,7 +47,7 @@ class Point:
 
     @cached_property
     def is_finite(self) -> bool:
-        parts = (self.objective, self.gradient, self.rows, self.jacobian)
+        parts = (self.objective, self.gradient, self.rows, self.jacobian.data)
         return all((np.abs(part) < 1e100).all() for part in parts)
 
     @cached_property
@@ -53,16 +57,18 @@ class Point:
     @cached_property
     def row_scales(self) -> Array:
         """What a row's tolerance is relative to: 1, or less where the row is flat."""
-        slopes = np.abs(self.jacobian) if self.is_finite else np.zeros_like(self.jacobian)
-        return np.clip(slopes.max(axis=1), 1e-6, 1.0) + 1e-3 * slopes @ np.abs(self.w)
+        if not self.is_finite:
+            return np.full(len(self.rows), 1e-6)
+        slopes = abs(self.jacobian)
+        return np.clip(row_maxima(slopes), 1e-6, 1.0) + 1e-3 * (slopes @ np.abs(self.w))
 
     @cached_property
     def gradient_scales(self) -> Array:
         """What the tolerance on each entry of a gradient is relative to."""
         # Curvature excuses a slope only if it lasts. That of w^1.5 is vast just beside zero.
         downhill = self.w - TOLERANCE * np.sign(self.gradient)
-        hessians = (self.problem.exact_hessian(w, self.p, 0).full() for w in (self.w, downhill))
-        curvature = np.fmin(*(np.abs(hessian).sum(axis=1) for hessian in hessians))
+        hessians = (self.problem.exact_hessian(w, self.p, 0) for w in (self.w, downhill))
+        curvature = np.fmin(*(ca.sum2(ca.fabs(hessian)).full().ravel() for hessian in hessians))
         scales = np.abs(self.gradient) + np.nan_to_num(curvature, posinf=0.0)
         return scales + (np.clip(scales.max(), 1e-6, 1.0) if scales.any() else 1.0)
 
@@ -78,8 +84,15 @@ class Point:
     def nearest_branch(self) -> NDArray[np.intp]:
         """For each pair, the row of its smaller side."""
         G, H = self.problem.pairs.T
-        scaled = self.rows / self.row_scales
-        return np.where(scaled[G] <= scaled[H], G, H)
+        sides = self.rows / self.row_scales
+        return np.where(sides[G] <= sides[H], G, H)
+
+    @cached_property
+    def merit(self) -> tuple[float, float]:
+        """Lower is better: first the violation of an infeasible point, then the objective."""
+        if not self.is_finite:
+            return math.inf, math.inf
+        return 0.0 if self.is_feasible(TOLERANCE) else self.violations.max(), self.objective
 
     def is_feasible(self, tolerance: float) -> bool:
         check_tolerance(tolerance)
@@ -93,21 +106,26 @@ class Point:
 
     def significant(self, multipliers: Array, tolerance: float) -> Mask:
         """Which multipliers are not zero, judged by their share in the Lagrangian's gradient."""
-        shares = np.abs(multipliers) * np.abs(self.jacobian / self.gradient_scales).max(axis=1)
+        shares = np.abs(multipliers) * row_maxima(
+            scaled(self.jacobian, None, 1 / self.gradient_scales)
+        )
         return shares > tolerance
 
-    def hessian(self, multipliers: Array, kind: str = "exact") -> Array:
+    def hessian(self, multipliers: Array, kind: str = "exact") -> Sparse:
+        """With zeros where it is not finite."""
         if kind not in HESSIANS:
             raise InputError(unknown("Hessian", kind, HESSIANS))
         problem = self.problem
         function = problem.exact_hessian if kind == "exact" else problem.gauss_newton_hessian
-        return function(self.w, self.p, multipliers).full()
+        hessian = from_casadi(function(self.w, self.p, multipliers))
+        hessian.data[~np.isfinite(hessian.data)] = 0.0
+        return hessian
 
     def linearise(self, multipliers: Array, hessian: str, reach: float) -> QP:
         """The QP for a step from here, with both sides of each pair merely non-negative."""
         lower, upper = self.problem.row_bounds
         return QP(
-            np.nan_to_num(self.hessian(multipliers, hessian), posinf=0.0, neginf=0.0),
+            self.hessian(multipliers, hessian),
             self.gradient,
             self.jacobian,
             lower - self.rows,

@@ -35,7 +35,8 @@ class MPCC:
     """Minimise f over w, with h = 0, g ≤ 0, 0 ≤ G ⊥ H ≥ 0 and lower ≤ w ≤ upper.
 
     The expressions may also depend on the parameter `p`. In place of `f`, a `residual` gives the
-    objective ‖residual‖², and allows the Gauss-Newton Hessian.
+    objective ‖residual‖², and allows the Gauss-Newton Hessian. With `lbg`, `ubg` or both, the
+    constraint on g is lbg ≤ g ≤ ubg, as in CasADi's `nlpsol`.
     """
 
     w: Expression
@@ -48,6 +49,8 @@ class MPCC:
     lower: ArrayLike | None = None
     upper: ArrayLike | None = None
     residual: Expression = None
+    lbg: ArrayLike | None = None
+    ubg: ArrayLike | None = None
 
     def __post_init__(self) -> None:
         if (self.f is None) == (self.residual is None):
@@ -69,9 +72,9 @@ class MPCC:
         for symbol in ca.symvar(ca.vertcat(self.objective, self.rows)):
             if hash(symbol) not in known:
                 raise InputError(f"the problem uses {symbol}, which is neither in w nor in p")
-        lower, upper = self.bounds
-        if not ((lower <= upper) & (lower < math.inf) & (upper > -math.inf)).all():
-            raise InputError("lower must not exceed upper, and neither may be NaN")
+        for (low, high), a, b in (self.bounds, "lower", "upper"), (self.g_bounds, "lbg", "ubg"):
+            if not ((low <= high) & (low < math.inf) & (high > -math.inf)).all():
+                raise InputError(f"{a} must not exceed {b}, and neither may be NaN")
 
     @cached_property
     def objective(self) -> Expression:
@@ -85,6 +88,13 @@ class MPCC:
         return vector("lower", lower, self.w.numel()), vector("upper", upper, self.w.numel())
 
     @cached_property
+    def g_bounds(self) -> tuple[Array, Array]:
+        """`lbg` and `ubg`, with one entry for each of g."""
+        lower = -math.inf if self.lbg is None else self.lbg
+        upper = self.ubg if self.ubg is not None else 0.0 if self.lbg is None else math.inf
+        return vector("lbg", lower, self.g.numel()), vector("ubg", upper, self.g.numel())
+
+    @cached_property
     def rows(self) -> Expression:
         """All constraints as one column (h, g, G, H, w), so that a branch is a set of bounds."""
         return ca.vertcat(self.h, self.g, self.G, self.H, self.w)
@@ -92,9 +102,9 @@ class MPCC:
     @cached_property
     def row_bounds(self) -> tuple[Array, Array]:
         """The bounds on `rows`, without the condition that G or H is zero."""
-        counts = [self.h.numel(), self.g.numel(), 2 * self.G.numel()]
-        lower, upper = np.repeat([[0, -math.inf, 0], [0, 0, math.inf]], counts, axis=1)
-        return np.concatenate([lower, self.bounds[0]]), np.concatenate([upper, self.bounds[1]])
+        of_h, of_pairs = np.zeros((2, self.h.numel())), np.tile([[0], [math.inf]], self.pairs.size)
+        lower, upper = np.hstack([of_h, self.g_bounds, of_pairs, self.bounds])
+        return lower, upper
 
     @cached_property
     def pairs(self) -> NDArray[np.intp]:

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mpcc import linalg
 from hybrid_mpc_ros.mpcc.conditions import classify, tangent_bounds
+from hybrid_mpc_ros.mpcc.dense_qp import null_space
+from hybrid_mpc_ros.mpcc.linalg import Sparse
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.problem import MPCC
-from hybrid_mpc_ros.mpcc.qp import null_space
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 
@@ -39,8 +41,7 @@ def regularity(
     if not found.is_feasible:
         raise InputError("regularity is defined at a feasible point only")
     at_lower, at_upper = point.active(found.active_within)
-    active = point.jacobian[at_lower | at_upper]
-    licq = len(active) + null_space(active).shape[1] == len(point.w)
+    licq = linalg.are_independent(point.jacobian[at_lower | at_upper])
     if found.kind != "S" or found.multipliers is None:
         return Regularity(licq, False, False, False)
     multipliers = found.multipliers.stacked
@@ -57,19 +58,35 @@ def binding_rows(point: Point, multipliers: Array, active_within: float) -> Mask
     return (lower == upper) | point.significant(multipliers, active_within)
 
 
-def flat_directions(point: Point, hessian: Array, fixed: Mask, least: float) -> Array:
+def flat_directions(point: Point, hessian: Sparse, fixed: Mask, least: float) -> Array:
     """As rows, the directions that keep `fixed` and curve by `least` at most, the worst first."""
-    basis = null_space(point.jacobian[fixed])
-    curvatures, axes = np.linalg.eigh(basis.T @ hessian @ basis)
+    basis = null_space(point.jacobian[fixed].toarray())
+    curvatures, axes = np.linalg.eigh(basis.T @ (hessian @ basis))
     return (basis @ axes).T[curvatures <= least]
 
 
-def _curves_upwards(point: Point, hessian: Array, fixed: Mask, undecided: NDArray[np.intp]) -> bool:
+def _curves_upwards(
+    point: Point, hessian: Sparse, fixed: Mask, undecided: NDArray[np.intp]
+) -> bool:
     """Whether no flat direction is left, whichever side of the undecided pairs is fixed."""
-    if not len(flat_directions(point, hessian, fixed, 1e-10 * np.abs(hessian).max())):
+    if _is_definite_on(point, hessian, fixed):
         return True
     rows = np.arange(len(fixed))
     return len(undecided) > 0 and all(
         _curves_upwards(point, hessian, fixed | (rows == row), undecided[1:])
         for row in undecided[0]
+    )
+
+
+def _is_definite_on(point: Point, hessian: Sparse, fixed: Mask) -> bool:
+    size = linalg.largest(hessian)
+    if len(point.w) <= linalg.SMALL:
+        return not len(flat_directions(point, hessian, fixed, 1e-10 * size))
+    # By Finsler's lemma, it is definite everywhere with enough of a penalty on leaving the rows.
+    rows = point.jacobian[fixed]
+    rows = linalg.scaled(rows, 1 / linalg.row_lengths(rows))
+    square, eye = rows.T @ rows, linalg.identity(len(point.w))
+    return any(
+        linalg.is_positive_definite(hessian / (size or 1.0) + penalty * square - least * eye)
+        for penalty, least in ((1e4, 1e-10), (1e7, 1e-8))
     )

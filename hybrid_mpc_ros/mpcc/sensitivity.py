@@ -8,9 +8,10 @@ from scipy.optimize import linprog
 
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.mpcc.conditions import classify, tangent_bounds
+from hybrid_mpc_ros.mpcc.linalg import are_independent, from_casadi, null_part
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
-from hybrid_mpc_ros.mpcc.qp import QP, null_space
+from hybrid_mpc_ros.mpcc.qp import QP
 from hybrid_mpc_ros.mpcc.second_order import binding_rows
 from hybrid_mpc_ros.mpcc.solution import Solution, check_solution
 from hybrid_mpc_ros.mpcc.subproblem import solve_qpcc
@@ -34,9 +35,9 @@ def directional_derivative(problem: MPCC, solution: Solution, direction: ArrayLi
     point, y, within = _strongly_stationary(problem, solution)
     v = problem.parameters(direction, "direction")
     length = np.linalg.norm(v) or 1.0
-    drift = problem.parameter_derivatives(point.w, point.p, y)[2].full() @ v / length
+    drift = from_casadi(problem.parameter_derivatives(point.w, point.p, y)[2]) @ v / length
     y = _most_affected_multipliers(point, y, drift, within)
-    cost, push, _ = (e.full() @ v for e in problem.parameter_derivatives(point.w, point.p, y))
+    cost, push, _ = (from_casadi(e) @ v for e in problem.parameter_derivatives(point.w, point.p, y))
 
     lower, upper = tangent_bounds(point, within)
     binding = binding_rows(point, y, within)
@@ -63,13 +64,15 @@ def directional_derivative(problem: MPCC, solution: Solution, direction: ArrayLi
 def value_gradient(problem: MPCC, solution: Solution) -> Array:
     """The gradient in p of the optimal objective, which is that of the Lagrangian."""
     point, y, within = _strongly_stationary(problem, solution)
-    gradient, _, drift = (e.full() for e in problem.parameter_derivatives(point.w, point.p, y))
+    gradient, _, in_p = problem.parameter_derivatives(point.w, point.p, y)
+    mixtures = np.random.default_rng(0).standard_normal((len(point.p), 2))
+    drift = from_casadi(in_p) @ mixtures
     active = np.logical_or(*point.active(within))
     # Multipliers that are not unique do harm only if they give different gradients.
-    spread = null_space(point.jacobian[active].T).T @ drift[active]
+    spread = null_part(point.jacobian[active].T.tocsr(), drift[active])
     if np.abs(spread).max(initial=0.0) > TOLERANCE * (1 + np.abs(drift).max(initial=0.0)):
         raise RunError("the multipliers are not unique: use directional_derivative(...).objective")
-    return gradient.ravel()
+    return gradient.full().ravel()
 
 
 def _strongly_stationary(problem: MPCC, solution: Solution) -> tuple[Point, Array, float]:
@@ -88,7 +91,7 @@ def _most_affected_multipliers(point: Point, y: Array, drift: Array, within: flo
     """Without MPCC-LICQ, the multipliers that the solution continues from (Ralph and Dempe)."""
     lower, upper = tangent_bounds(point, within)
     active = (lower == 0) | (upper == 0)
-    if not null_space(point.jacobian[active].T).size:
+    if are_independent(point.jacobian[active]):
         return y
     signs = np.column_stack([np.where(lower == 0, -np.inf, 0), np.where(upper == 0, np.inf, 0)])
     best = linprog(-drift, A_eq=point.jacobian.T, b_eq=point.jacobian.T @ y, bounds=signs)

@@ -8,16 +8,19 @@ from hybrid_mpc_ros.mpcc.conditions import Stationarity
 from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
 from hybrid_mpc_ros.utils.arrays import Array
 
-Status = Literal["solved", "predicted", "infeasible", "unbounded", "iteration limit", "stalled"]
+Status = Literal[
+    "solved", "predicted", "infeasible", "unbounded", "iteration limit", "time limit", "stalled"
+]
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A primal-dual point at the parameter `p`, and what is known about it.
 
-    "solved": verified to be feasible and B-stationary.
+    "solved": verified to be feasible and stationary, with no descent found on any branch.
     "predicted": the result of a fixed number of steps, and so an approximation.
     "infeasible": no feasible point was found; for nonlinear constraints this is a local verdict.
+    "time limit": the lowest feasible point so far, or else the least infeasible one.
     "unbounded": `w` is feasible, and on the way to it the objective fell without limit.
     """
 

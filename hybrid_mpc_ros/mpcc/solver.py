@@ -1,5 +1,12 @@
 """Solving an MPCC: the two methods, and what keeps them from stopping too early."""
 
+import math
+from contextlib import suppress
+from numbers import Real
+from hybrid_mpc_ros.mpcc import progress
+from hybrid_mpc_ros.mpcc.conditions import Stationarity
+from hybrid_mpc_ros.mpcc.large import attempts
+from hybrid_mpc_ros.mpcc.linalg import SMALL
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -20,6 +27,9 @@ from hybrid_mpc_ros.mpcc.subproblem import solve_on_any_branch
 from hybrid_mpc_ros.utils.arrays import Array
 
 METHODS = ("auto", "sqpcc", "homotopy")
+_WARM = 0.02
+"""How near a warm start is, as a share of the largest variable."""
+_FINISHING = 8
 _EXACT = {"tol": 1e-10, "bound_relax_factor": 0.0}
 _RESTART_DISTANCES = (0.01, 0.3, 3.0)
 
@@ -33,20 +43,33 @@ def solve(
     method: str = "auto",
     hessian: str = "exact",
     max_iterations: int = MAX_ITERATIONS,
+    time_limit: float | None = None,
+    verbose: bool = False,
 ) -> Solution:
     """A local solution on an exact branch, from the guess `w0`.
 
     "sqpcc" stays near `w0`. "homotopy" lets Ipopt tighten G·H ≤ τ and finishes by SQPCC. "auto"
     is "sqpcc" if `w0` proves to be a warm start, and else the best of both and of a search among
     branches. `hessian` is "exact" or "gauss-newton"; `max_iterations` bounds each SQPCC run.
+    After `time_limit` seconds it returns its best point. `verbose` prints each iterate.
     """
     if method not in METHODS:
         raise InputError(unknown("method", method, METHODS))
     check_count("max_iterations", max_iterations)
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
+        raise InputError("time_limit must be a positive number of seconds, or None")
+    clock = progress.Progress(time_limit or math.inf, verbose)
     search = _Search(problem, problem.parameters(p), method, hessian, max_iterations)
     start = search.point(problem.variables(w0))
     start.hessian(0 * start.rows, hessian)  # A wrong choice is refused before any work is done.
 
+    clock.reached(start, "start")
+    with progress.watched(clock), suppress(progress.OutOfTime):
+        return (_solve_small if len(start.w) <= SMALL else _solve_large)(search, start, method)
+    return search.best_so_far(clock.best or start)
+
+
+def _solve_small(search: "_Search", start: Point, method: str) -> Solution:
     best = search.by_homotopy(start.w) if method == "homotopy" else search.by_sqpcc(start.w)
     explore = method == "auto" and not (best.ok and _is_warm(start, search.point(best.w)))
     if explore:
@@ -58,6 +81,23 @@ def solve(
     return search.improve(best, search.off_a_saddle)
 
 
+def _solve_large(search: "_Search", start: Point, method: str) -> Solution:
+    """The first result that passes the test stands."""
+    if method == "sqpcc":
+        return search.improve(search.by_sqpcc(start.w), search.downhill)
+    finish = partial(search.sqpcc, max_iterations=min(search.max_iterations, _FINISHING))
+    best = None
+    if method == "auto" and start.is_feasible(_WARM * start.size):
+        best = finish(start)
+        if best.ok and _is_warm(start, search.point(best.w)):
+            return best
+    for found in attempts(start.problem, start.w, start.p, finish):
+        best = found if best is None else _better(best, found)
+        if found.ok or best.status == "unbounded":
+            break
+    return best or finish(start)
+
+
 class _Search:
     """Runs on one problem from different starts."""
 
@@ -65,20 +105,36 @@ class _Search:
         self, problem: MPCC, p: Array, method: str, hessian: str, max_iterations: int
     ) -> None:
         self._problem, self._p, self._may_use_ipopt = problem, p, method != "sqpcc"
-        self._sqpcc = partial(sqpcc, hessian=hessian, max_iterations=max_iterations)
+        self._hessian, self.max_iterations = hessian, max_iterations
+        self._best: Solution | None = None
+
+    def sqpcc(
+        self, start: Point, max_iterations: int | None = None, multipliers: Array | None = None
+    ) -> Solution:
+        found = sqpcc(start, self._hessian, max_iterations or self.max_iterations, multipliers)
+        self._best = _better(self._best or found, found)
+        return found
+
+    def best_so_far(self, point: Point) -> Solution:
+        """A result that has passed the test, or else `point`."""
+        if self._best is not None and self._best.ok:
+            return self._best
+        unknown = self._problem.unstack(np.full(len(point.rows), np.nan))
+        verdict = Stationarity(None, None, point.is_feasible(TOLERANCE), TOLERANCE, is_complete=False)
+        return Solution(point.w, point.p, point.objective, unknown, "time limit", point.w[None], verdict)
 
     def point(self, w: Array) -> Point:
         return Point.at(self._problem, np.clip(w, *self._problem.bounds), self._p)
 
     def by_sqpcc(self, w: Array) -> Solution:
         """SQPCC. If it gets nowhere, Ipopt may: its filter takes long steps on curved branches."""
-        best = self._sqpcc(self.point(w))
+        best = self.sqpcc(self.point(w))
         if self._may_use_ipopt and best.status in ("iteration limit", "stalled"):
             problem = self._problem
             G_zero = np.flatnonzero(self.point(best.w).nearest_branch == problem.pairs[:, 0])
             found = Relaxation(branch_nlp(problem, G_zero), _EXACT).solve(best.w, self._p)
             if np.isfinite(found.w).all():
-                best = _better(best, self._sqpcc(self.point(found.w), max_iterations=10))
+                best = _better(best, self.sqpcc(self.point(found.w), max_iterations=10))
         return best
 
     def by_homotopy(self, w: Array) -> Solution:
@@ -127,7 +183,7 @@ class _Search:
         if not solution.ok:
             return
         point, multipliers = self.point(solution.w), solution.multipliers.stacked
-        hessian = np.nan_to_num(point.hessian(multipliers), posinf=0.0, neginf=0.0)
+        hessian = point.hessian(multipliers)
         fixed = binding_rows(point, multipliers, TOLERANCE)
         # Newton's method creeps up on an inflection, and stops where it still curves a little.
         flat = flat_directions(point, hessian, fixed, 1e-3 * point.gradient_scales.min())
@@ -140,7 +196,7 @@ class _Search:
 
 def _is_warm(start: Point, end: Point) -> bool:
     """Whether the start was close to the solution, or feasible and on the same pieces."""
-    close = np.abs(start.w - end.w).max() <= 0.02 * end.size
+    close = np.abs(start.w - end.w).max() <= _WARM * end.size
     pairs = start.problem.pairs
     before, after = (point.active(TOLERANCE)[0][pairs] for point in (start, end))
     return bool(close or (start.is_feasible(TOLERANCE) and (before == after).all()))

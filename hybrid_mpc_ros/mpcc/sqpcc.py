@@ -9,12 +9,14 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.mpcc import progress
 from hybrid_mpc_ros.mpcc.conditions import classify
 from hybrid_mpc_ros.mpcc.homotopy import Relaxation
+from hybrid_mpc_ros.mpcc.linalg import row_maxima
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
-from hybrid_mpc_ros.mpcc.qp import Step, solve_qp
+from hybrid_mpc_ros.mpcc.qp import Step
 from hybrid_mpc_ros.mpcc.solution import Solution, Status
-from hybrid_mpc_ros.mpcc.subproblem import solve_on_touching_branches, solve_qpcc
+from hybrid_mpc_ros.mpcc.subproblem import solve_on_touching_branches, solve_qp, solve_qpcc
 from hybrid_mpc_ros.utils.arrays import Array
 
 MAX_ITERATIONS = 200
@@ -54,7 +56,8 @@ def sqpcc(
                 break
             y, search, restorations = 0 * y, _LineSearch(following), restorations + 1
         points.append(following)
-    return _conclude(points, y, status)
+        progress.current().reached(following, f"SQPCC {len(points) - 1}")
+    return conclude(points, y, status)
 
 
 def _iterate(
@@ -77,7 +80,7 @@ def _iterate(
 
 def _has_converged(point: Point, step: Step) -> bool:
     gradient = point.gradient + point.jacobian.T @ step.multipliers
-    rounding = 1e-14 * np.abs(point.jacobian.T) @ np.abs(step.multipliers)
+    rounding = 1e-14 * (abs(point.jacobian).T @ np.abs(step.multipliers))
     to_bound = np.abs(point.jacobian @ step.d) * (step.multipliers != 0)
     return bool(
         point.is_feasible(_CONVERGED)
@@ -102,11 +105,12 @@ def _restore(point: Point) -> tuple[Point | None, bool]:
     return Point.at(problem, found.w, point.p) if found.ok else None, found.is_infeasible
 
 
-def _conclude(points: list[Point], y: Array, status: Status) -> Solution:
-    """The status is "solved" only where the test of stationarity, on its own, says so."""
+def conclude(points: list[Point], y: Array, status: Status) -> Solution:
+    """The status is "solved" only where the test of stationarity, on its own, finds no descent."""
     point = points[-1]
     verdict = classify(point, TOLERANCE)
-    if verdict.is_b_stationary and status != "unbounded":
+    undecided = verdict.is_b_stationary is None and verdict.kind is not None
+    if (verdict.is_b_stationary or undecided) and status != "unbounded":
         status = "solved"
     multipliers = verdict.multipliers or point.problem.unstack(y)
     iterates = np.array([p.w for p in points])
@@ -118,7 +122,7 @@ class _LineSearch:
 
     def __init__(self, start: Point) -> None:
         self.reach = start.size
-        self._weights = 1 / np.fmax(np.abs(start.jacobian).max(axis=1), 1.0)
+        self._weights = 1 / np.fmax(row_maxima(start.jacobian), 1.0)
         self._penalty = 0.0
         self._short_steps = self._reliefs = 0
 

@@ -4,11 +4,17 @@ An interior-point solver may land on any branch. Convergence rates, derivatives 
 need the nearby one, so the search begins there and leaves it only where it has to or can descend.
 """
 
+import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from hybrid_mpc_ros.mpcc.qp import QP, Step, solve_qp
-from hybrid_mpc_ros.qpcc import QPCC, IpoptSolver
+from hybrid_mpc_ros.mpcc import progress
+from hybrid_mpc_ros.mpcc.dense_qp import solve_dense
+from hybrid_mpc_ros.mpcc.homotopy import Relaxation
+from hybrid_mpc_ros.mpcc.linalg import SMALL, Sparse, identity, is_positive_definite
+from hybrid_mpc_ros.mpcc.problem import MPCC
+from hybrid_mpc_ros.mpcc.qp import QP, Step
+from hybrid_mpc_ros.mpcc.sparse_qp import solve_sparse
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 Pairs = NDArray[np.intp]
@@ -16,11 +22,20 @@ Pairs = NDArray[np.intp]
 _ZERO = 1e-10
 _MANY_PAIRS = 16
 _MOST_QPS = 400
+_MOST_PIVOTS = 10
+
+
+def solve_qp(qp: QP) -> Step | None:
+    """The minimiser of the convexified QP, or None if the QP is infeasible."""
+    progress.current().check()
+    return solve_dense(qp) if len(qp.gradient) <= SMALL else solve_sparse(qp)
 
 
 def solve_qpcc(qp: QP, pairs: Pairs) -> Step | None:
     """A B-stationary point of `qp` with one row of each pair at its lower bound, or None."""
     step = _first_step(qp, pairs)
+    if len(qp.gradient) > SMALL:
+        return step and _by_pivoting(qp, pairs, step)
     for _ in range(2 * len(pairs)):
         if step is None:
             break
@@ -36,7 +51,7 @@ def solve_qpcc(qp: QP, pairs: Pairs) -> Step | None:
 def solve_on_touching_branches(qp: QP, pairs: Pairs) -> Step | None:
     """The best step that changes degenerate pairs only. A short part of it always descends."""
     sides = _sides(qp, pairs, np.zeros_like(qp.gradient))
-    return _search(qp, pairs, sides, _degenerate(sides))
+    return _search(qp, pairs, sides, _degenerate(sides) & (len(qp.gradient) <= SMALL))
 
 
 def solve_on_any_branch(qp: QP, pairs: Pairs) -> Step | None:
@@ -50,6 +65,10 @@ def _first_step(qp: QP, pairs: Pairs) -> Step | None:
     larger = sides.max(axis=1)
     unclear = np.abs(sides.min(axis=1)) > 0.1 * larger
     free, extra = unclear | _degenerate(sides), 1
+    if len(qp.gradient) > SMALL:
+        near = unclear.sum() <= max(_MANY_PAIRS, len(pairs) // 10)
+        step = _on_nearest_branch(qp, pairs, sides) if near else None
+        return step or _from_interior(qp, pairs)
     if unclear.sum() > _MANY_PAIRS and (step := _from_interior(qp, pairs)):
         return step
     while (step := _search(qp, pairs, sides, free)) is None and not free.all():
@@ -57,6 +76,36 @@ def _first_step(qp: QP, pairs: Pairs) -> Step | None:
             break
         free[np.argsort(np.where(free, np.inf, larger))[:extra]] = True
         extra *= 2
+    return step
+
+
+def _on_nearest_branch(qp: QP, pairs: Pairs, sides: Array) -> Step | None:
+    """If that is infeasible, the doubtful pairs are opened, and closed again a half at a time."""
+    if (step := solve_qp(qp.at_lower_bound(_smaller(pairs, sides)))) is not None:
+        return step
+    free = sides.max(axis=1) < np.maximum(10 * np.abs(sides.min(axis=1)), 1e-3)
+    while free.any():
+        if (step := solve_qp(qp.at_lower_bound(_smaller(pairs, sides)[~free]))) is None:
+            return None
+        sides = _sides(qp, pairs, step.d)
+        overlap = sides.min(axis=1) / sides.max(axis=1).clip(_ZERO)
+        if not (free := free & (sides.min(axis=1) > _ZERO) | (free & _degenerate(sides))).any():
+            break
+        free &= overlap > np.median(overlap[free])
+    return step and solve_qp(qp.at_lower_bound(_smaller(pairs, sides)))
+
+
+def _by_pivoting(qp: QP, pairs: Pairs, step: Step) -> Step:
+    """Change sides at all degenerate pairs whose fixed side pulls, for as long as that helps."""
+    for _ in range(_MOST_PIVOTS):
+        fixed = step.qp.upper[pairs] == step.qp.lower[pairs]
+        pulls = (fixed & (step.multipliers[pairs] > _ZERO)).any(axis=1)
+        if not (turned := pulls & _degenerate(_sides(qp, pairs, step.d))).any():
+            break
+        trial = solve_qp(qp.at_lower_bound(pairs[fixed ^ turned[:, None]]))
+        if trial is None or trial.objective > step.objective - 1e-12 * (1 + abs(step.objective)):
+            break
+        step = trial
     return step
 
 
@@ -89,29 +138,27 @@ def _search(
 
 def _from_interior(qp: QP, pairs: Pairs) -> Step | None:
     """Let an interior-point solver choose among more branches than a search could try."""
-    curvatures, axes = np.linalg.eigh(qp.hessian)
-    convex = axes * np.maximum(np.abs(curvatures), 1e-8 * (1 + curvatures.max())) @ axes.T
-    equal = qp.lower == qp.upper
-    below, above = ~equal & np.isfinite(qp.lower), ~equal & np.isfinite(qp.upper)
-    below[pairs] = False
-    G, H = ((qp.jacobian[rows], -qp.lower[rows]) for rows in pairs.T)
-    qpcc = QPCC.dense(
-        convex,
-        qp.gradient,
-        G=G,
-        H=H,
-        equalities=(qp.jacobian[equal], -qp.lower[equal]),
-        inequalities=(
-            np.vstack([qp.jacobian[below], -qp.jacobian[above]]),
-            np.concatenate([-qp.lower[below], qp.upper[above]]),
-        ),
-    )
-    guess = IpoptSolver().solve(qpcc)
-    if not guess.ok:
+    d, rows = ca.SX.sym("d", len(qp.gradient)), _to_casadi(qp.jacobian)
+    others = np.setdiff1d(np.flatnonzero(np.isfinite(qp.lower) | np.isfinite(qp.upper)), pairs)
+    G, H = (rows[side.tolist(), :] @ d - qp.lower[side] for side in pairs.T)
+    # What makes it convex, by Gershgorin's theorem.
+    excess = np.ravel(abs(qp.hessian).sum(axis=1)) - 2 * qp.hessian.diagonal()
+    is_convex = is_positive_definite(qp.hessian + 1e-8 * identity(len(excess)))
+    shift = 1e-8 + (0.0 if is_convex else excess.clip(0))
+    cost = ca.dot(d, _to_casadi(qp.hessian) @ d / 2 + shift * d / 2 + qp.gradient)
+    g, lbg, ubg = rows[others.tolist(), :] @ d, qp.lower[others], qp.upper[others]
+    relaxation = Relaxation(MPCC(w=d, f=cost, G=G, H=H, g=g, lbg=lbg, ubg=ubg))
+    if not (guess := relaxation.tighten(np.zeros(d.numel()), np.zeros(0))).ok:
         return None
-    sides = _sides(qp, pairs, guess.z[0])
+    sides = _sides(qp, pairs, guess.w)
+    if len(qp.gradient) > SMALL:
+        return _on_nearest_branch(qp, pairs, sides)
     unclear = sides.min(axis=1) > 0.1 * sides.max(axis=1)
     return _search(qp, pairs, sides, unclear | (sides.max(axis=1) < 1e-3))
+
+
+def _to_casadi(matrix: Sparse) -> ca.DM:
+    return ca.DM(matrix.tocsc())
 
 
 def _sides(qp: QP, pairs: Pairs, d: Array) -> Array:
