@@ -4,6 +4,7 @@ Multipliers need not be unique, so every test searches all of them. By duality, 
 given signs exist exactly if a matching cone of directions holds no descent direction.
 """
 
+from hybrid_mpc_ros.utils.streams import silenced
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -13,7 +14,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mpcc import progress
@@ -75,8 +76,22 @@ def classify(point: Point, tolerance: float) -> Stationarity:
     )
     if not verdict.is_b_stationary and doubtful:
         closer = _classify(point, tolerance, tight)
-        return closer if closer.is_b_stationary else verdict
+        if closer.is_b_stationary:
+            return closer
+    if verdict.kind is None and len(point.w) > SMALL:
+        # An interior-point method ends a little inside the bounds that it barely leans on.
+        if _slackness(point, wider := _classify(point, tolerance, 100 * tolerance)) <= tolerance:
+            return wider
     return verdict
+
+
+def _slackness(point: Point, verdict: Stationarity) -> float:
+    """The largest product of a multiplier and its row's slack, relative to the objective."""
+    if verdict.multipliers is None:
+        return inf
+    slack = np.abs(point.rows - np.array(point.problem.row_bounds)).min(axis=0)
+    y = verdict.multipliers.stacked
+    return float(np.abs(y[y != 0] * slack[y != 0]).max(initial=0) / (1 + abs(point.objective)))
 
 
 def _classify(point: Point, tolerance: float, active_within: float) -> Stationarity:
@@ -161,18 +176,38 @@ class _Cones:
 
     def _project(self, cone: QP) -> Step:
         if (key := cone.lower.tobytes() + cone.upper.tobytes()) not in self._projections:
-            if (step := solve_qp(cone)) is None:
-                raise RunError(
-                    "the constraints are too ill-conditioned to test stationarity"
-                )
-            self._projections[key] = step
+            self._projections[key] = solve_qp(cone) or _by_simplex(cone, self._tolerance)
         return self._projections[key]
 
     def _vanishes(self, step: Step) -> bool:
-        return bool(np.abs(step.d).max() <= self._tolerance)
+        # In a large problem, errors grow with the multipliers that have to cancel.
+        growth = np.abs(step.multipliers).max() / 100 if len(step.d) > SMALL else 1.0
+        return bool(np.abs(step.d).max() <= self._tolerance * np.clip(growth, 1, 100))
 
     def _multipliers(self, step: Step) -> Multipliers:
         return self._point.problem.unstack(step.multipliers / self._lengths)
+
+
+def _by_simplex(cone: QP, tolerance: float) -> Step:
+    """For vast multipliers: the steepest direction in the unit box, or their residual if small."""
+    equal = cone.lower == cone.upper
+    signs = np.isfinite(cone.upper) * 1.0 - np.isfinite(cone.lower)
+    one_sided = scaled(cone.jacobian, signs)[signs != 0]
+    zeros = np.zeros(one_sided.shape[0]), np.zeros(equal.sum())
+    limits = {"time_limit": _seconds_left()}
+    result = linprog(
+        cone.gradient, one_sided, zeros[0], cone.jacobian[equal], zeros[1], (-1, 1), options=limits
+    )
+    if not result.success:
+        raise RunError("the active constraints are too ill-conditioned to test stationarity")
+    y = np.zeros(len(signs))
+    y[equal], y[signs != 0] = -result.eqlin.marginals, -signs[signs != 0] * result.ineqlin.marginals
+    residual = cone.gradient + cone.jacobian.T @ y
+    return Step(cone, -residual if np.abs(residual).max() <= tolerance else result.x, y, result.fun)
+
+
+def _seconds_left() -> float:
+    return max(min(progress.current().seconds_left, 1e9), 0.0)
 
 
 def _affordable(count: int, size: int) -> int:
@@ -193,8 +228,8 @@ def _steepest_branch(cone: QP, pairs: NDArray[np.intp]) -> tuple[NDArray[np.intp
     active = np.isfinite(cone.lower) | np.isfinite(cone.upper)
     rows = sparse.hstack([cone.jacobian[active], sparse.csr_matrix((active.sum(), count))])
     limits: dict[str, float] = {"node_limit": _affordable(_MOST_NODES, size)}
-    limits["time_limit"] = max(min(progress.current().seconds_left, 1e9), 0)
-    result = milp(
+    limits["time_limit"] = _seconds_left()
+    result = silenced()(milp)(  # HiGHS prints from C++ when it repairs a solution.
         1e3 * np.append(cone.gradient, np.zeros(count)),  # The solver's gap is absolute, 1e-6.
         integrality=np.repeat([0, 1], [size, count]),
         bounds=Bounds(np.repeat([-1, 0], [size, count]), 1),

@@ -1,7 +1,7 @@
 """Ordinary programs near an MPCC, with G·H ≤ τ or G·H = τ, solved by Ipopt."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -62,14 +62,16 @@ class _Alarm(ca.Callback):
 class Relaxation:
     """`problem` with G ≥ 0, H ≥ 0 and a bound on their products in place of its pairs."""
 
-    def __init__(self, problem: MPCC, ipopt: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, problem: MPCC, ipopt: Mapping[str, Any] | None = None, find_bounds: bool = True
+    ) -> None:
         self._problem = problem
         rows = ca.vertcat(problem.h, problem.g, problem.G, problem.H, problem.G * problem.H)
         nlp = {"x": problem.w, "p": problem.p, "f": problem.objective, "g": rows}
         options = {"max_iter": 500, "mu_strategy": "adaptive", **(ipopt or {})}
         options = _QUIET | {f"ipopt.{name}": value for name, value in options.items()}
         # As bounds, G = w ≥ 0 keeps Ipopt inside the domain of functions such as √w.
-        options["detect_simple_bounds"] = True
+        options["detect_simple_bounds"] = find_bounds
         options["iteration_callback"] = self._alarm = _Alarm()
         self._solver = ca.nlpsol("relaxation", "ipopt", nlp, options)
 
@@ -109,13 +111,7 @@ class Relaxation:
             multipliers,
         )
 
-    def tighten(
-        self,
-        w: Array,
-        p: Array,
-        relaxations: Sequence[float] = RELAXATIONS,
-        on_solve: Callable[[float, Relaxed], None] = lambda tau, found: None,
-    ) -> Relaxed:
+    def tighten(self, w: Array, p: Array, relaxations: Sequence[float] = RELAXATIONS) -> Relaxed:
         """The homotopy: solve with G·H ≤ τ for each τ in turn, from the solution before."""
         iterations, last = 0, Relaxed(w, False, "not started", 0)
         for tau in relaxations:
@@ -123,7 +119,7 @@ class Relaxation:
                 continue
             last = self.solve(w, p, at_most=tau)
             iterations += last.iterations
-            on_solve(tau, last)
+            progress.current().check()
             if last.is_infeasible:
                 break
             # A loose relaxation can be unbounded where the MPCC is not: start the next one afresh.

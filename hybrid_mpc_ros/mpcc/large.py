@@ -7,52 +7,89 @@ import numpy as np
 from hybrid_mpc_ros.mpcc import progress
 from hybrid_mpc_ros.mpcc.homotopy import Relaxation, Relaxed
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
-from hybrid_mpc_ros.mpcc.problem import MPCC
 from hybrid_mpc_ros.mpcc.solution import Solution
 from hybrid_mpc_ros.utils.arrays import Array
 
-_STEPS = tuple(10.0 ** -np.arange(9))
-_FURTHER = ((), (1e-10,), (1e-12,))
-"""A pair with both sides at √τ can lie nearer to the wrong branch. A smaller τ then decides it."""
-_BARRIERS = ({"mu_strategy": "monotone"}, {"mu_strategy": "adaptive"})
+SQPCC = Callable[..., Solution]
+FINISHING = 6
+"""SQPCC iterations. From so near, more of them do not help."""
+
+_RELAXATIONS, _FURTHER = 10.0 ** -np.arange(9), (1e-10, 1e-12, 1e-14)
+_EARLY = 1e-4
+"""From this τ on, a clear branch is taken if it costs as little as the relaxation."""
+_COLD = (
+    ({"mu_strategy": "monotone", "max_iter": 3000}, False),
+    ({"mu_strategy": "adaptive", "max_iter": 1000}, True),
+)
+"""Ipopt's options, and whether it gets bounds as such. Each leads to other minima."""
+_WARM = {
+    "mu_strategy": "monotone",
+    "mu_init": 1e-5,
+    "bound_mult_init_method": "mu-based",
+    "max_iter": 100,
+    "tol": 1e-9,
+    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-5),
+}
 _MOST_BRANCHES = 20
 
 
-def attempts(problem: MPCC, w: Array, p: Array, finish: Callable[..., Solution]) -> Iterator[Solution]:
-    """One result after another, each for more effort. `finish` is SQPCC."""
+def attempts(start: Point, guess: Array, sqpcc: SQPCC) -> Iterator[Solution]:
+    """One result after another, each for more effort."""
+    branches = Relaxation(start.problem, _WARM)
+    for options, find_bounds in _COLD:
+        relaxation, point, w = Relaxation(start.problem, options, find_bounds), start, guess
+        for tau in _RELAXATIONS:
+            found = relaxation.solve(w, start.p, at_most=tau)
+            reached = _shown(start, found, f"with G·H ≤ {tau:g}")
+            # A loose relaxation can be unbounded where the MPCC is not.
+            if reached.is_finite and reached.size < 1e9 * start.size:
+                point, w = reached, found.w
+            is_clear = found.ok and point.violations.max() < 0.1 * np.sqrt(tau)
+            if is_clear and _RELAXATIONS[-1] < tau <= _EARLY:
+                ceiling = point.objective + 2e-3 * abs(point.objective) + 1e-10
+                yield from _on_branches(branches, point, sqpcc, ceiling)
+        yield from _on_branches(branches, point, sqpcc, np.inf)
+        if not found.is_infeasible:
+            yield from _tightened(branches, point, sqpcc)
 
-    def show(step: str, found: Relaxed) -> Point:
-        point = Point.at(problem, np.clip(found.w, *problem.bounds), p)
-        how = f"Ipopt {step}, {found.iterations} iterations, {found.status}"
-        progress.current().reached(point, how)
-        progress.current().check()
-        return point
 
-    def on_relaxation(tau: float, found: Relaxed) -> None:
-        show(f"with G·H ≤ {tau:g}", found)
+def _tightened(branches: Relaxation, point: Point, sqpcc: SQPCC) -> Iterator[Solution]:
+    """A pair with both sides at √τ can lie nearer to a branch that is infeasible."""
+    relaxation = Relaxation(point.problem, _WARM | {"max_iter": 200, "bound_relax_factor": 1e-12})
+    for tau in _FURTHER:
+        found = relaxation.solve(point.w, point.p, at_most=tau)
+        reached = _shown(point, found, f"with G·H ≤ {tau:g}")
+        if reached.merit < point.merit or found.ok:
+            point = reached
+            yield from _on_branches(branches, point, sqpcc, np.inf)
+            yield sqpcc(point, 0)
+    yield sqpcc(point, FINISHING)
 
-    def on_branches(relaxation: Relaxation, point: Point) -> Iterator[Solution]:
-        """On the nearest, and then on each to which the test of stationarity finds a descent."""
-        for _ in range(_MOST_BRANCHES):
-            found = relaxation.solve(point.w, p, at_most=np.inf, zero=point.nearest_branch)
-            reached = show("on a branch", found)
-            if reached.is_finite and (found.ok or reached.is_feasible(TOLERANCE)):
-                margin = np.logical_or(*reached.active(10 * TOLERANCE))
-                yield (solution := finish(reached, multipliers=found.multipliers * margin))
-            else:
-                yield (solution := finish(point))
-            if solution.stationarity is None or solution.stationarity.descent is None:
-                return
-            before, point = point, Point.at(problem, solution.w + 1e-5 * solution.stationarity.descent, p)
-            if np.array_equal(before.nearest_branch, point.nearest_branch):
-                return
 
-    for barrier in _BARRIERS:
-        relaxation = Relaxation(problem, barrier | K.get("ip", {}))
-        found = relaxation.tighten(w, p, K.get("st",_STEPS), on_relaxation)
-        for further in _FURTHER:
-            if further:
-                found = relaxation.tighten(found.w, p, further, on_relaxation)
-            if found.is_infeasible or not np.isfinite(found.w).all():
+def _on_branches(
+    relaxation: Relaxation, point: Point, sqpcc: SQPCC, ceiling: float
+) -> Iterator[Solution]:
+    """On the nearest, and then on each to which the test of stationarity finds a descent."""
+    for _ in range(_MOST_BRANCHES):
+        found = relaxation.solve(point.w, point.p, at_most=np.inf, zero=point.nearest_branch)
+        reached = _shown(point, found, "on a branch")
+        if not (reached.is_feasible(TOLERANCE) and reached.objective <= ceiling):
+            return
+        multipliers = found.multipliers * np.logical_or(*reached.active(10 * TOLERANCE))
+        # On a branch with hardly any interior, only Ipopt's own point may have multipliers.
+        for iterations in (1, 0, FINISHING):
+            yield (solution := sqpcc(reached, iterations, multipliers))
+            if solution.stationarity and solution.stationarity.kind:
                 break
-            yield from on_branches(relaxation, Point.at(problem, found.w, p))
+        if solution.stationarity is None or (descent := solution.stationarity.descent) is None:
+            return
+        before, point = point, Point.at(point.problem, solution.w + 1e-5 * descent, point.p)
+        if np.array_equal(before.nearest_branch, point.nearest_branch):
+            return
+
+
+def _shown(start: Point, found: Relaxed, step: str) -> Point:
+    point, clock = Point.at(start.problem, found.w, start.p), progress.current()
+    clock.reached(point, f"Ipopt {step}: {found.iterations} iterations, {found.status}")
+    clock.check()
+    return point

@@ -1,23 +1,22 @@
 """Solving an MPCC: the two methods, and what keeps them from stopping too early."""
 
 import math
-from contextlib import suppress
-from numbers import Real
-from hybrid_mpc_ros.mpcc import progress
-from hybrid_mpc_ros.mpcc.conditions import Stationarity
-from hybrid_mpc_ros.mpcc.large import attempts
-from hybrid_mpc_ros.mpcc.linalg import SMALL
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.errors import InputError, unknown
+from hybrid_mpc_ros.mpcc import progress
 from hybrid_mpc_ros.mpcc.arguments import check_count
 from hybrid_mpc_ros.mpcc.branches import branch_nlp
+from hybrid_mpc_ros.mpcc.conditions import Stationarity
 from hybrid_mpc_ros.mpcc.homotopy import Relaxation
+from hybrid_mpc_ros.mpcc.large import FINISHING, attempts
+from hybrid_mpc_ros.mpcc.linalg import SMALL
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.problem import MPCC
 from hybrid_mpc_ros.mpcc.second_order import binding_rows, flat_directions
@@ -29,7 +28,6 @@ from hybrid_mpc_ros.utils.arrays import Array
 METHODS = ("auto", "sqpcc", "homotopy")
 _WARM = 0.02
 """How near a warm start is, as a share of the largest variable."""
-_FINISHING = 8
 _EXACT = {"tol": 1e-10, "bound_relax_factor": 0.0}
 _RESTART_DISTANCES = (0.01, 0.3, 3.0)
 
@@ -59,8 +57,8 @@ def solve(
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
         raise InputError("time_limit must be a positive number of seconds, or None")
     clock = progress.Progress(time_limit or math.inf, verbose)
-    search = _Search(problem, problem.parameters(p), method, hessian, max_iterations)
-    start = search.point(problem.variables(w0))
+    search = _Search(problem, problem.variables(w0), problem.parameters(p), method, hessian, max_iterations)
+    start = search.point(search.guess)
     start.hessian(0 * start.rows, hessian)  # A wrong choice is refused before any work is done.
 
     clock.reached(start, "start")
@@ -85,33 +83,33 @@ def _solve_large(search: "_Search", start: Point, method: str) -> Solution:
     """The first result that passes the test stands."""
     if method == "sqpcc":
         return search.improve(search.by_sqpcc(start.w), search.downhill)
-    finish = partial(search.sqpcc, max_iterations=min(search.max_iterations, _FINISHING))
     best = None
     if method == "auto" and start.is_feasible(_WARM * start.size):
-        best = finish(start)
+        best = search.sqpcc(start, FINISHING)
         if best.ok and _is_warm(start, search.point(best.w)):
             return best
-    for found in attempts(start.problem, start.w, start.p, finish):
+    for found in attempts(start, search.guess, search.sqpcc):
         best = found if best is None else _better(best, found)
         if found.ok or best.status == "unbounded":
             break
-    return best or finish(start)
+    return best or search.sqpcc(start)
 
 
 class _Search:
     """Runs on one problem from different starts."""
 
     def __init__(
-        self, problem: MPCC, p: Array, method: str, hessian: str, max_iterations: int
+        self, problem: MPCC, guess: Array, p: Array, method: str, hessian: str, max_iterations: int
     ) -> None:
         self._problem, self._p, self._may_use_ipopt = problem, p, method != "sqpcc"
-        self._hessian, self.max_iterations = hessian, max_iterations
+        self._hessian, self._most = hessian, max_iterations
         self._best: Solution | None = None
+        self.guess = guess
 
     def sqpcc(
-        self, start: Point, max_iterations: int | None = None, multipliers: Array | None = None
+        self, start: Point, max_iterations: float = math.inf, multipliers: Array | None = None
     ) -> Solution:
-        found = sqpcc(start, self._hessian, max_iterations or self.max_iterations, multipliers)
+        found = sqpcc(start, self._hessian, int(min(max_iterations, self._most)), multipliers)
         self._best = _better(self._best or found, found)
         return found
 

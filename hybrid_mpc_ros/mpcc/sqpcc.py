@@ -9,8 +9,9 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mpcc import progress
-from hybrid_mpc_ros.mpcc.conditions import classify
+from hybrid_mpc_ros.mpcc.conditions import Stationarity, classify
 from hybrid_mpc_ros.mpcc.homotopy import Relaxation
 from hybrid_mpc_ros.mpcc.linalg import row_maxima
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
@@ -57,7 +58,7 @@ def sqpcc(
             y, search, restorations = 0 * y, _LineSearch(following), restorations + 1
         points.append(following)
         progress.current().reached(following, f"SQPCC {len(points) - 1}")
-    return conclude(points, y, status)
+    return _conclude(points, y, status)
 
 
 def _iterate(
@@ -105,10 +106,13 @@ def _restore(point: Point) -> tuple[Point | None, bool]:
     return Point.at(problem, found.w, point.p) if found.ok else None, found.is_infeasible
 
 
-def conclude(points: list[Point], y: Array, status: Status) -> Solution:
+def _conclude(points: list[Point], y: Array, status: Status) -> Solution:
     """The status is "solved" only where the test of stationarity, on its own, finds no descent."""
     point = points[-1]
-    verdict = classify(point, TOLERANCE)
+    try:
+        verdict = classify(point, TOLERANCE)
+    except RunError:
+        verdict = Stationarity(None, None, True, TOLERANCE, is_complete=False)
     undecided = verdict.is_b_stationary is None and verdict.kind is not None
     if (verdict.is_b_stationary or undecided) and status != "unbounded":
         status = "solved"

@@ -7,6 +7,7 @@ need the nearby one, so the search begins there and leaves it only where it has 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from hybrid_mpc_ros.mpcc import progress
 from hybrid_mpc_ros.mpcc.dense_qp import solve_dense
@@ -158,7 +159,7 @@ def _from_interior(qp: QP, pairs: Pairs) -> Step | None:
 
 
 def _to_casadi(matrix: Sparse) -> ca.DM:
-    return ca.DM(matrix.tocsc())
+    return ca.DM(sparse.csc_matrix(matrix).sorted_indices())
 
 
 def _sides(qp: QP, pairs: Pairs, d: Array) -> Array:
