@@ -55,6 +55,7 @@ setup(
         "pycollada",
         "pydantic>=2.7",
         "pyyaml",
+        "piqp>=0.6",
         "scipy>=1.9",
         "tqdm",
         "trimesh>=4.4",

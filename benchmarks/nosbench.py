@@ -94,9 +94,15 @@ def main() -> None:
     if both := [(a, b) for a, b in results if a.solved and b.solved]:
         medians = [statistics.median(o.seconds for o in own) for own in zip(*both, strict=True)]
         ratio = statistics.median(a.seconds / b.seconds for a, b in both)
-        excess = np.array([(a.objective - b.objective) / max(abs(b.objective), 1e-4) for a, b in both])
-        print(f"of {len(both)} that both solve: median times {medians[0]:.3g} s and {medians[1]:.3g} s")
-        print(f"median ratio {ratio:.2f}; our objective is over 1% higher on {(excess > 0.01).sum()}")
+        excess = np.array(
+            [(a.objective - b.objective) / max(abs(b.objective), 1e-4) for a, b in both]
+        )
+        print(
+            f"of {len(both)} that both solve: median times {medians[0]:.3g} s and {medians[1]:.3g} s"
+        )
+        print(
+            f"median ratio {ratio:.2f}; our objective is over 1% higher on {(excess > 0.01).sum()}"
+        )
         print(f"and over 1% lower on {(excess < -0.01).sum()}")
 
 

@@ -31,6 +31,7 @@ LIBRARIES = {
     "scipy": ("scipy", "python3-scipy"),
     "tqdm": ("tqdm", "python3-tqdm"),
     "trimesh": ("trimesh", PIP),
+    "piqp": ("piqp", PIP),
     "vhacdx": ("vhacdx", PIP),
     "viser": ("viser", None),
     "xacro": ("xacro", "xacro"),

@@ -4,7 +4,6 @@ Multipliers need not be unique, so every test searches all of them. By duality, 
 given signs exist exactly if a matching cone of directions holds no descent direction.
 """
 
-from hybrid_mpc_ros.utils.streams import silenced
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -24,6 +23,7 @@ from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
 from hybrid_mpc_ros.mpcc.qp import QP, Step
 from hybrid_mpc_ros.mpcc.subproblem import solve_qp
 from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.streams import silenced
 
 Kind = Literal["S", "M", "C", "A", "W"]
 
@@ -78,11 +78,11 @@ def classify(point: Point, tolerance: float) -> Stationarity:
         closer = _classify(point, tolerance, tight)
         if closer.is_b_stationary:
             return closer
-    if verdict.kind is None and len(point.w) > SMALL:
-        # An interior-point method ends a little inside the bounds that it barely leans on.
-        if _slackness(point, wider := _classify(point, tolerance, 100 * tolerance)) <= tolerance:
-            return wider
-    return verdict
+    if verdict.kind is not None or len(point.w) <= SMALL:
+        return verdict
+    # An interior-point method ends a little inside the bounds that it barely leans on.
+    wider = _classify(point, tolerance, 100 * tolerance)
+    return wider if _slackness(point, wider) <= tolerance else verdict
 
 
 def _slackness(point: Point, verdict: Stationarity) -> float:

@@ -99,7 +99,10 @@ class Relaxation:
                 ubg=np.append(upper, np.full(pairs, at_most)),
             )
         stats, rows, y = self._solver.stats(), *(result[k].full().ravel() for k in ("g", "lam_g"))
-        products, multipliers = rows[len(lower) :], np.r_[y[: len(lower)], result["lam_x"].full().ravel()]
+        products, multipliers = (
+            rows[len(lower) :],
+            np.r_[y[: len(lower)], result["lam_x"].full().ravel()],
+        )
         multipliers[problem.pairs] += y[len(lower) :, None] * rows[problem.pairs[:, ::-1]]
         return Relaxed(
             result["x"].full().ravel(),

@@ -37,7 +37,7 @@ class Point:
         *dense, slopes = problem.first_order(w, p)
         (objective, gradient, rows), jacobian = (e.full() for e in dense), from_casadi(slopes)
         # A gradient that is zero but for rounding would block a direction, with a vast multiplier.
-        jacobian = scaled(jacobian, 1.0 - (row_maxima(jacobian) < 1e-14))
+        jacobian = scaled(jacobian, np.where(row_maxima(jacobian) < 1e-14, 0.0, 1.0))
         return cls(problem, w, p, objective.item(), gradient.ravel(), rows.ravel(), jacobian)
 
     @classmethod

@@ -57,7 +57,9 @@ def solve(
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
         raise InputError("time_limit must be a positive number of seconds, or None")
     clock = progress.Progress(time_limit or math.inf, verbose)
-    search = _Search(problem, problem.variables(w0), problem.parameters(p), method, hessian, max_iterations)
+    search = _Search(
+        problem, problem.variables(w0), problem.parameters(p), method, hessian, max_iterations
+    )
     start = search.point(search.guess)
     start.hessian(0 * start.rows, hessian)  # A wrong choice is refused before any work is done.
 
@@ -118,8 +120,12 @@ class _Search:
         if self._best is not None and self._best.ok:
             return self._best
         unknown = self._problem.unstack(np.full(len(point.rows), np.nan))
-        verdict = Stationarity(None, None, point.is_feasible(TOLERANCE), TOLERANCE, is_complete=False)
-        return Solution(point.w, point.p, point.objective, unknown, "time limit", point.w[None], verdict)
+        verdict = Stationarity(
+            None, None, point.is_feasible(TOLERANCE), TOLERANCE, is_complete=False
+        )
+        return Solution(
+            point.w, point.p, point.objective, unknown, "time limit", point.w[None], verdict
+        )
 
     def point(self, w: Array) -> Point:
         return Point.at(self._problem, np.clip(w, *self._problem.bounds), self._p)

@@ -67,7 +67,7 @@ def _first_step(qp: QP, pairs: Pairs) -> Step | None:
     unclear = np.abs(sides.min(axis=1)) > 0.1 * larger
     free, extra = unclear | _degenerate(sides), 1
     if len(qp.gradient) > SMALL:
-        near = unclear.sum() <= max(_MANY_PAIRS, len(pairs) // 10)
+        near = (unclear & (larger > 1e-4)).sum() <= max(_MANY_PAIRS, len(pairs) // 10)
         step = _on_nearest_branch(qp, pairs, sides) if near else None
         return step or _from_interior(qp, pairs)
     if unclear.sum() > _MANY_PAIRS and (step := _from_interior(qp, pairs)):
