@@ -100,9 +100,7 @@ def main() -> None:
         print(
             f"of {len(both)} that both solve: median times {medians[0]:.3g} s and {medians[1]:.3g} s"
         )
-        print(
-            f"median ratio {ratio:.2f}; our objective is over 1% higher on {(excess > 0.01).sum()}"
-        )
+        print(f"median ratio {ratio:.2f}; we are over 1% higher on {(excess > 0.01).sum()}")
         print(f"and over 1% lower on {(excess < -0.01).sum()}")
 
 

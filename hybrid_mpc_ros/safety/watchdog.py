@@ -18,6 +18,8 @@ PATIENCE = 0.55
 LONGEST_WINDOW = 0.5
 CLEAR_SPEED = 0.05
 """In scales, a velocity at which a working encoder's reading changes."""
+FLAILING = 3.0
+"""How many times a motor's effort the centrifugal forces of a robot out of control exceed."""
 LEAST_RESPONSE = 0.25
 """The share of the demanded velocity that a working servo reaches."""
 NEAR_LIMIT = 0.05
@@ -49,7 +51,8 @@ class Watchdog:
         self._floor = np.diag(mass) * scales.velocity / scales.time
         self._floor[mechanism.motors] = 0.1 * drive.robot.usual_effort
         self._floor += 1.5 * mechanism.dry_friction
-        self._blinding = tolerance * drive.robot.usual_effort
+        self._flailing = np.full(len(mass), np.inf)
+        self._flailing[mechanism.motors] = FLAILING * tolerance * drive.robot.usual_effort
         self._driven = np.isin(np.arange(len(mass)), mechanism.motors)
         self._objects = ~mechanism.moves_with_motors
         self._sensors = StateFilter(mechanism)
@@ -113,7 +116,7 @@ class Watchdog:
             return STILL, self._driven & wrong.any()
         if self._suspicion and not self._drive.is_servo and not wrong.any():
             # A robot that has begun to flail soon moves so fast that any effort would pass.
-            wrong[self._mechanism.motors] = allowed[self._mechanism.motors] > self._blinding
+            wrong = np.abs(_bias(balance)) > self._flailing
         done = (told + missing)[self._driven] / allowed[self._driven]
         ignored = np.linalg.norm(done) < 0.5 * np.linalg.norm((told / allowed)[self._driven])
         return IGNORED if ignored else WRONG, wrong
@@ -122,8 +125,7 @@ class Watchdog:
         """The efforts that were commanded, those that the motion lacks, and how much may lack."""
         told = balance.motors.copy()
         told[self._mechanism.motors] -= self._drive.effort(None, x)
-        inertial = balance.mass @ balance.acceleration
-        others = balance.residual + balance.motors - inertial
+        inertial, others = balance.mass @ balance.acceleration, _bias(balance)
         allowed = self._floor + 0.4 * np.abs(told) + 0.15 * (np.abs(inertial) + np.abs(others))
         if not still:
             noise = balance.mass**2 @ self._sensors.velocity_variance
@@ -156,6 +158,11 @@ class Watchdog:
             -unit[:count][q > mechanism.upper[:count] - margin],
         )
         return np.concatenate([edges.reshape(-1, len(unit)), up, down])
+
+
+def _bias(balance: Balance) -> Array:
+    """The efforts of gravity, of damping and of the velocities' products."""
+    return balance.residual + balance.motors - balance.mass @ balance.acceleration
 
 
 def _middle(mechanism: Mechanism, start: Array, end: Array) -> Array:

@@ -5,7 +5,7 @@ import pytest
 from urdfs import ANY_SIZE
 
 from hybrid_mpc_ros import load_scenario, make_controller
-from hybrid_mpc_ros.experiments import simulate, summarise
+from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
 from hybrid_mpc_ros.plants import make_plant
 from hybrid_mpc_ros.safety import Mode, Supervisor
 
@@ -76,3 +76,10 @@ def test_the_watchdog_stops_a_robot_within_a_second(benchmark_scenario, fault):
     assert not stopped[times < 0.5].any()
     assert stopped[times > 1.5].all()
     assert not commands[-1].command.any()
+
+
+def test_the_watchdog_lets_a_roughly_built_hopper_land():
+    scenario = load_scenario("hopper").with_settings(ANY_SIZE | {"simulation": {"duration": 3.5}})
+    assert not any(
+        simulate(scenario, None, seed, Conditions(rough=True)).stopped for seed in (0, 1)
+    )
