@@ -10,7 +10,7 @@ cost:
   position: {finger_joint_1: 0.5, finger_joint_2: 0.1, wheel_joint: 20}
   velocity: {finger_joint_1: 1, finger_joint_2: 1, wheel_joint: 0.001}
   effort: 0.01
-  effort_rate: 1e-6 # Spares the gears. It is no part of the score.
+  effort_rate: 5e-7 # Spares the gears. It is no part of the score.
   terminal_position: {finger_joint_1: 1, finger_joint_2: 1, wheel_joint: 10}
   terminal_velocity: {finger_joint_1: 0.1, finger_joint_2: 0.1, wheel_joint: 1}
 constraints:
@@ -35,7 +35,6 @@ controller:
   rate: 100
   horizon: 0.8
   intervals: 20
-  damping: 0.7
   solver: {initial_barrier: 0.3} # Looks further for contact, so the finger rests on the wheel.
 simulation:
   duration: 16
