@@ -97,9 +97,7 @@ def main() -> None:
         excess = np.array(
             [(a.objective - b.objective) / max(abs(b.objective), 1e-4) for a, b in both]
         )
-        print(
-            f"of {len(both)} that both solve: median times {medians[0]:.3g} s and {medians[1]:.3g} s"
-        )
+        print(f"{len(both)} by both, in a median of {medians[0]:.3g} s and {medians[1]:.3g} s")
         print(f"median ratio {ratio:.2f}; we are over 1% higher on {(excess > 0.01).sum()}")
         print(f"and over 1% lower on {(excess < -0.01).sum()}")
 

@@ -64,7 +64,7 @@ class RobotDrawing:
             normals *= np.sign(normals[:, 2:]) / (
                 np.linalg.norm(normals, axis=1, keepdims=True) + 1e-30
             )
-            light = 0.68 + 0.32 * normals @ (-0.3, 0.65, 0.7)
+            light = np.minimum(0.68 + 0.32 * normals @ (-0.3, 0.65, 0.7), 1.0)
             polygons += list(seen[..., :2])
             colours.append(
                 np.column_stack([np.outer(light, visual.rgba[:3]), np.full(len(light), alpha)])

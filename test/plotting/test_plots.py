@@ -125,3 +125,12 @@ def test_failed_samples_are_marked(paper_scenario, tmp_path):
             pixels = np.asarray(image.convert("RGB"))
         red.append((np.abs(pixels - 255 * np.array(RED)) < 1).all(axis=2).sum())
     assert red[0] == 0 < red[1]
+
+
+@pytest.mark.parametrize("name", ["quadruped", "panda_push"])
+def test_a_published_robot_is_drawn_with_its_meshes(name):
+    mechanism, axes = load_scenario(name).mechanism, Figure().add_subplot()
+    RobotDrawing(mechanism).draw(axes, mechanism.home)
+    triangles, sticks = axes.collections
+    assert len(triangles.get_paths()) > 1000
+    assert len(sticks.get_segments()) <= 1
