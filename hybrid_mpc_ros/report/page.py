@@ -142,7 +142,7 @@ def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
         "Phase times",
         (
             _plot(plots.phase_times(recording), "Phase times", "/diagnostics from the controller")
-            + _table(("", "median", "p99", "max"), spreads)
+            + _table(("", "median", "p99", "max", "mean"), spreads)
             + _folded(f"{len(modes)} changes of mode", ("mode", "from (s)"), modes)
         ),
     )

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hybrid_mpc_ros.mechanics.free_bodies import AXES, from_coordinates, to_coordinates
+from hybrid_mpc_ros.mechanics.link_coordinates import link_of
 from hybrid_mpc_ros.scenario import Scenario, ScenarioSettings
 from hybrid_mpc_ros.scenario.objective import Coordinate
 from hybrid_mpc_ros.utils.arrays import Array
@@ -15,7 +16,7 @@ LARGE_SHARE = 0.2
 
 
 def main_targets(settings: ScenarioSettings, coordinates: Sequence[str]) -> list[str]:
-    """The most heavily weighted coordinates. One with a motor must outweigh all without."""
+    """The most heavily weighted coordinates: of objects, or else of what has no motor, first."""
     blocks = settings.cost.position, settings.cost.terminal_position
     weights = {
         name: sum(
@@ -32,7 +33,8 @@ def main_targets(settings: ScenarioSettings, coordinates: Sequence[str]) -> list
     moving = settings.reference if isinstance(settings.reference, Mapping) else {}
     if len(chosen) > MOST_TARGETS:
         chosen.sort(key=lambda name: not isinstance(moving.get(name), list))
-    return list(chosen or coordinates)[:MOST_TARGETS]
+    objects = [name for name in chosen if link_of(name) in settings.objects]
+    return list(objects or chosen or coordinates)[:MOST_TARGETS]
 
 
 def targets_of(scenario: Scenario) -> list[str]:
@@ -51,7 +53,7 @@ def unit_of(scenario: Scenario, coordinate: str) -> str:
 
 
 def target_pose(tracked: Sequence[Coordinate], targets: Array, link: str, pose: Array) -> Array:
-    """Where a link should be. In what has no target, it is as in `pose`."""
-    wanted = {coordinate.name: target for coordinate, target in zip(tracked, targets, strict=True)}
+    """Where a link should be. In what has no weight, it is as in `pose`."""
+    wanted = {c.name: target for c, target in zip(tracked, targets, strict=True) if c.weight}
     now = zip(AXES, to_coordinates(pose), strict=True)
     return from_coordinates(np.array([wanted.get(f"{link}.{axis}", value) for axis, value in now]))
