@@ -1,5 +1,6 @@
 """The real-time loop of the controller node, from one activation to its end."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -157,7 +158,10 @@ class ControlLoop:
 
     def _deadline(self, wall_time: float) -> float | None:
         """Simulated time may run at any pace, so there the iteration budgets count alone."""
-        return None if self._clock.simulated else wall_time
+        if not self._clock.simulated:
+            return wall_time
+        # Without any deadline a sample waits for the other threads, and a verdict takes long.
+        return None if self._controller.exploration is None else math.inf
 
     def _read_state(self) -> tuple[Array | None, float]:
         self._link.read(self._states, self._clock, self._timeout, self._parameters.shared_clock)

@@ -34,6 +34,7 @@ class Table(Bench):
 def table(graph, tmp_path):
     ahead = {"reference": {"block.x": 0, "block.y": -0.1, "block.yaw": 0}}
     scenario = load_scenario("push_t").with_settings(ANY_SIZE | ahead)
+    scenario = scenario.with_settings({"controller": {"explore": False}})
     (tmp_path / "table.yaml").write_text(scenario.to_yaml())
     return Table(graph, load_scenario(tmp_path / "table.yaml")).start()
 
