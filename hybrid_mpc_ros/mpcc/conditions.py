@@ -65,10 +65,19 @@ def stationarity(
     return classify(Point.checked(problem, w, p), tolerance)
 
 
-def classify(point: Point, tolerance: float) -> Stationarity:
-    """`stationarity` of a point that is already evaluated."""
+def classify(point: Point, tolerance: float, claimed: Array | None = None) -> Stationarity:
+    """`stationarity` of a point that is already evaluated.
+
+    A solver's `claimed` multipliers are checked first: vast ones are hard to find again.
+    """
     if not point.is_feasible(tolerance):
         return Stationarity(None, False, False, tolerance)
+    if claimed is not None and len(point.w) > SMALL:
+        for within in (tolerance, 100 * tolerance):
+            if (verdict := _Cones(point, tolerance, within).checked(claimed)) is not None and (
+                within == tolerance or _slackness(point, verdict) <= tolerance
+            ):
+                return verdict
     verdict, tight = _classify(point, tolerance, tolerance), 1e-4 * tolerance
     # At a very exact point, a G of 1e-7 is not a rounded zero.
     doubtful = point.is_feasible(tight) and not np.array_equal(
@@ -115,6 +124,7 @@ class _Cones:
 
     def __init__(self, point: Point, tolerance: float, active_within: float) -> None:
         self._point, self._tolerance, self.is_complete = point, tolerance, True
+        self._active_within = active_within
         self._projections: dict[bytes, Step] = {}
         lower, upper = tangent_bounds(point, active_within)
         pairs = point.problem.pairs
@@ -130,6 +140,16 @@ class _Cones:
             scales=np.ones(len(lower)),
             held=np.zeros(len(lower), dtype=bool),
         )
+
+    def checked(self, multipliers: Array) -> Stationarity | None:
+        """The verdict S, if these multipliers prove it once those of a wrong sign are dropped."""
+        cone = self._relaxed
+        y = multipliers * self._lengths
+        y = y * np.isfinite(np.where(y > 0, cone.upper, cone.lower))
+        step = Step(cone, -cone.gradient - cone.jacobian.T @ y, y, 0.0)
+        if not self._vanishes(step):
+            return None
+        return Stationarity("S", True, True, self._active_within, self._multipliers(step))
 
     def strongest(self) -> tuple[Kind | None, Multipliers | None]:
         """The strongest kind of stationarity that holds, with its multipliers."""

@@ -82,11 +82,12 @@ class Relaxation:
         at_least: float = -math.inf,
         at_most: float = 0.0,
         zero: ArrayLike = (),
+        width: float = 0.0,
     ) -> Relaxed:
-        """Solve from `w`, with every product G·H within these bounds, and the rows `zero` at 0."""
+        """Solve from `w`, with every product G·H within these bounds, and rows `zero` in `width`."""
         problem, pairs = self._problem, self._problem.G.numel()
         lower, upper = (bound[: -len(w)].copy() for bound in problem.row_bounds)
-        upper[np.asarray(zero, dtype=int)] = 0.0
+        upper[np.asarray(zero, dtype=int)] = width
         if (lower == upper).sum() > (problem.bounds[0] < problem.bounds[1]).sum():
             lower = lower - 1e-9  # Ipopt refuses more equalities than variables.
         with interruptible():

@@ -22,13 +22,14 @@ _COLD = (
     ({"mu_strategy": "adaptive", "max_iter": 1000}, True),
 )
 """Ipopt's options, and whether it gets bounds as such. Each leads to other minima."""
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 _WARM = {
     "mu_strategy": "monotone",
     "mu_init": 1e-5,
     "bound_mult_init_method": "mu-based",
     "max_iter": 100,
     "tol": 1e-9,
-    **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), 1e-5),
+    **dict.fromkeys(_PUSHES, 1e-5),
 }
 _MOST_BRANCHES = 20
 
@@ -50,7 +51,15 @@ def attempts(start: Point, guess: Array, sqpcc: SQPCC) -> Iterator[Solution]:
                 yield from _on_branches(branches, point, sqpcc, ceiling)
         yield from _on_branches(branches, point, sqpcc, np.inf)
         if not found.is_infeasible:
+            yield from _beside_the_branch(point, sqpcc)
             yield from _tightened(branches, point, sqpcc)
+
+
+def _beside_the_branch(point: Point, sqpcc: SQPCC) -> Iterator[Solution]:
+    """A sum of non-negative variables that must be zero leaves Ipopt no interior."""
+    nearer = {"mu_init": 1e-7, "max_iter": 200, "tol": 1e-8, **dict.fromkeys(_PUSHES, 1e-8)}
+    relaxation = Relaxation(point.problem, _WARM | nearer, find_bounds=False)
+    yield from _on_branches(relaxation, point, sqpcc, np.inf, width=0.2 * TOLERANCE)
 
 
 def _tightened(branches: Relaxation, point: Point, sqpcc: SQPCC) -> Iterator[Solution]:
@@ -67,17 +76,17 @@ def _tightened(branches: Relaxation, point: Point, sqpcc: SQPCC) -> Iterator[Sol
 
 
 def _on_branches(
-    relaxation: Relaxation, point: Point, sqpcc: SQPCC, ceiling: float
+    relaxation: Relaxation, point: Point, sqpcc: SQPCC, ceiling: float, width: float = 0.0
 ) -> Iterator[Solution]:
     """On the nearest, and then on each to which the test of stationarity finds a descent."""
     for _ in range(_MOST_BRANCHES):
-        found = relaxation.solve(point.w, point.p, at_most=np.inf, zero=point.nearest_branch)
+        found = relaxation.solve(point.w, point.p, -np.inf, np.inf, point.nearest_branch, width)
         reached = _shown(point, found, "on a branch")
         if not (reached.is_feasible(TOLERANCE) and reached.objective <= ceiling):
             return
-        multipliers = found.multipliers * np.logical_or(*reached.active(10 * TOLERANCE))
+        multipliers = found.multipliers * np.logical_or(*reached.active(100 * TOLERANCE))
         # On a branch with hardly any interior, only Ipopt's own point may have multipliers.
-        for iterations in (1, 0, FINISHING):
+        for iterations in (0,) if width else (1, 0, FINISHING):
             yield (solution := sqpcc(reached, iterations, multipliers))
             if solution.stationarity and solution.stationarity.kind:
                 break

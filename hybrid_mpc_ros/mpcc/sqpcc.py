@@ -110,7 +110,7 @@ def _conclude(points: list[Point], y: Array, status: Status) -> Solution:
     """The status is "solved" only where the test of stationarity, on its own, finds no descent."""
     point = points[-1]
     try:
-        verdict = classify(point, TOLERANCE)
+        verdict = classify(point, TOLERANCE, y)
     except RunError:
         verdict = Stationarity(None, None, True, TOLERANCE, is_complete=False)
     undecided = verdict.is_b_stationary is None and verdict.kind is not None
