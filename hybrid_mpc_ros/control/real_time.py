@@ -12,7 +12,7 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 AHEAD_BUDGET = 25
 """The most iterations for a solve in the preparation."""
-SAMPLE_BUDGET = 50
+SAMPLE_BUDGET = 100
 """The most for the last of those and the feedback together."""
 FAILURES_TO_RESTART = 3
 

@@ -84,7 +84,7 @@ class Relaxation:
         zero: ArrayLike = (),
         width: float = 0.0,
     ) -> Relaxed:
-        """Solve from `w`, with every product G·H within these bounds, and rows `zero` in `width`."""
+        """Solve from `w`, with each product G·H within these bounds, and rows `zero` in `width`."""
         problem, pairs = self._problem, self._problem.G.numel()
         lower, upper = (bound[: -len(w)].copy() for bound in problem.row_bounds)
         upper[np.asarray(zero, dtype=int)] = width
