@@ -5,7 +5,7 @@ robot:
   locked: {panda_joint1: 0, panda_joint3: 0, panda_joint5: 0, panda_joint7: 0.785, "panda_finger*": 0}
 floor: {height: 0}
 objects:
-  box: {shape: {box: [0.1, 0.16, 0.1]}, mass: 0.5, pose: {xyz: [0.59, 0, 0.05]}}
+  box: {shape: {box: [0.1, 0.16, 0.1]}, mass: 1.5, pose: {xyz: [0.59, 0, 0.05]}}
   wall: {shape: {box: [0.04, 0.4, 0.2]}, motion: fixed, pose: {xyz: [0.66, 0, 0.1]}}
 contacts:
   - {between: [panda_leftfinger, box], friction: 1}
