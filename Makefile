@@ -24,10 +24,11 @@ lint: dev
 
 dev: .venv/ros,view,dev.installed
 
-# The picture at the top of the README.
+# The pictures at the top of the README.
 animation: dev
-	out=$$(mktemp -d) && $(BIN)/hybrid-mpc simulate --animation --out "$$out" \
-		&& cp "$$out/run.gif" docs/finger_wheel.gif && rm -r "$$out"
+	for name in finger_wheel quadruped panda_push_t; do \
+		out=$$(mktemp -d) && $(BIN)/hybrid-mpc simulate $$name --animation --out "$$out" \
+		&& cp "$$out/run.gif" docs/$$name.gif && rm -r "$$out" || exit; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

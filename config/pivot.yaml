@@ -1,4 +1,4 @@
-# A Franka Panda's finger tips a plain box up against a wall. The arm moves in one plane.
+# A Franka Panda's finger tips a plain box up against a wall. It is given a rough arc, in one plane.
 robot:
   urdf: package://pybullet_data/franka_panda/panda.urdf
   actuated: [panda_joint2, panda_joint4, panda_joint6]
