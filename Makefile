@@ -14,7 +14,7 @@ demo: .venv/ros,view.installed
 	@$(BIN)/hybrid-mpc demo $(ARGS)
 
 test: lint
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
 
 lint: dev
 	$(BIN)/ruff check .

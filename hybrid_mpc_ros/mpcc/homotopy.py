@@ -82,7 +82,7 @@ class Relaxation:
         at_least: float = -math.inf,
         at_most: float = 0.0,
         zero: ArrayLike = (),
-        width: float = 0.0,
+        width: Array | float = 0.0,
     ) -> Relaxed:
         """Solve from `w`, with each product G·H within these bounds, and rows `zero` in `width`."""
         problem, pairs = self._problem, self._problem.G.numel()

@@ -80,7 +80,8 @@ def _on_branches(
 ) -> Iterator[Solution]:
     """On the nearest, and then on each to which the test of stationarity finds a descent."""
     for _ in range(_MOST_BRANCHES):
-        found = relaxation.solve(point.w, point.p, -np.inf, np.inf, point.nearest_branch, width)
+        widths = width / point.rows[point.problem.pairs].max(axis=1, initial=1.0)
+        found = relaxation.solve(point.w, point.p, -np.inf, np.inf, point.nearest_branch, widths)
         reached = _shown(point, found, "on a branch")
         if not (reached.is_feasible(TOLERANCE) and reached.objective <= ceiling):
             return
