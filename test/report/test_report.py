@@ -133,7 +133,8 @@ def test_names_stay_text(tab, tmp_path):
     tab.page.goto(page.as_uri())
     assert tab.page.locator("script, h1 b, img[src=x]").count() == 0
     assert "</pre><script>" in tab.page.locator("pre").inner_text()
-    assert [HOSTILE.replace("\x01", "") in text for text in plots(page).values()] == [True, True]
+    named = {title for title, text in plots(page).items() if HOSTILE.replace("\x01", "") in text}
+    assert named == {"Joint positions and references", "Contact timeline"}
     assert (tab.errors, tab.outside) == ([], [])
 
 
