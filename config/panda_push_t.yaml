@@ -27,4 +27,4 @@ cost:
 reference: {"panda_joint*": start, panda_grasptarget.z: 0.018, panda_hand.roll: start, panda_hand.pitch: start,
             block.x: 0.55, block.y: 0.1, block.yaw: 2}
 controller: {algorithm: hyrti, rate: 50, horizon: 1, damping: 0.5, intervals: 10, explore: true}
-simulation: {duration: 16}
+simulation: {duration: 25}
