@@ -2,6 +2,8 @@
 
 It has four parts: the whole sample, the feedback beside other solvers (peers), the scaling with
 the horizon, and that with the robot. The first time, compiling for each robot takes some minutes.
+Without SCENARIO, the whole sample is timed on a finger, an arm and a quadruped, and the feedback
+on the paper's scenario.
 
 examples:
   hybrid-mpc bench
@@ -24,15 +26,15 @@ if TYPE_CHECKING:
     from hybrid_mpc_ros.scenario import Scenario
     from hybrid_mpc_ros.utils.arrays import Array
 
-PAPER, ROBOTS = "finger_wheel_paper", ("finger_wheel", "panda_push", "quadruped")
+DEFAULT_REPLAYED = "finger_wheel_paper"
+DEFAULT_SAMPLED = ("finger_wheel", "panda_push", "quadruped")
 PARTS = ("sample", "peers", "horizon", "robots")
 FEEDBACK, UNPREPARED = "ours, feedback", "ours, unprepared"
 FILE = "bench.json"
-_AS_TIMED = {"controller": {"delay": 0, "solver": {"backend": "riccati"}}}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_run_options(parser, scenario=PAPER, algorithm=False)
+    options.add_run_options(parser, scenario=None, algorithm=False)
     add = parser.add_argument
     add("--part", action="append", choices=PARTS, help="only this; repeatable")
     add("--problems", type=options.count, default=32, metavar="N", help="for each baseline (32)")
@@ -43,14 +45,16 @@ def run(args: argparse.Namespace) -> Output:
     from hybrid_mpc_ros.experiments import simulate
     from hybrid_mpc_ros.scenario import make_controller
 
-    parts, scenario = args.part or PARTS, options.chosen_scenario(args)
-    scenario = scenario.with_settings(_AS_TIMED)
+    parts, scenario = args.part or PARTS, options.chosen_scenario(args, DEFAULT_REPLAYED)
+    scenario = scenario.with_settings(
+        {"controller": {"delay": 0, "solver": {"backend": "riccati"}}}
+    )
     folder = options.output_folder(args.out, "bench", [FILE])
     outputs = {}
     if "sample" in parts:
-        shipped = (argparse.Namespace(**vars(args) | {"scenario": name}) for name in ROBOTS)
-        chosen = list(map(options.chosen_scenario, shipped)) if args.scenario == PAPER else []
-        outputs["sample"] = _whole_samples(chosen or [scenario], args.problems, args.time_limit)
+        defaults = (options.chosen_scenario(args, name) for name in DEFAULT_SAMPLED)
+        sampled = list(defaults) if args.scenario is None else [scenario]
+        outputs["sample"] = _whole_samples(sampled, args.problems, args.time_limit)
     if "peers" in parts or "horizon" in parts:
         with if_slow("Compiling the solver for this size of problem; that happens once."):
             controller = make_controller(scenario, "hyrti")

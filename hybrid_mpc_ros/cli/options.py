@@ -42,7 +42,10 @@ def add_json_option(parser: argparse.ArgumentParser) -> None:
 
 
 def add_run_options(
-    parser: argparse.ArgumentParser, *, scenario: str = DEFAULT_SCENARIO, algorithm: bool = True
+    parser: argparse.ArgumentParser,
+    *,
+    scenario: str | None = DEFAULT_SCENARIO,
+    algorithm: bool = True,
 ) -> None:
     """Add SCENARIO, --algorithm, --duration, --out and --json."""
     add = parser.add_argument
@@ -51,7 +54,8 @@ def add_run_options(
         nargs="?",
         default=scenario,
         metavar="SCENARIO",
-        help="a shipped scenario's name, or a path (default: %(default)s)",
+        help="a shipped scenario's name, or a path"
+        + (" (default: %(default)s)" if scenario else ""),
     )
     if algorithm:
         add(
@@ -70,11 +74,11 @@ def add_rate_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rate", type=positive, metavar="HZ", help=text)
 
 
-def chosen_scenario(args: argparse.Namespace) -> "Scenario":
+def chosen_scenario(args: argparse.Namespace, default: str = DEFAULT_SCENARIO) -> "Scenario":
     """Load SCENARIO, with --algorithm, --rate and --duration written into its settings."""
     from hybrid_mpc_ros.scenario import load_scenario
 
-    scenario = load_scenario(args.scenario)
+    scenario = load_scenario(default if args.scenario is None else args.scenario)
     changes: dict[str, dict[str, object]] = {}
     for key in ("algorithm", "rate"):
         if getattr(args, key, None) is not None:

@@ -139,7 +139,7 @@ class Mechanism(RigidBodies):
         return points
 
     def _points_for(self, contact: Contact) -> int:
-        """A face needs four points. A fingertip or a slender foot needs one."""
+        """A face needs four points. A slender link, which touches with its end, needs one."""
         driven = [self.is_driven(link) for link in contact.links]
         if not any(driven):
             return MOST_POINTS

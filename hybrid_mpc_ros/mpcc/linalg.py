@@ -74,10 +74,10 @@ class KKT:
     It factorises a regularised matrix, and refines. What is not unique stays near the guess.
     """
 
-    def __init__(self, hessian: Sparse, rows: Sparse, primal: float, dual: float) -> None:
+    def __init__(self, hessian: Sparse, rows: Sparse, regularisation: float) -> None:
         count, self._size = rows.shape
         self._matrix = sparse.bmat([[hessian, rows.T], [rows, None]], "csc") if count else hessian
-        shift = sparse.diags(np.repeat([primal, -dual], [self._size, count]))
+        shift = sparse.diags(np.repeat([0.0, -regularisation], [self._size, count]))
         self._factors = splu((self._matrix + shift).tocsc(), diag_pivot_thresh=0.1)
 
     def solve(self, a: Array, b: Array, guess: Array | None = None) -> tuple[Array, Array]:
@@ -97,7 +97,7 @@ def null_part(rows: Sparse, vectors: Array) -> Array:
     if not vectors.size:
         return vectors
     # Björck's scaling, with which the system is no worse conditioned than the rows.
-    system = KKT(weight * identity(len(vectors)), unit, 0.0, weight)
+    system = KKT(weight * identity(len(vectors)), unit, weight)
     return np.column_stack(
         [system.solve(weight * v, np.zeros(unit.shape[0]))[0] for v in vectors.T]
     )

@@ -86,7 +86,7 @@ def _on_active_set(
         active = equal | at_lower | at_upper
         levels = np.where(at_upper, qp.upper, qp.lower)[active]
         try:
-            system = linalg.KKT(qp.hessian, qp.jacobian[active], 0.0, 1e-11)
+            system = linalg.KKT(qp.hessian, qp.jacobian[active], 1e-11)
         except RuntimeError:
             return None
         x, forces = system.solve(-qp.gradient, levels, np.concatenate([d, y[active]]))
