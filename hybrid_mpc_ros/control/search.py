@@ -28,18 +28,19 @@ def samples_between_searches(pattern: Pattern, period: float) -> int:
 
 class BackgroundSearch:
     def __init__(self, options: SolverOptions, pattern: Pattern, period: float) -> None:
-        self._solver, self.worker = RiccatiSolver(options), Worker()
+        self._solver, self.worker = RiccatiSolver(options), Worker[Status]("the contact search")
         self._samples = samples_between_searches(pattern, period)
         self._window: Window | None = None
-        self._to_beat, self._waited, self._is_loaded = math.inf, 0, False
+        self._to_beat, self._waited = math.inf, 0
+        self._is_loaded = self._is_ready = False
 
     def forget(self) -> None:
-        self.worker.finish()
+        self.worker.drop()
         self._window, self._is_loaded = None, False
 
     def offer(self, problem: PackedQPCC, z: Array, window: Window, to_beat: float) -> None:
         """Take this QPCC for the next search, unless there already is one."""
-        if self._window is None:
+        if self._window is None and self._is_ready:
             self._solver.load(problem, z)
             self._window, self._to_beat, self._waited, self._is_loaded = window, to_beat, 0, True
 
@@ -51,11 +52,11 @@ class BackgroundSearch:
     def take(self, may_wait: bool) -> tuple[Array, Window] | None:
         """Call once in each sample. It gives a plan that was better than the control thread's."""
         self._waited += 1
-        if self._window is None or self._waited < self._samples:
+        is_due = self._window is None or self._waited >= self._samples
+        self._is_ready = is_due and self.worker.is_ready(may_wait)
+        if self._window is None or not self._is_ready:
             return None
-        if self.worker.is_busy and not may_wait:
-            return None
-        status, window, self._window = self.worker.finish(), self._window, None
+        status, window, self._window = self.worker.take(may_wait), self._window, None
         better = status is Status.SOLVED and self._solver.objective < self._to_beat - LOWER
         fresh = self._waited <= 2 * self._samples + 1
         return (self._solver.z, window) if better and fresh else None

@@ -50,7 +50,7 @@ class Estimator:
             Surfaces(mechanism, settings.max_offset),
             StateFilter(mechanism),
         )
-        self._learner, self.worker = Learner(drive, settings, period), Worker()
+        self._learner, self.worker = Learner(drive, settings, period), Worker[Array]("estimation")
         servoed = np.isin(np.arange(len(mechanism.velocities)), mechanism.motors) & drive.is_servo
         self._ease = mechanism.scales.position * np.where(servoed, 0.03, 1.0)
         self._is_weighing = False
@@ -63,7 +63,8 @@ class Estimator:
 
     def forget(self) -> None:
         """Take the robot for its model again."""
-        self.worker.finish()
+        self.worker.is_ready(may_wait=True)
+        self.worker.reset()
         self._learner.forget()
         self._filter.forget()
         self._offsets = np.zeros(len(self._surfaces.reach))
@@ -114,8 +115,8 @@ class Estimator:
 
     def learn(self, commands: CommandHistory, may_wait: bool) -> Array:
         """Take in the state that was last corrected, and give the parameters of the model."""
-        if self._is_weighing and (may_wait or not self.worker.is_busy):
-            self._offsets = self._offsets + np.sqrt(self._trust) * self.worker.finish()
+        if (raised := self.worker.take(may_wait)) is not None:
+            self._offsets = self._offsets + np.sqrt(self._trust) * raised
             self._take_over()
         if self._newest is not None:
             self._gather(*self._newest, commands)

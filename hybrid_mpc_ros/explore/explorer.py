@@ -35,7 +35,7 @@ class Explorer:
 
     def __init__(self, task: ObjectTask, judge: Judge, period: float) -> None:
         self._task, self._judge, self._score = task, judge, Score(task)
-        self._mechanism, self.worker = task.mechanism, Worker()
+        self._mechanism, self.worker = task.mechanism, Worker[Verdict]("explore")
         self._thinking_time = period * math.ceil(judge.seconds / period)
         objects = np.flatnonzero(~task.mechanism.moves_with_motors)
         self._objects = objects
@@ -52,7 +52,7 @@ class Explorer:
         self.forget()
 
     def forget(self) -> None:
-        self.worker.finish()
+        self.worker.drop()
         self.shown = Exploration()
         self._job: partial[Verdict] | None = None
         self._tried: list[Array] = []
@@ -66,7 +66,7 @@ class Explorer:
         return self._guided[1]
 
     def start(self) -> None:
-        if self._job is not None:
+        if self._job is not None and self.worker.is_ready(may_wait=False):
             job, self._job = self._job, None
             self.worker.start(job)
 
@@ -76,8 +76,8 @@ class Explorer:
         if phase is Phase.PUSHING:
             self._watch_progress(now, cost, miss)
         elif phase is Phase.CHOOSING:
-            if now.t >= self._until and (may_wait or not self.worker.is_busy):
-                self._act_on(self.worker.finish(), now, miss)
+            if now.t >= self._until and (verdict := self.worker.take(may_wait)):
+                self._act_on(verdict, now, miss)
         elif phase is Phase.RESTING:
             if miss > LEFT:
                 self._tried, self._arrival = [], None

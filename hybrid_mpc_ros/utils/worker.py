@@ -1,5 +1,6 @@
 """A thread that does one job at a time, and yields the processor to all others."""
 
+import logging
 import os
 import threading
 import time
@@ -7,53 +8,80 @@ import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, Generic, TypeVar
 
-_Job = Callable[[], Any]
+Result = TypeVar("Result")
 _Outcome = tuple[Any, Exception | None, float]
+_log = logging.getLogger(__name__)
 
 
-class Worker:
-    """A job should spend its time in kernels that release the GIL."""
+class Worker(Generic[Result]):
+    """Runs the jobs of one `feature`, such as "the contact search".
 
-    def __init__(self) -> None:
+    No call waits for the thread unless its `may_wait` says so. A job that raises costs only its
+    feature: the worker logs a warning, and takes no more jobs until `reset`.
+    A job should spend its time in kernels that release the GIL.
+    """
+
+    def __init__(self, feature: str) -> None:
+        self._feature = feature
+        self.failure = ""
+        """Which feature is off and why, if a job has raised."""
         self._thread: threading.Thread | None = None
-        self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
+        self._jobs: SimpleQueue[Callable[[], Result] | None] = SimpleQueue()
         self._outcomes: SimpleQueue[_Outcome] = SimpleQueue()
-        self._running, self._result, self._seconds = False, None, 0.0
+        self._result: Result | None = None
+        self._is_running, self._is_stale, self._seconds = False, False, 0.0
         weakref.finalize(self, self._jobs.put, None)
 
-    def start(self, job: _Job) -> None:
-        self.finish()
+    def is_ready(self, may_wait: bool) -> bool:
+        """Whether a job can start, and so whether the caller may touch the jobs' memory."""
+        return self._has_finished(may_wait) and not self.failure
+
+    def start(self, job: Callable[[], Result]) -> None:
+        """Begin `job`. The worker must be ready."""
+        assert not self._is_running
         if self._thread is None or not self._thread.is_alive():  # A fork leaves threads behind.
             queues = self._jobs, self._outcomes
             self._thread = threading.Thread(target=_serve, args=queues, name="search", daemon=True)
             self._thread.start()
-        self._running = True
+        self._is_running, self._is_stale, self._result = True, False, None
         self._jobs.put(job)
 
-    @property
-    def is_busy(self) -> bool:
-        return self._running and self._outcomes.empty()
+    def take(self, may_wait: bool) -> Result | None:
+        """The last job's result, once. None while it runs, and if it was dropped or has raised."""
+        self._has_finished(may_wait)
+        result, self._result = self._result, None
+        return result
 
-    def finish(self) -> Any:
-        """Wait for the last job, and give its result."""
-        if self._running:
-            self._result, error, seconds = self._outcomes.get()
-            self._running, self._seconds = False, self._seconds + seconds
-            if error is not None:
-                raise error
-        return self._result
+    def drop(self) -> None:
+        """Forget the last job. If it still runs, it ends by itself, and its result is lost."""
+        self._is_stale, self._result = True, None
 
-    def take_seconds(self, wait: bool) -> float:
-        """The processor time of the jobs that have been finished since the last call."""
-        if wait:
-            self.finish()
+    def reset(self) -> None:
+        """Drop the last job, and take jobs again after a failure."""
+        self.drop()
+        self.failure = ""
+
+    def take_seconds(self, may_wait: bool) -> float:
+        """The processor time of the jobs that have finished since the last call."""
+        self._has_finished(may_wait)
         seconds, self._seconds = self._seconds, 0.0
         return seconds
 
+    def _has_finished(self, may_wait: bool) -> bool:
+        if self._is_running and (may_wait or not self._outcomes.empty()):
+            result, error, seconds = self._outcomes.get()
+            self._is_running, self._seconds = False, self._seconds + seconds
+            if error is not None:
+                self.failure = f"{self._feature} is off until the next activation: {error!r}"
+                _log.warning("%s", self.failure)
+            elif not self._is_stale:
+                self._result = result
+        return not self._is_running
 
-def _serve(jobs: "SimpleQueue[_Job | None]", outcomes: "SimpleQueue[_Outcome]") -> None:
+
+def _serve(jobs: "SimpleQueue[Any]", outcomes: "SimpleQueue[_Outcome]") -> None:
     with suppress(AttributeError, OSError):
         # On Linux both act on this thread alone, which has inherited any real-time priority.
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
