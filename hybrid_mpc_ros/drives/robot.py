@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.layout import StateLayout
 from hybrid_mpc_ros.utils.arrays import Array, Indices
 
 
@@ -34,13 +35,20 @@ class Robot:
     damping: Array | float = 0.0
 
     @cached_property
+    def layout(self) -> StateLayout:
+        """Where the positions and the velocities are in a state."""
+        count = len(self.joints)
+        return StateLayout(count, count) if self.mechanism is None else self.mechanism.layout
+
+    @property
     def positions(self) -> int:
         """How many entries of a state come before its velocities."""
-        return len(self.joints if self.mechanism is None else self.mechanism.home)
+        return self.layout.nq
 
-    @cached_property
+    @property
     def states(self) -> int:
-        return 2 * len(self.joints) if self.mechanism is None else self.mechanism.system.x.numel()
+        """How many entries a state has."""
+        return self.layout.size
 
     @cached_property
     def motors(self) -> Indices:
@@ -49,7 +57,7 @@ class Robot:
 
     @cached_property
     def motor_speeds(self) -> Indices:
-        return self.positions + self.motors
+        return self.layout.velocity_index(self.motors)
 
     @cached_property
     def usual_effort(self) -> Array:
@@ -73,7 +81,7 @@ class Robot:
 
     def gravity_effort(self, x: Array) -> Array:
         """The command that balances gravity on the actuated joints."""
-        return self.limit(self.gravity(x[: self.positions])[self.motors])
+        return self.limit(self.gravity(self.layout.q(x))[self.motors])
 
     def holding_effort(self, x: Array, braking_time: float) -> Array:
         """Gravity compensation, and damping that slows the actuated joints at one rate.
@@ -81,7 +89,7 @@ class Robot:
         The damping is scaled by the inertia that the motors feel while the passive joints move
         freely, so the same `braking_time` is stable on a robot of any size.
         """
-        q, v = np.split(x, [self.positions])
+        q, v = self.layout.split(x)
         mobility = np.linalg.pinv(self.mass_matrix(q))[np.ix_(self.motors, self.motors)]
         braking = np.linalg.pinv(mobility) @ v[self.motors] / braking_time
         return self.limit(self.gravity(q)[self.motors] - braking)

@@ -14,7 +14,7 @@ from scipy.optimize import nnls
 
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.corrections import TERMS, effort_terms
-from hybrid_mpc_ros.mechanics.symbolic import Posture
+from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.utils.arrays import Array, Indices
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
@@ -121,7 +121,7 @@ def explain(residual: Array, pushes: Array, prices: Array | float = 1e-3) -> tup
 
 @functools.lru_cache(maxsize=2)  # With meshes they take a second to build.
 def _evaluators(mechanism: Mechanism) -> tuple[Evaluator, Evaluator, Evaluator]:
-    q, scales, stops = mechanism.posture.q, mechanism.scales, mechanism.stops
+    q, scales, stops = mechanism.kinematics.q, mechanism.scales, mechanism.stops
     n = len(scales.velocity)
     gaps = [point.gap for point in mechanism.points] + [stop.gap(q) for stop in stops]
     rows = [
@@ -136,13 +136,13 @@ def _evaluators(mechanism: Mechanism) -> tuple[Evaluator, Evaluator, Evaluator]:
     u, duration, first = (
         ca.SX.sym("u", len(mechanism.motors)),
         ca.SX.sym("duration"),
-        Posture(mechanism, start[:-n]),
+        SymbolicKinematics(mechanism, start[:-n]),
     )
     v, a, motors = ca.SX.sym("v", n), ca.SX.sym("a", n), ca.SX(n, 1)
     motors[mechanism.motors], motion = u, first.motion_to(end[:-n])
-    residual = mechanism.posture.inverse_dynamics(v, a) + mechanism.damping * v - motors
+    residual = mechanism.kinematics.inverse_dynamics(v, a) + mechanism.damping * v - motors
     gravity, shares = (
-        mechanism.posture.inverse_dynamics(0 * v, 0 * a),
+        mechanism.kinematics.inverse_dynamics(0 * v, 0 * a),
         mechanism.friction_shares(v, duration / 10),
     )
     terms = effort_terms(v, a, gravity, scales, shares)

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
-from hybrid_mpc_ros.mechanics.symbolic import Posture
+from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
@@ -32,8 +32,8 @@ class StateFilter:
     def __init__(self, mechanism: Mechanism) -> None:
         floor, size = (RESOLUTION * mechanism.scales.velocity) ** 2, len(mechanism.velocities)
         x, other = (ca.SX.sym(name, mechanism.system.x.numel()) for name in ("x", "other"))
-        q, v, posture = x[:-size], x[-size:], Posture(mechanism, other[:-size])
-        motion, change = posture.motion_to(q), v - other[-size:]
+        q, v, kinematics = x[:-size], x[-size:], SymbolicKinematics(mechanism, other[:-size])
+        motion, change = kinematics.motion_to(q), v - other[-size:]
         disagreement, innovation = ca.SX.sym("noise", size), ca.SX.sym("innovation", 2 * size)
         period, seen, doubted = ca.SX.sym("period"), ca.SX.sym("seen"), ca.SX.sym("doubted", size)
 
@@ -51,7 +51,7 @@ class StateFilter:
         # A driver that differences positions turns a jump into a velocity, for one sample.
         spike = (ca.fabs(change) > SPIKE * mechanism.scales.velocity) * (1 - doubted)
         back[size:] = ca.if_else(spike, -change, back[size:])
-        blend = ca.vertcat(Posture(mechanism, q).displaced(back[:size]), v + back[size:])
+        blend = ca.vertcat(SymbolicKinematics(mechanism, q).displaced(back[:size]), v + back[size:])
         updated = innovation + (ca.fmin(square, OUTLIER * usual) - innovation) / MEMORY
         self._filter = Evaluator(
             [x, other, disagreement, period, innovation, doubted], [blend, updated, spike]

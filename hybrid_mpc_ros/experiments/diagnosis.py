@@ -20,7 +20,7 @@ AT_TARGET = 0.02
 def runaway(mechanism: Mechanism, x: Array) -> Mask:
     """For a state or each row of states, which velocities have blown up."""
     highest = RUNAWAY * np.maximum(mechanism.scales.velocity, 1.0)
-    return ~(np.abs(x[..., len(mechanism.home) :]) < highest)
+    return ~(np.abs(mechanism.layout.v(x)) < highest)
 
 
 def blow_up(scenario: Scenario, log: RunLog) -> str:

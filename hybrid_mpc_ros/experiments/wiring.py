@@ -46,9 +46,9 @@ class Wiring:
         if self._camera is not None:
             self._see(self._camera, q, v)
         if not self._deviation.any():
-            return np.concatenate([q, v])
+            return self._mechanism.layout.join(q, v)
         noise = self._deviation * self._random.standard_normal(self._deviation.shape)
-        return np.concatenate([self._mechanism.displaced(q, noise[0]), v + noise[1]])
+        return self._mechanism.layout.join(self._mechanism.displaced(q, noise[0]), v + noise[1])
 
     def send(self, command: Array, t: float, until: float) -> None:
         """Send `command` at the time `t`, unless it is empty, and run the plant on."""

@@ -29,7 +29,7 @@ class Reach:
 
     def __init__(self, mechanism: Mechanism, contact: Contact, lower: Array, upper: Array) -> None:
         side = [mechanism.is_driven(link) for link in contact.links].index(True)
-        link, posture = contact.links[side], mechanism.posture
+        link, kinematics = contact.links[side], mechanism.kinematics
         self.object, self.outline = contact.links[1 - side], Outline(contact.shapes[1 - side])
         self._mechanism, (centre, self._radius) = mechanism, tip_of(contact.shapes[side])
         self.standoff = STANDOFF * self.outline.radius
@@ -42,15 +42,15 @@ class Reach:
         )
         self._lower, self._upper = (lower + margin)[self._joints], (upper - margin)[self._joints]
 
-        frame = posture.pose(link)
+        frame = kinematics.pose(link)
         tip, axis = frame.place(ca.DM(centre)), frame.rotation[:, int(np.abs(centre).argmax())]
         # An arm with joints to spare also keeps its link pointing as at the start.
         self._spare = len(self._joints) >= 5
         task = ca.vertcat(tip, 0.3 * mechanism.scales.length * self._spare * axis)
-        slopes = ca.jacobian(task, posture.q)[:, self._joints] @ np.diag(self._scale)
-        self._task = Evaluator([posture.q], [task, slopes])
+        slopes = ca.jacobian(task, kinematics.q)[:, self._joints] @ np.diag(self._scale)
+        self._task = Evaluator([kinematics.q], [task, slopes])
         gaps = ca.vertcat(*(point.gap for point in mechanism.points if point.contact is contact))
-        self._gap = Evaluator([posture.q], [ca.mmin(gaps)])
+        self._gap = Evaluator([kinematics.q], [ca.mmin(gaps)])
         self._pointing = self._task(mechanism.home)[0][3:].copy()
         tips = np.array([self.tip(q) for q in self._own_postures()])
         _, spread, axes = np.linalg.svd(tips - tips.mean(axis=0))

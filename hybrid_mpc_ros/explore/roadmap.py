@@ -23,7 +23,7 @@ class Roadmap:
     """`speeds` are the highest of the actuated joints."""
 
     def __init__(self, mechanism: Mechanism, problem: ControlProblem, speeds: Array) -> None:
-        self._mechanism, self._speeds, q = mechanism, speeds, mechanism.posture.q
+        self._mechanism, self._speeds, q = mechanism, speeds, mechanism.kinematics.q
         own = (p for p in mechanism.points if any(map(mechanism.is_driven, p.contact.links)))
         gaps = ca.vertcat(*(point.gap for point in own))
         others = ca.vertcat(

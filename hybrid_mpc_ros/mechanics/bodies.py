@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.mechanics.coordinates import build_model
 from hybrid_mpc_ros.mechanics.free_bodies import FloatingBody, rotation_of
+from hybrid_mpc_ros.mechanics.layout import StateLayout
 from hybrid_mpc_ros.mechanics.urdf import NO_LIMIT
 from hybrid_mpc_ros.utils.arrays import Array, Indices
 
@@ -36,6 +37,7 @@ class RigidBodies:
         }
 
         self.joints, self.velocities, self.free_bodies = own.joints, own.velocities, own.free_bodies
+        self.layout = StateLayout(len(own.start), len(own.velocities))
         self.floating = [body for body in own.free_bodies if isinstance(body, FloatingBody)]
         self.links: tuple[str, ...] = tuple(self._frames)
         self.root = self.links[0]

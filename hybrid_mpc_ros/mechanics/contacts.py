@@ -11,7 +11,7 @@ import numpy as np
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import features
 from hybrid_mpc_ros.mechanics.shapes import Convex, Plane, Shape, Sphere, length, outline_of
-from hybrid_mpc_ros.mechanics.symbolic import Pose, Posture, constant, evaluate
+from hybrid_mpc_ros.mechanics.symbolic import Pose, SymbolicKinematics, constant, evaluate
 from hybrid_mpc_ros.utils.arrays import Array
 
 # A mechanism counts as planar if it leaves its plane by less than this angle: 1.57 means π/2.
@@ -88,21 +88,21 @@ class ContactPoint:
 
 
 def contact_points(
-    contact: Contact, posture: Posture, samples: Array, count: int
+    contact: Contact, kinematics: SymbolicKinematics, samples: Array, count: int
 ) -> list[ContactPoint]:
     """With the smallest friction model that fits `samples`.
 
     Spheres on primitives get a point for each pair of shapes. All else gets `count` at most.
     """
-    if len({posture.bodies.mount(link)[0] for link in contact.links}) == 1:
+    if len({kinematics.bodies.mount(link)[0] for link in contact.links}) == 1:
         first, second = contact.links
         raise InputError(f"{first!r} cannot move against {second!r}; remove their contact")
     pairs = list(itertools.product(*contact.shapes))
     primitive = all(isinstance(shape, Convex) for shapes in contact.shapes for shape in shapes)
     round_ = all(any(isinstance(shape, Sphere) for shape in pair) for pair in pairs)
     if contact.points is not None or not (primitive and round_):
-        return list(_feature_points(contact, posture, samples, contact.points or count))
-    return [_sphere_point(contact, pair, posture, samples) for pair in pairs]
+        return list(_feature_points(contact, kinematics, samples, contact.points or count))
+    return [_sphere_point(contact, pair, kinematics, samples) for pair in pairs]
 
 
 def common_plane(points: Sequence[ContactPoint], q: ca.SX, samples: Array) -> Array | None:
@@ -121,28 +121,28 @@ def _across(vectors: Array) -> Array | None:
 
 
 def _sphere_point(
-    contact: Contact, pair: tuple[Shape, ...], posture: Posture, samples: Array
+    contact: Contact, pair: tuple[Shape, ...], kinematics: SymbolicKinematics, samples: Array
 ) -> ContactPoint:
     radii = [shape.radius if isinstance(shape, Sphere) else np.inf for shape in pair]
     side, radius = int(np.argmin(radii)), min(radii)
-    centre, frame = (posture.pose(contact.links[i], pair[i].pose) for i in (side, 1 - side))
-    shape = _as_met(pair[1 - side].pieces[0], frame, centre, posture, samples)
+    centre, frame = (kinematics.pose(contact.links[i], pair[i].pose) for i in (side, 1 - side))
+    shape = _as_met(pair[1 - side].pieces[0], frame, centre, kinematics, samples)
     distance, normal = shape.nearest(centre.position - frame.position, frame.rotation)
     touch = features.Nearest(distance - radius, normal, centre.position - radius * normal)
-    return _point(contact, side, radius, touch, (frame, centre), posture, samples)
+    return _point(contact, side, radius, touch, (frame, centre), kinematics, samples)
 
 
 def _feature_points(
-    contact: Contact, posture: Posture, samples: Array, count: int
+    contact: Contact, kinematics: SymbolicKinematics, samples: Array, count: int
 ) -> Iterator[ContactPoint]:
     """The features of the smaller link against the other, and the other's corners against it."""
     side = contact.links.index(contact.tip)
     (probe, own), (base, others) = ((contact.links[i], contact.shapes[i]) for i in (side, 1 - side))
-    tip, frame, outline = posture.pose(probe), posture.pose(base), outline_of(own)
+    tip, frame, outline = kinematics.pose(probe), kinematics.pose(base), outline_of(own)
     own_pieces, pieces = ([p for shape in shapes for p in shape.pieces] for shapes in (own, others))
     centre = (outline.min(axis=0) + outline.max(axis=0)) / 2
     middle = tip.then(Pose(ca.SX.eye(3), constant(centre)))
-    met = [_as_met(p, posture.pose(base, p.pose), middle, posture, samples) for p in pieces]
+    met = [_as_met(p, kinematics.pose(base, p.pose), middle, kinematics, samples) for p in pieces]
     solid = features.Solid(met)
     forward = features.features_of(own_pieces, solid, edges=True)
     own_solid, spheres = features.Solid(own_pieces), all(isinstance(p, Sphere) for p in own_pieces)
@@ -163,15 +163,17 @@ def _feature_points(
             found.append(features.Nearest(gap, -tip.rotation @ normal, on_tip))
         if found:
             radius = max((feature.radius for feature in group), default=0.0)
-            frames = posture.pose(base, pieces[0].pose), tip
+            frames = kinematics.pose(base, pieces[0].pose), tip
             yield _point(
-                contact, side, radius, features.nearest_of(found), frames, posture, samples
+                contact, side, radius, features.nearest_of(found), frames, kinematics, samples
             )
 
 
-def _as_met(shape: Convex, frame: Pose, probe: Pose, posture: Posture, samples: Array) -> Convex:
+def _as_met(
+    shape: Convex, frame: Pose, probe: Pose, kinematics: SymbolicKinematics, samples: Array
+) -> Convex:
     """The shape without the faces that the origin of `probe` never comes round to."""
-    local = evaluate(posture.q, samples, probe.seen_from(frame).position)[0][..., 0]
+    local = evaluate(kinematics.q, samples, probe.seen_from(frame).position)[0][..., 0]
     travel = np.ptp(local, axis=0)
     return shape.extruded(travel < _FLAT * travel.max(), np.abs(local).max(axis=0))
 
@@ -182,17 +184,17 @@ def _point(
     radius: float,
     touch: features.Nearest,
     frames: tuple[Pose, Pose],
-    posture: Posture,
+    kinematics: SymbolicKinematics,
     samples: Array,
 ) -> ContactPoint:
     """`touch` is in the world's frame: a point on the link `side`, and a normal into that."""
     # Each link is pushed on its own surface, so the levers are right already before they touch.
     (gap, normal, on_tip), tip, other = touch, contact.links[side], contact.links[1 - side]
-    jacobian = posture.jacobian(tip, on_tip) - posture.jacobian(other, on_tip - gap * normal)
+    jacobian = kinematics.jacobian(tip, on_tip) - kinematics.jacobian(other, on_tip - gap * normal)
     tangents, sign = ca.SX(3, 0), -1 if side else 1
     if contact.friction > 0:
-        axes = _downhill(frames[0].rotation, posture.bodies.gravity), frames[1].rotation
-        tangents = _tangents(normal, jacobian, axes, posture.q, samples)
+        axes = _downhill(frames[0].rotation, kinematics.bodies.gravity), frames[1].rotation
+        tangents = _tangents(normal, jacobian, axes, kinematics.q, samples)
     middle = on_tip - gap * normal / 2
     return ContactPoint(contact, radius, gap, middle, sign * normal, sign * jacobian, tangents)
 

@@ -11,7 +11,7 @@ import casadi as ca
 
 from hybrid_mpc_ros.mechanics import rotations
 from hybrid_mpc_ros.mechanics.free_bodies import AXES
-from hybrid_mpc_ros.mechanics.symbolic import Posture
+from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 
 
 class LinkCoordinates(NamedTuple):
@@ -29,20 +29,22 @@ def is_angle(name: str) -> bool:
 
 
 def link_coordinates(
-    posture: Posture, v: ca.SX, names: Sequence[str], targets: ca.SX
+    kinematics: SymbolicKinematics, v: ca.SX, names: Sequence[str], targets: ca.SX
 ) -> LinkCoordinates:
     """`names` are such as `tool.x`. Of a link's angles they hold all three or none."""
     rows: dict[str, ca.SX] = {}
     for link in dict.fromkeys(map(link_of, names)):
-        position, six = posture.pose(link).position, [f"{link}.{axis}" for axis in AXES]
+        position, six = kinematics.pose(link).position, [f"{link}.{axis}" for axis in AXES]
         wanted = ca.vertcat(*(targets[names.index(name)] if name in names else 0 for name in six))
         level = rotations.matrix(rotations.about(ca.SX.eye(3)[:, 2], -wanted[5]))
-        turned, target = posture.quaternion(link), rotations.from_angles(ca.SX(wanted[3:]))
+        turned, target = kinematics.quaternion(link), rotations.from_angles(ca.SX(wanted[3:]))
         off = rotations.log(rotations.product(turned, rotations.inverse(target)))
         table = ca.horzcat(
             ca.vertcat(position, rotations.to_angles(turned)),
             ca.vertcat(position - wanted[:3], level @ off),
-            ca.vertcat(posture.jacobian(link, position), level @ posture.angular_jacobian(link))
+            ca.vertcat(
+                kinematics.jacobian(link, position), level @ kinematics.angular_jacobian(link)
+            )
             @ v,
         )
         rows |= dict(zip(six, ca.vertsplit(table), strict=True))

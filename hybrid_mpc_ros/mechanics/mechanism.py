@@ -21,7 +21,7 @@ from hybrid_mpc_ros.mechanics.free_bodies import FreeBody
 from hybrid_mpc_ros.mechanics.scales import measure
 from hybrid_mpc_ros.mechanics.sliding import find_sliding
 from hybrid_mpc_ros.mechanics.stepping import corrected_time_stepping, end_stops, uncorrected
-from hybrid_mpc_ros.mechanics.symbolic import Posture, evaluate
+from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics, evaluate
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
@@ -54,15 +54,15 @@ class Mechanism(RigidBodies):
         self.slidings = {contact: sliding for contact, sliding in found if sliding is not None}
         for sliding in self.slidings.values():
             self.dry_friction[sliding.body.span] = sliding.friction
-        self.posture = posture = Posture(self, ca.SX.sym("q_next", len(home)))
+        self.kinematics = kinematics = SymbolicKinematics(self, ca.SX.sym("q_next", self.layout.nq))
         samples = np.vstack([home, self.postures(home)])
         self.points = self._contact_points(samples)
-        plane = common_plane(self.points, posture.q, samples)
+        plane = common_plane(self.points, kinematics.q, samples)
         self.friction_plane = None if self.floating or self.slidings else plane
-        self.scales = measure(posture, self.points, home)
+        self.scales = measure(kinematics, self.points, home)
         self.stops = end_stops(self, actuated, self.scales)
         self.corrected_system, self.impulses = corrected_time_stepping(
-            posture,
+            kinematics,
             self.contacts,
             self.points,
             self.stops,
@@ -71,6 +71,11 @@ class Mechanism(RigidBodies):
             self.friction_shares,
         )
         self.system = uncorrected(self.corrected_system)
+
+    @property
+    def posture(self) -> SymbolicKinematics:
+        """Another name for `kinematics`."""
+        return self.kinematics
 
     @cached_property
     def ample_effort(self) -> Array:
@@ -105,7 +110,7 @@ class Mechanism(RigidBodies):
 
     def split(self, x: Array) -> tuple[Array, Array]:
         """The positions and the velocities of a state."""
-        return x[: len(self.home)], x[len(self.home) :]
+        return self.layout.split(x)
 
     def displaced(self, q: Array, motion: Array) -> Array:
         """The positions after `motion`, which is a velocity times a time."""
@@ -118,19 +123,21 @@ class Mechanism(RigidBodies):
     @cached_property
     def _displaced(self) -> Evaluator:
         motion = ca.SX.sym("motion", len(self.velocities))
-        return Evaluator([self.posture.q, motion], [self.posture.displaced(motion)])
+        return Evaluator([self.kinematics.q, motion], [self.kinematics.displaced(motion)])
 
     @cached_property
     def _difference(self) -> Evaluator:
-        end = ca.SX.sym("end", len(self.home))
-        return Evaluator([self.posture.q, end], [self.posture.motion_to(end)])
+        end = ca.SX.sym("end", self.layout.nq)
+        return Evaluator([self.kinematics.q, end], [self.kinematics.motion_to(end)])
 
     def _contact_points(self, samples: Array) -> list[ContactPoint]:
         points: list[ContactPoint] = []
         for contact in (c for c in self.contacts if c not in self.slidings):
             pairs = len(contact.shapes[0]) * len(contact.shapes[1])
             if pairs <= MAX_CONTACT_POINTS * MOST_POINTS:
-                points += contact_points(contact, self.posture, samples, self._points_for(contact))
+                points += contact_points(
+                    contact, self.kinematics, samples, self._points_for(contact)
+                )
             if max(len(points), pairs // MOST_POINTS) > MAX_CONTACT_POINTS:
                 raise InputError(
                     f"the contacts have more than {MAX_CONTACT_POINTS} points, or pairs of shapes; "
@@ -161,8 +168,8 @@ class Mechanism(RigidBodies):
 
     def link_position(self, link: str, q: ca.SX, frame: str | None = None) -> ca.SX:
         """Where a link's origin is at the symbolic positions `q`, seen from the link `frame`."""
-        posture = Posture(self, q)
-        return posture.pose(link).seen_from(posture.pose(frame or self.root)).position
+        kinematics = SymbolicKinematics(self, q)
+        return kinematics.pose(link).seen_from(kinematics.pose(frame or self.root)).position
 
     def contact_states(self, x: Array, y: Array | None = None) -> list[ContactState]:
         """Each of `contacts` at the state `x`, reached by a step whose unknowns were `y`."""
@@ -188,7 +195,7 @@ class Mechanism(RigidBodies):
         if not self.points:
             return [self.scales.mass] * len(self.contacts)
         rows = ca.vertcat(*(point.normal.T @ point.jacobian for point in self.points))
-        normals = evaluate(self.posture.q, self.home[None], rows)[0][0]
+        normals = evaluate(self.kinematics.q, self.home[None], rows)[0][0]
         ease = np.diag(normals @ np.linalg.solve(self.mass_matrix(self.home), normals.T))
         own = [[point.contact is contact for point in self.points] for contact in self.contacts]
         return [1 / ease[points].max(initial=1e-3 / self.scales.mass) for points in own]
@@ -199,7 +206,7 @@ class Mechanism(RigidBodies):
         x = self.system.x_next
         columns = []
         for point, impulse in zip(self.points, self.impulses, strict=True):
-            velocity = point.jacobian @ x[len(self.home) :]
+            velocity = point.jacobian @ self.layout.v(x)
             slip = ca.norm_2(velocity - point.normal * ca.dot(point.normal, velocity))
             columns.append(ca.vertcat(point.gap, slip, point.position, point.normal, impulse))
         return ca.Function("readings", [x, self.system.y], [ca.horzcat(ca.SX(11, 0), *columns)])

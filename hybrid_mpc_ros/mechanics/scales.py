@@ -8,7 +8,7 @@ import numpy as np
 
 from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY
 from hybrid_mpc_ros.mechanics.contacts import ContactPoint
-from hybrid_mpc_ros.mechanics.symbolic import Posture, evaluate
+from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics, evaluate
 from hybrid_mpc_ros.utils.arrays import Array
 
 PLACEHOLDER = 50.0
@@ -50,15 +50,15 @@ def without_placeholders(limits: Array, scales: Array) -> Array:
     return np.where(placeholder, np.copysign(np.inf, limits), limits)
 
 
-def measure(posture: Posture, points: Sequence[ContactPoint], q: Array) -> Scales:
+def measure(kinematics: SymbolicKinematics, points: Sequence[ContactPoint], q: Array) -> Scales:
     """Take the scales from the levers and masses that the joints have at the contacts, at `q`."""
-    bodies = posture.bodies
+    bodies = kinematics.bodies
     inertia = np.diag(bodies.mass_matrix(q))
     jacobians = [point.jacobian for point in points]
     if not jacobians:
         tips = (link for link in bodies.links if link != bodies.root)
-        jacobians = [posture.jacobian(link, posture.pose(link).position) for link in tips]
-    levers = np.linalg.norm(np.vstack(evaluate(posture.q, q[None], *jacobians)), axis=1)
+        jacobians = [kinematics.jacobian(link, kinematics.pose(link).position) for link in tips]
+    levers = np.linalg.norm(np.vstack(evaluate(kinematics.q, q[None], *jacobians)), axis=1)
     # A joint whose axis passes through the contact says nothing about the mechanism's size.
     turning = (levers > 1e-9) & (levers > 0.05 * levers[:, ~bodies.prismatic].max(initial=0))
     turning &= ~bodies.prismatic

@@ -19,7 +19,7 @@ from hybrid_mpc_ros.mechanics.bodies import RigidBodies
 from hybrid_mpc_ros.mechanics.contacts import Contact, ContactPoint
 from hybrid_mpc_ros.mechanics.corrections import TERMS, Corrections, effort_terms
 from hybrid_mpc_ros.mechanics.scales import Scales, without_placeholders
-from hybrid_mpc_ros.mechanics.symbolic import Posture
+from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.ocp import HybridSystem
 
 
@@ -92,7 +92,7 @@ def stop_pair(name: str, stop: Stop, q: ca.SX, scales: Scales, offset: ca.SX) ->
 
 
 def time_stepping(
-    posture: Posture,
+    kinematics: SymbolicKinematics,
     points: Sequence[ContactPoint],
     stops: Sequence[Stop],
     actuated: Sequence[str],
@@ -101,13 +101,13 @@ def time_stepping(
     """The paper's time stepping, for a robot that is exactly its model."""
     names = list(dict.fromkeys(point.contact for point in points))
     system, impulses = corrected_time_stepping(
-        posture, names, points, stops, actuated, scales, lambda v, dt: ca.SX.ones(v.numel())
+        kinematics, names, points, stops, actuated, scales, lambda v, dt: ca.SX.ones(v.numel())
     )
     return uncorrected(system), impulses
 
 
 def corrected_time_stepping(
-    posture: Posture,
+    kinematics: SymbolicKinematics,
     names: Sequence[Contact],
     points: Sequence[ContactPoint],
     stops: Sequence[Stop],
@@ -115,23 +115,23 @@ def corrected_time_stepping(
     scales: Scales,
     shares: Callable[[ca.SX, ca.SX], ca.SX],
 ) -> tuple[HybridSystem, list[ca.SX]]:
-    """The system whose next positions are `posture.q`, and the impulse at each of `points`.
+    """The system whose next positions are `kinematics.q`, and the impulse at each of `points`.
 
     Its parameters are the `Corrections`. `shares(v, dt)` is how much of each dry friction acts.
     """
-    bodies, q, n = posture.bodies, posture.q, len(posture.bodies.velocities)
-    x, v = ca.SX.sym("x", q.numel() + n), ca.SX.sym("v_next", n)
+    bodies, q, n = kinematics.bodies, kinematics.q, len(kinematics.bodies.velocities)
+    x, v = ca.SX.sym("x", bodies.layout.size), ca.SX.sym("v_next", n)
     u, dt = ca.SX.sym("u", len(actuated)), ca.SX.sym("dt")
     errors, share = Corrections.symbols(len(names), len(stops), n), shares(v, dt)
 
-    motors, acceleration = ca.SX.zeros(n), (v - x[-n:]) / dt
+    motors, acceleration = ca.SX.zeros(n), (v - bodies.layout.v(x)) / dt
     for i, joint in enumerate(actuated):
         motors[bodies.joints.index(joint)] = u[i]
-    gravity = posture.inverse_dynamics(ca.SX.zeros(n), ca.SX.zeros(n))
+    gravity = kinematics.inverse_dynamics(ca.SX.zeros(n), ca.SX.zeros(n))
     unmodelled = errors.efforts * effort_terms(v, acceleration, gravity, scales, share)
     dry, rubbing = TERMS.index("dry_friction"), np.flatnonzero(bodies.dry_friction).tolist()
     unmodelled[rubbing, dry] = 0  # These joints have exact friction, which is corrected below.
-    efforts = -posture.inverse_dynamics(v, acceleration) - bodies.damping * v + motors
+    efforts = -kinematics.inverse_dynamics(v, acceleration) - bodies.damping * v + motors
     balance = dt * (efforts + ca.sum2(unmodelled))
 
     contacts = []
@@ -150,7 +150,7 @@ def corrected_time_stepping(
 
     y = ca.vertcat(ca.SX(0, 1), *(pairs.y for pairs in contacts + joints))
     H = ca.vertcat(ca.SX(0, 1), *(pairs.H for pairs in contacts + joints))
-    drift = q - Posture(bodies, x[:-n]).displaced(dt * v)
+    drift = q - SymbolicKinematics(bodies, bodies.layout.q(x)).displaced(dt * v)
     drift[:n] /= scales.position
     dynamics = ca.vertcat(drift, -balance / scales.momentum)
     dynamics, H = ca.cse([ca.densify(dynamics), ca.densify(H)])

@@ -44,7 +44,7 @@ class Pose(NamedTuple):
         return Pose(back @ self.rotation, back @ (self.position - other.position))
 
 
-class Posture:
+class SymbolicKinematics:
     """A robot at the symbolic positions `q`."""
 
     def __init__(self, bodies: RigidBodies, q: ca.SX) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from hybrid_mpc_ros.compiled.tape import Tape
 from hybrid_mpc_ros.ocp import stage_data
 from hybrid_mpc_ros.ocp.problem import ControlProblem
-from hybrid_mpc_ros.ocp.stage_data import Point, Slopes, StageData
+from hybrid_mpc_ros.ocp.stage_data import Jacobians, Point, StageData
 from hybrid_mpc_ros.ocp.stages import Stages
 from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.qpcc.packed import PackedQPCC, Pattern
@@ -20,15 +20,15 @@ class Linearisation:
         """Sent commands fill the first `lead_steps` steps of every window."""
         self.problem, self.stages = problem, Stages.of(problem, lead_steps)
         stages, count = self.stages, self.stages.shape[0]
-        point, slopes, final_slopes = Point.of(problem, stages), Slopes(), Slopes()
-        step = stage_data.step_data(problem, stages, point, slopes)
-        final = stage_data.final_data(problem, stages, point, final_slopes)
+        point, jacobians, final_jacobians = Point.of(problem, stages), Jacobians(), Jacobians()
+        step = stage_data.step_data(problem, stages, point, jacobians)
+        final = stage_data.final_data(problem, stages, point, final_jacobians)
         self.pattern = pattern = _pattern(problem, stages, step, final)
         self._penalty = _penalties(problem, count, pattern.inequalities)
 
         symbols = ca.vertcat(*point)
-        self._steps = _Evaluation(symbols, slopes, _nonzeros(step, pattern), count)
-        self._final = _Evaluation(symbols, final_slopes, _nonzeros(final, pattern), 1)
+        self._steps = _Evaluation(symbols, jacobians, _nonzeros(step, pattern), count)
+        self._final = _Evaluation(symbols, final_jacobians, _nonzeros(final, pattern), 1)
         self._inputs = self._steps.point[:, :count]
         edges = np.cumsum([part.numel() for part in point])
         self._at = Point(*np.split(self._inputs, edges[:-1]))
@@ -59,18 +59,18 @@ class Linearisation:
 
 
 class _Evaluation:
-    """The slopes at a point, and then the data from the point and the slopes."""
+    """The jacobians at a point, and then the data from the point and the jacobians."""
 
-    def __init__(self, symbols: ca.SX, slopes: Slopes, data: ca.SX, count: int) -> None:
-        self._slopes = Tape(symbols, slopes.expressions, count)
-        self._data = Tape(ca.vertcat(symbols, slopes.symbols), data, count)
-        self.point, self._known_slopes = np.split(self._data.inputs, [symbols.numel()])
+    def __init__(self, symbols: ca.SX, jacobians: Jacobians, data: ca.SX, count: int) -> None:
+        self._jacobians = Tape(symbols, jacobians.expressions, count)
+        self._data = Tape(ca.vertcat(symbols, jacobians.symbols), data, count)
+        self.point, self._known_jacobians = np.split(self._data.inputs, [symbols.numel()])
 
     def run(self, derivatives: bool) -> Array:
         if derivatives:
-            self._slopes.inputs[:] = self.point
-            self._slopes.run()
-            self._known_slopes[:] = self._slopes.outputs
+            self._jacobians.inputs[:] = self.point
+            self._jacobians.run()
+            self._known_jacobians[:] = self._jacobians.outputs
         self._data.run()
         return self._data.outputs
 

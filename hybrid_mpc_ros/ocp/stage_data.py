@@ -57,7 +57,7 @@ class StageData(NamedTuple):
     """The upper triangle of the Hessian, beside the gradient."""
 
 
-class Slopes:
+class Jacobians:
     """Gives Jacobians in symbols of their own, so that old values can stand in for them."""
 
     def __init__(self) -> None:
@@ -66,9 +66,14 @@ class Slopes:
     def linearised(self, parts: Sequence[ca.SX], variables: ca.SX) -> list[ca.SX]:
         values = ca.densify(ca.vertcat(*parts))
         jacobian = ca.sparsify(ca.jacobian(values, variables))
-        varying = [e for e, slope in enumerate(jacobian.nonzeros()) if not slope.is_constant()]
+        varying = [
+            e for e, derivative in enumerate(jacobian.nonzeros()) if not derivative.is_constant()
+        ]
         if varying:
-            self.expressions, self.symbols = jacobian.nz[varying], ca.SX.sym("slope", len(varying))
+            self.expressions, self.symbols = (
+                jacobian.nz[varying],
+                ca.SX.sym("derivative", len(varying)),
+            )
             jacobian.nz[varying] = self.symbols
         rows = ca.horzcat(jacobian, values - jacobian @ variables)
         return ca.vertsplit(rows, np.cumsum([0, *(part.numel() for part in parts)]).tolist())
@@ -79,7 +84,9 @@ def has_plain_pairs(problem: ControlProblem) -> bool:
     return pairs <= system.y.numel() and bool(ca.is_equal(system.G, system.y[:pairs, 0]))
 
 
-def step_data(problem: ControlProblem, stages: Stages, at: Point, slopes: Slopes) -> StageData:
+def step_data(
+    problem: ControlProblem, stages: Stages, at: Point, jacobians: Jacobians
+) -> StageData:
     system, size, holds = problem.system, at.z.numel(), stages.grid.held.any()
     u = at.z[stages.u, 0]
     if holds:
@@ -88,7 +95,7 @@ def step_data(problem: ControlProblem, stages: Stages, at: Point, slopes: Slopes
     physics = [system.dynamics, system.G, system.H, -path, system.algebraic]
     parts = ca.substitute(physics, [system.u], [at.undecided * u + at.sent])
     parts += ca.substitute([ca.sqrt(system.dt) * problem.residual], [system.u], [u])
-    linear = slopes.linearised(parts, ca.vertcat(at.z, at.x_next))
+    linear = jacobians.linearised(parts, ca.vertcat(at.z, at.x_next))
     following = _next_state(linear[0], stages)
     dynamics, G, H, inequalities, algebraic, residual = (
         _substituted(rows, following) for rows in linear
@@ -111,11 +118,13 @@ def step_data(problem: ControlProblem, stages: Stages, at: Point, slopes: Slopes
     return StageData(rows, _cost(problem, stages, at, residual, ridge))
 
 
-def final_data(problem: ControlProblem, stages: Stages, at: Point, slopes: Slopes) -> StageData:
+def final_data(
+    problem: ControlProblem, stages: Stages, at: Point, jacobians: Jacobians
+) -> StageData:
     """The same rows for the last stage. Its free variables are dummies, which end at zero."""
     system, size, pairs = problem.system, at.z.numel(), problem.system.G.numel()
     parts = [-_stack(problem.terminal_constraints), problem.terminal_residual]
-    inequalities, residual = slopes.linearised(parts, at.z)
+    inequalities, residual = jacobians.linearised(parts, at.z)
     G = ca.SX(pairs, size + 1)
     for pair in range(pairs):
         G[pair, pair if has_plain_pairs(problem) else 0] = 1

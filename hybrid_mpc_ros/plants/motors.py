@@ -67,7 +67,7 @@ class Motors:
         q, v, speed = x[robot.motors], x[robot.motor_speeds], np.zeros(len(robot.motors))
         setpoint = q if self._setpoint is None else self._setpoint
         if self._inertia_age > INERTIA_PERIOD:
-            mobility = np.linalg.inv(self._mechanism.mass_matrix(x[: robot.positions]))
+            mobility = np.linalg.inv(self._mechanism.mass_matrix(robot.layout.q(x)))
             self._inertia = np.linalg.inv(mobility[np.ix_(robot.motors, robot.motors)])
             self._inertia_age = 0.0
         inertia, self._inertia_age = self._inertia, self._inertia_age + dt

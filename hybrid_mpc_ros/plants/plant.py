@@ -98,7 +98,9 @@ class Plant(ABC):
         if not (math.isfinite(position) and math.isfinite(velocity)):
             raise InputError(f"the disturbance of {joint} must be finite")
         (q, v), unit = mechanism.split(self.state), np.eye(len(joints))[joints.index(joint)]
-        self._place(np.concatenate([mechanism.displaced(q, position * unit), v + velocity * unit]))
+        self._place(
+            mechanism.layout.join(mechanism.displaced(q, position * unit), v + velocity * unit)
+        )
         self.disturbed.append(self.time)
 
     def take_events(self) -> list[ContactEvent]:

@@ -21,7 +21,8 @@ FIRM = 1e3
 
 def joint_bounds(mechanism: Mechanism, limits: Limits, cost_scale: float) -> Iterator[Constraint]:
     size, scales = len(mechanism.velocities), mechanism.scales
-    state = ca.vertcat(mechanism.system.x_next[:size], mechanism.system.x_next[-size:])
+    q, v = mechanism.layout.split(mechanism.system.x_next)
+    state = ca.vertcat(q[:size], v)
     lower, upper = np.r_[limits.lower, -limits.velocity], np.r_[limits.upper, limits.velocity]
     for i, scale in enumerate(np.r_[scales.position, scales.velocity]):
         for sign, limit in ((-1, lower[i]), (1, upper[i])):
@@ -33,7 +34,7 @@ def joint_bounds(mechanism: Mechanism, limits: Limits, cost_scale: float) -> Ite
 def link_bounds(
     mechanism: Mechanism, bounds: Sequence[BoundSettings], cost_scale: float
 ) -> Iterator[Constraint]:
-    q, scale = mechanism.system.x_next[: len(mechanism.home)], mechanism.scales.length
+    q, scale = mechanism.layout.q(mechanism.system.x_next), mechanism.scales.length
     for i, bound in enumerate(bounds):
         frame = bound.frame or mechanism.root
         check_names(f"constraints[{i}].link", [bound.link], mechanism.links, "link")

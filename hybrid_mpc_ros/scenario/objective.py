@@ -11,7 +11,7 @@ from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.free_bodies import AXES
 from hybrid_mpc_ros.mechanics.link_coordinates import is_angle, link_coordinates, link_of
-from hybrid_mpc_ros.mechanics.symbolic import Posture, evaluate
+from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics, evaluate
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.scenario.names import by_name, check_names
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
@@ -65,7 +65,7 @@ def build_objective(settings: ScenarioSettings, mechanism: Mechanism) -> Objecti
     targets = _link_targets(given, mechanism)
     names = (*mechanism.joints, *targets)
     p = ca.SX.sym("reference", len(names))
-    links = link_coordinates(Posture(mechanism, q), v, targets, p[count:, 0])
+    links = link_coordinates(SymbolicKinematics(mechanism, q), v, targets, p[count:, 0])
     position, velocity = (
         ca.vertcat(q[:count, 0], links.values),
         ca.vertcat(v[:count, 0], links.rates),

@@ -22,7 +22,7 @@ def starting_state(settings: ScenarioSettings, mechanism: Mechanism) -> Array:
         if body.link in settings.objects or body is mechanism.base:
             twist = settings.objects.get(body.link, settings.robot).velocity
             body.move(q, v, np.array([*twist.linear, *twist.angular]))
-    return np.concatenate([q, v])
+    return mechanism.layout.join(q, v)
 
 
 def changed_state(

@@ -38,7 +38,7 @@ def _start(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
                 f"{joint} starts at {start:g}, outside its limits "
                 f"[{limits.lower[j]:g}, {limits.upper[j]:g}]; change initial_position"
             )
-    states = mechanism.contact_states(np.r_[mechanism.home, 0 * mechanism.damping])
+    states = mechanism.contact_states(mechanism.layout.at_rest(mechanism.home))
     for contact, state in zip(mechanism.contacts, states, strict=True):
         if state.gap < -1e-4 * mechanism.scales.length:
             yield (

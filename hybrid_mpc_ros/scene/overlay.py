@@ -12,7 +12,7 @@ from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY
 from hybrid_mpc_ros.mechanics.free_bodies import to_pose, to_se3
 from hybrid_mpc_ros.mechanics.link_coordinates import link_of
 from hybrid_mpc_ros.mechanics.shapes import tip_of
-from hybrid_mpc_ros.mechanics.symbolic import Posture
+from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.ocp import Plan, Reference
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import target_pose, targets_of
@@ -69,8 +69,10 @@ class OverlayBuilder:
             if body.link in self._links
         }
         system = mechanism.system
-        posture = Posture(mechanism, system.x_next[: len(mechanism.home)])
-        tips = _tips(mechanism, posture) + [posture.pose(link).position for link in self._links]
+        kinematics = SymbolicKinematics(mechanism, mechanism.layout.q(system.x_next))
+        tips = _tips(mechanism, kinematics) + [
+            kinematics.pose(link).position for link in self._links
+        ]
         points = [
             ca.vertcat(p.position, i)
             for p, i in zip(mechanism.points, mechanism.impulses, strict=True)
@@ -119,10 +121,10 @@ class OverlayBuilder:
         return np.reshape(lines, (-1, 2, 3))
 
 
-def _tips(mechanism: Mechanism, posture: Posture) -> list[ca.SX]:
+def _tips(mechanism: Mechanism, kinematics: SymbolicKinematics) -> list[ca.SX]:
     """Of each link with which the robot touches."""
     return [
-        posture.pose(link).place(ca.DM(tip_of(shapes)[0]))
+        kinematics.pose(link).place(ca.DM(tip_of(shapes)[0]))
         for link, shapes in {
             link: shapes
             for contact in mechanism.contacts

@@ -7,7 +7,7 @@ import pytest
 from urdfs import BENCHMARK_URDF, load, published, tangle
 
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
-from hybrid_mpc_ros.mechanics.symbolic import Posture
+from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 
 DATA = "package://example-robot-data/robots/"
 PUBLISHED = {
@@ -70,19 +70,19 @@ def test_mass_matrix_poses_and_jacobians_are_pinocchios(tmp_path):
     data = model.createData()
     bodies = RigidBodies(load(tmp_path, tangle(4), "b0_joint").mechanism.urdf)
     q, a = ca.SX.sym("q", model.nv), ca.SX.sym("a", model.nv)
-    posture, at = Posture(bodies, q), np.linspace(-4, 7, model.nv)
+    kinematics, at = SymbolicKinematics(bodies, q), np.linspace(-4, 7, model.nv)
 
     def value(expression):
         return ca.Function("value", [q], [expression])(at).full()
 
     mass = pin.crba(model, data, configuration(model, at))
-    assert value(ca.jacobian(posture.inverse_dynamics(0 * q, a), a)) == pytest.approx(mass)
+    assert value(ca.jacobian(kinematics.inverse_dynamics(0 * q, a), a)) == pytest.approx(mass)
     assert bodies.mass_matrix(at) == pytest.approx(mass)
     pin.computeJointJacobians(model, data, configuration(model, at))
     pin.updateFramePlacements(model, data)
     for link in bodies.links:
-        frame, pose = model.getFrameId(link), posture.pose(link)
+        frame, pose = model.getFrameId(link), kinematics.pose(link)
         jacobian = pin.getFrameJacobian(model, data, frame, pin.LOCAL_WORLD_ALIGNED)[:3]
         assert value(ca.horzcat(*pose)) == pytest.approx(data.oMf[frame].homogeneous[:3])
         assert bodies.link_poses(at)[link] == pytest.approx(data.oMf[frame].homogeneous)
-        assert value(posture.jacobian(link, pose.position)) == pytest.approx(jacobian)
+        assert value(kinematics.jacobian(link, pose.position)) == pytest.approx(jacobian)

@@ -78,7 +78,7 @@ class Reporter:
         self, scenario: Scenario, controller: Controller, parameters: ControllerParameters
     ) -> None:
         self._joints, self._hardware, self._controller = scenario.joints, scenario.name, controller
-        self._steerable, self._positions = scenario.steerable, len(scenario.mechanism.home)
+        self._steerable, self._layout = scenario.steerable, scenario.mechanism.layout
         prefix = topics.frame_prefix(self._node.get_namespace(), parameters.frame_prefix)
         self._drawing, folder = PlanMarkers(scenario, prefix), parameters.failure_folder
         self._failure_folder = Path(folder).expanduser() if folder else None
@@ -198,7 +198,7 @@ class Reporter:
     def _plan(self, t: float) -> JointTrajectory:
         plan = self._controller.plan
         start, count = plan.times[0], len(self._joints)
-        rows = np.hstack([plan.x[:, :count], plan.x[:, self._positions :][:, :count]])
+        rows = np.hstack([part[:, :count] for part in self._layout.split(plan.x)])
         return messages.trajectory(self._joints, self._origin + start, plan.times - start, rows)
 
     def _draw(self, t: float) -> MarkerArray:
