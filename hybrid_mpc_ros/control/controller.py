@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from hybrid_mpc_ros.ocp.singularities import singularities
 from hybrid_mpc_ros.ocp.stages import Stages
 from hybrid_mpc_ros.qpcc import QPCC, Status
 from hybrid_mpc_ros.utils.arrays import Array, finite
+from hybrid_mpc_ros.utils.worker import Worker
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +53,7 @@ class Controller:
         from hybrid_mpc_ros.ocp.shifting import Shifter
 
         self._shift, self._reference = Shifter(self._stages), problem.reference
-        self.parameters = np.zeros(problem.system.parameters.numel())
-        """The values of the system's parameters. New ones count from the next `prepare`."""
+        self._parameters = np.zeros(problem.system.parameters.numel())
         self._u_min, self._u_max = problem.control_bounds
         self._state_shape = (problem.system.x.numel(),)
         self._advanced_converged: bool | None = None
@@ -69,6 +70,33 @@ class Controller:
         if reference.names != self._reference.names:
             raise InputError(f"the reference must have the signals {self._reference.names}")
         self._reference = reference
+
+    @property
+    def parameters(self) -> Array:
+        """The values of the system's parameters. New ones count from the next `prepare`."""
+        return self._parameters
+
+    @parameters.setter
+    def parameters(self, values: ArrayLike) -> None:
+        self._parameters = np.asarray(values, dtype=float)
+
+    @property
+    def weights(self) -> dict[str, Any]:
+        """The weight of each cost term, by name. Only a scenario's controller has named terms."""
+        return {}
+
+    def set_weight(self, name: str, weight: ArrayLike) -> None:
+        """Change the weight of a cost term, from the next `prepare` on. Nothing is compiled."""
+        raise InputError("only a scenario's controller has named terms; use make_controller")
+
+    def set_target(self, name: str, target: Any) -> None:
+        """The same for its target: a value in SI units, "start", or a list of [time, value]."""
+        raise InputError("only a scenario's controller has named terms; use make_controller")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The features that are off until the next `reset`, because their thread has raised."""
+        return tuple(worker.failure for worker in self._workers if worker.failure)
 
     @property
     def plan(self) -> Plan:
@@ -88,14 +116,14 @@ class Controller:
 
     @property
     def exploration(self) -> Exploration | None:
-        """With `explore`: the phase, the sides that were judged, and the way round."""
+        """With `explore`: the phase, the candidates, and the path to the chosen one."""
         return None
 
     def reset(self, x: ArrayLike, t: float = 0.0) -> None:
         """Forget everything, and make a first plan from the state `x` at the time `t`."""
-        state = self._state(x)
-        if not (np.isfinite(state).all() and math.isfinite(t)):
-            raise InputError("reset needs a finite state and time")
+        state = self._starting_state(x, t)
+        for worker in self._workers:
+            worker.reset()
         self._delay.forget()
         self._look_ahead(t)
         self._x = state
@@ -104,11 +132,16 @@ class Controller:
             self._explain_failed_start(state, t)
         self._is_reset, self._is_prepared, self._failed = True, False, False
 
-    def prepare(self, t: float, deadline: float | None = None) -> None:
-        """Do all that can be done before the state at the time `t` is known."""
-        self._need(self._is_reset, "reset")
-        if not math.isfinite(t):
-            raise InputError("prepare needs a finite time")
+    def prepare(
+        self, t: float, deadline: float | None = None, *, may_wait: bool | None = None
+    ) -> None:
+        """Do all that can be done before the state at the time `t` is known.
+
+        With `may_wait` it waits for what the other threads owe it, so that a run repeats exactly.
+        Without, it takes what they have finished. By default it waits if there is no deadline.
+        """
+        self._check_preparation(t)
+        self._may_wait = deadline is None if may_wait is None else may_wait
         x, times = self._good_z[:, self._stages.x], self._good_window.times
         self._rate = (x[1] - x[0]) / (times[1] - times[0])
         self._look_ahead(t)
@@ -123,7 +156,7 @@ class Controller:
 
     def take_search_time(self, wait: bool = True) -> float:
         """The seconds of work on other threads since the last call. `wait` lets that work end."""
-        return 0.0
+        return sum((worker.take_seconds(wait) for worker in self._workers), 0.0)
 
     def expected_state(self, age: float = 0.0) -> Array:
         """Where the last plan has the robot, `age` seconds before the prepared time."""
@@ -165,6 +198,10 @@ class Controller:
         self._delay.record(self._t, u.copy(), age)
         return Feedback(u, usable, iterations, status, self._advanced_converged, u)
 
+    @property
+    def _workers(self) -> list[Worker[Any]]:
+        return []
+
     def _start(self, x: Array, deadline: float | None) -> Array:
         """Finite stages that begin at `x`, made from nothing else."""
         raise NotImplementedError
@@ -199,6 +236,17 @@ class Controller:
 
     def _limit(self, u: Array) -> Array:
         return np.minimum(np.maximum(u, self._u_min), self._u_max)
+
+    def _check_preparation(self, t: float) -> None:
+        self._need(self._is_reset, "reset")
+        if not math.isfinite(t):
+            raise InputError("prepare needs a finite time")
+
+    def _starting_state(self, x: ArrayLike, t: float) -> Array:
+        state = self._state(x)
+        if not (np.isfinite(state).all() and math.isfinite(t)):
+            raise InputError("reset needs a finite state and time")
+        return state
 
     def _state(self, x: ArrayLike) -> Array:
         try:

@@ -1,4 +1,4 @@
-"""What a controller with `explore` shows of its reasoning."""
+"""What a controller with `explore` shows of its state."""
 
 import enum
 from dataclasses import dataclass, field
@@ -24,4 +24,10 @@ class Exploration:
     candidates: Array = field(default_factory=lambda: np.zeros((0, 3)))
     costs: Array = field(default_factory=lambda: np.zeros(0))
     """For each candidate: 0 for the best, and 1 for one that does not help."""
-    way: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    path: Array = field(default_factory=lambda: np.zeros((0, 3)))
+    """The corners of the tip's path to the chosen candidate."""
+
+    @property
+    def way(self) -> Array:
+        """Another name for `path`."""
+        return self.path

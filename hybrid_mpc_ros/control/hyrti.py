@@ -8,5 +8,5 @@ class HyRTI(RealTimeIteration):
     """Preparation: build the QPCC at the last solution. Feedback: solve it."""
 
     def _prepare(self, z: Array, predicted: Array, deadline: float | None) -> None:
-        z = self._best_plan(z, deadline)
+        z = self._best_plan(z)
         self._build_qpcc(z, predicted, deadline, self.options.damping)

@@ -1,6 +1,7 @@
 """What HyRTI and HyAS-RTI share: with `search: background`, a bounded amount of work a sample."""
 
 import math
+from typing import Any
 
 from hybrid_mpc_ros.control.options import ControllerOptions
 from hybrid_mpc_ros.control.search import BackgroundSearch
@@ -9,6 +10,7 @@ from hybrid_mpc_ros.ocp import ControlProblem
 from hybrid_mpc_ros.qpcc import Status
 from hybrid_mpc_ros.riccati import RiccatiSolver
 from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.worker import Worker
 
 AHEAD_BUDGET = 25
 """The most iterations for a solve in the preparation."""
@@ -29,22 +31,25 @@ class RealTimeIteration(SQPCCController):
         self._failures = self._spent = 0
         self._is_starting = False
 
-    def prepare(self, t: float, deadline: float | None = None) -> None:
-        super().prepare(t, deadline)
+    def prepare(
+        self, t: float, deadline: float | None = None, *, may_wait: bool | None = None
+    ) -> None:
+        super().prepare(t, deadline, may_wait=may_wait)
         if self._search is not None:
             self._search.start()
 
-    def take_search_time(self, wait: bool = True) -> float:
-        return 0.0 if self._search is None else self._search.worker.take_seconds(wait)
+    @property
+    def _workers(self) -> list[Worker[Any]]:
+        return [] if self._search is None else [self._search.worker]
 
-    def _best_plan(self, z: Array, deadline: float | None) -> Array:
+    def _best_plan(self, z: Array) -> Array:
         """The shifted stages `z`, or those of a better plan that the search has found."""
-        found = self._search.take(may_wait=deadline is None) if self._search else None
+        found = self._search.take(self._may_wait) if self._search else None
         return z if found is None else self._shift(*found, self._window.times)
 
     def _start(self, x: Array, deadline: float | None) -> Array:
         if self._search is not None:
-            self._search.forget()
+            self._search.drop()
         self._is_starting, self._failures = True, 0
         try:
             return super()._start(x, deadline)

@@ -34,7 +34,8 @@ class BackgroundSearch:
         self._to_beat, self._waited = math.inf, 0
         self._is_loaded = self._is_ready = False
 
-    def forget(self) -> None:
+    def drop(self) -> None:
+        """Forget the search that is under way, without waiting for it."""
         self.worker.drop()
         self._window, self._is_loaded = None, False
 

@@ -40,6 +40,7 @@ def blow_up(scenario: Scenario, log: RunLog) -> str:
 
 def find_warnings(scenario: Scenario, log: RunLog) -> Iterator[str]:
     samples = len(log.times)
+    yield from log.warnings
     if log.stopped:
         yield f"the task was given up {log.stopped}"
     if (failed := np.count_nonzero(~log.ok)) > MANY * samples:

@@ -6,10 +6,7 @@ from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.scenario import Scenario
-from hybrid_mpc_ros.utils.arrays import Array, Mask
-
-AT_REST = 1.0
-"""Seconds in which an object at rest would not cross its tolerance."""
+from hybrid_mpc_ros.utils.arrays import Mask
 
 
 def random_goal(scenario: Scenario, seed: int) -> Reference:
@@ -33,25 +30,16 @@ def random_goal(scenario: Scenario, seed: int) -> Reference:
 
 
 def reached_at(scenario: Scenario, log: RunLog) -> float | None:
-    """From when on the objects rest within `controller.goal_tolerance` of their last targets."""
-    reference, mechanism = log.reference or scenario.problem.reference, scenario.mechanism
-    if not (len(log.times) and scenario.object_weights.any()):
+    """From when on the run rested at its last targets, if it ended there."""
+    goal = scenario._task.goal
+    if not (len(log.times) and goal):
         return None
-    distance, angle = scenario.settings.controller.goal_tolerance
-    errors: Array = scenario.errors(log.x, reference.at(np.full(len(log.times), log.times[-1])))
-    slides, turns = (np.linalg.norm(errors[:, own], axis=1) for own in _weighted(scenario))
-    speeds = (
-        np.abs(log.x[:, len(mechanism.home) :])
-        * AT_REST
-        / np.where(mechanism.prismatic, distance, angle)
-    )
-    there = (
-        (slides < distance)
-        & (turns < angle)
-        & (speeds[:, ~mechanism.moves_with_motors] < 1).all(axis=1)
-    )
-    away = np.flatnonzero(~there)
-    return float(log.times[away[-1] + 1 if len(away) else 0]) if there[-1] else None
+    targets, since = (log.reference or scenario.problem.reference).at(log.times[-1]), None
+    for time, x in zip(log.times[::-1], log.x[::-1], strict=True):
+        if not goal.error(x, targets).is_reached():
+            break
+        since = float(time)
+    return since
 
 
 def _weighted(scenario: Scenario) -> tuple[Mask, Mask]:

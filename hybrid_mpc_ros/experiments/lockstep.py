@@ -146,7 +146,7 @@ def _phase(controller: Controller) -> Phase | None:
 def _run_sample(supervisor: Supervisor, t: float, x: Array) -> tuple[Command, float, float, float]:
     """The command, and the seconds that its preparation, the search and its feedback took."""
     started = time.perf_counter()
-    supervisor.prepare(t)
+    supervisor.prepare(t, may_wait=True)
     preparation = time.perf_counter() - started
     # As on a robot, the search has the time until the next state arrives.
     search = getattr(supervisor.controller, "take_search_time", float)()
@@ -177,4 +177,5 @@ def _log(
         stopped=stopped,
         stuck=_phase(controller) is Phase.STUCK,
         estimates=getattr(controller, "estimates", {}),
+        warnings=getattr(controller, "warnings", ()),
     )

@@ -46,6 +46,8 @@ class RunLog:
     """How many samples acted on a usable iterate, because the budget or the time ran out."""
     stuck: bool = False
     """Whether `explore` had found no side that helps, at the end."""
+    warnings: Sequence[str] = ()
+    """The controller's own, at the end."""
 
 
 class Interrupted(KeyboardInterrupt):

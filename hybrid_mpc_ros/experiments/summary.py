@@ -52,7 +52,9 @@ class Summary:
     search_ms: Spread = Spread(0.0, 0.0, 0.0, 0.0)
     unconverged_samples: int = 0
     reached_at: float | None = None
-    """From when on the objects rested at their goal, if they ended there."""
+    """From when on the run rested at its goal, if it ended there."""
+    succeeded: bool | None = None
+    """Whether it did. None if the scenario states no goal."""
     blew_up: str = ""
     """When and where the state blew up, if it did. Such a run has failed."""
     warnings: Sequence[str] = ()
@@ -79,6 +81,7 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         final = np.abs(errors[-1])
         if (calm := is_calm(log.times, log.disturbances)).any():
             rms = np.sqrt(np.mean(errors[calm] ** 2, axis=0))
+    reached = reached_at(scenario, log)
     return Summary(
         cost=float(spans @ rates),
         rms_error=dict(zip(reference.names, rms.tolist(), strict=True)),
@@ -92,7 +95,8 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         iterations=Spread.of(log.iterations),
         search_ms=Spread.of(1e3 * log.search_time if len(log.search_time) else 0.0),
         unconverged_samples=log.unconverged,
-        reached_at=reached_at(scenario, log),
+        reached_at=reached,
+        succeeded=reached is not None if scenario._task.goal else None,
         blew_up=blow_up(scenario, log),
         warnings=list(find_warnings(scenario, log)),
         estimates=dict(log.estimates),
@@ -113,6 +117,8 @@ def combine(summaries: Sequence[Summary], statistic: Callable[[list[Any]], Any])
         if any(value is None for value in values):  # What was never reached counts as latest.
             figure = statistic([math.inf if value is None else value for value in values])
             return figure if math.isfinite(figure) else None
+        if isinstance(first, bool):  # A statistic of the failures, as of every other figure.
+            return not statistic([not value for value in values])
         if isinstance(first, Summary | Spread):
             return type(first)(**over([vars(value) for value in values]))
         if isinstance(first, Mapping):

@@ -1,1 +1,1 @@
-"""Going round an object, to push it from a side that the local solver would never find."""
+"""An outer loop that takes the robot round an object, to a side from which pushing helps."""

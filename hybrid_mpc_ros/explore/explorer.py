@@ -8,155 +8,159 @@ from functools import partial
 import numpy as np
 
 from hybrid_mpc_ros.control.exploration import Exploration, Phase
+from hybrid_mpc_ros.explore.candidates import LEAST_GAIN, CandidateEvaluator, Selection, Snapshot
 from hybrid_mpc_ros.explore.guidance import guided
-from hybrid_mpc_ros.explore.judge import Judge, Verdict
-from hybrid_mpc_ros.explore.task import ObjectTask, Score, Situation
-from hybrid_mpc_ros.ocp import Reference
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.ocp import Grid
+from hybrid_mpc_ros.tasks.goal import GoalError
+from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.worker import Worker
 
-PATIENCE = 0.4
-"""Seconds in which the objects' cost must fall by the share `PROGRESS`."""
-PROGRESS = 0.1
-STILL = 0.02
-"""A share of the cost that is no progress at all."""
-WELL_INSIDE, ARRIVED, LEFT = 0.45, 0.65, 0.9
-"""In tolerances: where the robot rests at once, where it rests if stalled, and where it goes on."""
-SLOW = 2.0
-"""Tolerances a second."""
-MOVED = 0.5
-"""The share of the tolerance by which an object or its goal must move to spoil a verdict."""
+STALL_TIME, STALL_GAIN = 0.4, 0.1
+"""A push has stalled if in this many seconds the goal's cost falls by less than this share. At
+that pace, halving the error would take as long as several trips to another side."""
+INNER, OUTER = 0.5, 0.9
+"""Shares of the goal's tolerance: the robot rests within the first, and goes on beyond the second.
+The band between them is wider than a camera's noise. A push that stalls ends at its middle."""
 MOST_FAILURES = 8
-"""Sides that may fail in a row."""
+"""Sides that may fail in a row: a third of the candidates, which are tried best first."""
 
 
 class Explorer:
-    """In each sample call `update`, plan for the reference that `guide` gives, and call `start`."""
+    """In each sample, plan for the task that `guide` gives, and then call `start`."""
 
-    def __init__(self, task: ObjectTask, judge: Judge, period: float) -> None:
-        self._task, self._judge, self._score = task, judge, Score(task)
-        self._mechanism, self.worker = task.mechanism, Worker[Verdict]("explore")
-        self._thinking_time = period * math.ceil(judge.seconds / period)
-        objects = np.flatnonzero(~task.mechanism.moves_with_motors)
-        self._objects = objects
-        distance, angle = task.tolerance
-        self._object_steps = np.where(task.mechanism.prismatic[objects], distance, angle)
-        self._target_steps = np.where(
-            task.weights > 0, np.where(task.angles, angle, distance), np.inf
-        )
-        # An object that would drift off its goal has to be kept there.
-        self._stays_put = (
-            bool(task.mechanism.floating) or task.mechanism.dry_friction[objects].any()
-        )
-        self._guided: tuple[Reference, Reference] | None = None
-        self.forget()
+    def __init__(self, mechanism: Mechanism, evaluator: CandidateEvaluator, grid: Grid) -> None:
+        self._mechanism, self._evaluator, self._horizon = mechanism, evaluator, grid.horizon
+        # A selection is used this long after it was asked for, so that lock-step runs repeat.
+        self._latency = grid.sample_time * math.ceil(evaluator.seconds / grid.sample_time)
+        self.worker = Worker[Selection]("explore")
+        self._failed: list[Array] = []
+        self._arrival: tuple[Array, float] | None = None
+        self._guided: tuple[Task, Task] | None = None
+        self.restart()
 
-    def forget(self) -> None:
+    def restart(self) -> None:
+        """Go back to the task itself. A selection that is under way is dropped."""
         self.worker.drop()
         self.shown = Exploration()
-        self._job: partial[Verdict] | None = None
-        self._tried: list[Array] = []
-        self._arrival: tuple[Array, float] | None = None
+        self._job: partial[Selection] | None = None
+        self._forget_failures()
         self._push()
 
-    def guide(self, reference: Reference) -> Reference:
-        """The planner's reference, for the task's own."""
-        if self._guided is None or self._guided[0] is not reference:
-            self._guided = reference, guided(reference, self._mechanism, *self._way)
+    def guide(self, task: Task, t: float, x: Array, parameters: Array, may_wait: bool) -> Task:
+        """What to plan for at the time `t`, after the planner's state `x`: `task`, or a path."""
+        if self.worker.failure or not (task.goal.weights * task.goal.of_objects).any():
+            self.restart()
+            return task
+        self._update(Snapshot(t, x, task, parameters, t + self._horizon), may_wait)
+        self._can_start = self._job is not None and self.worker.is_ready(may_wait)
+        if self._path is None:
+            return task
+        if self._guided is None or self._guided[0] is not task:
+            self._guided = task, guided(task, *self._path)
         return self._guided[1]
 
     def start(self) -> None:
-        if self._job is not None and self.worker.is_ready(may_wait=False):
+        """Begin the selection that `guide` has asked for, if the thread is free."""
+        if self._job is not None and self._can_start:
             job, self._job = self._job, None
             self.worker.start(job)
 
-    def update(self, now: Situation, may_wait: bool) -> None:
-        phase, targets = self.shown.phase, now.reference.at(now.t + self._task.problem.grid.horizon)
-        cost, miss = self._score(now.x, targets)
+    def _update(self, now: Snapshot, may_wait: bool) -> None:
+        phase = self.shown.phase
         if phase is Phase.PUSHING:
-            self._watch_progress(now, cost, miss)
+            self._watch_progress(now, now.error())
         elif phase is Phase.CHOOSING:
-            if now.t >= self._until and (verdict := self.worker.take(may_wait)):
-                self._act_on(verdict, now, miss)
+            if now.t >= self._until and (selection := self.worker.take(may_wait)):
+                self._act_on(selection, now)
         elif phase is Phase.RESTING:
-            if miss > LEFT:
-                self._tried, self._arrival = [], None
+            if now.error().distance > OUTER:
+                self._forget_failures()
                 self._push()
         elif self._has_changed(now):
-            self._tried, self._arrival = [], None
+            self._forget_failures()
             self._choose(now, may_stay=True)
         elif phase is Phase.MOVING and now.t >= self._until:
             self._push()
 
-    def _watch_progress(self, now: Situation, cost: float, miss: float) -> None:
+    def _watch_progress(self, now: Snapshot, error: GoalError) -> None:
         self._states.append((now.t, now.x))
-        settled = now.t >= now.reference.knots[-1]
-        speeds = now.x[len(self._mechanism.home) :][self._objects] / self._object_steps
-        if miss < WELL_INSIDE and settled and self._stays_put and np.abs(speeds).max() < SLOW:
+        if error.is_reached(INNER) and self._may_rest(now):
             self._hold(now, Phase.RESTING)
-            return
-        if now.t - self._states[0][0] < PATIENCE:
-            return
-        targets = now.reference.at(now.t + self._task.problem.grid.horizon)
-        progress = 1 - cost / max(self._score(self._states.popleft()[1], targets)[0], 1e-12)
-        if miss < ARRIVED and progress < PROGRESS and settled and self._stays_put:
+        elif now.t - self._states[0][0] >= STALL_TIME:
+            before = now.error(self._states.popleft()[1]).cost
+            if error.cost >= (1 - STALL_GAIN) * before:
+                self._on_stall(now, error, still_gains=error.cost < (1 - LEAST_GAIN) * before)
+
+    def _on_stall(self, now: Snapshot, error: GoalError, still_gains: bool) -> None:
+        near = (INNER + OUTER) / 2
+        if error.distance < near and self._may_rest(now):
             self._hold(now, Phase.RESTING)
-        elif (
-            progress < PROGRESS
-            and min(miss, self._score(now.x, now.reference.at(now.t))[1]) > ARRIVED
-        ):
+        elif min(error.distance, replace(now, due=now.t).error().distance) > near:
             if self._arrival is not None:
                 point, before = self._arrival
-                failed = cost > (1 - STILL) * before
-                self._tried, self._arrival = [*self._tried, point] if failed else [], None
-            self._choose(now, may_stay=not settled or progress > STILL)
+                has_failed = error.cost > (1 - LEAST_GAIN) * before
+                self._failed, self._arrival = [*self._failed, point] if has_failed else [], None
+            self._choose(now, may_stay=still_gains or not now.targets_are_final)
 
-    def _choose(self, now: Situation, may_stay: bool) -> None:
-        self._job = partial(self._judge, now, list(self._tried), may_stay)
-        self._judged, self._until = now, now.t + self._thinking_time
+    def _choose(self, now: Snapshot, may_stay: bool) -> None:
+        self._job = partial(self._evaluator.select, now, list(self._failed), may_stay)
+        self._asked, self._until = now, now.t + self._latency
         if self.shown.phase is Phase.PUSHING and may_stay:
             self.shown = replace(self.shown, phase=Phase.CHOOSING)
         else:
             self._hold(now, Phase.CHOOSING)
 
-    def _act_on(self, verdict: Verdict, now: Situation, miss: float) -> None:
-        self.shown = Exploration(Phase.CHOOSING, verdict.points, verdict.costs)
-        if self._has_changed(now) or (verdict.staying_helps and not verdict.way):
+    def _act_on(self, selection: Selection, now: Snapshot) -> None:
+        self.shown, path = (
+            Exploration(Phase.CHOOSING, selection.points, selection.costs),
+            selection.path,
+        )
+        if self._has_changed(now) or (selection.staying_helps and not path):
             self._push()
-        elif verdict.way and len(self._tried) < MOST_FAILURES:
-            way = np.array([place.q[self._mechanism.motors] for place in verdict.way])
-            self._follow(now.t + verdict.times, way, Phase.MOVING)
-            self._until = now.t + verdict.times[-1]
-            self.shown = replace(self.shown, way=np.array([place.point for place in verdict.way]))
-            targets = now.reference.at(now.t + self._task.problem.grid.horizon)
-            self._arrival = verdict.way[-1].point, self._score(now.x, targets)[0]
-        elif now.t < now.reference.knots[-1] or not self._stays_put:
-            self._push()
+        elif path and len(self._failed) < MOST_FAILURES:
+            joints = np.array([place.q[self._mechanism.motors] for place in path])
+            self._follow((now.t + selection.times, joints), Phase.MOVING)
+            self.shown = replace(self.shown, path=np.array([place.point for place in path]))
+            self._until = now.t + selection.times[-1]
+            self._arrival = path[-1].point, now.error().cost
+        elif self._may_rest(now):
+            self._hold(now, Phase.RESTING if now.error().distance < OUTER else Phase.STUCK)
         else:
-            self._hold(now, Phase.RESTING if miss < LEFT else Phase.STUCK)
+            self._push()
 
-    def _has_changed(self, now: Situation) -> bool:
-        """Whether an object or its goal has moved since the last verdict was asked for."""
-        then, size = self._judged, len(self._mechanism.home)
-        motion = self._mechanism.difference(then.x[:size], now.x[:size])[self._objects]
-        if (np.abs(motion) > MOVED * self._object_steps).any():
+    def _may_rest(self, now: Snapshot) -> bool:
+        """Whether the goal stays, and its objects too. A wheel without dry friction would drift."""
+        mechanism, own = self._mechanism, now.goal_velocities
+        is_loose = any(own[body.first] for body in mechanism.floating)
+        return now.targets_are_final and (is_loose or bool(mechanism.dry_friction[own].any()))
+
+    def _has_changed(self, now: Snapshot) -> bool:
+        """Whether an object of the goal, or the goal, has moved since the last selection."""
+        mechanism, then, goal = self._mechanism, self._asked, now.task.goal
+        motion = mechanism.difference(mechanism.layout.q(then.x), mechanism.layout.q(now.x))
+        moved = np.abs(motion) > INNER * np.where(mechanism.prismatic, *goal.tolerance)
+        if (moved & now.goal_velocities).any():
             return True
-        if now.reference is then.reference:
+        if now.task is then.task:
             return False
-        ahead = now.t + self._task.problem.grid.horizon
-        change = now.reference.at(ahead) - then.reference.at(ahead)
-        return bool((np.abs(change) > MOVED * self._target_steps).any())
+        change = np.abs(now.targets - then.task.reference.at(now.due)) * (goal.weights > 0)
+        is_reweighted = not np.array_equal(goal.weights, then.task.goal.weights)
+        return is_reweighted or bool((change > INNER * goal.tolerances).any())
+
+    def _forget_failures(self) -> None:
+        self._failed, self._arrival = [], None
 
     def _push(self) -> None:
         self._states: deque[tuple[float, Array]] = deque()
-        self._follow(None, None, Phase.PUSHING)
+        self._follow(None, Phase.PUSHING)
 
-    def _hold(self, now: Situation, phase: Phase) -> None:
-        self._follow(np.array([now.t]), now.x[None, self._mechanism.motors], phase)
+    def _hold(self, now: Snapshot, phase: Phase) -> None:
+        self._follow((np.array([now.t]), now.x[None, self._mechanism.motors]), phase)
         if phase is Phase.RESTING:
             self.shown = Exploration(phase)
 
-    def _follow(self, times: Array | None, way: Array | None, phase: Phase) -> None:
-        self._way = times, way
-        self._guided = None
-        self.shown = replace(self.shown, phase=phase, way=np.zeros((0, 3)))
+    def _follow(self, path: tuple[Array, Array] | None, phase: Phase) -> None:
+        self._path, self._guided = path, None
+        self.shown = Exploration(phase, self.shown.candidates, self.shown.costs)

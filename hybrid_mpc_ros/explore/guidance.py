@@ -1,49 +1,49 @@
-"""The problem with a second task, which is to follow a way. Its reference chooses between the two.
+"""Two cost terms that make the robot follow a path. They have no weight while it does its task.
 
-So the same plan, supervisor and drive serve for pushing and for going round.
+So the same planner, supervisor and drive serve for pushing and for going round.
 """
-
-from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
-from hybrid_mpc_ros.ocp import ControlProblem, Reference
+from hybrid_mpc_ros.tasks.step import Step
+from hybrid_mpc_ros.tasks.task import Task
+from hybrid_mpc_ros.tasks.terms.term import CostTerm
 from hybrid_mpc_ros.utils.arrays import Array
 
-FIRMNESS = 3000.0
-"""In the cost's scale, the weight on leaving the way by one scale."""
-EASE = 0.08
-"""In scales, the time over which the robot closes in on its way."""
+PATH, REST = "explore.path", "explore.rest"
+STIFFNESS = 3000.0
+"""The nondimensional weight on leaving the path: about a hundred times a whole task's."""
+SETTLING_TIME = 0.08
+"""The share of the time scale in which the robot closes in on its path: a few samples."""
 
 
-def with_guidance(problem: ControlProblem, mechanism: Mechanism) -> ControlProblem:
-    motors, scales, x = mechanism.motors, mechanism.scales, problem.system.x
-    following, way = ca.SX.sym("following"), ca.SX.sym("way", len(motors))
-    v = x[len(mechanism.home) :][: len(mechanism.velocities)]
-    # The objects are to be left alone.
-    calm = np.where(mechanism.moves_with_motors, EASE, 1.0) / scales.velocity
-    errors = ca.vertcat((x[motors] - way) / scales.position[motors], v * calm)
-    errors *= following * np.sqrt(FIRMNESS * problem.cost_scale / scales.time)
-    efforts = ca.which_depends(problem.residual, problem.system.u, 1, True)
-    kept = ca.vertcat(ca.SX(0, 1), *(1 if row else 1 - following for row in efforts))
-    return replace(
-        problem,
-        residual=ca.vertcat(kept * problem.residual, errors),
-        terminal_residual=(1 - following) * problem.terminal_residual,
-        p=ca.vertcat(problem.p, following, way),
-        reference=guided(problem.reference, mechanism),
-    )
+class _MotorPositions(CostTerm):
+    def value(self, step: Step) -> ca.SX:
+        return step.now.q[step.mechanism.motors]
 
 
-def guided(
-    reference: Reference, mechanism: Mechanism, times: Array | None = None, way: Array | None = None
-) -> Reference:
-    """`way` has the actuated joints' positions at `times`. Without it, the task counts."""
-    signals: dict[str, float | Array] = {" following": float(way is not None)}
-    for i, joint in enumerate(mechanism.actuated):
-        signals[f" {joint}"] = (
-            0.0 if times is None or way is None else np.column_stack([times, way[:, i]])
-        )
-    return reference.extended(signals)
+class _Velocities(CostTerm):
+    def value(self, step: Step) -> ca.SX:
+        return step.now.v
+
+
+def guidance_terms(mechanism: Mechanism) -> list[CostTerm]:
+    """The terms that `guided` needs in a task."""
+    return [_MotorPositions(PATH, mechanism.root, 0.0), _Velocities(REST, mechanism.root, 0.0)]
+
+
+def guided(task: Task, times: Array, path: Array) -> Task:
+    """The task of passing the actuated joints' positions `path`, (times, motors), at `times` in s.
+
+    The terms that protect the robot keep their weights, and so do all constraints.
+    """
+    mechanism = task.cost.step.mechanism
+    scales, terms = mechanism.scales, (residual.term for residual in task.cost.residuals.values())
+    weight = STIFFNESS * task.scale / scales.time
+    # An object's velocity counts in full, so that the robot leaves it alone.
+    damping = np.where(mechanism.moves_with_motors, SETTLING_TIME, 1.0) / scales.velocity
+    weights = {term.name: np.zeros(1) for term in terms if not term.is_protective}
+    weights |= {PATH: weight / scales.position[mechanism.motors] ** 2, REST: weight * damping**2}
+    return task.overridden(weights).with_targets({PATH: list(zip(times, path, strict=True))})

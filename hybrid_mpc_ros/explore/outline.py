@@ -11,56 +11,50 @@ from hybrid_mpc_ros.mechanics.features import Solid, spread_out
 from hybrid_mpc_ros.mechanics.shapes import Shape, least, outline_of
 from hybrid_mpc_ros.utils.arrays import Array
 
-_GRID = 24
+PRECISION = 0.05
+"""The relative error at which the geometric searches stop. The planner mends the rest."""
+ITERATIONS = 12
+"""The most that such a search takes: about twice what one that converges needs."""
+RESOLUTION = 24
+"""Samples across an object or along a line, which is about one for each standoff."""
 
 
 class Ring(NamedTuple):
+    """Points and the surface's outward normals at them, each (count, 3)."""
+
     points: Array
     normals: Array
 
 
 class Outline:
-    """All is in the frame of the object's link."""
+    """All is in m, and in the frame of the object's link."""
 
     def __init__(self, shapes: Sequence[Shape]) -> None:
-        corners = outline_of(shapes)
+        self.corners = corners = outline_of(shapes)
         self.centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
-        self.corners, self.radius = (
-            corners,
-            float(np.linalg.norm(corners - self.centre, axis=1).max()),
-        )
+        self.radius = float(np.linalg.norm(corners - self.centre, axis=1).max())
         point, solid = ca.SX.sym("point", 3), Solid([p for shape in shapes for p in shape.pieces])
         surfaces = ca.horzcat(*(ca.vertcat(*surface(point)) for surface in solid.functions))
-        self._surface = Tape(point, least(surfaces[0, :].T, surfaces), _GRID**2)
+        self._surface = Tape(point, least(surfaces[0, :].T, surfaces), RESOLUTION**2)
 
     def ring(self, origin: Array, up: Array, distance: float, count: int) -> Ring:
         """At most `count` points, evenly spread, in the plane through `origin` square to `up`."""
         across = np.linalg.svd(up[None])[2][1:]
-        steps = np.linspace(-1, 1, _GRID) * (self.radius + 2 * distance)
+        steps = np.linspace(-1, 1, RESOLUTION) * (self.radius + 2 * distance)
         middle = self.centre + up * (up @ (origin - self.centre))
         points = middle + np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) @ across
-        for _ in range(6):
+        for _ in range(ITERATIONS):
             gaps, normals = self._at(points)
-            slopes = normals @ across.T @ across
-            points -= (
-                slopes * ((gaps - distance) / np.maximum((slopes**2).sum(axis=1), 0.25))[:, None]
-            )
+            points -= (gaps - distance)[:, None] * normals @ across.T @ across
         gaps, normals = self._at(points)
-        on_ring = (np.abs(gaps - distance) < 0.05 * distance) & (np.abs(normals @ up) < 0.7)
-        points, normals = points[on_ring], normals[on_ring]
-        # A push from beside a corner slips off it.
-        flat = (
-            np.abs(
-                self._at(np.resize(points + 0.3 * distance * np.cross(up, normals), (_GRID**2, 3)))[
-                    1
-                ][: len(points)]
-                - normals
-            ).max(axis=1, initial=0)
-            < 1e-3
-        )
-        if flat.sum() > len(points) / 3:
-            points, normals = points[flat], normals[flat]
-        chosen = spread_out(np.hstack([points, 0.2 * self.radius * normals]), count)
+        is_sideways = (normals @ up) ** 2 < 1 / 2
+        usable = (np.abs(gaps - distance) < PRECISION * distance) & is_sideways
+        # A push from beside a corner slips off it. A round object has nothing else.
+        beside = self._at(points + distance / 2 * np.cross(up, normals))[1]
+        is_flat = usable & (np.abs(beside - normals).max(axis=1) < PRECISION)
+        usable = is_flat if 2 * is_flat.sum() > usable.sum() else usable
+        points, normals = points[usable], normals[usable]
+        chosen = spread_out(np.hstack([points, distance * normals]), count)
         return Ring(points[chosen], normals[chosen])
 
     def _at(self, points: Array) -> tuple[Array, Array]:

@@ -1,20 +1,26 @@
 """Where a link of the robot can be put beside an object: inverse kinematics within the limits."""
 
+import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from hybrid_mpc_ros.explore.outline import Outline
+from hybrid_mpc_ros.explore.outline import ITERATIONS, PRECISION, Outline
 from hybrid_mpc_ros.mechanics import Contact, Mechanism
 from hybrid_mpc_ros.mechanics.shapes import tip_of, transform
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
-CANDIDATES, WAYPOINTS = 24, 12
+CANDIDATES = 24
+"""Round one object: three for each of a T's eight sides."""
 STANDOFF = 0.08
-"""As a share of the object's radius, the gap from which a push begins."""
-_ITERATIONS = 12
+"""The gap from which a push begins, as a share of the object's radius: a few sensor errors."""
+DETOUR = 3
+"""In standoffs, how far from the object a path runs, so that it may cut the corners."""
+POINTING_JOINTS = 5
+"""With three for the tip's position and two more, an arm also keeps its link's direction."""
 
 
 class Place(NamedTuple):
@@ -25,7 +31,10 @@ class Place(NamedTuple):
 
 
 class Reach:
-    """One link of the robot, and the object that it touches in `contact`."""
+    """One link of the robot, and the object that it touches in `contact`.
+
+    `lower` and `upper` are the position limits. Points are in m, in the world's frame.
+    """
 
     def __init__(self, mechanism: Mechanism, contact: Contact, lower: Array, upper: Array) -> None:
         side = [mechanism.is_driven(link) for link in contact.links].index(True)
@@ -33,65 +42,62 @@ class Reach:
         self.object, self.outline = contact.links[1 - side], Outline(contact.shapes[1 - side])
         self._mechanism, (centre, self._radius) = mechanism, tip_of(contact.shapes[side])
         self.standoff = STANDOFF * self.outline.radius
-        self._joints = [
-            j for j in mechanism.chain(mechanism.mount(link)[0]) if j in mechanism.motors
-        ]
-        self._scale, margin = (
-            mechanism.scales.position[self._joints],
-            0.02 * mechanism.scales.position,
-        )
-        self._lower, self._upper = (lower + margin)[self._joints], (upper - margin)[self._joints]
+        chain = mechanism.chain(mechanism.mount(link)[0])
+        self._joints = joints = [j for j in chain if j in mechanism.motors]
+        # A unit step moves the tip by about the arm's length, whether the joint turns or slides.
+        self._scale = mechanism.scales.position[joints]
+        margin = PRECISION * self._scale
+        self._lower, self._upper = lower[joints] + margin, upper[joints] - margin
 
         frame = kinematics.pose(link)
         tip, axis = frame.place(ca.DM(centre)), frame.rotation[:, int(np.abs(centre).argmax())]
-        # An arm with joints to spare also keeps its link pointing as at the start.
-        self._spare = len(self._joints) >= 5
-        task = ca.vertcat(tip, 0.3 * mechanism.scales.length * self._spare * axis)
-        slopes = ca.jacobian(task, kinematics.q)[:, self._joints] @ np.diag(self._scale)
-        self._task = Evaluator([kinematics.q], [task, slopes])
+        self._points = len(joints) >= POINTING_JOINTS
+        task = ca.vertcat(tip, self.outline.radius * self._points * axis)
+        jacobian = ca.jacobian(task, kinematics.q)[:, joints] @ np.diag(self._scale)
+        self._task = Evaluator([kinematics.q], [task, jacobian])
         gaps = ca.vertcat(*(point.gap for point in mechanism.points if point.contact is contact))
         self._gap = Evaluator([kinematics.q], [ca.mmin(gaps)])
         self._pointing = self._task(mechanism.home)[0][3:].copy()
-        tips = np.array([self.tip(q) for q in self._own_postures()])
-        _, spread, axes = np.linalg.svd(tips - tips.mean(axis=0))
-        self._plane = axes[2] if spread[2] < 5e-3 * spread[0] else None
+        postures, is_own = (
+            mechanism.postures(mechanism.home),
+            np.isin(range(mechanism.layout.nq), joints),
+        )
+        tips = np.array([self.tip(q) for q in np.where(is_own, postures, mechanism.home)])
+        thinnest = np.linalg.svd(tips - tips.mean(axis=0))[2][2]
+        self._plane = thinnest if np.ptp(tips @ thinnest) < self.standoff else None
 
     def tip(self, q: Array) -> Array:
         return self._task(q)[0][:3].copy()
 
     def candidates(self, q: Array) -> list[Place]:
-        """Beside the object, all round it."""
+        """One standoff from the object as `q` has it, all round it."""
         pose, origin, up = self._level(q)
         ring = self.outline.ring(origin, up, self._radius + self.standoff, CANDIDATES)
+        starts, normals = transform(pose, ring.points), ring.normals @ pose[:3, :3].T
         places = []
-        for start, normal in zip(
-            transform(pose, ring.points), ring.normals @ pose[:3, :3].T, strict=True
-        ):
+        for start, normal in zip(starts, normals, strict=True):
             place = self._solve(q, start)
-            # The link is no ball, so its true gap says how far to go.
-            for _ in range(2):
-                if place and abs(extra := self.standoff - self.gap(place.q)) > 0.1 * self.standoff:
+            for _ in range(2):  # The link is no ball, so its true gap says how far to go.
+                if place and abs(extra := self._shortfall(place)) > PRECISION * self.standoff:
                     place = self._solve(place.q, place.point + extra * normal)
-            if place and abs(self.gap(place.q) - self.standoff) < 0.4 * self.standoff:
+            if place and abs(self._shortfall(place)) < self.standoff / 2:
                 places.append(place)
         return places
 
     def waypoints(self, q: Array, ends: list[Place]) -> list[Place]:
         """Round the object at two distances, and over each of `ends`."""
-        pose, origin, up = self._level(q)
-        near = self.outline.ring(
-            origin, up, 1.3 * self._radius + 2.5 * self.standoff, 2 * WAYPOINTS
-        )
-        far = self.outline.ring(origin, up, self._radius + 0.6 * self.outline.radius, WAYPOINTS)
+        (pose, origin, up), outline = self._level(q), self.outline
+        detour = self._radius + DETOUR * self.standoff
+        near = outline.ring(origin, up, detour, CANDIDATES)
+        far = outline.ring(origin, up, self._radius + outline.radius / 2, CANDIDATES // 2)
         points = [*transform(pose, near.points), *transform(pose, far.points)]
         if self._plane is None:
-            height = (self.outline.corners @ up).max() + 1.3 * self._radius + 2.5 * self.standoff
-            up = pose[:3, :3] @ up
+            height, up = (outline.corners @ up).max() + detour, pose[:3, :3] @ up
             points += [end.point + up * (height - up @ (end.point - pose[:3, 3])) for end in ends]
         return [place for point in points if (place := self._solve(q, point))]
 
-    def gap(self, q: Array) -> float:
-        return float(self._gap(q)[0][0])
+    def _shortfall(self, place: Place) -> float:
+        return self.standoff - float(self._gap(place.q)[0][0])
 
     def _level(self, q: Array) -> tuple[Array, Array, Array]:
         """The object's pose, and in its frame a point and the normal of the plane to push in."""
@@ -102,25 +108,30 @@ class Reach:
         return pose, self.outline.centre, up @ pose[:3, :3]
 
     def _solve(self, q: Array, point: Array) -> Place | None:
-        """Damped Gauss-Newton steps from `q`. Spare joints drift towards their start."""
-        q, wanted, home = q.copy(), np.concatenate([point, self._pointing]), self._mechanism.home
-        ridge = (0.02 * self._mechanism.scales.length) ** 2 * np.eye(len(self._joints))
-        for iteration in range(_ITERATIONS):
-            task, slopes = self._task(q)
-            slopes, error = slopes.reshape(6, -1), wanted - task
-            if iteration > self._spare and error[:3] @ error[:3] < (0.05 * self.standoff) ** 2:
+        """Damped Gauss-Newton steps from `q`. Spare joints first move towards their start."""
+        q, wanted, joints = q.copy(), np.concatenate([point, self._pointing]), self._joints
+        ridge, turns = self.standoff**2 * np.eye(len(joints)), ~self._mechanism.prismatic[joints]
+        for iteration in range(ITERATIONS):
+            task, jacobian = self._task(q)
+            jacobian, error = jacobian.reshape(len(task), -1), wanted - task
+            if iteration > self._points and math.hypot(*error[:3]) < PRECISION * self.standoff:
                 return Place(q, task[:3].copy())
-            drift = (home - q)[self._joints] / self._scale * (self._spare and iteration < 2)
-            step = np.linalg.solve(slopes.T @ slopes + ridge, slopes.T @ error + ridge @ drift)
-            step *= self._scale / (
-                1 if (self._scale != 1).all() else max(1.0, 2 * np.abs(step).max())
-            )
-            q[self._joints] = np.minimum(
-                np.maximum(q[self._joints] + step, self._lower), self._upper
-            )
+            drift = (self._mechanism.home - q)[joints] * (self._points and iteration < 2)
+            gradient = jacobian.T @ error + ridge @ (drift / self._scale)
+            step = np.linalg.solve(jacobian.T @ jacobian + ridge, gradient)
+            # The linearisation holds for about half a radian.
+            step *= self._scale / max(1.0, 2 * np.abs(step * turns).max())
+            q[joints] = np.minimum(np.maximum(q[joints] + step, self._lower), self._upper)
         return None
 
-    def _own_postures(self) -> Array:
-        postures = np.tile(self._mechanism.home, (64, 1))
-        postures[:, self._joints] = self._mechanism.postures(self._mechanism.home)[:, self._joints]
-        return postures
+
+def reaches(
+    mechanism: Mechanism, trees: Collection[int | None], lower: Array, upper: Array
+) -> list[Reach]:
+    """One for each contact of the robot with an object of `trees`."""
+    return [
+        Reach(mechanism, contact, lower, upper)
+        for contact in mechanism.contacts
+        if any(map(mechanism.is_driven, contact.links))
+        and any(mechanism.tree_of(link) in trees for link in contact.links)
+    ]

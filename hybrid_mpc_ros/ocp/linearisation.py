@@ -11,6 +11,7 @@ from hybrid_mpc_ros.ocp.stages import Stages
 from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.qpcc.packed import PackedQPCC, Pattern
 from hybrid_mpc_ros.utils.arrays import Array, Indices
+from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 
 class Linearisation:
@@ -24,7 +25,7 @@ class Linearisation:
         step = stage_data.step_data(problem, stages, point, jacobians)
         final = stage_data.final_data(problem, stages, point, final_jacobians)
         self.pattern = pattern = _pattern(problem, stages, step, final)
-        self._penalty = _penalties(problem, count, pattern.inequalities)
+        self._penalties = _Penalties(problem, count, pattern.inequalities)
 
         symbols = ca.vertcat(*point)
         self._steps = _Evaluation(symbols, jacobians, _nonzeros(step, pattern), count)
@@ -51,7 +52,8 @@ class Linearisation:
         self._final.point[:, 0] = self._inputs[:, -1]
         data = self._steps.run(derivatives)
         data[:, len(z) - 1] = self._final.run(derivatives)[:, 0]
-        return PackedQPCC(self.pattern, data, self.initial_state(x0), self._penalty)
+        penalty = self._penalties.at(window.references[0])
+        return PackedQPCC(self.pattern, data, self.initial_state(x0), penalty)
 
     def initial_state(self, x: Array) -> Array:
         """The QPCC's x0 for the state `x`."""
@@ -107,9 +109,27 @@ def _nonzeros(data: StageData, pattern: Pattern) -> ca.SX:
     return ca.vertcat(*parts)
 
 
-def _penalties(problem: ControlProblem, stages: int, rows: int) -> Array:
-    penalty = np.full((stages, rows), np.inf)
-    for where, group in (slice(-1), problem.constraints), (-1, problem.terminal_constraints):
-        weights = [c.weight or np.inf for c in group for _ in range(c.expression.numel())]
-        penalty[where, : len(weights)] = weights
-    return penalty / problem.cost_scale
+class _Penalties:
+    """The weights of the inequalities, (stages, rows). Those of hard ones are infinite."""
+
+    def __init__(self, problem: ControlProblem, stages: int, rows: int) -> None:
+        weights = ca.SX(np.full((2, rows), np.inf))
+        for kind, group in enumerate((problem.constraints, problem.terminal_constraints)):
+            own = (c.weight for c in group for _ in range(c.expression.numel()))
+            for row, weight in enumerate(own):
+                weights[kind, row] = np.inf if weight is None else weight / problem.cost_scale
+        self._repeats, self._varies = (stages - 1, 1), not weights.is_constant()
+        self._weights, self._last = Evaluator([problem.p], [ca.vec(weights.T)]), b""
+        self._update(problem.reference.at(0.0))
+
+    def at(self, p: Array) -> Array:
+        """The same array for as long as its values stay, which spares the solver a copy."""
+        if self._varies:
+            self._update(p)
+        return self._penalty
+
+    def _update(self, p: Array) -> None:
+        [weights] = self._weights(p)
+        if not self._last or weights.tobytes() != self._last:
+            self._last = weights.tobytes()
+            self._penalty = np.repeat(weights.reshape(2, -1), self._repeats, axis=0)

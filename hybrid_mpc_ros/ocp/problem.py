@@ -23,14 +23,17 @@ from hybrid_mpc_ros.utils.arrays import Array, spread
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`expression` ≤ 0. With a `weight` it is soft, and each step pays weight · violation²."""
+    """`expression` ≤ 0. With a `weight` it is soft, and each step pays weight · violation².
+
+    The weight may be an expression of the problem's `p`, which is taken at the horizon's start.
+    """
 
     expression: ca.SX
-    weight: float | None = None
+    weight: float | ca.SX | None = None
 
     def __post_init__(self) -> None:
         expand_fields(self)
-        if self.weight is not None and not 0 < self.weight < math.inf:
+        if not isinstance(self.weight, ca.SX | None) and not 0 < self.weight < math.inf:
             raise InputError("a constraint's weight must be positive, or None for a hard one")
 
 
@@ -38,8 +41,8 @@ class Constraint:
 class ControlProblem:
     """Minimise Σ dt ‖residual‖² + ‖terminal_residual‖² over the steps of `grid`.
 
-    `residual` may depend on the system's x, y, u and dt, `constraints` on all its symbols, and the
-    terminal parts on x. All may depend on `p`, which takes the values of `reference` over time.
+    `residual` and `constraints` may depend on all the system's symbols, and the terminal parts
+    on x. All may depend on `p`, which takes the values of `reference` over time.
     """
 
     system: HybridSystem
@@ -59,13 +62,15 @@ class ControlProblem:
         expand_fields(self)
         system = self.system
         check_symbols("p", self.p)
-        running = {"x": system.x, "y": system.y, "u": system.u, "dt": system.dt, "p": self.p}
-        check_expression("residual", self.residual, **running)
+        check_expression("residual", self.residual, **system.symbols, p=self.p)
         check_expression("terminal_residual", self.terminal_residual, x=system.x, p=self.p)
         for constraint in self.constraints:
             check_expression("a constraint", constraint.expression, **system.symbols, p=self.p)
         for constraint in self.terminal_constraints:
             check_expression("a terminal constraint", constraint.expression, x=system.x, p=self.p)
+        for constraint in (*self.constraints, *self.terminal_constraints):
+            if isinstance(constraint.weight, ca.SX):
+                check_expression("a constraint's weight", constraint.weight, p=self.p)
         if self.p.numel() != len(self.reference.names):
             raise InputError("reference needs one signal for each entry of p")
         if not np.less(*self.control_bounds).all():

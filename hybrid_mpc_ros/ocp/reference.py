@@ -13,9 +13,7 @@ class Reference:
     """Named signals, each a constant or linear through [time, value] points with its ends held."""
 
     def __init__(self, signals: Mapping[str, ArrayLike] | None = None) -> None:
-        self._points = {name: _points(name, signal) for name, signal in (signals or {}).items()}
-        self._constants = np.array([points[1, 0] for points in self._points.values()])
-        self._moving = [(i, *p) for i, p in enumerate(self._points.values()) if p.shape[1] > 1]
+        self._fill({name: _points(name, signal) for name, signal in (signals or {}).items()})
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -44,7 +42,18 @@ class Reference:
 
     def extended(self, signals: Mapping[str, ArrayLike]) -> "Reference":
         """The same, where `signals` may have new names too. They come last."""
-        return Reference({**{name: points.T for name, points in self._points.items()}, **signals})
+        return self.joined(Reference(signals))
+
+    def joined(self, other: "Reference") -> "Reference":
+        """The same, with the signals of another reference."""
+        both = Reference()
+        both._fill(self._points | other._points)
+        return both
+
+    def _fill(self, points: dict[str, Array]) -> None:
+        self._points = points
+        self._constants = np.array([rows[1, 0] for rows in points.values()])
+        self._moving = [(i, *rows) for i, rows in enumerate(points.values()) if rows.shape[1] > 1]
 
 
 def _points(name: str, signal: ArrayLike) -> Array:

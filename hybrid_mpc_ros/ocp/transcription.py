@@ -47,8 +47,12 @@ class Transcription:
                 [expression], [system.x, problem.p], [x[:, -1], references[:, -1]]
             )[0]
 
+        def at_the_start(weight: float | ca.SX | None) -> float | ca.SX | None:
+            is_symbolic = isinstance(weight, ca.SX)
+            return ca.substitute(weight, problem.p, references[:, 0]) if is_symbolic else weight
+
         constraints = [
-            Constraint(place(constraint.expression), constraint.weight)
+            Constraint(place(constraint.expression), at_the_start(constraint.weight))
             for place, group in (
                 (in_each_step, problem.constraints),
                 (at_the_end, problem.terminal_constraints),
@@ -98,7 +102,7 @@ class Transcription:
         return Plan(t + self.problem.grid.times, x, y, u[self._interval])
 
 
-def _sort(constraints: Sequence[Constraint], free: ca.SX) -> tuple[ca.SX, ca.SX, ca.DM]:
+def _sort(constraints: Sequence[Constraint], free: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
     """Of the rows that depend on `free`: the hard ones, the soft ones, and their weights."""
     hard, soft, weights = [nothing()], [nothing()], []
     for constraint in constraints:
@@ -109,4 +113,4 @@ def _sort(constraints: Sequence[Constraint], free: ca.SX) -> tuple[ca.SX, ca.SX,
         else:
             soft.append(rows)
             weights += [constraint.weight] * rows.numel()
-    return ca.vertcat(*hard), ca.vertcat(*soft), ca.DM(weights)
+    return ca.vertcat(*hard), ca.vertcat(*soft), ca.vertcat(nothing(), *weights)

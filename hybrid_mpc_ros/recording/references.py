@@ -11,7 +11,7 @@ from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.recording.diagnostics import Clock
 from hybrid_mpc_ros.scenario import ScenarioSettings
-from hybrid_mpc_ros.scenario.objective import resolved_signal
+from hybrid_mpc_ros.tasks.coordinates import resolved_signal
 from hybrid_mpc_ros.utils.arrays import Array, Series
 from hybrid_mpc_ros.utils.message_fields import seconds, signals_of
 from hybrid_mpc_ros.utils.patterns import look_up

@@ -12,7 +12,7 @@ from hybrid_mpc_ros.safety.targets import SHORTEST_STEP, Trajectory
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 
 PACE = 0.4
-"""In scales, how fast a target moves to its goal. A jump would make a legged robot leap."""
+"""Length scales or radians for each time scale: a slow walk. A jump makes a legged robot leap."""
 
 
 def goal_trajectory(
@@ -32,12 +32,12 @@ def goal_trajectory(
     }
     targets, duration = {}, SHORTEST_STEP
     for key in (key for key in goal if key in present):
-        way, turns = goal[key] - present[key], key.rpartition(".")[2] in AXES[3:]
-        way = math.remainder(way, math.tau) if turns else way
-        targets[key] = present[key] + way
+        change, turns = goal[key] - present[key], key.rpartition(".")[2] in AXES[3:]
+        change = math.remainder(change, math.tau) if turns else change
+        targets[key] = present[key] + change
         if scales is not None:
             duration = max(
-                duration, abs(way) * scales.time / (PACE * (1 if turns else scales.length))
+                duration, abs(change) * scales.time / (PACE * (1 if turns else scales.length))
             )
     if not targets:
         raise InputError(f"the scenario tracks no coordinate of {name}; add {name}.x to its cost")

@@ -10,9 +10,11 @@ from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 
 MOST_POINTS = 10_000
+"""Reading this many holds the loop up for about 0.15 s."""
 SHORTEST_STEP = 1e-5
 """Seconds. Closer points could merge when they are added to a date."""
 LONG_AGO, FAR_AHEAD = 1.0, 60.0
+"""Seconds. No network is this slow, and nobody plans this far: the stamp has another clock."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,15 @@ class Trajectory:
         if not (self.times[0] >= 0 and (np.diff(self.times) >= SHORTEST_STEP).all()):
             raise InputError("the times of its points must increase, from zero or later")
 
-    def doubt(self, now: float) -> str:
+    def clock_warning(self, now: float) -> str:
         """What suggests that a well-formed trajectory was stamped by another clock, if anything."""
         if (ago := now - self.start - self.times[-1]) > LONG_AGO:
             return f"ended {ago:.4g} s ago, so its last point holds at once"
         if (ahead := self.start - now) > FAR_AHEAD:
             return f"starts only in {ahead:.4g} s"
         return ""
+
+    doubt = clock_warning
 
 
 class Targets:

@@ -1,6 +1,7 @@
 """Joint limits and bounds on links, as constraints on the state after each step.
 
 All are soft: a robot that is pushed past a limit must still get a command that brings it back.
+Each row is nondimensional: divided by the scale of what it bounds.
 """
 
 import math
@@ -10,16 +11,13 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
-from hybrid_mpc_ros.ocp import Constraint
 from hybrid_mpc_ros.scenario.limits import Limits
 from hybrid_mpc_ros.scenario.names import check_names
 from hybrid_mpc_ros.scenario.schema import BoundSettings
-
-FIRM = 1e3
-"""The weight, in the cost's scale, on a limit that is passed by one scale."""
+from hybrid_mpc_ros.tasks.problems import Bound
 
 
-def joint_bounds(mechanism: Mechanism, limits: Limits, cost_scale: float) -> Iterator[Constraint]:
+def joint_bounds(mechanism: Mechanism, limits: Limits) -> Iterator[Bound]:
     size, scales = len(mechanism.velocities), mechanism.scales
     q, v = mechanism.layout.split(mechanism.system.x_next)
     state = ca.vertcat(q[:size], v)
@@ -28,12 +26,10 @@ def joint_bounds(mechanism: Mechanism, limits: Limits, cost_scale: float) -> Ite
         for sign, limit in ((-1, lower[i]), (1, upper[i])):
             # An end stop is part of the dynamics, and holds its joint without the plan's help.
             if math.isfinite(limit) and (i, sign, limit) not in mechanism.stops:
-                yield Constraint(sign * (state[i] - limit) / scale, FIRM * cost_scale)
+                yield Bound(sign * (state[i] - limit) / scale)
 
 
-def link_bounds(
-    mechanism: Mechanism, bounds: Sequence[BoundSettings], cost_scale: float
-) -> Iterator[Constraint]:
+def link_bounds(mechanism: Mechanism, bounds: Sequence[BoundSettings]) -> Iterator[Bound]:
     q, scale = mechanism.layout.q(mechanism.system.x_next), mechanism.scales.length
     for i, bound in enumerate(bounds):
         frame = bound.frame or mechanism.root
@@ -42,7 +38,7 @@ def link_bounds(
         axis = np.eye(3)["xyz".index(bound.axis)] if isinstance(bound.axis, str) else bound.axis
         direction = ca.DM(np.divide(axis, math.hypot(*axis)))
         position = ca.dot(direction, mechanism.link_position(bound.link, q, frame))
-        weight = FIRM * cost_scale if bound.weight is None else bound.weight * scale**2
+        weight = None if bound.weight is None else bound.weight * scale**2
         for sign, limit in ((-1, bound.min), (1, bound.max)):
             if limit is not None:
-                yield Constraint(sign * (position - limit) / scale, weight)
+                yield Bound(sign * (position - limit) / scale, weight)

@@ -13,18 +13,20 @@ from numpy.typing import ArrayLike
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.link_coordinates import link_of
 from hybrid_mpc_ros.mechanics.urdf.xml import mesh_file
-from hybrid_mpc_ros.ocp import ControlProblem, Grid, Reference
+from hybrid_mpc_ros.ocp import Grid, Reference
 from hybrid_mpc_ros.scenario.constraints import joint_bounds, link_bounds
 from hybrid_mpc_ros.scenario.limits import build_limits
 from hybrid_mpc_ros.scenario.mechanism import build_mechanism
-from hybrid_mpc_ros.scenario.names import by_name, check_names
-from hybrid_mpc_ros.scenario.objective import build_objective
+from hybrid_mpc_ros.scenario.names import check_names
+from hybrid_mpc_ros.scenario.objective import build_task
 from hybrid_mpc_ros.scenario.objects import find_urdf
 from hybrid_mpc_ros.scenario.robot import build_robot
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
 from hybrid_mpc_ros.scenario.states import changed_state, starting_state
 from hybrid_mpc_ros.scenario.validation import validate
 from hybrid_mpc_ros.scenario.warnings import find_warnings
+from hybrid_mpc_ros.tasks.coordinates import Coordinate
+from hybrid_mpc_ros.tasks.problems import Frame, fixed_problem
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.files import blame
 from hybrid_mpc_ros.utils.patterns import expanded, is_pattern
@@ -51,10 +53,12 @@ class Scenario:
             """What the drives and the safety layer need to know."""
             self._check_joint_names()
             self._start = starting_state(settings, self.mechanism)
-            self._objective = build_objective(settings, self.mechanism)
-            self.tracked = self._objective.tracked
+            self._task = build_task(settings, self.mechanism)
+            self._tracked = self._task.cost.step.coordinates
+            self.tracked = self._describe_tracked()
             """What each of `problem.reference.names` is."""
-            self.problem = self._control_problem()
+            self._frame = self._problem_frame()
+            self.problem = fixed_problem(self._task, self._frame)
             if settings.controller.explore and not self.object_weights.any():
                 raise InputError(
                     "controller.explore: the cost has no weight on an object's position"
@@ -95,13 +99,12 @@ class Scenario:
     @property
     def object_weights(self) -> Array:
         """For each of `tracked`, its weight if it is an object's, and else zero."""
-        robot = {None, *self.mechanism.trees[self.mechanism.motors].tolist()}
-        return np.array([0.0 if c.tree in robot else c.weight for c in self.tracked])
+        return self._task.position_weights * self._task.goal.of_objects
 
     @property
     def error_expressions(self) -> ca.SX:
         """`errors` in the symbols of `problem`."""
-        return self._objective.errors
+        return self._tracked.errors
 
     @property
     def start_noise(self) -> Array:
@@ -113,7 +116,8 @@ class Scenario:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What can run, but is probably a mistake."""
-        return (*find_warnings(self.mechanism, self.limits, self._objective), *self._urdf_warnings)
+        found = find_warnings(self.settings, self.mechanism, self.limits, self._task)
+        return (*found, *self._urdf_warnings)
 
     def stage_cost(self, t: float, x: Array, u: Array, reference: Reference | None = None) -> float:
         """The cost for each second, against `reference` or else the scenario's own."""
@@ -162,44 +166,40 @@ class Scenario:
 
     @cached_property
     def _stage_cost(self) -> ca.Function:
-        system, problem = self.problem.system, self.problem
-        return ca.Function("cost", [system.x, system.u, problem.p], [ca.sumsqr(problem.residual)])
+        # A log has states and efforts. The terms that need more shape the plan, and are not scored.
+        system, cost = self.problem.system, self._task.cost
+        unlogged = ca.vertcat(system.y, system.x_next, system.dt, cost.step.last_u)
+        rate = ca.sumsqr(cost.numeric(terminal=False, without=unlogged))
+        return ca.Function("cost", [system.x, system.u, self.problem.p], [rate])
 
     @cached_property
     def _coordinates(self) -> ca.Function:
-        return ca.Function("coordinates", [self.problem.system.x], [self._objective.coordinates])
+        return ca.Function("coordinates", [self.problem.system.x], [self._tracked.values])
 
     @cached_property
     def _errors(self) -> ca.Function:
         inputs = [self.problem.system.x, self.problem.p]
-        return ca.Function("errors", inputs, [ca.densify(self._objective.errors)])
+        return ca.Function("errors", inputs, [ca.densify(self._tracked.errors)])
 
     def _check_joint_names(self) -> None:
         for key in ("position_limits", "velocity_limits"):
             with blame(f"safety.{key}"):
                 expanded(getattr(self.settings.safety, key), self.joints, "moving joint")
-        by_name("cost.effort_rate", self.settings.cost.effort_rate, self.actuated, "actuated joint")
         for i, disturbance in enumerate(self.settings.simulation.disturbances):
             key = f"simulation.disturbances[{i}].joint"
             check_names(key, [disturbance.joint], self.mechanism.velocities)
 
-    def _control_problem(self) -> ControlProblem:
-        mechanism, objective = self.mechanism, self._objective
-        return ControlProblem(
-            system=mechanism.system,
-            grid=self._grid(),
-            residual=objective.residual,
-            terminal_residual=objective.terminal_residual,
-            p=objective.p,
-            reference=objective.reference,
-            u_min=-self.limits.effort,
-            u_max=self.limits.effort,
-            constraints=[
-                *joint_bounds(mechanism, self.limits, objective.scale),
-                *link_bounds(mechanism, self.settings.constraints, objective.scale),
-            ],
-            cost_scale=objective.scale,
-        )
+    def _describe_tracked(self) -> tuple[Coordinate, ...]:
+        own, weights = self._tracked, self._task.position_weights
+        units = ["rad" if is_angle else "m" for is_angle in own.is_angle]
+        return tuple(map(Coordinate, own.names, units, own.scales, weights, own.trees))
+
+    def _problem_frame(self) -> Frame:
+        bounds = [
+            *joint_bounds(self.mechanism, self.limits),
+            *link_bounds(self.mechanism, self.settings.constraints),
+        ]
+        return Frame(self._grid(), bounds, self.limits.effort)
 
     def _grid(self) -> Grid:
         system = self.mechanism.system

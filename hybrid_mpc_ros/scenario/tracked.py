@@ -7,7 +7,7 @@ import numpy as np
 from hybrid_mpc_ros.mechanics.free_bodies import AXES, from_coordinates, to_coordinates
 from hybrid_mpc_ros.mechanics.link_coordinates import link_of
 from hybrid_mpc_ros.scenario import Scenario, ScenarioSettings
-from hybrid_mpc_ros.scenario.objective import Coordinate
+from hybrid_mpc_ros.tasks.coordinates import Coordinate
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.patterns import look_up
 

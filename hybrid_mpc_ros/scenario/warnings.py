@@ -7,15 +7,18 @@ import numpy as np
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.gimbal_lock import gimbal_locks
 from hybrid_mpc_ros.scenario.limits import Limits
-from hybrid_mpc_ros.scenario.objective import Objective
+from hybrid_mpc_ros.scenario.schema import ScenarioSettings
+from hybrid_mpc_ros.tasks.task import Task
 
 
-def find_warnings(mechanism: Mechanism, limits: Limits, objective: Objective) -> Iterator[str]:
+def find_warnings(
+    settings: ScenarioSettings, mechanism: Mechanism, limits: Limits, task: Task
+) -> Iterator[str]:
     yield from _motors(mechanism, limits)
     yield from _start(mechanism, limits)
     yield from _supports(mechanism)
-    yield from _task(objective)
-    yield from _reach(mechanism, limits, objective)
+    yield from _task(settings, task)
+    yield from _reach(mechanism, limits, task)
     yield from _gimbals(mechanism, limits)
 
 
@@ -63,16 +66,18 @@ def _supports(mechanism: Mechanism) -> Iterator[str]:
             yield f"{body.link} touches nothing, so it falls; add a floor and their contact"
 
 
-def _task(objective: Objective) -> Iterator[str]:
-    if not (objective.residual.numel() or objective.terminal_residual.numel()):
+def _task(settings: ScenarioSettings, task: Task) -> Iterator[str]:
+    if not any(map(np.any, task.weights.values())):
         yield "no weight is above 0, so the robot has no task; add a cost"
         return
-    for name in objective.unweighted:
-        yield f"the reference of {name} has no effect; add {name} to cost.position"
+    weights = dict(zip(task.reference.names, task.position_weights, strict=True))
+    for name in settings.reference if isinstance(settings.reference, dict) else ():
+        if weights.get(name) == 0:
+            yield f"the reference of {name} has no effect; add {name} to cost.position"
 
 
-def _reach(mechanism: Mechanism, limits: Limits, objective: Objective) -> Iterator[str]:
-    targets = objective.reference.at(objective.reference.knots)
+def _reach(mechanism: Mechanism, limits: Limits, task: Task) -> Iterator[str]:
+    targets = task.reference.at(task.reference.knots)
     for j, joint in enumerate(mechanism.joints):
         lower, upper = limits.lower[j], limits.upper[j]
         beyond = np.abs(targets[:, j] - targets[:, j].clip(lower, upper))

@@ -100,7 +100,7 @@ class OverlayBuilder:
         lines = self._target_lines(q, reference.at(t))
         shown = exploration or Exploration()
         colours = visuals.BLUE + np.outer(shown.costs, np.subtract(visuals.RED, visuals.BLUE))
-        ways = shown.way[None][: len(shown.way) > 0]
+        ways = shown.path[None][: len(shown.path) > 0]
         arrows = np.stack([tails, tails + arrows], axis=1)
         return Overlay(paths, where[pushing], arrows, lines, ways, shown.candidates, colours)
 

@@ -13,6 +13,10 @@ Indices = NDArray[np.int_]
 
 LARGEST_READING = 1e9
 """No joint gets this far, and sums of smaller numbers cannot overflow."""
+LARGEST_NUMBER = 1e12
+"""The bound on weights and targets, as in a scenario file."""
+TIME_ROUNDING = 1e-9
+"""Seconds. Times that are this close are the same."""
 
 
 class Series(NamedTuple):

@@ -74,7 +74,7 @@ class Worker(Generic[Result]):
             result, error, seconds = self._outcomes.get()
             self._is_running, self._seconds = False, self._seconds + seconds
             if error is not None:
-                self.failure = f"{self._feature} is off until the next activation: {error!r}"
+                self.failure = f"{self._feature} is off until the controller is reset: {error!r}"
                 _log.warning("%s", self.failure)
             elif not self._is_stale:
                 self._result = result

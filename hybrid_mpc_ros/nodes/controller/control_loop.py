@@ -1,6 +1,5 @@
 """The real-time loop of the controller node, from one activation to its end."""
 
-import math
 import time
 from collections.abc import Callable
 
@@ -111,7 +110,7 @@ class ControlLoop:
         """Make the first plan. That takes a while, so the first feedback waits for a new state."""
         self._controller.reference = self._memory.targets.reference(self._clock.now())
         self._supervisor.reset(x, 0.0)
-        self._supervisor.prepare(0.0)
+        self._prepare(0.0, None)
         self._ticker.restart()
         self.origin = self._clock.now() + self._period
 
@@ -124,11 +123,11 @@ class ControlLoop:
             self.origin = tick.due
             self.retarget()
         if dropped:
-            supervisor.prepare(t, self._deadline(time.perf_counter()))
+            self._prepare(t, self._deadline(time.perf_counter()))
 
         x, age = self._read_state()
         if self._link.paused:
-            supervisor.excuse()
+            supervisor.reset_watchdog()
         began = time.perf_counter()
         budget = FEEDBACK_BUDGET * period
         command = supervisor.feedback(x, age + self._solve_time, self._deadline(began + budget))
@@ -146,7 +145,7 @@ class ControlLoop:
 
         self._sample += 1
         began = time.perf_counter()
-        supervisor.prepare(t + period, self._deadline(next_tick - PREPARATION_MARGIN * period))
+        self._prepare(t + period, self._deadline(next_tick - PREPARATION_MARGIN * period))
         preparation_time = time.perf_counter() - began
 
         reference = self._controller.reference
@@ -156,12 +155,15 @@ class ControlLoop:
         self._on_sample(sample)
         self._reporter.add(sample, self._clock.to_ros(tick.due), next_tick)
 
+    def _prepare(self, t: float, deadline: float | None) -> None:
+        # A simulation may run at any pace, so the short background jobs are waited for. Those of
+        # `explore` take long, and the simulated robot would move on under its last command.
+        may_wait = self._clock.simulated and self._controller.exploration is None
+        self._supervisor.prepare(t, deadline, may_wait=may_wait)
+
     def _deadline(self, wall_time: float) -> float | None:
         """Simulated time may run at any pace, so there the iteration budgets count alone."""
-        if not self._clock.simulated:
-            return wall_time
-        # Without any deadline a sample waits for the other threads, and a verdict takes long.
-        return None if self._controller.exploration is None else math.inf
+        return None if self._clock.simulated else wall_time
 
     def _read_state(self) -> tuple[Array | None, float]:
         self._link.read(self._states, self._clock, self._timeout, self._parameters.shared_clock)

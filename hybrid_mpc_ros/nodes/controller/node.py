@@ -139,6 +139,7 @@ class ControllerNode(LifecycleNode):
 
     def _trigger(self, transition: Callable[[], object]) -> None:
         """Make a transition of our own accord. Nobody else could hear of its failure."""
+        self._failure = None
         transition()
         if self._failure is not None:
             raise self._failure
@@ -274,7 +275,7 @@ class ControllerNode(LifecycleNode):
         except InputError as error:
             self.get_logger().warning(f"refused a {kind}, and kept the old one: {error}")
             return
-        if warning := trajectory.doubt(now):
+        if warning := trajectory.clock_warning(now):
             self._warn("stamp", f"a reference {warning}; is its stamp from another clock?")
         if loop is not None:
             loop.retarget()

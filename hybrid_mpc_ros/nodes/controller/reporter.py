@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -175,12 +175,17 @@ class Reporter:
             values["phase"], reason = exploration.phase.value, reason or exploration.phase.value
             if exploration.phase is Phase.STUCK:
                 self._warn("stuck", "stuck: no place that the robot can reach helps the object on")
-        self._publish(reason, values, self._origin + last.t)
+        self._publish(reason, values, self._origin + last.t, self._controller.warnings)
 
-    def _publish(self, reason: str, values: Mapping[str, object], stamp: float) -> None:
+    def _publish(
+        self, reason: str, values: Mapping[str, object], stamp: float, warnings: Sequence[str] = ()
+    ) -> None:
         mode = self._mode
         text = f"{mode}: {reason}" if reason else mode
-        level = LEVELS.get(mode, DiagnosticStatus.OK)
+        text = "; ".join([text, *warnings])
+        level = LEVELS.get(mode, DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK)
+        for warning in warnings:
+            self._warn(warning, warning)
         status = messages.status(self._name, text, {"mode": mode, **values}, self._hardware, level)
         message = DiagnosticArray(status=[status])
         message.header.stamp = messages.to_stamp(stamp)

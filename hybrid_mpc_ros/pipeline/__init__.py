@@ -1,0 +1,1 @@
+"""The way from a measured state to a command: estimate, plan and drive."""

@@ -1,0 +1,115 @@
+"""A scenario's controller: the pipeline and a drive, behind an algorithm's own three calls."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.control import Controller, Feedback
+from hybrid_mpc_ros.control.exploration import Exploration
+from hybrid_mpc_ros.drives import Drive
+from hybrid_mpc_ros.drives.actuator import Actuator
+from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
+from hybrid_mpc_ros.pipeline.pipeline import Pipeline, PlainPipeline
+from hybrid_mpc_ros.qpcc import QPCC
+from hybrid_mpc_ros.utils.arrays import Array, finite
+from hybrid_mpc_ros.utils.worker import Worker
+
+
+class RobotController(Controller):
+    """States, plans and references are those of `problem`. The planner solves a larger one."""
+
+    def __init__(self, problem: ControlProblem, pipeline: Pipeline, drive: Drive) -> None:
+        self.problem, self._pipeline, self._drive = problem, pipeline, drive
+        self._planner = pipeline.planner
+        self.options, self.sample_time = self._planner.options, self._planner.sample_time
+        self._state_shape = (problem.system.x.numel(),)
+
+    @property
+    def reference(self) -> Reference:
+        return self._pipeline.task.reference
+
+    @reference.setter
+    def reference(self, reference: Reference) -> None:
+        self._pipeline.task = self._pipeline.task.with_reference(reference)
+
+    @property
+    def parameters(self) -> Array:
+        """The model's corrections, read-only. Estimation goes on from a vector that is set."""
+        estimator, size = self._pipeline.estimator, len(self._planner.parameters)
+        values = (self._planner.parameters if estimator is None else estimator.parameters)[:size]
+        values.flags.writeable = False
+        return values
+
+    @parameters.setter
+    def parameters(self, values: ArrayLike) -> None:
+        checked = finite("parameters", values, self._planner.parameters.shape)
+        if self._pipeline.estimator is not None and checked.size:
+            self._pipeline.estimator.parameters = checked
+
+    @property
+    def weights(self) -> dict[str, Any]:
+        by_term = self._pipeline.task.weights.items()
+        return {name: float(rows[0]) if len(rows) == 1 else rows.copy() for name, rows in by_term}
+
+    def set_weight(self, name: str, weight: ArrayLike) -> None:
+        self._pipeline.task = self._pipeline.task.with_weights({name: weight})
+
+    def set_target(self, name: str, target: Any) -> None:
+        self._pipeline.task = self._pipeline.task.with_targets({name: target})
+
+    @property
+    def exploration(self) -> Exploration | None:
+        return None if self._pipeline.explorer is None else self._pipeline.explorer.shown
+
+    @property
+    def plan(self) -> Plan:
+        return self._pipeline.plan
+
+    @property
+    def qpcc(self) -> QPCC | None:
+        return self._planner.qpcc
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return {} if self._pipeline.estimator is None else self._pipeline.estimator.estimates
+
+    def reset(self, x: ArrayLike, t: float = 0.0) -> None:
+        state = self._starting_state(x, t)
+        self._pipeline.reset(state, t, Actuator(self._drive, self.sample_time, self.options.delay))
+
+    def prepare(
+        self, t: float, deadline: float | None = None, *, may_wait: bool | None = None
+    ) -> None:
+        self._planner._check_preparation(t)
+        self._pipeline.prepare(t, deadline, deadline is None if may_wait is None else may_wait)
+
+    def expected_state(self, age: float = 0.0) -> Array:
+        return self._pipeline.expected_state(age)
+
+    def feedback(
+        self,
+        x: ArrayLike,
+        age: float = 0.0,
+        deadline: float | None = None,
+        *,
+        applied: ArrayLike | None = None,
+    ) -> Feedback:
+        self._need(self._planner._is_prepared, "prepare")
+        pipeline, actuator = self._pipeline, self._pipeline.actuator
+        if applied is not None:
+            actuator.amend(finite("applied", applied, self._drive.shape))
+        result = pipeline.solve(self._state(x), age, deadline)
+        command = actuator.planned(result.u, lambda: self.plan, pipeline.t, pipeline.measured)
+        command = actuator.send(command, pipeline.t, pipeline.measured, follows_plan=True)
+        converged = result.advanced_converged
+        return Feedback(result.u, result.ok, result.iterations, result.status, converged, command)
+
+    @property
+    def _workers(self) -> list[Worker[Any]]:
+        return self._pipeline.workers
+
+
+def pipeline_of(controller: Controller) -> Pipeline | PlainPipeline:
+    """The steps before the drive, for a caller that decides on the command itself."""
+    is_ours = isinstance(controller, RobotController)
+    return controller._pipeline if is_ours else PlainPipeline(controller)  # type: ignore[attr-defined]

@@ -1,0 +1,146 @@
+"""The first two steps of a sample: estimate the state, and plan from it."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hybrid_mpc_ros.control import Controller, Feedback
+from hybrid_mpc_ros.drives.actuator import Actuator
+from hybrid_mpc_ros.estimation.estimator import Estimator
+from hybrid_mpc_ros.ocp import Plan
+from hybrid_mpc_ros.tasks.task import Task
+from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
+from hybrid_mpc_ros.utils.worker import Worker
+
+if TYPE_CHECKING:
+    from hybrid_mpc_ros.explore.explorer import Explorer
+
+
+class Pipeline:
+    """An algorithm, the `planner`, behind an estimator and with a `task` that can change.
+
+    It sends nothing. Its caller decides on the command, and sends it through the actuator that it
+    gave to `reset`. The pipeline reads from that actuator's history what has acted.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        planner: Controller,
+        estimator: Estimator | None,
+        explorer: "Explorer | None",
+    ) -> None:
+        self.task, self.planner, self.estimator, self.explorer = task, planner, estimator, explorer
+        self._helpers = [helper for helper in (estimator, explorer) if helper is not None]
+        mechanism = task.cost.step.mechanism
+        self._free_bodies, self._size = mechanism.free_bodies, mechanism.layout.size
+        self._carries_effort = planner.problem.system.x.numel() > self._size
+
+    @property
+    def plan(self) -> Plan:
+        """The last good plan, in the mechanism's states."""
+        plan = self.planner.plan
+        return replace(plan, x=plan.x[:, : self._size]) if self._carries_effort else plan
+
+    @property
+    def workers(self) -> list[Worker[Any]]:
+        return [*(helper.worker for helper in self._helpers), *self.planner._workers]
+
+    def reset(self, x: Array, t: float, actuator: Actuator) -> None:
+        """Forget all estimates, and make a first plan from the state `x` at the time `t`."""
+        self.actuator = actuator
+        for worker in self.workers:
+            worker.reset()
+        if self.estimator is not None:
+            self.estimator.reset()
+        self.restart(x, t)
+
+    def restart(self, x: Array, t: float) -> None:
+        """Make a first plan, but keep the estimates. It waits for no other thread."""
+        self._planned_u: Array | None = None
+        self._estimate(x, t, None)
+        if self.explorer is not None:
+            self.explorer.restart()
+        self._update_model(may_wait=False)
+        self.planner.reference = self.task.signals
+        self.planner.reset(self._state, t)
+
+    def prepare(self, t: float, deadline: float | None, may_wait: bool) -> None:
+        """Take over what the other threads have found, prepare the QPCC, and start them again."""
+        self._update_model(may_wait)
+        task = self.task
+        if self.explorer is not None:
+            task = self.explorer.guide(task, t, self._state, self.planner.parameters, may_wait)
+        if self.planner.reference is not task.signals:
+            self.planner.reference = task.signals
+        self.planner.prepare(t, deadline, may_wait=may_wait)
+        for helper in self._helpers:
+            helper.start()
+        self.t = t
+
+    def solve(self, x: Array, age: float, deadline: float | None) -> Feedback:
+        """The planned efforts for the measured state `x`, which is `age` s old when they leave."""
+        actuator, drive, applied = self.actuator, self.actuator.drive, None
+        if x.dot(x) <= LARGEST_READING**2 and 0 <= age < math.inf:
+            x, expected = x.copy(), self.expected_state(age)
+            for body in self._free_bodies:
+                body.align(x, expected)
+            on_plan = actuator.follows_plan and self._planned_u is not None
+            state = self._estimate(x, self.t - age, expected if on_plan else None)
+            if not (actuator.follows_plan or drive.is_servo or actuator.history.last is None):
+                applied = drive.effort(actuator.history.last, x)
+        else:  # The planner answers this with its last good plan.
+            state = np.full(len(self._state), math.nan)
+        result = self.planner.feedback(state, age, deadline, applied=applied)
+        # A servo follows the last good plan as closely as a new one.
+        self._planned_u = result.u if result.ok or drive.is_servo else None
+        return result
+
+    def expected_state(self, age: float) -> Array:
+        """Where the last plan has the robot, `age` seconds before the prepared time."""
+        return self.planner.expected_state(age)[: self._size]
+
+    def _update_model(self, may_wait: bool) -> None:
+        if self.estimator is not None:
+            parameters = self.estimator.learn(self.actuator.history, may_wait)
+            self.planner.parameters = parameters[: len(self.planner.parameters)]
+
+    def _estimate(self, x: Array, time: float, predicted: Array | None) -> Array:
+        """The planner's state, from `x` as measured at `time` and the plan's prediction."""
+        drive, self.measured = self.actuator.drive, x
+        if self.estimator is not None:
+            state = self.estimator.correct(x, time, predicted)
+        else:
+            state = x if predicted is None else drive.planning_state(x, predicted)
+        if self._carries_effort:
+            effort = self._planned_u if drive.is_servo else None
+            if effort is None:
+                effort = drive.robot.limit(drive.effort(self.actuator.history.last, x))
+            state = np.concatenate([state, effort])
+        self._state = state
+        return state
+
+
+class PlainPipeline:
+    """The same calls for any controller that has `reset`, `prepare` and `feedback`."""
+
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+
+    @property
+    def plan(self) -> Plan:
+        return self._controller.plan
+
+    def reset(self, x: Array, t: float, actuator: Actuator) -> None:
+        self._controller.reset(x, t)
+
+    def restart(self, x: Array, t: float) -> None:
+        self._controller.reset(x, t)
+
+    def prepare(self, t: float, deadline: float | None, may_wait: bool) -> None:
+        self._controller.prepare(t, deadline)
+
+    def solve(self, x: Array, age: float, deadline: float | None) -> Feedback:
+        return self._controller.feedback(x, age, deadline)

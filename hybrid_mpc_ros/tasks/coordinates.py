@@ -1,0 +1,60 @@
+"""The coordinates that have a reference: every joint, and the link coordinates that are named."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.link_coordinates import is_angle, link_coordinates, link_of
+from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics, evaluate
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """A joint's position or a link's coordinate, which has a reference."""
+
+    name: str
+    unit: str
+    scale: float
+    weight: float
+    """On its position, running and terminal together."""
+    tree: int | None
+    """Which of the mechanism's trees moves it."""
+
+
+class TrackedCoordinates:
+    """Expressions of the state x and of `targets`, with a row for each of `names`, in m and rad.
+
+    `links` are such as `tool.x`, in the world's frame. Of a link's angles they hold all or none.
+    """
+
+    def __init__(self, mechanism: Mechanism, links: Sequence[str]) -> None:
+        count, (q, v) = len(mechanism.joints), mechanism.layout.split(mechanism.system.x)
+        self.names = (*mechanism.joints, *links)
+        self.targets = ca.SX.sym("reference", len(self.names))
+        own = link_coordinates(SymbolicKinematics(mechanism, q), v, links, self.targets[count:, 0])
+        self.values = ca.vertcat(q[:count, 0], own.values)
+        self.errors = ca.vertcat(q[:count, 0] - self.targets[:count, 0], own.errors)
+        """From the targets. For a link's angles, that is the rotation vector."""
+        self.rates = ca.vertcat(v[:count, 0], own.rates)
+        self.is_angle = np.array([*~mechanism.prismatic[:count], *map(is_angle, links)], dtype=bool)
+        self.scales = np.where(self.is_angle, 1.0, mechanism.scales.length)
+        self.trees = [*mechanism.trees[:count].tolist()]
+        self.trees += [mechanism.tree_of(link_of(name)) for name in links]
+        starts = evaluate(q, mechanism.home[None], self.values)[0].ravel().tolist()
+        self.starts = dict(zip(self.names, starts, strict=True))
+        """Their values where the scenario starts."""
+
+    def scale(self, name: str) -> float:
+        """1 rad, or the mechanism's length scale in m."""
+        return float(self.scales[self.names.index(name)])
+
+
+def resolved_signal(given: Any, start: float) -> Any:
+    """A target or a list of [time, target], with the number `start` for each word "start"."""
+    if isinstance(given, list | tuple):
+        return [resolved_signal(part, start) for part in given]
+    return start if isinstance(given, str) and given == "start" else given

@@ -1,0 +1,99 @@
+"""From a task to its control problem: with fixed numbers, or with numbers that can change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.ocp import Constraint, ControlProblem, Grid, HybridSystem
+from hybrid_mpc_ros.tasks.task import NORMALISER, Task
+from hybrid_mpc_ros.utils.arrays import Array
+
+FIRM = 1e3
+"""The weight of a bound, as a multiple of the cost's scale. With it, a task that pulls as hard as
+a typical one passes the bound by a few percent of a scale."""
+
+
+class Bound(NamedTuple):
+    """The soft constraint `expression` ≤ 0. Without a `weight` it is `FIRM`, whatever the cost."""
+
+    expression: ca.SX
+    weight: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """All of a control problem but its cost."""
+
+    grid: Grid
+    bounds: Sequence[Bound]
+    effort_limit: Array
+    """For each actuated joint, in N m or N."""
+
+
+def fixed_problem(task: Task, frame: Frame) -> ControlProblem:
+    """The task as it was written, on the URDF's model, without the terms on the efforts' rates."""
+    cost, step = task.cost, task.cost.step
+    return ControlProblem(
+        system=step.mechanism.system,
+        grid=frame.grid,
+        residual=cost.numeric(terminal=False, without=step.last_u),
+        terminal_residual=cost.numeric(terminal=True, without=step.last_u),
+        p=step.coordinates.targets,
+        reference=task.reference,
+        u_min=-frame.effort_limit,
+        u_max=frame.effort_limit,
+        constraints=[Constraint(row, weight or FIRM * task.scale) for row, weight in frame.bounds],
+        cost_scale=task.scale,
+    )
+
+
+def tunable_problem(
+    task: Task, frame: Frame, system: HybridSystem, effort_rate_limit: Array
+) -> ControlProblem:
+    """The problem whose reference is `task.signals`, or that of the task with any other numbers.
+
+    Its cost is already divided by the task's scale, which changes with the weights. If a term or
+    a limit is about the efforts' rates, the last efforts follow the mechanism's state.
+    """
+    cost, step, normaliser = task.cost, task.cost.step, ca.SX.sym("normaliser")
+    symbols = {NORMALISER: normaliser}
+    for residual in cost.residuals.values():
+        symbols.update(zip(residual.weight_signals, residual.root_weight.nonzeros(), strict=True))
+        symbols.update(zip(residual.target_signals, residual.target.nonzeros(), strict=False))
+    running = normaliser * cost.symbolic(terminal=False)
+    rate_bounds = [
+        Constraint(side * step.effort_rates[i] / effort_rate_limit[i] - 1)
+        for i in np.flatnonzero(effort_rate_limit < np.inf).tolist()
+        for side in (-1, 1)
+    ]
+    if rate_bounds or ca.depends_on(running, step.last_u):
+        system = _carrying(system, step.last_u)
+    bounds = [
+        Constraint(row, FIRM if weight is None else weight * normaliser**2)
+        for row, weight in frame.bounds
+    ]
+    return ControlProblem(
+        system=system,
+        grid=frame.grid,
+        residual=running,
+        terminal_residual=normaliser * cost.symbolic(terminal=True),
+        p=ca.vertcat(step.coordinates.targets, *(symbols[name] for name in task.tuning.names)),
+        reference=task.signals,
+        u_min=-frame.effort_limit,
+        u_max=frame.effort_limit,
+        constraints=[*bounds, *rate_bounds],
+    )
+
+
+def _carrying(system: HybridSystem, last_u: ca.SX) -> HybridSystem:
+    """The system with the control of the step before at the end of its state."""
+    following = ca.SX.sym("last_u_next", last_u.numel())
+    return replace(
+        system,
+        x=ca.vertcat(system.x, last_u),
+        x_next=ca.vertcat(system.x_next, following),
+        dynamics=ca.vertcat(system.dynamics, following - system.u),
+    )

@@ -1,0 +1,118 @@
+"""The weights and the targets of a cost's terms: the numbers that can change between samples."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.ocp import Reference
+from hybrid_mpc_ros.tasks.coordinates import resolved_signal
+from hybrid_mpc_ros.tasks.cost import Cost, Residual
+from hybrid_mpc_ros.tasks.goal import Goal
+from hybrid_mpc_ros.tasks.terms.term import CostTerm
+from hybrid_mpc_ros.utils.arrays import LARGEST_NUMBER, Array, spread
+
+NORMALISER = "1 / sqrt(cost scale)"
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Immutable, so another thread can keep one. No change compiles anything."""
+
+    cost: Cost
+    reference: Reference
+    """The targets of the tracked coordinates."""
+    weights: Mapping[str, Array]
+    """By term, with an entry for each of its rows."""
+    scale: float
+    """The solver sees the cost divided by this."""
+    goal: Goal
+    tuning: Reference
+    """All other numbers, as the signals that follow `reference` in the planner's problem."""
+
+    @classmethod
+    def empty(cls, cost: Cost, reference: Reference, goal: Goal) -> "Task":
+        """A task for a `cost` that has no terms yet."""
+        return cls(cost, reference, {}, 1.0, goal, Reference({NORMALISER: 1.0}))
+
+    @cached_property
+    def signals(self) -> Reference:
+        """The reference of the planner's problem."""
+        return self.reference.joined(self.tuning)
+
+    def with_terms(self, terms: Iterable[CostTerm]) -> "Task":
+        """The task with more terms. Unlike all other changes, this needs a new controller."""
+        terms = list(terms)
+        task = replace(self, cost=self.cost.extended(terms))
+        targets = {term.name: term.target for term in terms if not term.follows_reference}
+        return task.with_weights({term.name: term.weight for term in terms}).with_targets(targets)
+
+    def with_reference(self, reference: Reference) -> "Task":
+        if reference.names != self.reference.names:
+            raise InputError(f"the reference must have the signals {self.reference.names}")
+        return replace(self, reference=reference)
+
+    def with_weights(self, weights: Mapping[str, ArrayLike]) -> "Task":
+        """The task as if it had been written with these weights, its scale and its goal too."""
+        task = self.overridden(weights)
+        scale = self.cost.scale(task.weights)
+        tuning = task.tuning.extended({NORMALISER: 1 / math.sqrt(scale)})
+        return replace(
+            task, scale=scale, goal=self.goal.weighted(task.position_weights), tuning=tuning
+        )
+
+    def overridden(self, weights: Mapping[str, ArrayLike]) -> "Task":
+        """The task with other weights for a while. Its scale and its goal stay."""
+        checked, signals = dict(self.weights), dict[str, float]()
+        for name, weight in weights.items():
+            residual = self.cost[name]
+            checked[name] = rows = spread(f"the weight of {name}", weight, residual.rows)
+            if not all(0 <= row <= LARGEST_NUMBER for row in rows.tolist()):
+                raise InputError(f"the weight of {name} must be from 0 to {LARGEST_NUMBER:g}")
+            signals.update(zip(residual.weight_signals, np.sqrt(rows).tolist(), strict=True))
+        return replace(self, weights=checked, tuning=self.tuning.extended(signals))
+
+    def with_targets(self, targets: Mapping[str, Any]) -> "Task":
+        """Each is a value, or a list of [time, value]. A coordinate's value may be "start"."""
+        tracked, own, starts = dict[str, Any](), dict[str, Any](), self.cost.step.coordinates.starts
+        for name, target in targets.items():
+            residual = self.cost[name]
+            if residual.term.follows_reference:
+                subject = residual.term.subject
+                tracked |= _by_signal(residual, resolved_signal(target, starts[subject]))
+            else:
+                own |= _by_signal(residual, target)
+        reference = self.reference.replace(tracked) if tracked else self.reference
+        return replace(self, reference=reference, tuning=self.tuning.extended(own))
+
+    @property
+    def position_weights(self) -> Array:
+        """For each tracked coordinate, the weights on its error, running and terminal together."""
+        weights = dict.fromkeys(self.reference.names, 0.0)
+        for name, residual in self.cost.residuals.items():
+            if residual.term.follows_reference:
+                weights[residual.term.subject] += self.weights[name][0]
+        return np.array(list(weights.values()))
+
+
+def _by_signal(residual: Residual, target: Any) -> dict[str, Any]:
+    """For each row of a term, a constant or rows of [time, value]."""
+    what, rows = f"the target of {residual.term.name}", residual.rows
+    try:
+        is_timed = not np.isscalar(target) and not np.isscalar(target[0])
+        points = [(float(time), value) for time, value in target] if is_timed else [(0.0, target)]
+    except (TypeError, ValueError, LookupError):
+        raise InputError(f"{what} must be a value or a list of [time, value]") from None
+    times = [time for time, _ in points]
+    values = np.array([spread(what, value, rows) for _, value in points])
+    if not (np.abs(values) <= LARGEST_NUMBER).all():
+        raise InputError(f"{what} must be finite, and at most {LARGEST_NUMBER:g} in size")
+    if not (np.isfinite(times).all() and (np.diff(times) > 0).all()):
+        raise InputError(f"the times in {what} must be finite, and increase")
+    columns = (np.column_stack([times, row]) if is_timed else float(row[0]) for row in values.T)
+    return dict(zip(residual.target_signals, columns, strict=True))

@@ -1,0 +1,1 @@
+"""The kinds of cost term, one in each file."""
