@@ -110,5 +110,6 @@ def test_a_link_stops_at_its_bound(arm):
 
 
 def test_a_named_algorithm_replaces_the_scenarios(paper_scenario):
-    assert type(make_controller(paper_scenario)).__name__ == "HyRTI"
-    assert type(make_controller(paper_scenario, algorithm="HyAS-RTI")).__name__ == "HyASRTI"
+    own, named = make_controller(paper_scenario), make_controller(paper_scenario, "HyAS-RTI")
+    assert type(own._pipeline.planner).__name__ == "HyRTI"
+    assert type(named._pipeline.planner).__name__ == "HyASRTI"
