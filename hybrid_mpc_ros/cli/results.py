@@ -56,7 +56,7 @@ def describe(scenario: Scenario, summary: Summary) -> dict[str, str]:
         "run": f"{scenario.name}, {controller.algorithm} at {controller.rate:g} Hz",
         "cost": f"{summary.cost:.4g}",
         "RMS error": ", ".join(errors),
-        **({"goal": reached} if controller.explore else {}),
+        **({"goal": reached} if summary.succeeded is not None else {}),
         "contacts": f"{summary.contacts_made} made",
         "feedback": _times(summary.feedback_ms),
         "preparation": _times(summary.preparation_ms),

@@ -92,7 +92,7 @@ def stop_pair(name: str, stop: Stop, q: ca.SX, scales: Scales, offset: ca.SX) ->
 
 
 def time_stepping(
-    kinematics: SymbolicKinematics,
+    posture: SymbolicKinematics,
     points: Sequence[ContactPoint],
     stops: Sequence[Stop],
     actuated: Sequence[str],
@@ -101,7 +101,7 @@ def time_stepping(
     """The paper's time stepping, for a robot that is exactly its model."""
     names = list(dict.fromkeys(point.contact for point in points))
     system, impulses = corrected_time_stepping(
-        kinematics, names, points, stops, actuated, scales, lambda v, dt: ca.SX.ones(v.numel())
+        posture, names, points, stops, actuated, scales, lambda v, dt: ca.SX.ones(v.numel())
     )
     return uncorrected(system), impulses
 

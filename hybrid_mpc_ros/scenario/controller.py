@@ -21,7 +21,7 @@ class ControllerSettings(ControllerOptions):
     explore: bool = False
     """Look for another side to touch an object from, and go there."""
     goal_tolerance: tuple[PositiveFloat, PositiveFloat] = (0.02, 0.1)
-    """The distance and the angle within which an object is at its goal."""
+    """The distance and the angle within which the goal is reached."""
     rate: float = Field(default=50.0, ge=0.01, le=10_000)
     """Samples a second. The first interval of the horizon is one sample long."""
     horizon: float = Field(default=1.5, gt=0, le=1000)

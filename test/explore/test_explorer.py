@@ -9,6 +9,7 @@ from urdfs import ANY_SIZE
 from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
+from hybrid_mpc_ros.explore.guidance import guidance_terms, guided
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +34,7 @@ def test_it_goes_round_without_touching_and_rests_at_the_goal(push_t):
     assert log.impulses[moving, 0].sum() < 0.02 * log.impulses[:, 0].sum()
     first = shown[moving.argmax()]
     assert len(first.candidates) == len(first.costs) > 10
-    assert np.linalg.norm(first.candidates - first.way[-1], axis=1).min() == 0
+    assert np.linalg.norm(first.candidates - first.path[-1], axis=1).min() == 0
 
 
 def test_a_run_to_a_random_goal_repeats_exactly(push_t):
@@ -41,6 +42,28 @@ def test_a_run_to_a_random_goal_repeats_exactly(push_t):
     first, second = (simulate(longer, None, 2, Conditions(random_goal=True)) for _ in range(2))
     assert summarise(longer, first).reached_at is not None
     assert np.array_equal(first.x, second.x)
+
+
+def test_an_unrelated_ball_that_rolls_does_not_keep_it_from_its_goal(push_t):
+    ball = {"shape": {"sphere": 0.02}, "mass": 0.1, "motion": "planar"}
+    ball |= {"pose": {"xyz": [1, 0, 0.02]}, "velocity": {"linear": [0.5, 0, 0]}}
+    scenario = push_t.with_settings({"objects": {"ball": ball}})
+    log, _, phases = watched(scenario)
+    assert scenario.mechanism.link_poses(log.x[-1, :8])["ball"][0, 3] > 6
+    assert summarise(scenario, log).reached_at < 10
+    assert phases[-1] is Phase.RESTING
+
+
+def test_a_path_replaces_the_task_and_leaves_the_protective_terms(push_t):
+    task = push_t._task.with_terms(guidance_terms(push_t.mechanism))
+    following = guided(task, np.array([0.0, 1.0]), np.array([[0, 0.1], [0.2, 0.3]]))
+    changed = {
+        name for name in task.weights if (task.weights[name] != following.weights[name]).any()
+    }
+    positions = {f"block.{axis}" for axis in ("x", "y", "yaw")}
+    terminal = {f"{name}.terminal_position" for name in positions}
+    assert changed == {"explore.path", "explore.rest", *positions, *terminal}
+    assert following.scale == task.scale
 
 
 def test_it_says_that_it_is_stuck_and_keeps_still(push_t):

@@ -1,5 +1,6 @@
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -56,7 +57,12 @@ def test_a_good_solve_is_passed_on_within_the_effort_limits(benchmark_scenario):
     loop = Loop(benchmark_scenario)
     loop.controller.u = [-99.0, 2.0]
     command = loop.step()
-    assert (command.u.tolist(), command.mode, command.iterations) == ([-15, 2], Mode.TRACKING, 7)
+    assert (command.command.tolist(), command.mode, command.iterations) == (
+        [-15, 2],
+        Mode.TRACKING,
+        7,
+    )
+    assert command.u.tolist() == [-15, 2]
 
 
 def test_failures_follow_the_plan_then_hold_restart_and_resume(benchmark_scenario):
@@ -66,8 +72,8 @@ def test_failures_follow_the_plan_then_hold_restart_and_resume(benchmark_scenari
     assert [c.mode for c in commands] == [Mode.FOLLOWING] * 4 + [Mode.HOLDING] * 6
     assert all(command.failed for command in commands)
     assert {command.reason for command in commands} == {"the solve failed (diverged)"}
-    assert commands[3].u.tolist() == [1, 2]
-    assert commands[4].u == pytest.approx(HOLDS_LEVEL)
+    assert commands[3].command.tolist() == [1, 2]
+    assert commands[4].command == pytest.approx(HOLDS_LEVEL)
     assert loop.controller.resets == pytest.approx([0, 0.25])
     loop.controller.ok = True
     assert loop.step().mode is Mode.TRACKING
@@ -79,7 +85,7 @@ def test_a_late_solve_counts_like_a_failed_one_but_is_not_called_so(benchmark_sc
     loop = Loop(benchmark_scenario, plan_timeout=0.1)
     commands = [loop.step(deadline=time.perf_counter() - 1) for _ in range(3)]
     assert [c.mode for c in commands] == [Mode.FOLLOWING, Mode.FOLLOWING, Mode.HOLDING]
-    assert (commands[0].u.tolist(), commands[0].failed) == ([3, 4], False)
+    assert (commands[0].command.tolist(), commands[0].failed) == ([3, 4], False)
 
 
 def test_an_answer_that_is_not_finite_is_never_followed(benchmark_scenario):
@@ -87,7 +93,49 @@ def test_an_answer_that_is_not_finite_is_never_followed(benchmark_scenario):
     loop.controller.u = [math.nan, 1.0]
     command = loop.step()
     assert (command.mode, command.failed) == (Mode.HOLDING, True)
-    assert command.u == pytest.approx(HOLDS_LEVEL)
+    assert command.command == pytest.approx(HOLDS_LEVEL)
+
+
+@pytest.mark.parametrize("interface", ["position", "velocity", "impedance"])
+@pytest.mark.parametrize("ok", [True, False])
+def test_setpoints_that_are_not_finite_are_never_sent(benchmark_scenario, interface, ok):
+    loop = Loop(benchmark_scenario.with_settings({"drive": {"interface": interface}}))
+    loop.controller.plan = replace(Scripted.plan, x=np.full((2, 6), math.nan))
+    loop.controller.ok = ok
+    command = loop.step()
+    assert (command.mode, command.failed) == (Mode.HOLDING, True)
+    held = {
+        "position": LEVEL[:2],
+        "velocity": [0, 0],
+        "impedance": [LEVEL[:2], [0, 0], HOLDS_LEVEL],
+    }
+    assert command.command == pytest.approx(np.array(held[interface]))
+
+
+@pytest.mark.parametrize("interface", ["effort", "position", "velocity", "impedance"])
+def test_a_remembered_state_or_command_that_is_not_finite_is_never_sent(
+    benchmark_scenario, interface
+):
+    drive = {"interface": interface, "effort_rate_limit": 100}
+    robot = benchmark_scenario.with_settings({"drive": drive}).robot
+    last = np.full((3, 2) if interface == "impedance" else 2, math.nan)
+    settings = SafetySettings(stop_command="gravity")
+    supervisor = Supervisor(Scripted(), robot, settings, np.full(6, math.nan), last)
+    assert np.isfinite(supervisor.feedback(None).command).all()
+    supervisor.reset(LEVEL)
+    supervisor.prepare(0.0)
+    assert np.isfinite(supervisor.feedback(LEVEL).command).all()
+
+
+def test_a_setpoint_is_sent_within_the_following_error(benchmark_scenario):
+    drive = {"interface": "position", "following_error": 0.1}
+    command = Loop(benchmark_scenario.with_settings({"drive": drive})).step()
+    assert command.command == pytest.approx([math.pi / 2 - 0.1, 0])
+
+
+def test_the_supervisors_robot_limits_a_scenarios_controller(benchmark_scenario, controller):
+    weak = benchmark_scenario.with_settings({"robot": {"effort_limit": 0.5}})
+    assert np.abs(Loop(weak, controller).step().command).max() == 0.5
 
 
 @pytest.mark.parametrize(("stop", "u"), [("zero", [0, 0]), ("gravity", HOLDS_LEVEL)])
@@ -96,7 +144,7 @@ def test_no_state_stops_until_states_return(benchmark_scenario, stop, u, x):
     loop = Loop(benchmark_scenario, stop_command=stop)
     command = loop.step(x)
     assert command.mode is Mode.STOPPED
-    assert command.u == pytest.approx(u)
+    assert command.command == pytest.approx(u)
     assert [loop.step().mode for _ in range(2)] == [Mode.HOLDING, Mode.TRACKING]
     assert len(loop.controller.resets) == 2
 
@@ -116,7 +164,7 @@ def test_a_passed_limit_holds_for_good(benchmark_scenario, limits, entry, reason
     loop.supervisor.reset(LEVEL)
     command = loop.step()
     assert command.mode is Mode.TRIPPED
-    assert command.u == pytest.approx(HOLDS_LEVEL)
+    assert command.command == pytest.approx(HOLDS_LEVEL)
 
 
 def test_limits_in_the_wrong_order_are_refused():
@@ -131,7 +179,7 @@ def test_a_hold_brings_the_robot_to_rest_at_any_rate(benchmark_scenario, sample_
     with make_plant(benchmark_scenario, "pybullet") as plant:
         plant.reset([-0.5, -1.0, 0, 0.5, -1.0, 0])
         for t in np.arange(sample_time, 2, sample_time):
-            plant.advance(loop.step(plant.state).u, t)
+            plant.advance(loop.step(plant.state).command, t)
         assert plant.state[3:5] == pytest.approx([0, 0], abs=0.01)
         assert plant.state[:2] == pytest.approx([-0.5, -1.0], abs=0.3)
 
@@ -154,7 +202,7 @@ answers = st.tuples(st.lists(st.floats(), min_size=2, max_size=2), st.booleans()
 def test_any_states_and_answers_give_a_safe_command(benchmark_scenario, samples, stop):
     loop = Loop(benchmark_scenario, stop_command=stop, velocity_limits={"wheel_joint": 1e6})
     for x, (loop.controller.u, loop.controller.ok) in samples:
-        assert_safe(loop.step(x).u)
+        assert_safe(loop.step(x).command)
         assert_safe(loop.supervisor.stop_command())
 
 
@@ -168,6 +216,6 @@ def controller(benchmark_scenario):
 def test_the_real_controller_comes_back_from_any_states(benchmark_scenario, controller, samples):
     loop = Loop(benchmark_scenario, controller)
     for x in samples:
-        assert_safe(loop.step(x).u)
+        assert_safe(loop.step(x).command)
     start = benchmark_scenario.initial_state
     assert any(loop.step(start).mode is Mode.TRACKING for _ in range(50))

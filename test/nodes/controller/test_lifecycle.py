@@ -6,6 +6,7 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from ros_bench import HOLDS_THE_START, Bench, joint_state, values
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -54,6 +55,15 @@ def test_only_an_active_node_commands_and_each_activation_starts_the_time(graph,
         graph.wait(lambda: not any(bench.commands[-1].data))
         assert len(bench.samples) == ran
     assert graph.state() == "finalized"
+
+
+def test_a_failed_configure_is_forgotten_after_a_good_one(graph, paper_scenario):
+    node = Bench(graph, paper_scenario, autostart=False).node
+    for scenario, configures in ("no such scenario", False), (paper_scenario.name, True):
+        node.set_parameters([Parameter("scenario", value=scenario)])
+        assert graph.change_state("configure") is configures
+    node.activate()
+    assert graph.state() == "active"
 
 
 def test_a_node_that_is_destroyed_reports_its_last_samples_and_its_end(bench):
