@@ -19,33 +19,56 @@ if TYPE_CHECKING:
     import trimesh
 
 MAX_MEGABYTES = 20
-MOST_PIECES, MOST_TRUE_PIECES = 16, 32
-MOST_VERTICES = 32
-FIT, TRUE_FIT = 0.025, 0.005
-"""As shares of a mesh's size, the errors up to which fewer pieces are preferred."""
 _SAMPLES = 4000
+"""Points on a surface at which a fit is measured. On a cube, they lie 4% of a side apart."""
 Scale = tuple[float, ...]
+
+
+class _Detail(NamedTuple):
+    """How closely convex pieces follow a mesh."""
+
+    tolerance: float
+    """As a share of the mesh's longest side, the error up to which fewer pieces are preferred."""
+    counts: tuple[int, ...]
+    """The numbers of pieces to try after the single hull."""
+    error_ratio: float
+    """More pieces are taken only if they bring the error down to this share of what it was."""
+    vertices: int | None
+    """At most this many in a single hull, and half as many in each of several. None keeps all."""
+    fine: bool
+    """Whether V-HACD takes four times the voxels, and one more level of splits."""
+
+
+_FOR_MODEL = _Detail(0.025, (2, 4, 8, 16), 0.8, vertices=32, fine=False)
+"""Each vertex and face is evaluated at every stage of a plan, so 2.5 mm in 10 cm is accepted."""
+_FOR_PLANT = _Detail(0.005, (2, 8, 32), 0.7, vertices=None, fine=True)
+"""Five times closer, so that a simulation shows what the model's pieces get wrong."""
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh(Shape):
-    """The file is read when it is first needed."""
+    """A mesh file, which is read when it is first needed. A fault in it is an `InputError` then."""
 
     path: Path
     scale: Scale
+    """The factors along x, y and z that take the file's numbers to m."""
     growth: float = 0.0
+    """How far the surface of each piece is moved outwards, in m."""
 
     @property
     def surface(self) -> "trimesh.Trimesh":
+        """The scaled triangles, in the mesh's own frame and without `growth`."""
         return _read(*self._key)
 
     @functools.cached_property
     def pieces(self) -> tuple[Convex, ...]:
+        """The few simple pieces that the model uses, in the link's frame."""
         return self._placed(_simplified(*self._key).pieces)
 
     @property
     def true_pieces(self) -> tuple[Convex, ...]:
-        return self._placed(_decomposed(*self._key))
+        """The finer pieces that a simulator uses, in the link's frame."""
+        return self._placed(_decomposed(*self._key, _FOR_PLANT).pieces)
 
     @property
     def error(self) -> float:
@@ -68,6 +91,7 @@ class Mesh(Shape):
 class _Fit(NamedTuple):
     pieces: tuple[Convex, ...]
     error: float
+    """The largest distance between their surface and the mesh's, in m."""
 
 
 @functools.lru_cache(maxsize=64)
@@ -99,29 +123,30 @@ def _simplified(path: Path, scale: Scale, version: int) -> _Fit:
     vertices, size = _hull_of(mesh.vertices, path), float(mesh.extents.max())
     fits = [_fit(mesh, (shape,)) for shape in (_sphere(vertices), _box(mesh))]
     # A primitive must fit more closely, because a hull has the true corners.
-    if (best := min(fits, key=lambda fit: fit.error)).error < FIT * size / 2:
+    if (best := min(fits, key=lambda fit: fit.error)).error < _FOR_MODEL.tolerance * size / 2:
         return best
-    best = _fit(mesh, (_thinned(vertices, MOST_VERTICES),))
-    for count in (2, 4, 8, MOST_PIECES):
-        if min(best.error, _concavity(mesh, vertices)) < FIT * size:
+    return _decomposed(path, scale, version, _FOR_MODEL)
+
+
+@functools.lru_cache(maxsize=128)
+def _decomposed(path: Path, scale: Scale, version: int, detail: _Detail) -> _Fit:
+    """The fewest convex hulls that fit as `detail` asks, or else the best that were tried."""
+    mesh = _read(path, scale, version)
+    vertices, limit = _hull_of(mesh.vertices, path), detail.vertices
+    best = hull = _fit(mesh, (Hull(np.eye(4), vertices),))
+    if limit is not None:
+        best = _fit(mesh, (_thinned(vertices, limit),))
+    for count in detail.counts:
+        # A mesh that is convex gains nothing from being split.
+        if min(best.error, hull.error) < detail.tolerance * mesh.extents.max():
             break
-        pieces = tuple(_thinned(part, MOST_VERTICES // 2) for part in _split(mesh, count))
-        if pieces and (fit := _fit(mesh, pieces)).error < 0.8 * best.error:
+        pieces = tuple(
+            Hull(np.eye(4), part) if limit is None else _thinned(part, limit // 2)
+            for part in _split(mesh, count, detail.fine)
+        )
+        if pieces and (fit := _fit(mesh, pieces)).error < detail.error_ratio * best.error:
             best = fit
     return best
-
-
-@functools.lru_cache(maxsize=64)
-def _decomposed(path: Path, scale: Scale, version: int) -> tuple[Convex, ...]:
-    mesh = _read(path, scale, version)
-    best = _fit(mesh, (Hull(np.eye(4), _hull_of(mesh.vertices, path)),))
-    for count in (2, 8, MOST_TRUE_PIECES):
-        if best.error < TRUE_FIT * mesh.extents.max():
-            break
-        pieces = tuple(Hull(np.eye(4), part) for part in _split(mesh, count, fine=True))
-        if pieces and (fit := _fit(mesh, pieces)).error < 0.7 * best.error:
-            best = fit
-    return best.pieces
 
 
 def _hull_of(points: Array, path: Path) -> Array:
@@ -131,7 +156,7 @@ def _hull_of(points: Array, path: Path) -> Array:
         raise InputError(f"the mesh {path.name} is flat; use a box or a plane") from None
 
 
-def _split(mesh: "trimesh.Trimesh", count: int, fine: bool = False) -> list[Array]:
+def _split(mesh: "trimesh.Trimesh", count: int, fine: bool) -> list[Array]:
     """The vertices of at most `count` convex parts, by V-HACD."""
     faces = np.column_stack([np.full(len(mesh.faces), 3), mesh.faces]).astype(np.uint32).ravel()
     vertices = np.array(mesh.vertices)
@@ -184,7 +209,7 @@ def _thinned(vertices: Array, count: int) -> Hull:
         chosen.append(int(np.linalg.norm(left, axis=1).argmax()))
         along = left[chosen[-1]] / np.linalg.norm(left[chosen[-1]])
         left = left - np.outer(left @ along, along)
-    enough = 0.1 * FIT * np.ptp(vertices, axis=0).max()
+    enough = 0.1 * _FOR_MODEL.tolerance * np.ptp(vertices, axis=0).max()
     while len(chosen) < count:
         heights = _heights(Hull(np.eye(4), vertices[chosen]), vertices)
         if heights.max() < enough:
@@ -205,10 +230,6 @@ def _heights(piece: Convex, points: Array) -> Array:
     )
 
 
-def _concavity(mesh: "trimesh.Trimesh", hull: Array) -> float:
-    return _fit(mesh, (Hull(np.eye(4), hull),)).error
-
-
 def _fit(mesh: "trimesh.Trimesh", pieces: tuple[Convex, ...]) -> _Fit:
     """The error is the larger of how far the mesh sticks out, and how far the pieces do."""
     import trimesh
@@ -218,7 +239,7 @@ def _fit(mesh: "trimesh.Trimesh", pieces: tuple[Convex, ...]) -> _Fit:
     hulls = [trimesh.convex.convex_hull(p.outline() + p.pose[:3, 3]) for p in pieces]
     own = trimesh.sample.sample_surface(trimesh.util.concatenate(hulls), _SAMPLES, seed=0)[0]
     # Where two pieces meet, a point lies on both.
-    seam = 2 * TRUE_FIT * mesh.extents.max()
+    seam = 2 * _FOR_PLANT.tolerance * mesh.extents.max()
     own = own[np.sum([_heights(piece, own) < seam for piece in pieces], axis=0) < 2]
     distances, nearest = cKDTree(true).query(own)
     above = np.abs(np.einsum("ij,ij->i", own - true[nearest], mesh.face_normals[faces[nearest]]))
