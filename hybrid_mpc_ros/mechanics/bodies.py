@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from xml.etree import ElementTree
 
 import numpy as np
 import pinocchio as pin
@@ -11,23 +10,30 @@ from numpy.typing import ArrayLike
 from hybrid_mpc_ros.mechanics.coordinates import build_model
 from hybrid_mpc_ros.mechanics.free_bodies import FloatingBody, rotation_of
 from hybrid_mpc_ros.mechanics.layout import StateLayout
-from hybrid_mpc_ros.mechanics.urdf import NO_LIMIT
+from hybrid_mpc_ros.mechanics.urdf import NO_LIMIT, Description, read_urdf, write_urdf
 from hybrid_mpc_ros.utils.arrays import Array, Indices
 
 STANDARD_GRAVITY = 9.81
+"""In m/s²."""
 
 
 class RigidBodies:
-    """The tree that a plain URDF describes, with its root link fixed at the world's origin.
+    """The tree of a description or of URDF text, with its root link at the world's origin.
 
     The positions and the velocities are those of `joints` and then those of `free_bodies`. Every
     array has one entry for each of `velocities`, in SI units. A missing limit is infinite.
+    `layout` says where the positions q and the velocities v are in a state. `gravity` is a vector
+    in the world's frame, in m/s².
     """
 
-    def __init__(self, urdf: str, gravity: ArrayLike = (0.0, 0.0, -STANDARD_GRAVITY)) -> None:
-        self.urdf = urdf
+    def __init__(
+        self, urdf: str | Description, gravity: ArrayLike = (0.0, 0.0, -STANDARD_GRAVITY)
+    ) -> None:
+        self._source = urdf
+        self.description = read_urdf(urdf) if isinstance(urdf, str) else urdf
+        """The links and joints, with the visuals and the collision shapes of every link."""
         self.gravity: Array = np.array(gravity, dtype=float)
-        self.model, self.coordinates = build_model(ElementTree.fromstring(urdf))
+        self.model, self.coordinates = build_model(self.description)
         model, own = self.model, self.coordinates
         model.gravity.linear = self.gravity
         self._data = model.createData()
@@ -54,8 +60,13 @@ class RigidBodies:
         self.velocity_limit = self._limit(model.velocityLimit[at_v], math.inf)
         self.effort_limit = self._limit(model.effortLimit[at_v], math.inf)
 
+    @cached_property
+    def urdf(self) -> str:
+        """The text that was given, or else `description` as a plain URDF."""
+        return self._source if isinstance(self._source, str) else write_urdf(self._source)
+
     def inverse_dynamics(self, q: Array, v: Array, acceleration: Array) -> Array:
-        """The efforts that give this acceleration, without damping, friction and contact."""
+        """The nv efforts M(q) a + C(q, v) v + g(q), without damping, friction and contact."""
         spread = self._spread(q)
         velocity, rate = spread @ v, spread @ acceleration
         for body in self.floating:  # Pinocchio's linear velocity turns with the body.
@@ -64,11 +75,12 @@ class RigidBodies:
         return pin.rnea(self.model, self._data, self.configuration(q), velocity, rate) @ spread
 
     def gravity_effort(self, q: Array) -> Array:
-        """The efforts that hold the robot still."""
+        """The nv efforts g(q) that hold the robot still, in N m and N."""
         efforts = pin.computeGeneralizedGravity(self.model, self._data, self.configuration(q))
         return efforts @ self._spread(q)
 
     def mass_matrix(self, q: Array) -> Array:
+        """The nv × nv matrix M(q), with which the kinetic energy is vᵀ M v / 2."""
         matrix, spread = pin.crba(self.model, self._data, self.configuration(q)), self._spread(q)
         return spread.T @ matrix.reshape(len(spread), -1) @ spread
 
@@ -79,7 +91,7 @@ class RigidBodies:
         return {link: np.array(data.oMf[i].homogeneous) for link, i in self._frames.items()}
 
     def world_axes(self, q: Array) -> Array:
-        """The direction of each velocity's axis in the world."""
+        """The direction of each velocity's axis in the world: nv × 3."""
         data = self.model.createData()
         pin.forwardKinematics(self.model, data, self.configuration(q))
         turns = np.array([data.oMi[int(body)].rotation for body in self.coordinates.bodies])
@@ -109,8 +121,11 @@ class RigidBodies:
         return int(self._tree_of_body[body]) if body else None
 
     def postures(self, around: Array, count: int = 64) -> Array:
-        """The same random positions every time: within the limits, and half a turn or 1 m."""
-        random, size = np.random.default_rng(0), len(self.velocities)
+        """`count` × nq random positions, the same every time.
+
+        They are within the limits, and within half a turn or 1 m of the positions `around`.
+        """
+        random, size = np.random.default_rng(0), self.layout.nv
         travel = np.where(self.prismatic, 1.0, math.pi)
         middle = around[:size].clip(self.lower, self.upper)
         low, high = np.maximum(middle - travel, self.lower), np.minimum(middle + travel, self.upper)
@@ -146,6 +161,6 @@ class RigidBodies:
         return spread
 
     def _limit(self, of_joints: Array, none: float) -> Array:
-        limits = np.full(len(self.velocities), none)
+        limits = np.full(self.layout.nv, none)
         limits[: len(of_joints)] = np.where(np.abs(of_joints) < NO_LIMIT, of_joints, none)
         return limits

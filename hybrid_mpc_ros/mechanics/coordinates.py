@@ -1,21 +1,19 @@
-"""Pinocchio's model of a plain URDF, and how our positions and velocities map to its own.
+"""Pinocchio's model of a description, and how our positions and velocities map to its own.
 
 Ours differ in three ways: a mimic joint has none, a continuous joint counts its turns, and the
 free bodies come after all joints.
 """
 
-from dataclasses import dataclass
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pinocchio as pin
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.free_bodies import FloatingBody, FreeBody, PlanarBody, to_pose
-from hybrid_mpc_ros.mechanics.urdf import NO_LIMIT, tree
-from hybrid_mpc_ros.mechanics.urdf.joint import end
-from hybrid_mpc_ros.mechanics.urdf.xml import direction, numbers, origin
+from hybrid_mpc_ros.mechanics.urdf import write_urdf
+from hybrid_mpc_ros.mechanics.urdf.description import FREE, Description, Joint, Link, Mimic
+from hybrid_mpc_ros.mechanics.urdf.edits import add_planar_chain
 from hybrid_mpc_ros.utils.arrays import Array, Indices
 
 MAX_VELOCITIES = 50
@@ -23,11 +21,17 @@ MAX_VELOCITIES = 50
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Coordinates:
+    """Our nq positions and nv velocities: what they are, and Pinocchio's in terms of them."""
+
     joints: tuple[str, ...]
+    """Those with a coordinate of their own, in Pinocchio's order."""
     free_bodies: tuple[FreeBody, ...]
     velocities: tuple[str, ...]
+    """The names of `joints`, and then such as "box.x" for each free body."""
     kinds: tuple[str, ...]
+    """For each velocity, the kind of its joint. A floating body's first three are prismatic."""
     axes: Array
+    """For each velocity, a unit vector in its joint's frame: nv × 3."""
     bodies: Indices
     """For each velocity, Pinocchio's number for the body that it moves."""
     start: Array
@@ -42,16 +46,17 @@ class Coordinates:
     """The kind and the axis of each of Pinocchio's joints that is not floating."""
 
 
-def build_model(robot: Element) -> tuple[pin.Model, Coordinates]:
-    """`robot` is changed."""
-    free = [_hang_on_root(robot, j) for j in robot.findall("joint") if j.get("type") in _FREE]
-    elements = {joint.attrib["name"]: joint for joint in robot.findall("joint")}
-    kinds = {name: joint.attrib["type"] for name, joint in elements.items()}
-    leaders = {name: _leader(name, joint) for name, joint in elements.items()}
+def build_model(description: Description) -> tuple[pin.Model, Coordinates]:
+    """Pinocchio's model, in which each free body is a child of the root, and our coordinates."""
+    robot, free = description, []
+    for given in description.joints.values():
+        if given.kind in FREE:
+            robot, placed = _attach_to_root(robot, given)
+            free.append(placed)
     model = _pinocchio_model(robot)
-    names = list(model.names)[1:]
+    moving = [robot.joints[name] for name in list(model.names)[1:]]
     added = {f"{link}.{axis}" for link, _, _ in free for axis in ("x", "y", "yaw")}
-    joints = [name for name in names if leaders[name][0] == name and name not in added]
+    joints = [joint.name for joint in moving if joint.mimic is None and joint.name not in added]
     bodies, velocities, start = _lay_out(joints, free)
     if not 0 < len(velocities) <= MAX_VELOCITIES:
         raise InputError(
@@ -61,20 +66,20 @@ def build_model(robot: Element) -> tuple[pin.Model, Coordinates]:
     sources, factors, offsets = np.zeros(model.nq, int), np.ones(model.nq), np.zeros(model.nq)
     spread, moved = np.zeros((model.nv, len(velocities))), np.zeros(len(velocities), int)
     own_kinds, axes, joint_axes = [""] * len(velocities), np.zeros((len(velocities), 3)), {}
-    for number, name in enumerate(names, 1):
-        joint, (leader, factor, offset) = model.joints[number], leaders[name]
-        at = velocities.index(leader)
-        if kinds[name] == "floating":
+    for number, given in enumerate(moving, 1):
+        joint, leader = model.joints[number], given.mimic or Mimic(given.name)
+        at = velocities.index(leader.joint)
+        if given.kind == "floating":
             body = next(b for b in bodies if isinstance(b, FloatingBody) and b.first == at)
             sources[joint.idx_q : joint.idx_q + 7] = body.positions
             spread[joint.idx_v : joint.idx_v + 6, body.span] = np.eye(6)
             own_kinds[body.span] = ["prismatic"] * 3 + ["floating"] * 3
             moved[body.span], axes[body.span] = number, np.tile(np.eye(3), (2, 1))
             continue
-        joint_axes[number] = kinds[name], direction(elements[name].find("axis"), "xyz", "1 0 0")
-        sources[joint.idx_q], factors[joint.idx_q], offsets[joint.idx_q] = at, factor, offset
-        spread[joint.idx_v, at] = factor
-        if leader == name:
+        joint_axes[number] = given.kind, given.axis
+        sources[joint.idx_q], offsets[joint.idx_q] = at, leader.offset
+        factors[joint.idx_q] = spread[joint.idx_v, at] = leader.multiplier
+        if given.mimic is None:
             moved[at], (own_kinds[at], axes[at]) = number, joint_axes[number]
     return model, Coordinates(
         joints=tuple(joints),
@@ -92,34 +97,31 @@ def build_model(robot: Element) -> tuple[pin.Model, Coordinates]:
     )
 
 
-_FREE = ("floating", "planar")
 _Free = tuple[str, Array, tuple[pin.SE3, pin.SE3] | None]
 """A link, where it starts, and a planar one's plane and offset."""
 
 
-def _hang_on_root(robot: Element, joint: Element) -> _Free:
+def _attach_to_root(robot: Description, joint: Joint) -> tuple[Description, _Free]:
     """Replace a floating or planar joint by one whose coordinates are the world's."""
-    link, root = end(joint, "child"), tree.root_of(robot)
-    mount, pose = tree.rigid_mount(robot, end(joint, "parent"))
+    link, root = joint.child, robot.root
+    mount, pose = robot.rigid_mount(joint.parent)
     if mount != root:
         raise InputError(
-            f"the {joint.get('type')} <joint> {joint.get('name')!r} hangs on a link that moves; "
+            f"the {joint.kind} <joint> {joint.name!r} hangs on a link that moves; "
             "hang it on a fixed one, or replace it by prismatic and continuous joints"
         )
-    start = pose @ origin(joint)
-    robot.remove(joint)
-    if joint.get("type") == "floating":
-        tree.join(robot, f"{link}.x", "floating", root, link)
-        return link, start, None
-    normal = start[:3, :3] @ direction(joint.find("axis"), "xyz", "1 0 0")
+    start, robot = pose @ joint.pose, robot.without_joint(joint.name)
+    if joint.kind == "floating":
+        return robot.adding(Joint(f"{link}.x", "floating", root, link)), (link, start, None)
+    normal = start[:3, :3] @ joint.axis
     turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), normal).matrix()
-    centre = (start @ origin(tree.links_of(robot)[link].find("inertial")))[:3, 3]
+    centre = (start @ robot.links[link].inertial.pose)[:3, 3]
     heading = turn.T @ start[:3, 0]
     yaw = pin.rpy.rpyToMatrix(0.0, 0.0, np.arctan2(heading[1], heading[0]))
     plane = pin.SE3(turn, normal * (normal @ centre))
     offset = pin.SE3(turn @ yaw, centre).actInv(pin.SE3(start))
-    tree.add_planar_chain(robot, link, root, plane.homogeneous, offset.homogeneous)
-    return link, start, (plane, offset)
+    robot = add_planar_chain(robot, link, root, plane.homogeneous, offset.homogeneous)
+    return robot, (link, start, (plane, offset))
 
 
 def _lay_out(joints: list[str], free: list[_Free]) -> tuple[list[FreeBody], list[str], Array]:
@@ -138,19 +140,12 @@ def _lay_out(joints: list[str], free: list[_Free]) -> tuple[list[FreeBody], list
     return bodies, velocities, start
 
 
-def _leader(name: str, joint: Element) -> tuple[str, float, float]:
-    """The joint that this one follows, which may be itself, with the multiplier and the offset."""
-    if (mimic := joint.find("mimic")) is None:
-        return name, 1.0, 0.0
-    joint.remove(mimic)
-    factor, offset = numbers(mimic, "multiplier", "1", 1), numbers(mimic, "offset", "0", 1)
-    return mimic.attrib["joint"], factor.item(), offset.item()
-
-
-def _pinocchio_model(robot: Element) -> pin.Model:
+def _pinocchio_model(robot: Description) -> pin.Model:
+    """Without shapes, and with each mimic joint as a joint of its own."""
+    links = (Link(link.name, link.inertial) for link in robot.links.values())
     # Pinocchio keeps a continuous joint as cosine and sine, which cannot count turns.
-    for joint in robot.findall("joint[@type='continuous']"):
-        joint.set("type", "revolute")
-        for limit in joint.findall("limit"):
-            limit.attrib.update(lower=str(-NO_LIMIT), upper=str(NO_LIMIT))
-    return pin.buildModelFromXML(ElementTree.tostring(robot, encoding="unicode"))
+    joints = (
+        replace(joint, kind="revolute" if joint.kind == "continuous" else joint.kind, mimic=None)
+        for joint in robot.joints.values()
+    )
+    return pin.buildModelFromXML(write_urdf(robot.updating(*links, *joints)))

@@ -22,24 +22,29 @@ from hybrid_mpc_ros.mechanics.scales import measure
 from hybrid_mpc_ros.mechanics.sliding import find_sliding
 from hybrid_mpc_ros.mechanics.stepping import corrected_time_stepping, end_stops, uncorrected
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics, evaluate
+from hybrid_mpc_ros.mechanics.urdf import Description
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 MAX_CONTACT_POINTS = 32
 MOST_POINTS = 4
 """Of one contact between shapes that are not spheres."""
+_SINGULAR = 1e-10
+"""An eigenvalue of the mass matrix, scaled to a unit diagonal, below which a solve with it keeps
+fewer than six of a double's sixteen digits."""
 
 
 class Mechanism(RigidBodies):
     """Rigid bodies, some `actuated` joints and the `contacts` between links.
 
     The state of `system` is the positions and then the velocities, and its controls are the
-    efforts of `actuated`. `home` is a typical position, at which the scales are taken.
+    efforts of `actuated`. `home` is a typical position, at which the scales are taken. `urdf` is
+    URDF text or a description, and `gravity` a vector in the world's frame, in m/s².
     """
 
     def __init__(
         self,
-        urdf: str,
+        urdf: str | Description,
         actuated: Sequence[str],
         contacts: Sequence[Contact],
         home: Array,
@@ -122,7 +127,7 @@ class Mechanism(RigidBodies):
 
     @cached_property
     def _displaced(self) -> Evaluator:
-        motion = ca.SX.sym("motion", len(self.velocities))
+        motion = ca.SX.sym("motion", self.layout.nv)
         return Evaluator([self.kinematics.q, motion], [self.kinematics.displaced(motion)])
 
     @cached_property
@@ -159,12 +164,17 @@ class Mechanism(RigidBodies):
         reach = np.linalg.norm((poses[contact.links[side]] - poses[root])[:3, 3])
         return MOST_POINTS if width > 0.3 * length and length > 0.2 * reach else 1
 
-    def replace(self, urdf: str | None = None, friction: float | None = None) -> "Mechanism":
-        """The same mechanism from an edited copy of its plain URDF, or with another friction."""
+    def replace(
+        self, urdf: str | Description | None = None, friction: float | None = None
+    ) -> "Mechanism":
+        """A copy from an edited `urdf` or `description`, or with one friction for all contacts.
+
+        The contacts keep their shapes.
+        """
         contacts = self.contacts
         if friction is not None:
             contacts = tuple(dataclasses.replace(c, friction=friction) for c in contacts)
-        return Mechanism(urdf or self.urdf, self.actuated, contacts, self.home, self.gravity)
+        return Mechanism(urdf or self._source, self.actuated, contacts, self.home, self.gravity)
 
     def link_position(self, link: str, q: ca.SX, frame: str | None = None) -> ca.SX:
         """Where a link's origin is at the symbolic positions `q`, seen from the link `frame`."""
@@ -177,7 +187,7 @@ class Mechanism(RigidBodies):
         states = []
         for contact in self.contacts:
             if contact in self.slidings:
-                states.append(self.slidings[contact].state(*self.split(x)))
+                states.append(self.slidings[contact].state(*self.layout.split(x)))
                 continue
             own = rows[[point.contact is contact for point in self.points]]
             nearest = own[own[:, 0].argmin()]
@@ -191,7 +201,7 @@ class Mechanism(RigidBodies):
         return states
 
     def contact_masses(self) -> list[float]:
-        """For each contact, the mass that a push along its normal meets at `home`."""
+        """For each contact, the mass in kg that a push along its normal meets at `home`."""
         if not self.points:
             return [self.scales.mass] * len(self.contacts)
         rows = ca.vertcat(*(point.normal.T @ point.jacobian for point in self.points))
@@ -215,7 +225,7 @@ class Mechanism(RigidBodies):
         matrix = self.mass_matrix(self.home)
         size = np.sqrt(np.maximum(np.diag(matrix), 1e-300))
         values, vectors = np.linalg.eigh(matrix / size / size[:, None])
-        if values[0] < 1e-10:
+        if values[0] < _SINGULAR:
             weakest = np.flatnonzero(np.abs(vectors[:, 0]) > 0.1)
             names = " and ".join(repr(self.velocities[j]) for j in weakest)
             raise InputError(

@@ -1,15 +1,16 @@
 """A robot as a workshop builds it: never quite its URDF."""
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.shapes import Shape
+from hybrid_mpc_ros.mechanics.urdf import edits
+from hybrid_mpc_ros.mechanics.urdf.description import Joint
 from hybrid_mpc_ros.plants.mismatch import Mismatch
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -21,84 +22,100 @@ class Build(Mismatch):
     growth: Mapping[str, float] = field(default_factory=dict)
     """How far a link's true surface lies outside the model's, in m."""
     shape_shift: Mapping[str, Array] = field(default_factory=dict)
+    """How far a link's collision shapes are moved, as a vector in its frame, in m."""
     joint_shift: Mapping[str, Array] = field(default_factory=dict)
+    """How far a joint is moved, as a vector in its parent link's frame, in m."""
     damping_factor: Mapping[str, float] = field(default_factory=dict)
     extra_friction: Mapping[str, float] = field(default_factory=dict)
+    """Added to a joint's dry friction, in N m or N."""
     rotor_inertia: Mapping[str, float] = field(default_factory=dict)
+    """In kg m². URDF has no rotor, so the joint's child link gets it, about every axis."""
     friction_factor: float = 1.0
+    """On the Coulomb coefficient of each contact, unless `friction` is given."""
     contact_time: float = 0.0
-    """The time constant of soft contacts, in PyBullet. Zero is rigid."""
+    """The time constant of PyBullet's soft contacts, in s. Zero is rigid."""
     drive_gain: Array | float = 1.0
+    """For each motor, the true effort over the commanded one."""
     drive_lag: float = 0.0
+    """The time constant with which a drive follows its command, in s."""
     hidden_delay: float = 0.0
-    """Of each command, beyond what the controller is told."""
+    """The delay of each command beyond what the controller is told, in s."""
     encoder_zeros: Array | float = 0.0
+    """For each joint, the offset of its readings, in rad or m."""
     encoder_steps: Array | None = None
-    """With them, each joint's velocity is a difference of its readings."""
+    """Each joint's resolution, in rad or m. With it, velocities are differences of readings."""
 
     @classmethod
     def of(cls, mismatch: Mismatch | None) -> "Build":
+        """The build that differs from the model by `mismatch`, and by nothing else."""
         if isinstance(mismatch, Build):
             return mismatch
         return cls(**{f.name: getattr(mismatch or Mismatch(), f.name) for f in fields(Mismatch)})
 
     def apply(self, model: Mechanism) -> Mechanism:
+        """The true mechanism. Its description and its contacts have the same true shapes."""
         plain = Mismatch(friction=self.friction, mass=self.mass, inertia=self.inertia)
         by_joint = self.joint_shift, self.damping_factor, self.extra_friction, self.rotor_inertia
         if not (self.growth or self.shape_shift or any(by_joint) or self.friction_factor != 1):
             return plain.apply(model)
-        robot = ElementTree.fromstring(plain.edited(model))
-        links = {link.attrib["name"]: link for link in robot.findall("link")}
-        for joint in robot.findall("joint"):
-            self._edit_joint(joint, links[next(joint.iter("child")).attrib["link"]])
+        true_shape = functools.cache(self._true_shape)
+
+        def true_shapes(link: str, shapes: tuple[Shape, ...]) -> tuple[Shape, ...]:
+            return tuple(true_shape(link, shape) for shape in shapes)
+
+        robot = self._with_true_masses(model)
+        robot = robot.updating(
+            *(replace(v, collisions=true_shapes(k, v.collisions)) for k, v in robot.links.items()),
+            *map(self._true_joint, robot.joints.values()),
+        )
+        for name, joint in robot.joints.items():
+            if name in self.rotor_inertia:
+                robot = edits.add_inertia(robot, joint.child, self.rotor_inertia[name])
         contacts = []
         for contact in model.contacts:
-            first, second = map(self._true_shapes, contact.links, contact.shapes)
+            first, second = map(true_shapes, contact.links, contact.shapes)
             friction = (
                 self.friction_factor * contact.friction if self.friction is None else self.friction
             )
             contacts.append(replace(contact, friction=friction, shapes=(first, second)))
-        text = ElementTree.tostring(robot, encoding="unicode")
-        return Mechanism(text, model.actuated, contacts, model.home, model.gravity)
+        return Mechanism(robot, model.actuated, contacts, model.home, model.gravity)
 
-    def _true_shapes(self, link: str, shapes: tuple[Shape, ...]) -> tuple[Shape, ...]:
-        shift = np.zeros((4, 4))
-        shift[:3, 3] = self.shape_shift.get(link, 0.0)
-        grown = (shape.grown(self.growth.get(link, 0.0)) for shape in shapes)
-        return tuple(replace(shape, pose=shape.pose + shift) for shape in grown)
+    def _true_shape(self, link: str, shape: Shape) -> Shape:
+        grown = shape.grown(self.growth.get(link, 0.0))
+        return replace(grown, pose=_shifted(shape.pose, self.shape_shift.get(link, 0.0)))
 
-    def _edit_joint(self, joint: Element, child: Element) -> None:
-        name = joint.attrib["name"]
-        _edit(joint, "origin", "xyz", plus=self.joint_shift.get(name, 0.0))
-        _edit(joint, "dynamics", "damping", times=self.damping_factor.get(name, 1.0))
-        _edit(joint, "dynamics", "friction", plus=self.extra_friction.get(name, 0.0))
-        for moment in ("ixx", "iyy", "izz"):  # URDF has no rotor, so the link takes its inertia.
-            _edit(child, "inertial/inertia", moment, plus=self.rotor_inertia.get(name, 0.0))
+    def _true_joint(self, joint: Joint) -> Joint:
+        return replace(
+            joint,
+            pose=_shifted(joint.pose, self.joint_shift.get(joint.name, 0.0)),
+            damping=joint.damping * self.damping_factor.get(joint.name, 1.0),
+            friction=joint.friction + self.extra_friction.get(joint.name, 0.0),
+        )
 
 
-def _edit(parent: Element, path: str, key: str, times: float = 1, plus: Array | float = 0) -> None:
-    for element in parent.findall(path):
-        values = times * np.array(element.attrib[key].split(), dtype=float) + plus
-        element.set(key, " ".join(map(repr, values.tolist())))
+def _shifted(pose: Array, shift: Array | float) -> Array:
+    """A 4×4 pose, moved by a vector of the frame in which it is given."""
+    shifted = pose.copy()
+    shifted[:3, 3] += shift
+    return shifted
 
 
 def rough_build(model: Mechanism, seed: int, given: Mismatch) -> Build:
     """The build of a `seed`, from uniform ranges. Whatever is `given` stays as it is.
 
     The ranges are those of a decent build of an arm with links of 1 m, and scale with the model.
+    The order of the draws decides which build a seed gives, so a new draw goes last.
     """
     draw = np.random.default_rng([seed, 2]).uniform
     scales, count = model.scales, len(model.joints)
     millimetre, effort = 1e-3 * scales.length, scales.momentum / scales.time
-    robot = ElementTree.fromstring(model.urdf)
-    child = {j.attrib["name"]: next(j.iter("child")).attrib["link"] for j in robot.findall("joint")}
     objects = [j for j in range(count) if not model.moves_with_motors[j]]
     touching = dict.fromkeys(link for contact in model.contacts for link in contact.links)
     # A planar object must stay on its plane.
     level = {link for contact in model.slidings for link in contact.links}
     tips = dict.fromkeys(contact.tip for contact in model.contacts if contact.tip not in level)
     bases = [j for j in objects if len(model.chain(model.coordinates.bodies[j])) == 1]
-    loose = [child[model.joints[j]] for j in objects]
+    loose = [model.description.joints[model.joints[j]].child for j in objects]
     loose += [body.link for body in model.free_bodies if body is not model.base]
 
     def across(j: int) -> Array:

@@ -1,58 +1,54 @@
-"""A mechanism's URDF as PyBullet needs it: a body for each tree, and links for each contact."""
+"""A description as PyBullet needs it: a body for each tree, and links for each contact."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics import Contact, Mechanism
 from hybrid_mpc_ros.mechanics.free_bodies import PlanarBody
 from hybrid_mpc_ros.mechanics.meshes import Mesh
-from hybrid_mpc_ros.mechanics.shapes import Convex, Shape
-from hybrid_mpc_ros.mechanics.urdf import geometry, tree
-from hybrid_mpc_ros.mechanics.urdf.joint import end
-from hybrid_mpc_ros.mechanics.urdf.xml import add
+from hybrid_mpc_ros.mechanics.shapes import Convex, Shape, Sphere
+from hybrid_mpc_ros.mechanics.urdf import edits
+from hybrid_mpc_ros.mechanics.urdf.description import Description, Inertial, Joint, Link, Visual
 
 _MOST_LINKS = 128
+"""PyBullet's limit for one body."""
 _MARGIN = 0.001
-"""PyBullet makes each mesh thicker by this much."""
+"""PyBullet makes each mesh thicker by this much, in m."""
 _TOKEN_MASS = 1e-9
-"""A base without mass would be a fixed one."""
+"""In kg. A base without mass would be a fixed one."""
+_INVISIBLE = (Visual(Sphere(np.eye(4), 1e-6)),)
+"""A link without any visual would be drawn as its collision shapes."""
 
 
-def with_pads(mechanism: Mechanism, visuals: bool, folder: Path) -> tuple[Element, list[list[str]]]:
-    """The URDF, with the shapes of each contact on two massless links of their own: its pads.
+def with_pads(
+    robot: Description, contacts: Sequence[Contact], visuals: bool, folder: Path
+) -> tuple[Description, list[list[str]]]:
+    """The robot with each contact's shapes on two massless links of their own, and their names.
 
     The friction of a pair is the product of its links' values, so contacts that shared a link
-    could not each have the friction that they are given. Meshes are written to `folder`.
+    could not each have the friction that they are given. Only these pads have collision shapes.
+    Meshes are written to `folder`.
     """
-    robot = ElementTree.fromstring(mechanism.urdf)
-    links = tree.links_of(robot)
-    pads = [
-        [
-            _attach(robot, name, _collisions(shapes, folder))
-            for name, shapes in zip(contact.links, contact.shapes, strict=True)
-        ]
-        for contact in mechanism.contacts
-    ]
-    for name, link in links.items():
-        looks = link.findall("visual")
-        for part in link.findall("collision") + looks:
-            link.remove(part)
-        for visual in looks if visuals else ():
-            # A link has one colour in PyBullet's window, which would hide a wheel's spoke.
-            if link.find("visual") is not None and len(robot.findall("link")) < _MOST_LINKS:
-                _attach(robot, name, [visual])
-            else:
-                link.append(visual)
+    links = list(robot.links.values())
+    robot = robot.updating(*(Link(link.name, link.inertial) for link in links))
+    pads: list[list[str]] = [[] for _ in contacts]
+    for pair, contact in zip(pads, contacts, strict=True):
+        for parent, shapes in zip(contact.links, contact.shapes, strict=True):
+            solids = tuple(_collisions(shapes, folder))
+            pad = Link(_new_name(robot), visuals=_INVISIBLE, collisions=solids)
+            robot = _attach(robot, parent, pad)
+            pair.append(pad.name)
+    for link in links if visuals else ():
+        robot = _with_visuals(robot, link.name, link.visuals)
     return robot, pads
 
 
-def separate_bodies(robot: Element, mechanism: Mechanism) -> dict[str, Element]:
-    """By its root link, a URDF for all that is fixed and one for each free body.
+def separate_bodies(robot: Description, mechanism: Mechanism) -> dict[str, Description]:
+    """By its root link, a tree for all that is fixed and one for each free body.
 
     Each gets a new base. PyBullet gives a base's pose at its centre of mass, which is then the
     root's origin. It also lets no two static links collide, and takes a link for static if every
@@ -60,33 +56,38 @@ def separate_bodies(robot: Element, mechanism: Mechanism) -> dict[str, Element]:
     """
     roots, sliding = [mechanism.root], [each.body for each in mechanism.slidings.values()]
     for body in mechanism.free_bodies:
-        robot.remove(tree.joints_by_child(robot)[body.link])
+        robot = robot.without_joint(robot.parent_joints[body.link].name)
         if isinstance(body, PlanarBody) and (body not in sliding or body is mechanism.base):
             frames = body.plane.homogeneous, body.offset.homogeneous
-            tree.add_planar_chain(robot, body.link, mechanism.root, *frames)
+            robot = edits.add_planar_chain(robot, body.link, mechanism.root, *frames)
         else:
             roots.append(body.link)
     bodies = {}
     for root in roots:
-        base = _add_link(robot, [])
-        tree.join(robot, base, "fixed", base, root)
-        links, names, bodies[root] = tree.links_of(robot), [base], Element("robot", name="robot")
-        next(links[base].iter("mass")).set("value", str(_TOKEN_MASS))
-        for name in names:
-            joints = [joint for joint in robot.findall("joint") if end(joint, "parent") == name]
-            bodies[root].extend([links[name], *joints])
-            names += [end(joint, "child") for joint in joints]
+        base = Link(_new_name(robot), Inertial(_TOKEN_MASS), _INVISIBLE)
+        robot = robot.adding(base, Joint(base.name, "fixed", base.name, root))
+        bodies[root] = robot.subtree(base.name)
     return bodies
 
 
-def _collisions(shapes: Sequence[Shape], folder: Path) -> list[Element]:
-    link = Element("link")
+def _with_visuals(robot: Description, link: str, visuals: Sequence[Visual]) -> Description:
+    """A link has one colour in PyBullet's window, so each further visual gets a link if it can."""
+    own = list(visuals[:1])
+    for visual in visuals[1:]:
+        if len(robot.links) < _MOST_LINKS:
+            robot = _attach(robot, link, Link(_new_name(robot), visuals=(visual,)))
+        else:
+            own.append(visual)
+    return robot.updating(replace(robot.links[link], visuals=tuple(own)))
+
+
+def _collisions(shapes: Sequence[Shape], folder: Path) -> Iterator[Shape]:
+    """PyBullet takes a mesh for its convex hull, so each becomes a mesh for each convex piece."""
     for shape in shapes:
-        pieces = shape.true_pieces if isinstance(shape, Mesh) else ()
-        parts: list[Shape] = [_written(piece, folder) for piece in pieces]
-        for part in parts or [shape]:
-            geometry.add_collision(link, part)
-    return list(link)
+        if isinstance(shape, Mesh):
+            yield from (_written(piece, folder) for piece in shape.true_pieces)
+        else:
+            yield shape
 
 
 def _written(piece: Convex, folder: Path) -> Mesh:
@@ -100,18 +101,12 @@ def _written(piece: Convex, folder: Path) -> Mesh:
     return Mesh(piece.pose, path, (1.0, 1.0, 1.0))
 
 
-def _attach(robot: Element, parent: str, parts: list[Element]) -> str:
-    """Fix a new massless link with these parts to `parent`, and return its name."""
-    name = _add_link(robot, parts)
-    tree.join(robot, name, "fixed", parent, name)
-    return name
+def _attach(robot: Description, parent: str, link: Link) -> Description:
+    """Fix a new link to `parent`, with the same frame."""
+    return robot.adding(link, Joint(link.name, "fixed", parent, link.name))
 
 
-def _add_link(robot: Element, parts: list[Element]) -> str:
-    taken = {element.get("name") for element in robot}
-    name = next(name for i in itertools.count() if (name := f"part_{i}") not in taken)
-    link = tree.add_massless_link(robot, name)
-    link.extend(parts)
-    if link.find("visual") is None:  # It would be drawn as its collision shapes.
-        add(add(add(link, "visual"), "geometry"), "sphere", radius=1e-6)
-    return name
+def _new_name(robot: Description) -> str:
+    """A name that no link and no joint has."""
+    names = (f"part_{i}" for i in itertools.count())
+    return next(name for name in names if name not in robot.links and name not in robot.joints)

@@ -1,19 +1,17 @@
 """Load a mechanism into PyBullet, and undo each default by which the two would disagree."""
 
-import copy
 import tempfile
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.urdf import Description, write_urdf
 from hybrid_mpc_ros.plants.bullet_urdf import separate_bodies, with_pads
 from hybrid_mpc_ros.plants.damping import steady_damping
 from hybrid_mpc_ros.utils.arrays import Array
@@ -22,7 +20,6 @@ from hybrid_mpc_ros.utils.streams import silenced
 with silenced(2):  # It greets from C.
     import pybullet
 
-_TEXT_ATTRIBUTES = ("name", "type", "link", "filename", "joint")
 _FLAGS = (
     pybullet.URDF_USE_INERTIA_FROM_FILE
     | pybullet.URDF_USE_SELF_COLLISION
@@ -48,11 +45,11 @@ class World:
     followers: list[tuple[Part, int, float, float]]
     """Each mimic joint, with the index of its leader's position, its factor and its offset."""
     axes: Array
-    """Takes a vector of PyBullet's world to the mechanism's."""
+    """The 3×3 rotation that takes a vector of PyBullet's world to the mechanism's."""
 
 
 def load_world(client: int, mechanism: Mechanism, step: float, visuals: bool) -> World:
-    """Replace all that the physics `client` holds by the mechanism."""
+    """Replace all that the physics `client` holds by the mechanism. `step` is in s."""
     on = {"physicsClientId": client}
     pybullet.resetSimulation(**on)
     turn = _squaring_turn(mechanism.friction_plane)
@@ -66,9 +63,8 @@ def load_world(client: int, mechanism: Mechanism, step: float, visuals: bool) ->
     joints: dict[str, Part] = {}
     links: dict[str, Part] = {}
     with tempfile.TemporaryDirectory() as folder:
-        robot, pads = with_pads(mechanism, visuals, Path(folder))
-        steady_damping(robot, mechanism, step)
-        mimics = {j.attrib["name"]: m for j in robot.findall("joint") for m in j.findall("mimic")}
+        robot = steady_damping(mechanism, step)
+        robot, pads = with_pads(robot, mechanism.contacts, visuals, Path(folder))
         bases = {}
         for root, part in separate_bodies(robot, mechanism).items():
             bases[root] = body = _load(client, part, turn, root == mechanism.root, Path(folder))
@@ -77,7 +73,7 @@ def load_world(client: int, mechanism: Mechanism, step: float, visuals: bool) ->
                 joints[info[1].decode()] = links[info[12].decode()] = Part(body, i)
                 pybullet.setCollisionFilterGroupMask(body, i, 0, 0, **on)
                 # The loader drops an inertia that breaks the triangle inequality by any amount.
-                moments = _moments(part, info[12].decode())
+                moments = part.links[info[12].decode()].inertial.moments.tolist()
                 pybullet.changeDynamics(body, i, localInertiaDiagonal=moments, **on)
             # A call that sets the damping goes to the base, whichever link it names.
             pybullet.changeDynamics(
@@ -87,16 +83,14 @@ def load_world(client: int, mechanism: Mechanism, step: float, visuals: bool) ->
 
     # Every joint starts with a motor that holds it still. With a bounded force it is dry friction.
     friction = dict(zip(mechanism.velocities, mechanism.dry_friction.tolist(), strict=True))
+    mimics = {name: joint.mimic for name, joint in robot.joints.items() if joint.mimic}
     for name in joints.keys() & {*friction, *mimics}:
         pybullet.setJointMotorControl2(
             *joints[name], pybullet.VELOCITY_CONTROL, force=friction.get(name, 0.0), **on
         )
     followers = []
     for name, mimic in mimics.items():
-        leader, factor, offset = (
-            mimic.attrib["joint"],
-            *(float(mimic.attrib[k]) for k in ("multiplier", "offset")),
-        )
+        leader, factor, offset = mimic.joint, mimic.multiplier, mimic.offset
         gear = pybullet.createConstraint(
             *joints[name],
             *joints[leader],
@@ -134,9 +128,10 @@ def _squaring_turn(normal: Array | None) -> Rotation:
     return Rotation.from_quat([*np.cross(normal, axis), 1 + normal @ axis])
 
 
-def _load(client: int, robot: Element, turn: Rotation, fixed: bool, folder: Path) -> int:
+def _load(client: int, robot: Description, turn: Rotation, fixed: bool, folder: Path) -> int:
+    """Load one tree through a file in `folder`, and return PyBullet's number for it."""
     path = folder / f"body_{len(list(folder.iterdir()))}.urdf"  # It caches files by name.
-    path.write_bytes(_without_decimal_points(robot))
+    path.write_bytes(write_urdf(robot, _without_decimal_point).encode())
     try:
         with silenced():
             return pybullet.loadURDF(
@@ -151,23 +146,7 @@ def _load(client: int, robot: Element, turn: Rotation, fixed: bool, folder: Path
         raise RunError("PyBullet cannot load the robot; the plant 'stepper' can") from None
 
 
-def _without_decimal_points(robot: Element) -> bytes:
-    """The URDF with 5e-1 for 0.5, which PyBullet reads as 0 in a locale with a decimal comma."""
-
-    def whole(word: str) -> str:
-        sign, digits, exponent = Decimal(word).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
-
-    robot = copy.deepcopy(robot)
-    for element in robot.iter():
-        for name in element.attrib.keys() - _TEXT_ATTRIBUTES:
-            element.set(name, " ".join(map(whole, element.attrib[name].split())))
-    ElementTree.indent(robot)  # It breaks long lines, even within a word.
-    return ElementTree.tostring(robot, encoding="utf-8")
-
-
-def _moments(robot: Element, name: str) -> list[float]:
-    """A link's principal moments of inertia."""
-    link = next(link for link in robot.findall("link") if link.get("name") == name)
-    inertia = next(link.iter("inertia"))
-    return [float(inertia.attrib[moment]) for moment in ("ixx", "iyy", "izz")]
+def _without_decimal_point(number: str) -> str:
+    """5e-1 for 0.5, which PyBullet reads as 0 in a locale with a decimal comma."""
+    sign, digits, exponent = Decimal(number).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"

@@ -7,20 +7,26 @@ A sliding joint has no such inertia of its own, so for it the step is shortened.
 """
 
 import math
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.urdf import Description, edits
 from hybrid_mpc_ros.utils.arrays import Array
 
 STEADY_SHARE = 1.5
+"""The largest step · d / inertia that is left alone: 2 is unstable, less a margin for postures
+that were not sampled."""
+_STIFF_SHARE = 0.25
+"""A joint's own step · d / inertia from which it gets inertia. An eigenvalue is at most the sum of
+these, so six coupled joints below it stay within `STEADY_SHARE`."""
 MOST_DIVISIONS = 100
+"""Of one step. A run takes that many times as long."""
 
 
 def steady_step(mechanism: Mechanism, step: float) -> float:
-    """`step`, or the largest whole part of it at which the sliding joints are steady."""
+    """`step`, in s, or the largest whole part of it at which the sliding joints are steady."""
     shares = _shares(mechanism, step * mechanism.damping * mechanism.prismatic)
     divisions = math.ceil(np.linalg.eigvalsh(shares).max() / STEADY_SHARE)
     if divisions > MOST_DIVISIONS:
@@ -32,21 +38,19 @@ def steady_step(mechanism: Mechanism, step: float) -> float:
     return step / max(divisions, 1)
 
 
-def steady_damping(robot: Element, mechanism: Mechanism, step: float) -> None:
-    """Add inertia in `robot`, the XML of `mechanism`, at each turning joint that needs it."""
+def steady_damping(mechanism: Mechanism, step: float) -> Description:
+    """The description, with more inertia at each turning joint that needs it at this `step`."""
+    robot = mechanism.description
     extra = step * mechanism.damping
     shares = _shares(mechanism, extra)
     if np.linalg.eigvalsh(shares).max() < STEADY_SHARE:
-        return
-    stiff = (shares.diagonal(axis1=1, axis2=2).max(axis=0) > 0.25) & ~mechanism.prismatic
-    joints = {joint.get("name"): joint for joint in robot.findall("joint")}
-    links = {link.get("name"): link for link in robot.findall("link")}
+        return robot
+    stiff = (shares.diagonal(axis1=1, axis2=2).max(axis=0) > _STIFF_SHARE) & ~mechanism.prismatic
     for j in np.flatnonzero(stiff):
-        for end in ("parent", "child"):
-            link = links[next(joints[mechanism.joints[j]].iter(end)).get("link")]
-            inertia = next(link.iter("inertia"))
-            for moment in ("ixx", "iyy", "izz"):
-                inertia.set(moment, repr(float(inertia.attrib[moment]) + float(extra[j])))
+        joint = robot.joints[mechanism.joints[j]]
+        for link in (joint.parent, joint.child):
+            robot = edits.add_inertia(robot, link, extra[j])
+    return robot
 
 
 def _shares(mechanism: Mechanism, extra: Array) -> Array:

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from xml.etree import ElementTree
 
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.urdf import Description, edits, write_urdf
 
 EVERY_LINK = "*"
 
@@ -38,18 +38,16 @@ class Mismatch:
         """The true mechanism."""
         if self == Mismatch():
             return model
-        return model.replace(self.edited(model), self.friction)
+        return model.replace(self._with_true_masses(model), self.friction)
 
     def edited(self, model: Mechanism) -> str:
         """The model's URDF with the true masses."""
+        return write_urdf(self._with_true_masses(model))
+
+    def _with_true_masses(self, model: Mechanism) -> Description:
         self.check(model)
-        robot = ElementTree.fromstring(model.urdf)
-        for link in robot.findall("link"):
-            density, inertia = (
-                factors.get(link.attrib["name"], factors.get(EVERY_LINK, 1.0))
-                for factors in (self.mass, self.inertia)
-            )
-            for tag, factor in ("mass", density), ("inertia", density * inertia):
-                for element in link.findall(f"inertial/{tag}"):
-                    element.attrib = {k: str(factor * float(v)) for k, v in element.items()}
-        return ElementTree.tostring(robot, encoding="unicode")
+        density, inertia = (
+            {k: factors.get(k, factors.get(EVERY_LINK, 1.0)) for k in model.description.links}
+            for factors in (self.mass, self.inertia)
+        )
+        return edits.scale_masses(model.description, density, inertia)

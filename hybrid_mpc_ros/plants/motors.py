@@ -58,13 +58,15 @@ class Motors:
         """The command that is the same as none."""
         command = np.zeros(self.shape)
         if self._robot.interface in ("position", "impedance"):
-            command.reshape(-1)[: len(self._robot.motors)] = x[self._robot.motors]
+            motors = self._robot.motors
+            command.reshape(-1)[: len(motors)] = self._robot.layout.q(x)[motors]
         return command
 
     def _servo(self, x: Array, dt: float) -> Array:
         """A position loop round a velocity loop, with the inertia and weight fed forward."""
         robot, bandwidth = self._robot, min(SERVO_BANDWIDTH, 0.3 / dt)
-        q, v, speed = x[robot.motors], x[robot.motor_speeds], np.zeros(len(robot.motors))
+        q, v = (part[robot.motors] for part in robot.layout.split(x))
+        speed = np.zeros(len(robot.motors))
         setpoint = q if self._setpoint is None else self._setpoint
         if self._inertia_age > INERTIA_PERIOD:
             mobility = np.linalg.inv(self._mechanism.mass_matrix(robot.layout.q(x)))

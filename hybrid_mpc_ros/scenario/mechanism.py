@@ -3,13 +3,11 @@
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import Contact, Mechanism, Urdf
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
-from hybrid_mpc_ros.mechanics.urdf import tree, world
+from hybrid_mpc_ros.mechanics.urdf import Description, edits
 from hybrid_mpc_ros.scenario.names import by_name
 from hybrid_mpc_ros.scenario.objects import Objects, matrix
 from hybrid_mpc_ros.scenario.schema import ContactSettings, RobotSettings, ScenarioSettings
@@ -39,14 +37,11 @@ def build_mechanism(
             for shape in (shape for link in pair for shape in shapes[link]):
                 _ = shape.pieces  # A mesh that cannot be used is refused here.
     with blame("robot.urdf"):
-        plain = ElementTree.fromstring(urdf.plain(locked, touching))
+        description = urdf.describe(locked, touching)
         warnings = [f"{path.name}: {warning}" for warning in urdf.warnings(locked, touching)]
-    _mount(plain, robot)
-    objects.add_to(plain)
-    ElementTree.indent(plain)
-    text = ElementTree.tostring(plain, encoding="unicode")
+    description = objects.added_to(_mounted(description, robot))
     with blame("robot.urdf"):
-        bodies = RigidBodies(text)
+        bodies = RigidBodies(description)
 
     contacts = []
     for pair, (i, given) in pairs.items():
@@ -62,30 +57,26 @@ def build_mechanism(
     in_file_order = [joint for joint in urdf.joints if joint in bodies.joints]
     in_file_order += [joint for joint in bodies.joints if joint not in in_file_order]
     with blame("robot.actuated"):
-        actuated = list(_actuated(robot, in_file_order, locked, plain))
+        actuated = list(_actuated(robot, in_file_order, locked, description))
     with blame(path.name):
         try:
-            return Mechanism(
-                text, actuated, contacts, home, robot.gravity
-            ), warnings + objects.warnings
+            mechanism = Mechanism(description, actuated, contacts, home, robot.gravity)
         except InputError as error:
             # A mass that is missing may be in a tag that was not understood.
             ignored = [warning for warning in warnings if " is ignored; " in warning]
             raise InputError("; also, ".join([str(error), *ignored[:1]])) from None
+    return mechanism, warnings + objects.warnings
 
 
-def _mount(plain: Element, robot: RobotSettings) -> None:
+def _mounted(description: Description, robot: RobotSettings) -> Description:
+    """The robot on its base, in a root link for the world unless its own root will do."""
     if robot.base == "fixed" and robot.velocity != TwistSettings():
         raise InputError("robot.velocity: a fixed base has none; set robot.base")
-    if (
-        robot.base != "fixed"
-        or robot.pose is not None
-        or robot.frame not in (None, tree.root_of(plain))
-    ):
-        with blame("robot.frame"):
-            world.mount(
-                plain, robot.frame or WORLD, robot.base, matrix(robot.pose or PoseSettings())
-            )
+    if robot.base == "fixed" and robot.pose is None and robot.frame in (None, description.root):
+        return description
+    with blame("robot.frame"):
+        pose = matrix(robot.pose or PoseSettings())
+        return edits.mount(description, robot.frame or WORLD, robot.base, pose)
 
 
 def _pairs(
@@ -110,11 +101,10 @@ def _pairs(
 
 
 def _actuated(
-    robot: RobotSettings, joints: list[str], locked: dict[str, float], plain: Element
+    robot: RobotSettings, joints: list[str], locked: dict[str, float], description: Description
 ) -> Iterator[str]:
-    mimics = {
-        j.get("name"): m.get("joint") for j in plain.findall("joint") for m in j.iter("mimic")
-    }
+    """The joints that the names and patterns of `robot.actuated` stand for, each once."""
+    mimics = {name: j.mimic.joint for name, j in description.joints.items() if j.mimic}
     seen: set[str] = set()
     for name in robot.actuated:
         if name in locked or robot.actuated.count(name) > 1:

@@ -1,16 +1,13 @@
-"""The floor and the objects of a scenario, as parts that can be added to a robot's URDF."""
+"""The floor and the objects of a scenario, as parts that can be added to a robot's description."""
 
-from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.mechanics import Urdf
 from hybrid_mpc_ros.mechanics.shapes import Box, Capsule, Cylinder, Plane, Shape, Sphere
-from hybrid_mpc_ros.mechanics.urdf import geometry, tree, world
+from hybrid_mpc_ros.mechanics.urdf import Description, edits, geometry
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
 from hybrid_mpc_ros.scenario.world_schema import PoseSettings, ShapeSettings
 from hybrid_mpc_ros.utils.arrays import Array
@@ -23,13 +20,13 @@ _MOVING, _FIXED, _GROUND = (0.95, 0.68, 0.25), (0.72, 0.74, 0.78), (0.9, 0.91, 0
 
 
 class Objects:
-    """`shapes` has those of each link that can touch."""
+    """`shapes` has those of each link that can touch, in that link's frame."""
 
     def __init__(self, settings: ScenarioSettings, scenario: Path) -> None:
         self._settings = settings
         self.shapes: dict[str, tuple[Shape, ...]] = {}
         self.warnings: list[str] = []
-        self._trees: dict[str, tuple[Element, dict[str, str]]] = {}
+        self._trees: dict[str, Description] = {}
         if settings.floor is not None:
             self.shapes[FLOOR] = (Plane(np.eye(4)),)
         for name, given in settings.objects.items():
@@ -41,38 +38,36 @@ class Objects:
                 else:
                     self._read(name, Urdf(find_urdf(given.urdf, scenario, "urdf")))
 
-    def add_to(self, robot: Element) -> None:
-        root = tree.root_of(robot)
+    def added_to(self, robot: Description) -> Description:
+        """The robot with the floor and the objects, each attached to its root link."""
         if (floor := self._settings.floor) is not None:
+            ground = edits.solid_body(FLOOR, self.shapes[FLOOR], 0.0, np.array([*_GROUND, 1]))
+            pose = matrix(PoseSettings(xyz=(0, 0, floor.height)))
             with blame(FLOOR):
-                world.add_body(robot, FLOOR, self.shapes[FLOOR], 0.0, np.array([*_GROUND, 1]))
-            world.hang(robot, root, FLOOR, "fixed", matrix(PoseSettings(xyz=(0, 0, floor.height))))
+                robot = edits.add_object(robot, ground, "fixed", pose)
         for name, given in self._settings.objects.items():
             with blame(f"objects.{name}"):
-                if name in self._trees:
-                    world.add_tree(robot, *self._trees[name], f"{name}_")
-                else:
+                if (body := self._trees.get(name)) is None:
                     colour = given.colour or (_FIXED if given.motion == "fixed" else _MOVING)
                     rgba = np.array([*colour, 1])
-                    world.add_body(robot, name, self.shapes[name], given.mass or 0.0, rgba)
-            world.hang(robot, root, name, _JOINTS[given.motion], matrix(given.pose))
+                    body = edits.solid_body(name, self.shapes[name], given.mass or 0.0, rgba)
+                robot = edits.add_object(robot, body, _JOINTS[given.motion], matrix(given.pose))
+        return robot
 
     def _read(self, name: str, urdf: Urdf) -> None:
         """All that is fixed to the root link counts as the object's own shape."""
-        plain = ElementTree.fromstring(urdf.plain({}, urdf.solid_links))
+        own = edits.rename(urdf.describe({}, urdf.solid_links), name)
         self.warnings += [f"{urdf.path.name}: {w}" for w in urdf.warnings({}, urdf.solid_links)]
-        root = tree.root_of(plain)
-        names = {link: f"{name}_{link}" for link in urdf.links} | {root: name}
-        for link in urdf.solid_links:
-            mount, pose = tree.rigid_mount(plain, link)
-            owner, pose = (name, pose) if mount == root else (names[link], np.eye(4))
-            placed = (replace(shape, pose=pose @ shape.pose) for shape in urdf.shapes(link))
-            self.shapes[owner] = (*self.shapes.get(owner, ()), *placed)
-        self._trees[name] = plain, names
+        self._trees[name] = merged = edits.merge_root_collisions(own)
+        for link in own.links.values():
+            if link.collisions:
+                owner = name if own.rigid_mount(link.name)[0] == name else link.name
+                self.shapes[owner] = merged.links[owner].collisions
 
 
 def matrix(pose: PoseSettings) -> Array:
-    return world.pose_matrix(pose.xyz, pose.rpy)
+    """The pose as a 4×4 homogeneous matrix."""
+    return edits.pose_matrix(pose.xyz, pose.rpy)
 
 
 def _shape(given: ShapeSettings, scenario: Path) -> Shape:
@@ -89,6 +84,7 @@ def _shape(given: ShapeSettings, scenario: Path) -> Shape:
 
 
 def find_urdf(address: str, scenario: Path, key: str = "robot.urdf") -> Path:
+    """The file that the `scenario` file names by `address`. An error begins with `key`."""
     with blame(key):
         path = resolve(address, scenario)
         if path is None:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -13,8 +11,6 @@ from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.meshes import Mesh
 from hybrid_mpc_ros.mechanics.shapes import Shape, outline_of
 from hybrid_mpc_ros.mechanics.shapes import transform as transform
-from hybrid_mpc_ros.mechanics.urdf.geometry import read_shape
-from hybrid_mpc_ros.mechanics.urdf.xml import amount, numbers
 from hybrid_mpc_ros.utils.arrays import Array, Indices
 
 Colour = tuple[float, float, float]
@@ -25,11 +21,12 @@ PURPLE: Colour = (0.55, 0.35, 0.75)
 RED: Colour = (0.85, 0.20, 0.22)
 GREY: Colour = (0.62, 0.65, 0.70)
 INK: Colour = (0.15, 0.17, 0.21)
+_DEFAULT_RGBA = (0.7, 0.72, 0.76, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Visual:
-    """One <visual> of a link."""
+    """A shape in the frame of `link`, with its red, green, blue and opacity from 0 to 1."""
 
     link: str
     shape: Shape
@@ -57,19 +54,16 @@ class Visual:
 
 
 def visuals(mechanism: Mechanism) -> list[Visual]:
+    """All that is drawn, link by link."""
     return [
-        Visual(
-            link.attrib["name"],
-            read_shape(element, Path()),
-            numbers(element.find("material/color"), "rgba", "0.7 0.72 0.76 1", 4),
-        )
-        for link in ElementTree.fromstring(mechanism.urdf).findall("link")
-        for element in link.findall("visual")
+        Visual(name, visual.shape, np.array(_DEFAULT_RGBA if visual.rgba is None else visual.rgba))
+        for name, link in mechanism.description.links.items()
+        for visual in link.visuals
     ]
 
 
 def moving_bounds(mechanism: Mechanism, positions: Array) -> Array:
-    """Points that surround all that moves, at each row of joint positions."""
+    """Points in the world, n × 3 in m, that surround all that moves at each row of positions."""
     moving = [visual for visual in visuals(mechanism) if mechanism.mount(visual.link)[0]]
     outlines = [(visual.link, visual.outline()) for visual in moving]
     outlines += [(link, np.zeros((1, 3))) for link in mechanism.links if mechanism.mount(link)[0]]
@@ -95,16 +89,13 @@ def camera_axes(mechanism: Mechanism) -> Array:
 
 def connections(mechanism: Mechanism) -> list[tuple[str, str]]:
     """The parent link and the child link of every joint, the fixed ones too."""
-    robot = ElementTree.fromstring(mechanism.urdf)
-    parents, children = (robot.findall(f"joint/{end}") for end in ("parent", "child"))
-    return [(a.attrib["link"], b.attrib["link"]) for a, b in zip(parents, children, strict=True)]
+    return [(joint.parent, joint.child) for joint in mechanism.description.joints.values()]
 
 
 def massive_links(mechanism: Mechanism) -> set[str]:
     """The links that move and have mass."""
-    links = ElementTree.fromstring(mechanism.urdf).findall("link")
-    massive = (link.attrib["name"] for link in links if amount(link.find("inertial/mass"), "value"))
-    return {link for link in massive if mechanism.mount(link)[0]}
+    links = mechanism.description.links.values()
+    return {link.name for link in links if link.inertial.mass and mechanism.mount(link.name)[0]}
 
 
 def viewpoint(mechanism: Mechanism) -> tuple[Array, Array]:

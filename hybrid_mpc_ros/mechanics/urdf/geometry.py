@@ -1,9 +1,7 @@
-"""The <collision> and <visual> elements of a URDF: read as published, written as standard."""
+"""The <collision> and <visual> elements of a URDF, read as they are published."""
 
 import contextlib
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -12,24 +10,14 @@ import pinocchio as pin
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.meshes import Mesh
 from hybrid_mpc_ros.mechanics.shapes import Box, Capsule, Cylinder, Plane, Shape, Sphere
-from hybrid_mpc_ros.mechanics.urdf.xml import (
-    add,
-    add_origin,
-    amount,
-    direction,
-    mesh_file,
-    numbers,
-    origin,
-)
+from hybrid_mpc_ros.mechanics.urdf.description import Visual
+from hybrid_mpc_ros.mechanics.urdf.standard import visuals_of
+from hybrid_mpc_ros.mechanics.urdf.xml import amount, direction, mesh_file, numbers, origin
 from hybrid_mpc_ros.utils.arrays import Array
-
-# Standard URDF has no plane. These boxes stand in for one, in a simulator and in a picture.
-_SOLID_PLANE = np.array([200.0, 200.0, 2.0])
-_DRAWN_PLANE = np.array([4.0, 4.0, 0.002])
 
 
 def read_shape(element: Element, path: Path) -> Shape:
-    """The shape of a <collision> or a <visual> in the file `path`."""
+    """The shape of a <collision> or a <visual> in the file `path`, in its link's frame."""
     if element.find("geometry/origin") is not None:
         raise InputError("its <origin> is inside <geometry>; put it beside")
     geometry = element.find("geometry/*")
@@ -59,6 +47,7 @@ def read_shape(element: Element, path: Path) -> Shape:
 
 
 def read_mesh(address: str, near: Path, pose: Array, scale: Array) -> Mesh:
+    """The mesh that the file `near` names by `address`. It is found, but not yet opened."""
     if (file := mesh_file(address, near)) is None:
         raise InputError(f"<mesh> {address!r} was not found, or is no STL, OBJ or DAE file")
     if not scale.all():
@@ -66,19 +55,27 @@ def read_mesh(address: str, near: Path, pose: Array, scale: Array) -> Mesh:
     return Mesh(pose, file, tuple(scale.tolist()))
 
 
-def add_collision(link: Element, shape: Shape) -> None:
-    for pose, tag, attributes in _standard(shape, _SOLID_PLANE):
-        _add_geometry(link, "collision", pose, tag, attributes)
+def read_collisions(link: Element, path: Path) -> tuple[tuple[Shape, ...], tuple[str, ...]]:
+    """The shapes of a link's <collision> elements, and the fault of each one that gives none."""
+    shapes, faults = [], []
+    for element in link.findall("collision"):
+        try:
+            shapes.append(read_shape(element, path))
+        except InputError as error:
+            faults.append(str(error))
+    return tuple(shapes), tuple(faults)
 
 
-def add_visuals(link: Element, source: Element, colours: dict[str, Array], path: Path) -> None:
-    """Copy what can be drawn of the link `source`, or else draw its collision shapes."""
+def read_visuals(link: Element, colours: dict[str, Array], path: Path) -> tuple[Visual, ...]:
+    """What can be drawn of a link's <visual> elements, or else of its collision shapes."""
+    visuals: list[Visual] = []
     for tag in ("visual", "collision"):
-        for element in source.findall(tag):
+        for element in link.findall(tag):
             with contextlib.suppress(InputError):  # A flaw in the looks must not stop a robot.
-                _add_visual(link, element, colours, path)
-        if link.find("visual") is not None:
-            return
+                visuals += visuals_of(read_shape(element, path), _colour(element, colours))
+        if visuals:
+            break
+    return tuple(visuals)
 
 
 def read_colours(robot: Element) -> dict[str, Array]:
@@ -91,51 +88,8 @@ def read_colours(robot: Element) -> dict[str, Array]:
     return colours
 
 
-def _add_visual(link: Element, element: Element, colours: dict[str, Array], path: Path) -> None:
-    shape, colour = read_shape(element, path), None
+def _colour(element: Element, colours: dict[str, Array]) -> Array | None:
     if (own := element.find("material/color")) is not None:
-        colour = numbers(own, "rgba", None, 4)
-    elif (named := element.find("material")) is not None:
-        colour = colours.get(named.get("name", ""))
-    add_visual(link, shape, colour)
-
-
-def add_visual(link: Element, shape: Shape, colour: Array | None) -> None:
-    for part in _standard(shape, _DRAWN_PLANE):
-        visual = _add_geometry(link, "visual", *part)
-        if colour is not None:
-            name = "rgba_" + "_".join(f"{channel:g}" for channel in colour)
-            add(add(visual, "material", name=name), "color", rgba=colour.clip(0, 1))
-
-
-_Part = tuple[Array, str, dict[str, Any]]
-
-
-def _standard(shape: Shape, plane: Array) -> Iterator[_Part]:
-    """A shape as the pose, tag and attributes of boxes, cylinders, spheres and meshes."""
-
-    def raised(height: float) -> Array:
-        return shape.pose @ pin.SE3(np.eye(3), np.array([0.0, 0.0, height])).homogeneous
-
-    if isinstance(shape, Box):
-        yield shape.pose, "box", {"size": shape.size}
-    elif isinstance(shape, Mesh):
-        yield shape.pose, "mesh", {"filename": f"file://{shape.path}", "scale": shape.scale}
-    elif isinstance(shape, Plane):
-        yield raised(-plane[2] / 2), "box", {"size": plane}
-    elif isinstance(shape, Sphere):
-        yield shape.pose, "sphere", {"radius": shape.radius}
-    elif isinstance(shape, Cylinder | Capsule):
-        yield shape.pose, "cylinder", {"radius": shape.radius, "length": shape.length}
-    if isinstance(shape, Capsule):
-        for end in (-0.5, 0.5):
-            yield raised(end * shape.length), "sphere", {"radius": shape.radius}
-
-
-def _add_geometry(
-    link: Element, role: str, pose: Array, tag: str, attributes: dict[str, Any]
-) -> Element:
-    element = add(link, role)
-    add_origin(element, pose)
-    add(add(element, "geometry"), tag, **attributes)
-    return element
+        return numbers(own, "rgba", None, 4)
+    named = element.find("material")
+    return None if named is None else colours.get(named.get("name", ""))

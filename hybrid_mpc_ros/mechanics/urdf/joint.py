@@ -1,20 +1,15 @@
 """A <joint>: its type, axis, limits and friction."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-import numpy as np
-import pinocchio as pin
-
 from hybrid_mpc_ros.errors import InputError, unknown
-from hybrid_mpc_ros.mechanics.urdf.xml import add, add_origin, amount, direction, numbers, origin
+from hybrid_mpc_ros.mechanics.urdf.description import AXIAL, FREE, NO_LIMIT, Joint, Limits, Mimic
+from hybrid_mpc_ros.mechanics.urdf.xml import amount, direction, numbers, origin
 
-NO_LIMIT = 1e6
-"""Written where URDF demands a limit and the joint has none."""
-
-_MOVING = ("revolute", "continuous", "prismatic")
-_FREE = ("floating", "planar")
+_DEFAULT_AXIS = "1 0 0"
 _USUAL_MARGIN = 0.05
 """Makers keep a <safety_controller> up to this share of the travel inside each limit."""
 
@@ -40,7 +35,7 @@ def leader_of(name: str, joints: Mapping[str, Element], locked: Mapping[str, flo
     chain, factor, offset = [name], 1.0, 0.0
     while name not in locked and joints[name].get("type") != "fixed":
         if (mimic := joints[name].find("mimic")) is None:
-            if len(chain) > 1 and any(joints[joint].get("type") not in _MOVING for joint in chain):
+            if len(chain) > 1 and any(joints[joint].get("type") not in AXIAL for joint in chain):
                 raise InputError("<mimic> is for revolute, continuous and prismatic joints")
             return Leader(name if factor else None, factor, offset)
         if (name := mimic.get("joint", "").strip()) not in joints:
@@ -53,43 +48,35 @@ def leader_of(name: str, joints: Mapping[str, Element], locked: Mapping[str, flo
     return Leader(None, 0.0, factor * locked.get(name, 0.0) + offset)
 
 
-def add_joint(robot: Element, source: Element, leader: Leader) -> None:
-    kind, pose = source.attrib["type"], origin(source)
-    locked_at = leader.offset if leader.joint is None else None
-    if kind not in (*_MOVING, *_FREE, "spherical", "fixed"):
-        raise InputError(f"<joint>: {unknown('type', kind, (*_MOVING, *_FREE, 'fixed'))}")
-    if kind == "spherical" and locked_at is None:
+def read_joint(source: Element, leader: Leader) -> Joint:
+    """Of a joint that is to be locked, as its `leader` says, only what locking needs is read."""
+    name, kind, pose = source.attrib["name"], source.attrib["type"], origin(source)
+    moves = leader.joint is not None
+    if kind not in (*AXIAL, *FREE, "spherical", "fixed"):
+        raise InputError(f"<joint>: {unknown('type', kind, (*AXIAL, *FREE, 'fixed'))}")
+    if kind == "spherical" and moves:
         raise InputError(
             "a spherical joint is not supported; add this <joint> to robot.locked, "
             "or replace it by three continuous joints"
         )
-    joint = add(robot, "joint", name=source.attrib["name"], type="fixed")
-    for side in ("parent", "child"):
-        add(joint, side, link=end(source, side))
-    if kind in _FREE and locked_at is None:
-        joint.set("type", kind)
-        if kind == "planar":
-            add(joint, "axis", xyz=direction(source.find("axis"), "xyz", "1 0 0"))
-    if leader.joint not in (None, source.attrib["name"]):
-        add(joint, "mimic", joint=str(leader.joint), multiplier=leader.factor, offset=leader.offset)
-    if kind in _MOVING:
-        given = source.find("axis")
-        axis = direction(given, "xyz", "1 0 0" if given is None else None)
-        if locked_at is None:
-            add(joint, "axis", xyz=axis)
-            _add_motion(joint, kind, source)
-        else:
-            twist = np.r_[axis, 0, 0, 0] if kind == "prismatic" else np.r_[0, 0, 0, axis]
-            pose = pose @ pin.exp6(locked_at * twist).homogeneous
-    add_origin(joint, pose)
+    joint = Joint(name, kind, end(source, "parent"), end(source, "child"), pose)
+    given = source.find("axis")
+    if kind == "planar" and moves:
+        return replace(joint, axis=direction(given, "xyz", _DEFAULT_AXIS))
+    if kind not in AXIAL:
+        return joint
+    joint = replace(joint, axis=direction(given, "xyz", _DEFAULT_AXIS if given is None else None))
+    if leader.joint not in (None, name):
+        joint = replace(joint, mimic=Mimic(str(leader.joint), leader.factor, leader.offset))
+    return _with_motion(joint, source) if moves else joint
 
 
 def motion_warnings(joint: Element) -> Iterator[str]:
     """The limits of a moving joint that are contradictory, or that are not applied."""
     kind, limit = joint.attrib["type"], joint.find("limit")
-    if kind in _FREE and any(joint.find(tag) is not None for tag in ("limit", "dynamics")):
+    if kind in FREE and any(joint.find(tag) is not None for tag in ("limit", "dynamics")):
         yield f"<limit> and <dynamics> are not applied to a {kind} joint"
-    if kind not in _MOVING:
+    if kind not in AXIAL:
         return
     given = {} if limit is None else limit.attrib
     lower, upper, effort, velocity = _limits(joint)
@@ -122,19 +109,16 @@ def motion_warnings(joint: Element) -> Iterator[str]:
         )
 
 
-def _add_motion(joint: Element, kind: str, source: Element) -> None:
-    """Write limits and friction. Exporters put 0 or -1 where they mean no limit."""
-    lower, upper, effort, velocity = _limits(source)
+def _with_motion(joint: Joint, source: Element) -> Joint:
+    """Read limits and friction. Exporters put 0 or -1 where they mean no limit."""
+    kind, (lower, upper, effort, velocity) = joint.kind, _limits(source)
     if kind == "continuous" or lower >= upper:
         kind = "prismatic" if kind == "prismatic" else "continuous"
         lower, upper = -NO_LIMIT, NO_LIMIT
-    joint.set("type", kind)
-    travel = {} if kind == "continuous" else {"lower": lower, "upper": upper}
-    effort, velocity = (value if value > 0 else NO_LIMIT for value in (effort, velocity))
-    add(joint, "limit", effort=effort, velocity=velocity, **travel)
+    limits = Limits(lower, upper, *(each if each > 0 else NO_LIMIT for each in (effort, velocity)))
     dynamics = source.find("dynamics")
     damping, friction = (amount(dynamics, name, "0") for name in ("damping", "friction"))
-    add(joint, "dynamics", damping=damping, friction=friction)
+    return replace(joint, kind=kind, limits=limits, damping=damping, friction=friction)
 
 
 def _limits(joint: Element) -> list[float]:

@@ -108,14 +108,3 @@ def add(parent: Element, tag: str, **attributes: ArrayLike) -> Element:
         for name, value in attributes.items()
     }
     return SubElement(parent, tag, written)
-
-
-def add_origin(parent: Element, pose: Array) -> None:
-    add(parent, "origin", xyz=pose[:3, 3], rpy=_angles(pose[:3, :3]))
-
-
-def _angles(rotation: Array) -> list[float]:
-    """Roll, pitch and yaw, exact also where the pitch is a right angle."""
-    yaw = math.atan2(rotation[1, 0], rotation[0, 0])
-    rest = pin.rpy.rpyToMatrix(0.0, 0.0, -yaw) @ rotation
-    return [math.atan2(-rest[1, 2], rest[1, 1]), math.atan2(-rest[2, 0], rest[0, 0]), yaw]
