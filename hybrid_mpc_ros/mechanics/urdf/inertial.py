@@ -21,8 +21,12 @@ _NEGATIVE_MOMENT, _NEGATIVE_PRINCIPAL_MOMENT = 1e-3, 0.5
 
 
 def read_inertial(source: Element | None) -> Inertial:
-    """A link without an <inertial> has no mass."""
-    return in_principal_axes(*_read(source))
+    """A link without an <inertial> has no mass. Any tensor is taken.
+
+    `inertial_warnings` lets a published link have a negative principal moment. The URDF that is
+    written from it has that on its diagonal, and must be readable too.
+    """
+    return in_principal_axes(*_read(source, checked=False))
 
 
 def in_principal_axes(mass: float, tensor: Array, pose: Array) -> Inertial:
@@ -41,7 +45,7 @@ def inertial_warnings(source: Element | None) -> Iterator[str]:
     """What no real body has, but published robots do. Anything worse is refused."""
     if source is None:
         return
-    mass, tensor, _ = _read(source)
+    mass, tensor, _ = _read(source, checked=True)
     if (inertia := source.find("inertia")) is None:
         if mass:
             yield "<inertial> has no <inertia>, so the link is a point mass; add one"
@@ -61,7 +65,7 @@ def inertial_warnings(source: Element | None) -> Iterator[str]:
         yield "<mass> is 0 but <inertia> is not, so the link still resists turning"
 
 
-def _read(source: Element | None) -> tuple[float, Array, Array]:
+def _read(source: Element | None, checked: bool) -> tuple[float, Array, Array]:
     """Mass, inertia tensor, and the pose of the centre of mass."""
     if source is None:
         return 0.0, np.zeros((3, 3)), np.eye(4)
@@ -69,7 +73,8 @@ def _read(source: Element | None) -> tuple[float, Array, Array]:
         raise InputError('<inertial> has no <mass>; add <mass value="..."/>, in kg')
     inertia = source.find("inertia")
     tensor = np.array([[numbers(inertia, name, "0", 1)[0] for name in row] for row in _ENTRIES])
-    check_tensor(tensor)
+    if checked:
+        check_tensor(tensor)
     return amount(mass, "value"), tensor, origin(source)
 
 
