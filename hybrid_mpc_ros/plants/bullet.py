@@ -157,7 +157,7 @@ class BulletPlant(Plant):
         return vx + b * z - c * y, vy + c * x - a * z, vz + a * y - b * x
 
     def _aim_camera(self, x: Array) -> None:
-        poses = self._mechanism.link_poses(self._mechanism.split(x)[0])
+        poses = self._mechanism.link_poses(self._mechanism.layout.q(x))
         origins = np.array([pose[:3, 3] for pose in poses.values()]) @ self._world.axes
         distance = max(np.ptp(origins, axis=0).max(), self._mechanism.scales.length) * 1.3
         self._call(pybullet.configureDebugVisualizer, pybullet.COV_ENABLE_GUI, False)

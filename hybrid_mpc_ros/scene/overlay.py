@@ -96,7 +96,7 @@ class OverlayBuilder:
         # The root lets a light touch show, and keeps an impact inside the picture.
         tails, now = where[0, pushing[0]], (0, pushing[0])
         arrows = 0.5 * self._mechanism.scales.length * forces[now] / np.sqrt(sizes[now])
-        q = self._mechanism.split(plan.state_at(t))[0]
+        q = self._mechanism.layout.q(plan.state_at(t))
         lines = self._target_lines(q, reference.at(t))
         shown = exploration or Exploration()
         colours = visuals.BLUE + np.outer(shown.costs, np.subtract(visuals.RED, visuals.BLUE))
