@@ -79,6 +79,7 @@ def test_a_change_counts_from_the_next_preparation(short, controller):
 
 
 def test_a_velocity_has_a_target_too(short, controller):
+    controller.set_weight("wheel_joint", 0)
     controller.set_weight("finger_joint_1.velocity", 1000)
     controller.set_target("finger_joint_1.velocity", -0.5)
     angles = simulate(short, controller=controller).x[:, 0]
