@@ -1,9 +1,11 @@
 """Smoothed MPC, as a yardstick: G·H = τ makes an ordinary program, which Ipopt solves."""
 
+import numpy as np
+
 from hybrid_mpc_ros.control.controller import Controller
 from hybrid_mpc_ros.control.options import ControllerOptions
 from hybrid_mpc_ros.mpcc.homotopy import Relaxation
-from hybrid_mpc_ros.ocp import ControlProblem
+from hybrid_mpc_ros.ocp import ControlProblem, Plan
 from hybrid_mpc_ros.ocp.transcription import Transcription
 from hybrid_mpc_ros.qpcc import Status
 from hybrid_mpc_ros.qpcc.solver import has_passed
@@ -20,14 +22,16 @@ class Smoothed(Controller):
     def __init__(self, problem: ControlProblem, options: ControllerOptions) -> None:
         super().__init__(problem, options)
         self._transcription = Transcription(problem)
+        local = problem._plan_parameters
+        self._along_plan = None if local is None else local.evaluator(len(problem.grid.steps))
         ipopt = {"tol": options.solver.tolerance, "max_iter": options.convergence_budget}
         self._relaxation = Relaxation(self._transcription.mpcc, ipopt)
 
     def _start(self, x: Array, deadline: float | None) -> Array:
         """From rest, Ipopt rarely reaches a small τ in its budget, so approach it from above."""
-        transcription, z = self._transcription, self._at_rest(x)
-        p = transcription.parameter(x, self._window.references, self._window.parameters)
-        w = transcription.variables(self._stages.plan(z, self._window), p)
+        transcription, rest = self._transcription, self._stages.plan(self._at_rest(x), self._window)
+        p = self._parameter(x, rest)
+        w = transcription.variables(rest, p)
         for tau in APPROACH:
             if tau <= self.options.smoothing or has_passed(deadline):
                 break
@@ -40,10 +44,16 @@ class Smoothed(Controller):
 
     def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
         transcription, tau = self._transcription, self.options.smoothing
-        p = transcription.parameter(x, self._window.references, self._window.parameters)
+        p = self._parameter(x, self._guess)
         result = self._relaxation.solve(transcription.variables(self._guess, p), p, tau, tau)
         plan = transcription.plan(result.w)
         gave_up = result.iterations >= self.options.convergence_budget
         failure = Status.ITERATION_LIMIT if gave_up else Status.DIVERGED
         z = self._stages.pack(plan)
         return Status.SOLVED if result.ok else failure, z, result.iterations
+
+    def _parameter(self, x: Array, guess: Plan) -> Array:
+        by_step = self._window.parameters
+        if self._along_plan is not None:
+            by_step = np.hstack([by_step, self._along_plan(guess.times, guess.x)])
+        return self._transcription.parameter(x, self._window.references, by_step)

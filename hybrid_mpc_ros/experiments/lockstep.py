@@ -24,6 +24,8 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 FINAL_REST = 1.0
 """Seconds."""
+MOST_DRAWS = 100
+"""Of a seed's start. If none of them is clear, the robot is wedged in, and starts without noise."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,18 +62,26 @@ def controller_for(scenario: Scenario, algorithm: str | None, conditions: Condit
 
 
 def starting_state(scenario: Scenario, seed: int) -> Array:
-    """Seed 0 is the scenario's start. Any other adds uniform noise to each position."""
+    """Seed 0 is the scenario's start. Any other adds uniform noise to each position.
+
+    Noise that would bring an unlisted pair within its margin is drawn again.
+    """
     x = np.array(scenario.initial_state, dtype=float)
-    if seed != 0:
-        mechanism, size = scenario.mechanism, len(scenario.start_noise)
-        noise = np.random.default_rng(seed).uniform(-scenario.start_noise, scenario.start_noise)
-        q = mechanism.split(x)[0]
+    mechanism, collisions, random = (
+        scenario.mechanism,
+        scenario._collisions,
+        np.random.default_rng(seed),
+    )
+    for _ in range(MOST_DRAWS if seed != 0 else 0):
+        noise = random.uniform(-scenario.start_noise, scenario.start_noise)
         for body in mechanism.floating:  # It stays level, and at its height.
             noise[body.first + 2 : body.first + 5] = 0.0
-        q[:] = mechanism.displaced(q, noise)
-        q[:size] = q[:size].clip(mechanism.lower, mechanism.upper)
+        q = mechanism.displaced(mechanism.layout.q(x), noise)
+        q[: len(noise)] = q[: len(noise)].clip(mechanism.lower, mechanism.upper)
         if mechanism.free_bodies:
-            q[:] = Surfaces(mechanism).separated(q)
+            q = Surfaces(mechanism).separated(q)
+        if all(d >= collisions.margins[pair] for pair, d in collisions.distances(q).items()):
+            return mechanism.layout.join(q, mechanism.layout.v(x))
     return x
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from hybrid_mpc_ros.experiments.diagnosis import blow_up, find_warnings
 from hybrid_mpc_ros.experiments.goals import reached_at
 from hybrid_mpc_ros.experiments.log import RunLog
+from hybrid_mpc_ros.plants.collisions import Collision, collisions_in
 from hybrid_mpc_ros.scenario import Scenario
 
 RECOVERY = 1.5
@@ -55,6 +56,8 @@ class Summary:
     """From when on the run rested at its goal, if it ended there."""
     succeeded: bool | None = None
     """Whether it did. None if the scenario states no goal."""
+    collisions: Sequence[Collision] = ()
+    """The unlisted pairs that touched."""
     blew_up: str = ""
     """When and where the state blew up, if it did. Such a run has failed."""
     warnings: Sequence[str] = ()
@@ -86,7 +89,7 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         cost=float(spans @ rates),
         rms_error=dict(zip(reference.names, rms.tolist(), strict=True)),
         final_error=dict(zip(reference.names, final.tolist(), strict=True)),
-        contacts_made=sum(event.kind == "make" for event in log.events),
+        contacts_made=sum(event.kind == "make" and not event.unlisted for event in log.events),
         samples=len(log.times),
         failed_samples=int(np.count_nonzero(np.logical_not(log.ok))),
         missed_deadlines=int(np.count_nonzero(log.late)) + log.dropped,
@@ -97,6 +100,7 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         unconverged_samples=log.unconverged,
         reached_at=reached,
         succeeded=reached is not None if scenario._task.goal else None,
+        collisions=collisions_in(log.events),
         blew_up=blow_up(scenario, log),
         warnings=list(find_warnings(scenario, log)),
         estimates=dict(log.estimates),

@@ -7,11 +7,11 @@ import casadi as ca
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from hybrid_mpc_ros.collision.pairs import Collisions
 from hybrid_mpc_ros.compiled.tape import Tape
 from hybrid_mpc_ros.explore.guidance import SETTLING_TIME
 from hybrid_mpc_ros.explore.outline import PRECISION, RESOLUTION
 from hybrid_mpc_ros.explore.reach import Place
-from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.utils.arrays import Array
 
 SPEED_SHARE = 0.6
@@ -21,13 +21,15 @@ MOST_LINES = 600
 
 
 class Roadmap:
-    """Keeps the robot's contacts open, and those of the `bounds` ≤ 0 that are about positions.
+    """Keeps the robot's contacts open, the unlisted pairs apart, and the positions' `bounds` ≤ 0.
 
     `speeds` are the limits of the actuated joints.
     """
 
-    def __init__(self, mechanism: Mechanism, bounds: Sequence[ca.SX], speeds: Array) -> None:
-        self._mechanism, self._speeds = mechanism, SPEED_SHARE * speeds
+    def __init__(self, collisions: Collisions, bounds: Sequence[ca.SX], speeds: Array) -> None:
+        self._mechanism = mechanism = collisions.mechanism
+        self._speeds = SPEED_SHARE * speeds
+        self._proximity = collisions.proximity(RESOLUTION, 1) if collisions.are_avoided else None
         q, v = mechanism.layout.split(mechanism.system.x_next)
         gaps = [p.gap for p in mechanism.points if any(map(mechanism.is_driven, p.contact.links))]
         room = [-bound for bound in bounds if not ca.depends_on(bound, v)]
@@ -84,6 +86,10 @@ class Roadmap:
         return True
 
     def _margins(self, start: Array, end: Array) -> Array:
-        self._room.inputs[:] = np.linspace(start, end, RESOLUTION).T
+        postures = np.linspace(start, end, RESOLUTION)
+        self._room.inputs[:] = postures.T
         self._room.run()
-        return self._room.outputs
+        if self._proximity is None:
+            return self._room.outputs
+        slack = self._proximity.nearest(postures, np.full(RESOLUTION, np.inf))[0]
+        return np.vstack([self._room.outputs, slack.T.clip(max=self._mechanism.scales.length)])

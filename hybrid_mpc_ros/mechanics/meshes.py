@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError, cKDTree
 
-from hybrid_mpc_ros.compiled.cache import cache_folder
+from hybrid_mpc_ros.compiled.arrays import cached_arrays
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.shapes import Box, Convex, Hull, Shape, Sphere
 from hybrid_mpc_ros.utils.arrays import Array
@@ -43,6 +43,10 @@ _FOR_MODEL = _Detail(0.025, (2, 4, 8, 16), 0.8, vertices=32, fine=False)
 """Each vertex and face is evaluated at every stage of a plan, so 2.5 mm in 10 cm is accepted."""
 _FOR_PLANT = _Detail(0.005, (2, 8, 32), 0.7, vertices=None, fine=True)
 """Five times closer, so that a simulation shows what the model's pieces get wrong."""
+_FOR_SCENERY = _Detail(0.025, (4, 16), 0.8, vertices=None, fine=False)
+"""As close as the model's, so that a robot can reach into a bin that it does not touch."""
+_FOR_LINKS = _Detail(0.1, (4,), 0.7, vertices=None, fine=False)
+"""Most links of an arm stay one hull, as in other simulators. A split takes seconds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,11 @@ class Mesh(Shape):
         """The finer pieces that a simulator uses, in the link's frame."""
         return self._placed(_decomposed(*self._key, _FOR_PLANT).pieces)
 
+    def hulls(self, coarse: bool) -> tuple[Convex, ...]:
+        """Hulls that enclose the mesh, in the link's frame. Coarse ones fill shallow hollows."""
+        hulls = _hulls(*self._key, _FOR_LINKS if coarse else _FOR_SCENERY)
+        return self._placed(tuple(Hull(np.eye(4), vertices) for vertices in hulls))
+
     @property
     def error(self) -> float:
         return _simplified(*self._key).error
@@ -94,14 +103,18 @@ class _Fit(NamedTuple):
     """The largest distance between their surface and the mesh's, in m."""
 
 
-@functools.lru_cache(maxsize=64)
-def _read(path: Path, scale: Scale, version: int) -> "trimesh.Trimesh":
-    import trimesh  # It is slow to import, and most robots touch with primitives.
-
+def _check_size(path: Path) -> None:
     if (megabytes := path.stat().st_size / 1e6) > MAX_MEGABYTES:
         raise InputError(
             f"the mesh {path.name} has {megabytes:.0f} MB; decimate it to {MAX_MEGABYTES} MB"
         )
+
+
+@functools.lru_cache(maxsize=64)
+def _read(path: Path, scale: Scale, version: int) -> "trimesh.Trimesh":
+    import trimesh  # It is slow to import, and most robots touch with primitives.
+
+    _check_size(path)
     try:
         scene: Any = trimesh.load(path, force="scene", skip_materials=True)
         # ROS and PyBullet apply a COLLADA file's unit, and ignore its up axis.
@@ -149,6 +162,29 @@ def _decomposed(path: Path, scale: Scale, version: int, detail: _Detail) -> _Fit
     return best
 
 
+@functools.lru_cache(maxsize=128)
+def _hulls(path: Path, scale: Scale, version: int, detail: _Detail) -> list[Array]:
+    """The vertices of `_decomposed`, kept on disk: a robot has dozens of meshes."""
+    _check_size(path)
+    try:
+        key = hashlib.sha256(path.read_bytes() + repr((scale, detail)).encode()).hexdigest()[:32]
+    except OSError as error:
+        raise InputError(f"the mesh {path.name} cannot be read: {error.strerror}") from None
+    return cached_arrays(
+        "covers",
+        key,
+        lambda: [p.outline() for p in _decomposed(path, scale, version, detail).pieces],
+    )
+
+
+def enclosure(vertices: Array, count: int) -> tuple[Array, float]:
+    """At most `count` of a hull's vertices, and how far the others lie outside them, in m."""
+    if len(vertices) <= count:
+        return vertices, 0.0
+    hull = _thinned(vertices, count)
+    return hull.vertices, max(float(_heights(hull, vertices).max()), 0.0)
+
+
 def _hull_of(points: Array, path: Path) -> Array:
     try:
         return np.array(points[ConvexHull(points).vertices])
@@ -161,13 +197,9 @@ def _split(mesh: "trimesh.Trimesh", count: int, fine: bool) -> list[Array]:
     faces = np.column_stack([np.full(len(mesh.faces), 3), mesh.faces]).astype(np.uint32).ravel()
     vertices = np.array(mesh.vertices)
     key = hashlib.sha256(vertices.tobytes() + faces.tobytes()).hexdigest()[:32]
-    with cache_folder(f"hulls-{key}-{count}-{fine}") as folder:  # It takes seconds.
-        if folder and (folder / "parts.npz").exists():
-            return list(np.load(folder / "parts.npz").values())
-        parts = _by_vhacd(vertices, faces, count, fine)
-        if folder:
-            np.savez(folder / "parts.npz", *parts)
-    return parts
+    return cached_arrays(
+        "hulls", f"{key}-{count}-{fine}", lambda: _by_vhacd(vertices, faces, count, fine)
+    )
 
 
 def _by_vhacd(vertices: Array, faces: Any, count: int, fine: bool) -> list[Array]:

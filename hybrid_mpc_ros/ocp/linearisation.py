@@ -34,6 +34,8 @@ class Linearisation:
         edges = np.cumsum([part.numel() for part in point])
         self._at = Point(*np.split(self._inputs, edges[:-1]))
         self._at.held[0, :-1], self._at.reachable[0, lead_steps + 1 :] = stages.grid.held, 1.0
+        local = problem._plan_parameters
+        self._along_plan = None if local is None else local.evaluator(count - 1)
         self._unused = np.zeros(pattern.states - problem.system.x.numel())
 
     def at(
@@ -49,6 +51,8 @@ class Linearisation:
         at.dt[0, :-1], at.reference[:] = times[1:] - times[:-1], window.references.T
         at.undecided[0, :-1], at.sent[:, :-1] = window.undecided, window.sent.T
         at.parameters[:, :-1] = window.parameters.T
+        if derivatives and self._along_plan is not None:
+            at.plan_parameters[:, :-1] = self._along_plan(times, z[:, self.stages.x]).T
         self._final.point[:, 0] = self._inputs[:, -1]
         data = self._steps.run(derivatives)
         data[:, len(z) - 1] = self._final.run(derivatives)[:, 0]

@@ -1,8 +1,9 @@
 """The optimal control problem that is solved at every sample."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import casadi as ca
 import numpy as np
@@ -37,6 +38,15 @@ class Constraint:
             raise InputError("a constraint's weight must be positive, or None for a hard one")
 
 
+class PlanParameters(Protocol):
+    """`symbols` of the constraints whose values follow from the plan that is linearised."""
+
+    symbols: ca.SX
+
+    def evaluator(self, steps: int) -> Callable[[Array, Array], Array]:
+        """A function from a plan's times and states to the values, (steps, symbols)."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ControlProblem:
     """Minimise Σ dt ‖residual‖² + ‖terminal_residual‖² over the steps of `grid`.
@@ -57,6 +67,7 @@ class ControlProblem:
     terminal_constraints: Sequence[Constraint] = ()
     cost_scale: float = 1.0
     """The solver sees the cost divided by this. It works best on costs of about 1 to 100."""
+    _plan_parameters: PlanParameters | None = None
 
     def __post_init__(self) -> None:
         expand_fields(self)
@@ -65,7 +76,8 @@ class ControlProblem:
         check_expression("residual", self.residual, **system.symbols, p=self.p)
         check_expression("terminal_residual", self.terminal_residual, x=system.x, p=self.p)
         for constraint in self.constraints:
-            check_expression("a constraint", constraint.expression, **system.symbols, p=self.p)
+            p = ca.vertcat(self.p, self._plan_symbols)
+            check_expression("a constraint", constraint.expression, **system.symbols, p=p)
         for constraint in self.terminal_constraints:
             check_expression("a terminal constraint", constraint.expression, x=system.x, p=self.p)
         for constraint in (*self.constraints, *self.terminal_constraints):
@@ -77,6 +89,10 @@ class ControlProblem:
             raise InputError("u_min must be below u_max")
         if not 0 < self.cost_scale < math.inf:
             raise InputError("cost_scale must be positive")
+
+    @property
+    def _plan_symbols(self) -> ca.SX:
+        return nothing() if self._plan_parameters is None else self._plan_parameters.symbols
 
     @property
     def control_bounds(self) -> tuple[Array, Array]:

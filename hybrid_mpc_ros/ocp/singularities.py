@@ -13,9 +13,10 @@ def singularities(problem: ControlProblem, x: Array, u: Array, p: Array) -> Iter
     """Each part of the problem that is not finite, or has no finite derivative, at rest at `x`."""
     system = problem.system
     variables = ca.vertcat(system.x, system.x_next, system.u, system.y)
-    others = ca.vertcat(system.dt, problem.p, system.parameters)
+    parameters = ca.vertcat(system.parameters, problem._plan_symbols)
+    others = ca.vertcat(system.dt, problem.p, parameters)
     point = np.r_[x, x, u, np.zeros(system.y.numel())]
-    values = np.r_[problem.grid.steps[0], p, np.zeros(system.parameters.numel())]
+    values = np.r_[problem.grid.steps[0], p, np.zeros(parameters.numel())]
     parts = {name: getattr(system, name) for name in ("dynamics", "algebraic", "G", "H")}
     parts |= {name: getattr(problem, name) for name in ("residual", "terminal_residual")}
     for name in "constraints", "terminal_constraints":

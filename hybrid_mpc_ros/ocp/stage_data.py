@@ -25,6 +25,7 @@ class Point(NamedTuple):
     sent: ca.SX
     reference: ca.SX
     parameters: ca.SX
+    plan_parameters: ca.SX
     held: ca.SX
     """1 if the stage keeps the control of the stage before."""
     reachable: ca.SX
@@ -45,6 +46,7 @@ class Point(NamedTuple):
             symbol("sent", u.numel()),
             problem.p,
             system.parameters,
+            problem._plan_symbols,
             symbol("held"),
             symbol("reachable"),
         )

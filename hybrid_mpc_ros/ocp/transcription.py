@@ -31,12 +31,13 @@ class Transcription:
         u = ca.SX.sym("u", system.u.numel(), len(grid.intervals))
         x0 = ca.SX.sym("x0", system.x.numel())
         references = ca.SX.sym("reference", problem.p.numel(), len(grid.times))
-        parameters = ca.SX.sym("parameter", system.parameters.numel(), len(grid.steps))
+        self._parameters = ca.vertcat(system.parameters, problem._plan_symbols)
+        parameters = ca.SX.sym("parameter", self._parameters.numel(), len(grid.steps))
         self._shapes = [part.shape[::-1] for part in (x, y, u)]
 
         def in_each_step(expression: ca.SX) -> ca.SX:
             inputs = [system.x, system.y, system.u, system.x_next, system.dt, problem.p]
-            inputs.append(system.parameters)
+            inputs.append(self._parameters)
             step = ca.Function("step", inputs, [ca.densify(expression)], {"cse": True})
             controls, lengths = u[:, self._interval.tolist()], ca.DM(grid.steps).T
             values = x[:, :-1], y, controls, x[:, 1:], lengths, references[:, :-1], parameters
@@ -87,7 +88,7 @@ class Transcription:
 
     def parameter(self, x: ArrayLike, references: ArrayLike, parameters: ArrayLike = 0.0) -> Array:
         """The MPCC's p for the state `x`, with the references at the grid's times."""
-        shape = len(self.problem.grid.steps), self.problem.system.parameters.numel()
+        shape = len(self.problem.grid.steps), self._parameters.numel()
         return np.concatenate([x, references, np.broadcast_to(parameters, shape)], axis=None)
 
     def variables(self, plan: Plan, p: Array) -> Array:

@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from operator import itemgetter, mul, sub
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.plants.build import Build
 from hybrid_mpc_ros.plants.bullet_world import Part, World, load_world, pybullet
+from hybrid_mpc_ros.plants.collisions import Pair
 from hybrid_mpc_ros.plants.contacts import Touch
 from hybrid_mpc_ros.plants.damping import steady_step
 from hybrid_mpc_ros.plants.plant import Plant
@@ -20,12 +21,12 @@ from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.streams import silenced
 
 # The fields of one of PyBullet's contact points. Forces act on its link A.
-_BODY_A, _LINK_A, _POSITION, _NORMAL, _NORMAL_FORCE = 1, 3, 5, 7, 9
+_BODY_A, _BODY_B, _LINK_A, _LINK_B, _POSITION, _NORMAL, _NORMAL_FORCE = 1, 2, 3, 4, 5, 7, 9
 _FRICTION_1, _DIRECTION_1, _FRICTION_2, _DIRECTION_2 = 10, 11, 12, 13
 
 
 class BulletPlant(Plant):
-    """PyBullet in steps of `simulation.step`. Only the links of a contact collide."""
+    """PyBullet in steps of `simulation.step`. Contacts and unlisted pairs both collide."""
 
     def __init__(self, scenario: Scenario, build: Build, gui: bool = False) -> None:
         self._build, self._gui = build, gui
@@ -68,13 +69,18 @@ class BulletPlant(Plant):
 
     def _restart(self, x: Array) -> None:
         # Only a new world has no cached contact points, which would keep a run from repeating.
-        self._world = load_world(self._client, self._mechanism, self.step, visuals=self._gui)
-        mechanism, world = self._mechanism, self._world
+        mechanism, collisions = self._mechanism, self.scenario._collisions
+        self._world = world = load_world(self._client, mechanism, collisions, self.step, self._gui)
         self._joints = _by_body(world, mechanism.velocities)
         self._motors = _by_body(world, mechanism.actuated)
-        self._contact_of: dict[tuple[int, int], int] = {
-            pad: i for i, pads in enumerate(world.pads) for pad in pads
+        self._pair_of = {
+            (a.body, b.body, a.link, b.link): i
+            for i, pads in enumerate(world.pads)
+            for a, b in (pads, pads[::-1])
         }
+        self._unlisted, self._collided = collisions.pairs, dict[Pair, Touch]()
+        self._frictions = [contact.friction for contact in mechanism.contacts]
+        self._frictions += [collisions.settings.friction] * len(self._unlisted)
         self._free = [body for body in mechanism.free_bodies if body.link in world.bases]
         self._place(x)
         if self._build.contact_time:
@@ -85,7 +91,7 @@ class BulletPlant(Plant):
     def _soften(self, time: float) -> None:
         """Give each contact a spring and a damper, as MuJoCo does for that time constant."""
         mechanism = self._mechanism
-        each = zip(mechanism.contacts, mechanism.contact_masses(), self._world.pads, strict=True)
+        each = zip(mechanism.contacts, mechanism.contact_masses(), self._world.pads, strict=False)
         for contact, mass, (pad, _) in each:
             spring = {"contactStiffness": 10 * mass / time**2, "contactDamping": 20 * mass / time}
             if contact not in mechanism.slidings:
@@ -114,18 +120,23 @@ class BulletPlant(Plant):
             mode, forces = pybullet.TORQUE_CONTROL, u[places].tolist()
             self._call(pybullet.setJointMotorControlArray, body, links, mode, forces=forces)
         self._call(pybullet.stepSimulation)
-        pushing: list[list[Any]] = [[] for _ in self._world.pads]
+        pushing: dict[int, list[Any]] = {}
         for point in self._call(pybullet.getContactPoints):
             if point[_NORMAL_FORCE] > 0:
-                pushing[self._contact_of[point[_BODY_A], point[_LINK_A]]].append(point)
-        return [self._touch(own, i) if own else None for i, own in enumerate(pushing)]
+                pushing.setdefault(self._pair_of[point[_BODY_A : _LINK_B + 1]], []).append(point)
+        touches, listed = {i: self._touch(own, i) for i, own in pushing.items()}, len(self._sensors)
+        self._collided = {self._unlisted[i - listed]: touches[i] for i in touches if i >= listed}
+        return [touches.get(i) for i in range(listed)]
+
+    def _unlisted_touches(self) -> Mapping[Pair, Touch]:
+        return self._collided
 
     def _touch(self, points: Sequence[Any], contact: int) -> Touch:
         """The sum of one contact's points, located at the one that pushes hardest.
 
         It runs at every step, where plain numbers are several times faster than arrays.
         """
-        pads, friction = self._world.pads[contact], self._mechanism.contacts[contact].friction
+        pads, friction = self._world.pads[contact], self._frictions[contact]
         x = y = z = normal_force = 0.0
         for p in points:
             for size, (a, b, c) in (

@@ -2,11 +2,14 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from hybrid_mpc_ros.collision.pairs import Collisions
+from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import Contact, Mechanism
 from hybrid_mpc_ros.mechanics.free_bodies import PlanarBody
 from hybrid_mpc_ros.mechanics.meshes import Mesh
@@ -30,7 +33,7 @@ def with_pads(
     """The robot with each contact's shapes on two massless links of their own, and their names.
 
     The friction of a pair is the product of its links' values, so contacts that shared a link
-    could not each have the friction that they are given. Only these pads have collision shapes.
+    could not each have the friction that they are given. The links themselves lose their shapes.
     Meshes are written to `folder`.
     """
     links = list(robot.links.values())
@@ -45,6 +48,27 @@ def with_pads(
     for link in links if visuals else ():
         robot = _with_visuals(robot, link.name, link.visuals)
     return robot, pads
+
+
+def with_solids(
+    robot: Description, true: Mechanism, collisions: Collisions, folder: Path
+) -> Description:
+    """The robot with the `true` mechanism's shapes on each link that is in an unlisted pair."""
+    listed = {link for contact in true.contacts for link in contact.links}
+    for name in dict.fromkeys(link for pair in collisions.pairs for link in pair):
+        solids: list[Shape] = []
+        for shape in true.description.links[name].collisions:
+            if name in listed or not isinstance(shape, Mesh):
+                solids += _collisions([shape], folder)
+            else:
+                with suppress(InputError):  # The scenario has warned of it.
+                    hulls = shape.hulls(coarse=collisions.is_robot(name))
+                    solids += [_written(hull, folder) for hull in hulls]
+        link = robot.links[name]
+        robot = robot.updating(
+            replace(link, collisions=tuple(solids), visuals=link.visuals or _INVISIBLE)
+        )
+    return robot
 
 
 def separate_bodies(robot: Description, mechanism: Mechanism) -> dict[str, Description]:

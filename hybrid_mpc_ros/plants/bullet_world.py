@@ -1,5 +1,6 @@
 """Load a mechanism into PyBullet, and undo each default by which the two would disagree."""
 
+import math
 import tempfile
 from dataclasses import dataclass
 from decimal import Decimal
@@ -9,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from hybrid_mpc_ros.collision.pairs import Collisions
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.urdf import Description, write_urdf
-from hybrid_mpc_ros.plants.bullet_urdf import separate_bodies, with_pads
+from hybrid_mpc_ros.plants.bullet_urdf import separate_bodies, with_pads, with_solids
 from hybrid_mpc_ros.plants.damping import steady_damping
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.streams import silenced
@@ -40,6 +42,7 @@ class World:
 
     joints: dict[str, Part]
     pads: list[tuple[Part, Part]]
+    """Of the contacts, and after them the links of the unlisted pairs."""
     bases: dict[str, int]
     """By link. A planar body that lies on nothing is a chain of joints, and not here."""
     followers: list[tuple[Part, int, float, float]]
@@ -48,7 +51,9 @@ class World:
     """The 3×3 rotation that takes a vector of PyBullet's world to the mechanism's."""
 
 
-def load_world(client: int, mechanism: Mechanism, step: float, visuals: bool) -> World:
+def load_world(
+    client: int, mechanism: Mechanism, collisions: Collisions, step: float, visuals: bool
+) -> World:
     """Replace all that the physics `client` holds by the mechanism. `step` is in s."""
     on = {"physicsClientId": client}
     pybullet.resetSimulation(**on)
@@ -65,7 +70,7 @@ def load_world(client: int, mechanism: Mechanism, step: float, visuals: bool) ->
     with tempfile.TemporaryDirectory() as folder:
         robot = steady_damping(mechanism, step)
         robot, pads = with_pads(robot, mechanism.contacts, visuals, Path(folder))
-        bases = {}
+        robot, bases = with_solids(robot, mechanism, collisions, Path(folder)), {}
         for root, part in separate_bodies(robot, mechanism).items():
             bases[root] = body = _load(client, part, turn, root == mechanism.root, Path(folder))
             for i in range(pybullet.getNumJoints(body, **on)):
@@ -104,13 +109,15 @@ def load_world(client: int, mechanism: Mechanism, step: float, visuals: bool) ->
             gear, gearRatio=-factor, relativePositionTarget=offset, erp=0.2, maxForce=1e9, **on
         )
         followers.append((joints[name], mechanism.joints.index(leader), factor, offset))
-    pairs = [(links[first], links[second]) for first, second in pads]
-    for contact, (first, second) in zip(mechanism.contacts, pairs, strict=True):
+    pairs = [(links[first], links[second]) for first, second in (*pads, *collisions.pairs)]
+    frictions = [(contact.friction, 1.0) for contact in mechanism.contacts]
+    frictions += [(math.sqrt(collisions.settings.friction),) * 2] * len(collisions.pairs)
+    for (first, second), shares in zip(pairs, frictions, strict=True):
         pybullet.setCollisionFilterPair(
             first.body, second.body, first.link, second.link, True, **on
         )
-        pybullet.changeDynamics(*first, lateralFriction=contact.friction, **on)
-        pybullet.changeDynamics(*second, lateralFriction=1.0, **on)
+        pybullet.changeDynamics(*first, lateralFriction=shares[0], **on)
+        pybullet.changeDynamics(*second, lateralFriction=shares[1], **on)
     moving = {name: joints[name] for name in mechanism.velocities if name in joints}
     return World(moving, pairs, bases, followers, turn.inv().as_matrix())
 

@@ -32,6 +32,10 @@ class ContactEvent:
     kind: EventKind
     impulse: float
     slip_speed: float
+    unlisted: tuple[str, str] | None = None
+    """The two links, if the scenario does not list their contact."""
+    peak_force: float = 0.0
+    """Of an unlisted pair: its largest normal force since it was made, in N over a sample."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +113,11 @@ class Debouncer:
             self._candidate = ContactEvent(start, self._name, kind, self._impulse, slip_speed)
         lasted = end - self._candidate.time >= DWELL - 1e-9
         return self._report(self._candidate) if lasted else None
+
+    def repeat(self, time: float, touch: Touch) -> ContactEvent:
+        """An event for a contact that goes on."""
+        kind: EventKind = "slip" if touch.slip_speed > _CREEP else "stick"
+        return self._report(ContactEvent(time, self._name, kind, self._impulse, touch.slip_speed))
 
     def _report(self, event: ContactEvent) -> ContactEvent:
         self._reported, self._candidate = event.kind, None

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from hybrid_mpc_ros.errors import InputError, RunError, unknown
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.plants.build import Build
+from hybrid_mpc_ros.plants.collisions import CollisionSensor, Pair
 from hybrid_mpc_ros.plants.contacts import (
     ContactEvent,
     ContactReading,
@@ -62,6 +63,7 @@ class Plant(ABC):
         names = [contact.name for contact in scenario.mechanism.contacts]
         self._sensors = [ContactSensor(name) for name in names]
         self._debouncers = [Debouncer(name) for name in names]
+        self._collision_sensor = CollisionSensor(1 / scenario.settings.controller.rate)
         self._events: list[ContactEvent] = []
         self._to_come = deque(
             sorted(scenario.settings.simulation.disturbances, key=lambda d: d.time)
@@ -84,6 +86,7 @@ class Plant(ABC):
                     sensor.add(touch)
                 if event := debouncer.update(self.time, end, touch):
                     self._events.append(event)
+            self._events += self._collision_sensor.update(self.time, end, self._unlisted_touches())
             self.time = end
             self._disturb_as_planned()
         if not np.isfinite(self.state).all():
@@ -104,7 +107,7 @@ class Plant(ABC):
         self.disturbed.append(self.time)
 
     def take_events(self) -> list[ContactEvent]:
-        """The contact events since the last call."""
+        """The events since the last call, of the contacts and of the unlisted pairs."""
         events, self._events = self._events, []
         return events
 
@@ -126,6 +129,10 @@ class Plant(ABC):
         while self._to_come and self._to_come[0].time <= self.time + ROUNDING:
             planned = self._to_come.popleft()
             self.disturb(planned.joint, planned.position, planned.velocity)
+
+    def _unlisted_touches(self) -> Mapping[Pair, Touch]:
+        """The unlisted pairs that touched in the last step."""
+        return {}
 
     @abstractmethod
     def _restart(self, x: Array) -> None:

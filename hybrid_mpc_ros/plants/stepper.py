@@ -1,13 +1,14 @@
 """The plant that obeys the model's own equations, in shorter steps than the controller's."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.ocp.stepper import Stepper
 from hybrid_mpc_ros.plants.build import Build
+from hybrid_mpc_ros.plants.collisions import Pair
 from hybrid_mpc_ros.plants.contacts import Touch
 from hybrid_mpc_ros.plants.plant import ROUNDING, Plant
 from hybrid_mpc_ros.scenario import Scenario
@@ -15,7 +16,10 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 
 class StepperPlant(Plant):
-    """Implicit Euler with exact complementarity, `simulation.substeps` times in each sample."""
+    """Implicit Euler with exact complementarity, `simulation.substeps` times in each sample.
+
+    Like the model, it lets unlisted pairs pass through each other. It reports when they do.
+    """
 
     def __init__(self, scenario: Scenario, build: Build) -> None:
         self._build = build
@@ -39,6 +43,10 @@ class StepperPlant(Plant):
         # The steps shrink to fit, so that a delay shorter than one of them still counts.
         steps = max(math.ceil((until - self.time - ROUNDING) / self.step), 0)
         return np.linspace(self.time, until, steps + 1)[1:].tolist()
+
+    def _unlisted_touches(self) -> Mapping[Pair, Touch]:
+        overlaps = self.scenario._collisions.overlaps(self._mechanism.layout.q(self._x))
+        return dict.fromkeys(overlaps, Touch(0.0, np.zeros(3), np.zeros(3), 0.0))
 
     def _step(self, u: Array, dt: float) -> list[Touch | None]:
         try:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hybrid_mpc_ros.collision.avoidance import Avoidance
 from hybrid_mpc_ros.control import Controller, create_controller
 from hybrid_mpc_ros.control.options import ControllerOptions, algorithm_name
 from hybrid_mpc_ros.drives import drive_of
@@ -34,7 +35,9 @@ def make_controller(scenario: Scenario, algorithm: str | None = None) -> Control
         task = task.with_terms(guidance_terms(mechanism))
     system = mechanism.corrected_system if estimation.learns else mechanism.system
     rate_limit = np.broadcast_to(robot.effort_rate_limit, len(robot.actuated))
-    problem, drive = tunable_problem(task, scenario._frame, system, rate_limit), drive_of(robot)
+    collisions, drive = scenario._collisions, drive_of(robot)
+    avoidance = Avoidance(collisions) if collisions.are_avoided else None
+    problem = tunable_problem(task, scenario._frame, system, rate_limit, avoidance)
     estimates = estimation.learns or estimation.state_filter
     pipeline = Pipeline(
         task,
@@ -64,7 +67,7 @@ def _explorer(
     bounds = [bound.expression for bound in scenario._frame.bounds]
     evaluator = CandidateEvaluator(
         reaches(mechanism, objects, limits.lower, limits.upper),
-        Roadmap(mechanism, bounds, fastest[mechanism.motors]),
+        Roadmap(scenario._collisions, bounds, fastest[mechanism.motors]),
         problem,
         options,
     )

@@ -10,6 +10,7 @@ import numpy as np
 import yaml
 from numpy.typing import ArrayLike
 
+from hybrid_mpc_ros.collision.pairs import Collisions
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.link_coordinates import link_of
 from hybrid_mpc_ros.mechanics.urdf.xml import mesh_file
@@ -19,12 +20,12 @@ from hybrid_mpc_ros.scenario.limits import build_limits
 from hybrid_mpc_ros.scenario.mechanism import build_mechanism
 from hybrid_mpc_ros.scenario.names import check_names
 from hybrid_mpc_ros.scenario.objective import build_task
-from hybrid_mpc_ros.scenario.objects import find_urdf
+from hybrid_mpc_ros.scenario.objects import FLOOR, find_urdf
 from hybrid_mpc_ros.scenario.robot import build_robot
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
 from hybrid_mpc_ros.scenario.states import changed_state, starting_state
 from hybrid_mpc_ros.scenario.validation import validate
-from hybrid_mpc_ros.scenario.warnings import find_warnings
+from hybrid_mpc_ros.scenario.warnings import collision_warnings, find_warnings
 from hybrid_mpc_ros.tasks.coordinates import Coordinate
 from hybrid_mpc_ros.tasks.problems import Frame, fixed_problem
 from hybrid_mpc_ros.utils.arrays import Array
@@ -52,6 +53,9 @@ class Scenario:
             self.robot = build_robot(settings.drive, self.mechanism, self.limits)
             """What the drives and the safety layer need to know."""
             self._check_joint_names()
+            with blame("collisions.ignore"):
+                scenery = [*settings.objects, *([FLOOR] if settings.floor else ())]
+                self._collisions = Collisions(self.mechanism, settings.collisions, scenery)
             self._start = starting_state(settings, self.mechanism)
             self._task = build_task(settings, self.mechanism)
             self._tracked = self._task.cost.step.coordinates
@@ -117,7 +121,7 @@ class Scenario:
     def warnings(self) -> tuple[str, ...]:
         """What can run, but is probably a mistake."""
         found = find_warnings(self.settings, self.mechanism, self.limits, self._task)
-        return (*found, *self._urdf_warnings)
+        return (*found, *collision_warnings(self._collisions), *self._urdf_warnings)
 
     def stage_cost(self, t: float, x: Array, u: Array, reference: Reference | None = None) -> float:
         """The cost for each second, against `reference` or else the scenario's own."""

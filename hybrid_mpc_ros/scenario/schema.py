@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from hybrid_mpc_ros.collision.settings import CollisionSettings
 from hybrid_mpc_ros.drives.settings import DriveSettings
 from hybrid_mpc_ros.estimation.settings import EstimationSettings
 from hybrid_mpc_ros.safety import SafetySettings
@@ -157,7 +158,8 @@ class ScenarioSettings(Settings):
     objects: dict[str, ObjectSettings] = Field(default_factory=dict, max_length=32)
     """By name. Each adds a link of its name."""
     contacts: list[ContactSettings] = Field(default_factory=list)
-    """The pairs of links that can touch. All others pass through each other."""
+    """The pairs of links that may touch. All others are kept apart."""
+    collisions: CollisionSettings = Field(default_factory=CollisionSettings)
     initial_position: Number | dict[str, Number] = 0.0
     """Where the robot starts: one position for all joints, or by joint."""
     initial_velocity: Number | dict[str, Number] = 0.0

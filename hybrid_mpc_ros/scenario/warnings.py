@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hybrid_mpc_ros.collision.pairs import OVERLAPPING, Collisions
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.gimbal_lock import gimbal_locks
 from hybrid_mpc_ros.scenario.limits import Limits
@@ -20,6 +21,24 @@ def find_warnings(
     yield from _task(settings, task)
     yield from _reach(mechanism, limits, task)
     yield from _gimbals(mechanism, limits)
+
+
+def collision_warnings(collisions: Collisions) -> Iterator[str]:
+    for link, fault in collisions.faults.items():
+        yield f"a shape of {link} collides with nothing, and is not avoided: {fault}"
+    for link, contact, other, _ in collisions.bystanders:
+        [beside] = set(contact.links) - {other}
+        yield (
+            f"{link} reaches as far as {beside}, so it cannot keep clear of {other}; "
+            f"add {{between: [{link}, {other}], friction: {contact.friction:g}}} to contacts"
+        )
+    for (first, second), reason in collisions.left_out.items():
+        are_robot = [collisions.is_robot(link) for link in (first, second)]
+        if reason == OVERLAPPING and not all(are_robot):
+            yield (
+                f"{first} and {second} overlap at the start, so they pass through each other; "
+                "move them apart, or add them to collisions.ignore"
+            )
 
 
 def _motors(mechanism: Mechanism, limits: Limits) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.collision.avoidance import Avoidance
 from hybrid_mpc_ros.ocp import Constraint, ControlProblem, Grid, HybridSystem
 from hybrid_mpc_ros.tasks.task import NORMALISER, Task
 from hybrid_mpc_ros.utils.arrays import Array
@@ -51,7 +52,11 @@ def fixed_problem(task: Task, frame: Frame) -> ControlProblem:
 
 
 def tunable_problem(
-    task: Task, frame: Frame, system: HybridSystem, effort_rate_limit: Array
+    task: Task,
+    frame: Frame,
+    system: HybridSystem,
+    effort_rate_limit: Array,
+    avoidance: Avoidance | None,
 ) -> ControlProblem:
     """The problem whose reference is `task.signals`, or that of the task with any other numbers.
 
@@ -84,7 +89,8 @@ def tunable_problem(
         reference=task.signals,
         u_min=-frame.effort_limit,
         u_max=frame.effort_limit,
-        constraints=[*bounds, *rate_bounds],
+        constraints=[*bounds, *rate_bounds, *([avoidance.constraint] if avoidance else ())],
+        _plan_parameters=avoidance,
     )
 
 

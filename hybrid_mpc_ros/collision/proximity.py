@@ -1,0 +1,135 @@
+"""How near the covers of pairs of links are, at the postures of a motion."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.collision.cover import Piece
+from hybrid_mpc_ros.collision.gjk import Pieces
+from hybrid_mpc_ros.collision.search import POSE, Pairs, Rows, search
+from hybrid_mpc_ros.compiled.jit import compile_for
+from hybrid_mpc_ros.compiled.tape import Tape
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.utils.arrays import Array
+
+REACH = 0.5
+"""The share of the length scale within which a pair is watched. A step seldom moves as far."""
+Pair = tuple[str, str]
+
+
+class Proximity:
+    """Finds the `slots` nearest of the pairs in `margins`, at each of a number of `postures`.
+
+    It has memory of its own, so each thread needs one.
+    """
+
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        covers: Mapping[str, Sequence[Piece]],
+        margins: Mapping[Pair, float],
+        postures: int,
+        slots: int,
+    ) -> None:
+        links = list(dict.fromkeys(link for pair in margins for link in pair))
+        bodies = {mechanism.mount(link)[0]: link for link in links}
+        self._frames = Tape(
+            mechanism.kinematics.q, _frames(mechanism, [*bodies.values()]), postures
+        )
+        pieces: list[tuple[int, Piece]] = []
+        whole, halved = dict[str, list[int]](), dict[str, list[int]]()
+        for link in links:
+            body, pose = mechanism.mount(link)
+            pose = np.linalg.inv(mechanism.mount(bodies[body])[1]) @ pose
+            cover = [piece.placed(pose) for piece in covers[link]]
+            for places, group in (whole, cover), (halved, [h for p in cover for h in _halves(p)]):
+                places[link] = list(range(len(pieces), len(pieces) + len(group)))
+                pieces += [(list(bodies).index(body), piece) for piece in group]
+        self._pieces = _packed(pieces, len(bodies))
+        is_plane, size = self._pieces.is_plane, self._pieces.span + self._pieces.radius
+        found = []
+        for owner, (first, second) in enumerate(margins):
+            for own, other in (first, second), (second, first):
+                for b in whole[other]:
+                    for a in halved[own] if is_plane[b] else whole[own]:
+                        if not is_plane[a] and (is_plane[b] or (size[a], a) < (size[b], b)):
+                            found.append((a, b, owner))
+        first_pieces, second_pieces, self._owners = np.array(found, np.intp).reshape(-1, 3).T.copy()
+        count, nv, self._count = len(found), mechanism.layout.nv, len(margins)
+        margin = np.array(list(margins.values()))[self._owners]
+        kept = np.zeros(count), np.zeros((count, 3)), np.zeros(count, dtype=bool)
+        self._pairs = Pairs(first_pieces, second_pieces, margin, *kept)
+        self._rows = Rows(
+            np.zeros((postures, slots)), np.zeros((postures, slots + 1, nv)), np.zeros(slots)
+        )
+        self._reach = REACH * mechanism.scales.length
+        self._scale = mechanism.scales.position / mechanism.scales.length
+        self._search = compile_for(search, *self._arguments(np.zeros(postures)))
+
+    def nearest(self, q: Array, allowance: Array) -> tuple[Array, Array]:
+        """Distance − margin in m, (postures, slots), and its gradient along the velocities.
+
+        `q` is (postures, positions). A pair that is within its margin at the first posture need
+        only have gained `allowance`, in m, at each of the others. An empty slot has an infinite
+        slack and no gradient. The next call overwrites both.
+        """
+        self._frames.inputs[:, : len(q)] = q.T
+        self._frames.run()
+        self._search(*self._arguments(np.ascontiguousarray(allowance, dtype=float)))
+        return self._rows.slack, self._rows.gradient[:, :-1]
+
+    def distances(self, q: Array) -> Array:
+        """For each pair, in m, at the positions `q`. Of one that is far it is a lower bound."""
+        self.nearest(q[None], np.zeros(1))
+        distances = np.full(self._count, np.inf)
+        np.minimum.at(distances, self._owners, self._pairs.present)
+        return distances
+
+    def _arguments(self, allowance: Array) -> tuple[object, ...]:
+        frames = self._frames.outputs
+        return self._pieces, self._pairs, frames, allowance, self._reach, self._scale, self._rows
+
+
+def _frames(mechanism: Mechanism, links: Sequence[str]) -> ca.SX:
+    """For each link its pose, and its Jacobian for the point that is at the world's origin."""
+    kinematics, parts = mechanism.kinematics, []
+    for link in links:
+        pose = kinematics.pose(link)
+        twists = ca.vertcat(
+            kinematics.jacobian(link, ca.SX(3, 1)), kinematics.angular_jacobian(link)
+        )
+        parts += [ca.vec(pose.rotation.T), pose.position, ca.vec(ca.densify(twists))]
+    return ca.vertcat(*parts)
+
+
+def _halves(piece: Piece) -> list[Piece]:
+    """A piece's vertices by its two ends. With a row for each, it can lie flat over a plane."""
+    if piece.is_plane or len(piece.vertices) == 1:
+        return [piece]
+    offsets = piece.vertices - piece.vertices.mean(axis=0)
+    is_front = offsets @ np.linalg.svd(offsets, full_matrices=False)[2][0] > 0
+    return [
+        replace(piece, vertices=piece.vertices[end]) for end in (is_front, ~is_front) if end.any()
+    ]
+
+
+def _packed(pieces: Sequence[tuple[int, Piece]], bodies: int) -> Pieces:
+    own = [piece for _, piece in pieces]
+    centres = np.array([piece.vertices.mean(axis=0) for piece in own])
+    radii = np.array([piece.radius for piece in own], dtype=float)
+    spans = (
+        np.linalg.norm(p.vertices - c, axis=1).max() for p, c in zip(own, centres, strict=True)
+    )
+    return Pieces(
+        vertices=np.ascontiguousarray(np.vstack([piece.vertices for piece in own])),
+        start=np.cumsum([0, *(len(piece.vertices) for piece in own)], dtype=np.intp),
+        radius=radii,
+        centre=centres,
+        span=np.array(list(spans)),
+        body=np.array([body for body, _ in pieces], dtype=np.intp),
+        is_plane=np.array([piece.is_plane for piece in own]),
+        poses=np.zeros((bodies, POSE)),
+        simplex=np.zeros((4, 6)),
+    )

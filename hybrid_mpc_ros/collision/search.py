@@ -1,0 +1,176 @@
+"""Finds the nearest pairs of pieces along a plan, and linearises their distances."""
+
+import math
+from typing import NamedTuple
+
+from hybrid_mpc_ros.collision.gjk import (
+    Pieces,
+    Vector,
+    closest,
+    cross,
+    dot,
+    in_world,
+    plus,
+    read,
+    support,
+    times,
+    write,
+)
+from hybrid_mpc_ros.compiled.jit import kernel
+from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
+
+POSE = 12
+"""The numbers of a body's pose. After them come its Jacobian's columns, six for each velocity."""
+SHRINKS = (0.0, 0.02, 0.15, 0.5, 0.99)
+"""Hulls that overlap are shrunk by these shares in turn, until they are apart and have a normal."""
+IMMOVABLE = 1e-3
+"""Nondimensional: a distance with a smaller gradient does not change, as a gantry's height."""
+
+
+class Pairs(NamedTuple):
+    """Pairs of pieces, and what the search keeps of each. Only the second piece may be a plane."""
+
+    first: Indices
+    second: Indices
+    margin: Array
+    present: Array
+    """The distance at the first posture, in m. Beyond the range it is only a lower bound."""
+    normal: Array
+    has_overlapped: Mask
+    """Whether it has overlapped, at a later posture than the first."""
+
+
+class Rows(NamedTuple):
+    """For each posture, the nearest pairs, nearest first."""
+
+    slack: Array
+    """(postures, slots): distance − margin, in m. An empty slot has infinity."""
+    gradient: Array
+    """(postures, slots + 1, velocities): of the slack, along each velocity. The last is scratch."""
+    rank: Array
+    """(slots,): the slack over the size of its gradient, if that is small."""
+
+
+def search(
+    pieces: Pieces,
+    pairs: Pairs,
+    frames: Array,
+    allowance: Array,
+    reach: float,
+    scale: Array,
+    rows: Rows,
+) -> None:
+    """Fill `rows` for the postures of one motion, which have a column each in `frames`.
+
+    A pair that is too near at the first posture need only have gained `allowance` at each other.
+    Pairs that are more than `reach` beyond their margin are left out. `scale` makes a gradient
+    nondimensional. All lengths are in m.
+    """
+    stride, slots = POSE + 6 * len(scale), len(rows.rank)
+    for k in range(len(allowance)):
+        for body in range(len(pieces.poses)):
+            for i in range(POSE):
+                pieces.poses[body, i] = frames[body * stride + i, k]
+        for slot in range(slots):
+            rows.slack[k, slot], rows.rank[slot] = math.inf, reach
+            for j in range(len(scale)):
+                rows.gradient[k, slot, j] = 0.0
+        for pair in range(len(pairs.first)):
+            margin = pairs.margin[pair]
+            needed = min(margin, pairs.present[pair] + allowance[k]) if k else margin
+            enough = needed + (max(rows.rank[slots - 1], 0.0) if k else reach)
+            radii = pieces.radius[pairs.first[pair]] + pieces.radius[pairs.second[pair]]
+            if pieces.is_plane[pairs.second[pair]]:
+                distance, point = to_plane(pieces, pairs, pair)
+            else:
+                distance, point = to_hull(pieces, pairs, pair, enough + radii, k == 0)
+            distance -= radii
+            if k == 0:
+                pairs.present[pair] = distance
+            if distance - needed < rows.rank[slots - 1]:
+                a, b = pieces.body[pairs.first[pair]], pieces.body[pairs.second[pair]]
+                normal = read(pairs.normal, pair, 0)
+                size = differentiate(frames, a * stride, b * stride, k, normal, point, scale, rows)
+                if size > IMMOVABLE:
+                    insert(rows, k, distance - needed, min(size, 1.0))
+
+
+@kernel
+def to_plane(pieces: Pieces, pairs: Pairs, pair: int) -> tuple[float, Vector]:
+    """The signed distance of a piece from a plane, without its radius, and its lowest point."""
+    a, b = pairs.first[pair], pairs.second[pair]
+    origin = in_world(pieces, b, read(pieces.vertices, pieces.start[b], 0))
+    normal = plus(in_world(pieces, b, read(pieces.vertices, pieces.start[b] + 1, 0)), -1.0, origin)
+    write(pairs.normal, pair, 0, normal)
+    point = support(pieces, a, times(-1.0, normal), 0.0)
+    return dot(normal, plus(point, -1.0, origin)), point
+
+
+@kernel
+def to_hull(
+    pieces: Pieces, pairs: Pairs, pair: int, enough: float, is_first: bool
+) -> tuple[float, Vector]:
+    """The same for two hulls. Above `enough`, the distance is only a lower bound.
+
+    Once a motion has run into something, the side from which it came stays the side to be on.
+    The shortest way out would lead it through a thin obstacle.
+    """
+    a, b = pairs.first[pair], pairs.second[pair]
+    if is_first or not pairs.has_overlapped[pair]:
+        pairs.has_overlapped[pair] = False
+        centre = in_world(pieces, a, read(pieces.centre, a, 0))
+        between = plus(centre, -1.0, in_world(pieces, b, read(pieces.centre, b, 0)))
+        apart = math.sqrt(dot(between, between))
+        bound = apart - pieces.span[a] - pieces.span[b]
+        if is_first or bound > enough:
+            write(
+                pairs.normal, pair, 0, times(1 / apart, between) if apart > 0 else (0.0, 0.0, 1.0)
+            )
+        if bound > enough:
+            return bound, centre
+        for i in range(len(SHRINKS) if is_first else 1):
+            guess = read(pairs.normal, pair, 0)
+            distance, found, point = closest(pieces, a, b, guess, enough, SHRINKS[i])
+            if distance > 0:
+                write(pairs.normal, pair, 0, found)
+                if i == 0:
+                    return distance, point
+                break
+    normal = read(pairs.normal, pair, 0)
+    deepest = support(pieces, a, times(-1.0, normal), 0.0)
+    depth = dot(normal, plus(deepest, -1.0, support(pieces, b, normal, 0.0)))
+    pairs.has_overlapped[pair] = depth < 0 and not is_first
+    return depth, deepest
+
+
+@kernel
+def differentiate(
+    frames: Array, a: int, b: int, k: int, normal: Vector, point: Vector, scale: Array, rows: Rows
+) -> float:
+    """Put nᵀ (J_a − J_b) at `point` into the scratch row, and give its nondimensional norm.
+
+    The bodies' numbers begin at the rows `a` and `b` of `frames`.
+    """
+    wrench, square = normal + cross(point, normal), 0.0
+    for j in range(len(scale)):
+        derivative, at = 0.0, POSE + 6 * j
+        for i in range(6):
+            derivative += wrench[i] * (frames[a + at + i, k] - frames[b + at + i, k])
+        rows.gradient[k, len(rows.rank), j] = derivative
+        square += (derivative * scale[j]) ** 2
+    return math.sqrt(square)
+
+
+@kernel
+def insert(rows: Rows, k: int, slack: float, size: float) -> None:
+    """Sort the scratch row in. A pair that hardly moves must not take the slot of one that does."""
+    rank, slots = slack / size if slack > 0 else slack, len(rows.rank)
+    slot = slots
+    while slot > 0 and rank < rows.rank[slot - 1]:
+        slot -= 1
+    for target in range(slots - 1, slot - 1, -1):
+        is_new = target == slot
+        rows.rank[target] = rank if is_new else rows.rank[target - 1]
+        rows.slack[k, target] = slack if is_new else rows.slack[k, target - 1]
+        for j in range(rows.gradient.shape[2]):
+            rows.gradient[k, target, j] = rows.gradient[k, slots if is_new else target - 1, j]
