@@ -30,7 +30,7 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 MOST_EDGES = 12
 MOST_OPERATIONS = 20_000
-"""For the features of one link against another. Edges are the first to go beyond it."""
+"""For the features of one link against another. Beyond it, points stand in for the edges."""
 _HALVINGS, _ARC_HALVINGS = 5, 8
 _TO_CORNER, _TO_MIDDLE = 0.02, 0.003
 """On a face, all points of an edge or a rim are as near. These slopes break the tie."""
@@ -108,6 +108,10 @@ def features_of(pieces: Sequence[Convex], against: Solid, edges: bool) -> list[F
     most = MOST_OPERATIONS // against.operations
     if sum(2 + f.halvings if f.halvings else 1 for f in full) <= most:
         return full
+    # Corners alone miss an edge that crosses another, by as much as the shape tapers along it.
+    lines = (f for f in full if f.halvings and f.centre is None)
+    points += [Feature(at, at, f.radius) for f in lines for at in (f.end, (f.start + f.end) / 2)]
+    points = list({(f.start.tobytes(), f.end.tobytes()): f for f in points}.values())
     return [points[i] for i in spread_out(np.array([f.place for f in points]), max(most, 8))]
 
 
