@@ -36,6 +36,8 @@ class SQPCCController(Controller):
         self._build_time = 0.0
         self._x = np.zeros(self._state_shape)
         self._load(self._at_rest(self._x), self._x)  # compiles, before any sample waits
+        if options.zero_order:
+            self._load(self._at_rest(self._x), self._x, derivatives=False)
 
     @property
     def qpcc(self) -> QPCC:

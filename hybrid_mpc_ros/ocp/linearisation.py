@@ -1,5 +1,7 @@
 """The QPCC of a control problem at a trajectory, with the Gauss-Newton Hessian."""
 
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
@@ -65,20 +67,29 @@ class Linearisation:
 
 
 class _Evaluation:
-    """The jacobians at a point, and then the data from the point and the jacobians."""
+    """The data at a point. With old Jacobians, a second tape evaluates the values alone."""
 
     def __init__(self, symbols: ca.SX, jacobians: Jacobians, data: ca.SX, count: int) -> None:
-        self._jacobians = Tape(symbols, jacobians.expressions, count)
-        self._data = Tape(ca.vertcat(symbols, jacobians.symbols), data, count)
-        self.point, self._known_jacobians = np.split(self._data.inputs, [symbols.numel()])
+        self._symbols, self._data = ca.vertcat(symbols, jacobians.symbols), data
+        # In one tape, values and Jacobians share their search for the nearest features.
+        whole = ca.substitute(
+            ca.vertcat(data, jacobians.symbols), jacobians.symbols, jacobians.expressions
+        )
+        self._whole, self._count = Tape(symbols, whole, count), count
+        self.point = self._whole.inputs
+        self._outputs, self._jacobians = np.split(self._whole.outputs, [data.numel()])
 
     def run(self, derivatives: bool) -> Array:
         if derivatives:
-            self._jacobians.inputs[:] = self.point
-            self._jacobians.run()
-            self._known_jacobians[:] = self._jacobians.outputs
-        self._data.run()
-        return self._data.outputs
+            self._whole.run()
+            return self._outputs
+        self._values.inputs[:] = np.vstack([self.point, self._jacobians])
+        self._values.run()
+        return self._values.outputs
+
+    @cached_property
+    def _values(self) -> Tape:
+        return Tape(self._symbols, self._data, self._count)
 
 
 def _pattern(problem: ControlProblem, stages: Stages, step: StageData, final: StageData) -> Pattern:
