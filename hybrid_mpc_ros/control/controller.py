@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,6 +59,7 @@ class Controller:
         self._state_shape = (problem.system.x.numel(),)
         self._advanced_converged: bool | None = None
         self._is_reset = self._is_prepared = False
+        self._suggestion: Callable[[Array, Array], Array] | None = None
         self._look_ahead(0.0)
 
     @property
@@ -151,6 +153,9 @@ class Controller:
         self._predicted = predicted = z[0, self._stages.x]
         if self._failed:
             z, predicted = self._recover(z, deadline), self._x
+        if self._suggestion is not None:
+            z[1:, self._stages.x] = self._suggestion(self._window.times[1:], z[1:, self._stages.x])
+            z, self._suggestion = self._stages.pack(self._stages.plan(z, self._window)), None
         self._prepare(z, predicted, deadline)
         self._is_prepared = True
 
@@ -236,6 +241,12 @@ class Controller:
 
     def _limit(self, u: Array) -> Array:
         return np.minimum(np.maximum(u, self._u_min), self._u_max)
+
+    def _suggest(self, states: Callable[[Array, Array], Array]) -> None:
+        """Linearise the next preparation at `states(times, planned states)`, not at the last plan."""
+        self._suggestion = states
+        for worker in self._workers:
+            worker.drop()
 
     def _check_preparation(self, t: float) -> None:
         self._need(self._is_reset, "reset")

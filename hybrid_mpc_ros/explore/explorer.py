@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from hybrid_mpc_ros.control.exploration import Exploration, Phase
 from hybrid_mpc_ros.explore.candidates import LEAST_GAIN, CandidateEvaluator, Selection, Snapshot
-from hybrid_mpc_ros.explore.guidance import guided
+from hybrid_mpc_ros.explore.guidance import guided, states_along
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.ocp import Grid
 from hybrid_mpc_ros.tasks.goal import GoalError
@@ -38,6 +39,7 @@ class Explorer:
         self._failed: list[Array] = []
         self._arrival: tuple[Array, float] | None = None
         self._guided: tuple[Task, Task] | None = None
+        self._new_path: tuple[Array, Array] | None = None
         self.restart()
 
     def restart(self) -> None:
@@ -60,6 +62,11 @@ class Explorer:
         if self._guided is None or self._guided[0] is not task:
             self._guided = task, guided(task, *self._path)
         return self._guided[1]
+
+    def take_guess(self) -> Callable[[Array, Array], Array] | None:
+        """Once for each new path: the states along it, where the planner should linearise."""
+        path, self._new_path = self._new_path, None
+        return None if path is None else partial(states_along, self._mechanism, *path)
 
     def start(self) -> None:
         """Begin the selection that `guide` has asked for, if the thread is free."""
@@ -162,5 +169,5 @@ class Explorer:
             self.shown = Exploration(phase)
 
     def _follow(self, path: tuple[Array, Array] | None, phase: Phase) -> None:
-        self._path, self._guided = path, None
+        self._path, self._new_path, self._guided = path, path, None
         self.shown = Exploration(phase, self.shown.candidates, self.shown.costs)

@@ -47,3 +47,16 @@ def guided(task: Task, times: Array, path: Array) -> Task:
     weights = {term.name: np.zeros(1) for term in terms if not term.is_protective}
     weights |= {PATH: weight / scales.position[mechanism.motors] ** 2, REST: weight * damping**2}
     return task.overridden(weights).with_targets({PATH: list(zip(times, path, strict=True))})
+
+
+def states_along(mechanism: Mechanism, knots: Array, path: Array, times: Array, x: Array) -> Array:
+    """The planned states `x` at `times`, changed so that the robot is on a path and all else rests.
+
+    Linearised at the old plan, a face of the object would be a wall across the path.
+    """
+    states, motors = np.tile(x[0], (len(x), 1)), mechanism.motors
+    q, v = mechanism.layout.split(states)
+    q[:, motors] = np.transpose([np.interp(times, knots, joint) for joint in path.T])
+    v[:] = 0.0
+    v[1:, motors] = np.diff(q[:, motors], axis=0) / np.diff(times)[:, None]
+    return states

@@ -1,7 +1,8 @@
 """Where a link of the robot can be put beside an object: inverse kinematics within the limits."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import casadi as ca
@@ -9,7 +10,7 @@ import numpy as np
 
 from hybrid_mpc_ros.explore.outline import ITERATIONS, PRECISION, Outline
 from hybrid_mpc_ros.mechanics import Contact, Mechanism
-from hybrid_mpc_ros.mechanics.shapes import tip_of, transform
+from hybrid_mpc_ros.mechanics.shapes import Shape, tip_of, transform
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
@@ -31,16 +32,23 @@ class Place(NamedTuple):
 
 
 class Reach:
-    """One link of the robot, and the object that it touches in `contact`.
+    """One rigid part of the robot, and the object that its links touch in `contacts`.
 
     `lower` and `upper` are the position limits. Points are in m, in the world's frame.
     """
 
-    def __init__(self, mechanism: Mechanism, contact: Contact, lower: Array, upper: Array) -> None:
-        side = [mechanism.is_driven(link) for link in contact.links].index(True)
-        link, kinematics = contact.links[side], mechanism.kinematics
+    def __init__(
+        self, mechanism: Mechanism, contacts: Sequence[Contact], lower: Array, upper: Array
+    ) -> None:
+        contact, kinematics = contacts[0], mechanism.kinematics
+        side = _robot_side(mechanism, contact)
         self.object, self.outline = contact.links[1 - side], Outline(contact.shapes[1 - side])
-        self._mechanism, (centre, self._radius) = mechanism, tip_of(contact.shapes[side])
+        link, shapes = contact.links[side], list[Shape]()
+        for each in contacts:
+            own = _robot_side(mechanism, each)
+            pose = np.linalg.solve(mechanism.mount(link)[1], mechanism.mount(each.links[own])[1])
+            shapes += [replace(shape, pose=pose @ shape.pose) for shape in each.shapes[own]]
+        self._mechanism, (centre, self._radius) = mechanism, tip_of(shapes)
         self.standoff = STANDOFF * self.outline.radius
         chain = mechanism.chain(mechanism.mount(link)[0])
         self._joints = joints = [j for j in chain if j in mechanism.motors]
@@ -55,7 +63,7 @@ class Reach:
         task = ca.vertcat(tip, self.outline.radius * self._points * axis)
         jacobian = ca.jacobian(task, kinematics.q)[:, joints] @ np.diag(self._scale)
         self._task = Evaluator([kinematics.q], [task, jacobian])
-        gaps = ca.vertcat(*(point.gap for point in mechanism.points if point.contact is contact))
+        gaps = ca.vertcat(*(point.gap for point in mechanism.points if point.contact in contacts))
         self._gap = Evaluator([kinematics.q], [ca.mmin(gaps)])
         self._pointing = self._task(mechanism.home)[0][3:].copy()
         postures, is_own = (
@@ -128,10 +136,14 @@ class Reach:
 def reaches(
     mechanism: Mechanism, trees: Collection[int | None], lower: Array, upper: Array
 ) -> list[Reach]:
-    """One for each contact of the robot with an object of `trees`."""
-    return [
-        Reach(mechanism, contact, lower, upper)
-        for contact in mechanism.contacts
-        if any(map(mechanism.is_driven, contact.links))
-        and any(mechanism.tree_of(link) in trees for link in contact.links)
-    ]
+    """One for each rigid part of the robot that can touch an object of `trees`."""
+    groups: dict[tuple[int, str], list[Contact]] = {}
+    for contact in (c for c in mechanism.contacts if any(map(mechanism.is_driven, c.links))):
+        side = _robot_side(mechanism, contact)
+        if mechanism.tree_of(other := contact.links[1 - side]) in trees:
+            groups.setdefault((mechanism.mount(contact.links[side])[0], other), []).append(contact)
+    return [Reach(mechanism, contacts, lower, upper) for contacts in groups.values()]
+
+
+def _robot_side(mechanism: Mechanism, contact: Contact) -> int:
+    return [mechanism.is_driven(link) for link in contact.links].index(True)

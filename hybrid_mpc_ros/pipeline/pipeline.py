@@ -73,6 +73,8 @@ class Pipeline:
         task = self.task
         if self.explorer is not None:
             task = self.explorer.guide(task, t, self._state, self.planner.parameters, may_wait)
+            if (states := self.explorer.take_guess()) is not None:
+                self.planner._suggest(states)
         if self.planner.reference is not task.signals:
             self.planner.reference = task.signals
         self.planner.prepare(t, deadline, may_wait=may_wait)
