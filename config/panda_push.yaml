@@ -1,4 +1,4 @@
-# A Franka Panda pushes a box over a table to a position and a heading, with one closed finger.
+# A Franka Panda pushes a box over a table to a position and a heading, with its closed gripper.
 robot:
   urdf: package://pybullet_data/franka_panda/panda.urdf
   actuated: ["panda_joint*"]
@@ -7,9 +7,9 @@ floor: {height: 0}
 objects:
   block: {shape: {box: [0.1, 0.1, 0.06]}, mass: 0.3, motion: planar, pose: {xyz: [0.5, 0, 0.03]}}
 contacts:
-  - {between: [panda_leftfinger, block], friction: 0.5}
+  - {between: ["panda_*finger", block], friction: 0.5}
   - {between: [block, floor], friction: 0.35}
-initial_position: {panda_joint1: -0.2, panda_joint2: 0.55, panda_joint4: -2.2, panda_joint6: 2.75, panda_joint7: 0.785}
+initial_position: {panda_joint1: -0.2, panda_joint2: 0.51, panda_joint4: -2.21, panda_joint6: 2.72, panda_joint7: 0.785}
 cost:
   position: {"panda_joint*": 0.2, panda_grasptarget.z: 500, block.x: 500, block.y: 500, block.yaw: 10}
   velocity: {"panda_joint*": 0.1, panda_grasptarget.x: 2, panda_grasptarget.y: 2, panda_grasptarget.z: 10,
@@ -19,7 +19,7 @@ cost:
   terminal_position: {block.x: 200, block.y: 200, block.yaw: 5}
 reference:
   "panda_joint*": start
-  panda_grasptarget.z: 0.025
+  panda_grasptarget.z: 0.042
   block.x: [[0.5, start], [4, 0.46]]
   block.y: [[0.5, 0], [4, 0.2]]
   block.yaw: [[0.5, 0], [4, 0.5]]

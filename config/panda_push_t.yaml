@@ -6,25 +6,24 @@ robot:
 floor: {height: 0}
 objects:
   block:
-    shape:
-      - {box: [0.2, 0.05, 0.04], pose: {xyz: [0, 0.043, 0]}}
-      - {box: [0.05, 0.15, 0.04], pose: {xyz: [0, -0.057, 0]}}
+    shape: [{box: [0.2, 0.05, 0.04], xyz: [0, 0.043, 0]}, {box: [0.05, 0.15, 0.04], xyz: [0, -0.057, 0]}]
     mass: 0.3
     motion: planar
     pose: {xyz: [0.48, 0, 0.02]}
 contacts:
-  - {between: [panda_leftfinger, block], friction: 0.5}
+  - {between: ["panda_*finger", block], friction: 0.5}
   - {between: [block, floor], friction: 0.35}
-initial_position: {panda_joint1: 0.3, panda_joint2: 0.55, panda_joint4: -2.2, panda_joint6: 2.75, panda_joint7: 0.785}
+initial_position: {panda_joint1: 0.3, panda_joint2: 0.53, panda_joint4: -2.21, panda_joint6: 2.74, panda_joint7: 0.785}
 cost:
   position: {"panda_joint*": 0.01, panda_grasptarget.z: 3000, panda_hand.roll: 30, panda_hand.pitch: 30,
              block.x: 300, block.y: 300, block.yaw: 5}
-  velocity: {"panda_joint*": 0.3, panda_grasptarget.x: 5, panda_grasptarget.y: 5, panda_grasptarget.z: 100,
-             block.x: 30, block.y: 30, block.yaw: 0.5}
+  velocity: {"panda_joint*": 0.3, panda_grasptarget.x: 15, panda_grasptarget.y: 15, panda_grasptarget.z: 100,
+             block.x: 40, block.y: 40, block.yaw: 0.7}
   effort: 1e-5
-  effort_rate: 1e-6
-  terminal_position: {block.x: 300, block.y: 300, block.yaw: 5}
-reference: {"panda_joint*": start, panda_grasptarget.z: 0.018, panda_hand.roll: start, panda_hand.pitch: start,
+  effort_rate: 2e-5
+  terminal_position: {panda_grasptarget.z: 300, block.x: 300, block.y: 300, block.yaw: 5}
+  terminal_velocity: {"panda_joint*": 0.1}
+reference: {"panda_joint*": start, panda_grasptarget.z: 0.028, panda_hand.roll: start, panda_hand.pitch: start,
             block.x: 0.55, block.y: 0.1, block.yaw: 2}
 controller: {algorithm: hyrti, rate: 50, horizon: 1, damping: 0.5, intervals: 10, explore: true}
 simulation: {duration: 25}

@@ -8,7 +8,7 @@ objects:
   box: {shape: {box: [0.1, 0.16, 0.1]}, mass: 1.5, pose: {xyz: [0.59, 0, 0.05]}}
   wall: {shape: {box: [0.04, 0.4, 0.2]}, motion: fixed, pose: {xyz: [0.66, 0, 0.1]}}
 contacts:
-  - {between: [panda_leftfinger, box], friction: 1}
+  - {between: ["panda_*finger", box], friction: 1}
   - {between: [box, floor], friction: 0.2}
   - {between: [box, wall], friction: 0.1}
 initial_position: {panda_joint2: 0.5, panda_joint4: -2.6, panda_joint6: 3.69}
