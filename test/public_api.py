@@ -2,6 +2,7 @@
 
 import ast
 import dataclasses
+import importlib.util
 import inspect
 import json
 import pkgutil
@@ -22,6 +23,18 @@ def exported():
             parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
             found[".".join(parts).removesuffix(".__init__")] = ast.literal_eval(match[1])
     return found
+
+
+def named_by_the_paper_page():
+    """The classes and functions of docs/paper.md that no `__all__` has."""
+    page = (PACKAGE.parent / "docs" / "paper.md").read_text("utf-8")
+    names = [f"hybrid_mpc_ros.{name}" for name in re.findall(r"`([a-z]+\.[a-z_]+\.\w+)`", page)]
+    listed = exported()
+    return [name for name in dict.fromkeys(names) if name.rpartition(".")[0] not in listed]
+
+
+def can_import(name):
+    return ".launching" not in name or importlib.util.find_spec("launch_ros") is not None
 
 
 def parameters(function):
@@ -62,5 +75,6 @@ def describe(thing):
 
 if __name__ == "__main__":
     names = [f"{module}.{name}" for module, names in exported().items() for name in names]
+    names = filter(can_import, [*names, *named_by_the_paper_page()])
     lines = (f"{json.dumps(n)}: {json.dumps(describe(pkgutil.resolve_name(n)))}" for n in names)
     print("{\n" + ",\n".join(lines) + "\n}")

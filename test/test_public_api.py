@@ -1,6 +1,5 @@
 """What was written for a release keeps working. Each has a folder in fixtures/releases."""
 
-import importlib.util
 import json
 import pkgutil
 import re
@@ -9,7 +8,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from public_api import describe, exported
+from public_api import can_import, describe, exported
 
 from hybrid_mpc_ros.scenario import ScenarioSettings
 from hybrid_mpc_ros.scenario.validation import settings_class
@@ -22,10 +21,6 @@ def each(pattern):
     paths = sorted(RELEASES.glob(f"*/{pattern}"))
     assert paths
     return pytest.mark.parametrize("path", paths, ids=lambda p: str(p.relative_to(RELEASES)))
-
-
-def can_import(name):
-    return ".launching" not in name or importlib.util.find_spec("launch_ros") is not None
 
 
 def accepts_the_calls_of(old, new):
@@ -58,7 +53,9 @@ def test_every_released_name_has_its_attributes_and_takes_its_arguments(path):
         now = describe(pkgutil.resolve_name(name))
         assert members.keys() <= now.keys(), name
         for member, parameters in members.items():
-            assert parameters is None or accepts_the_calls_of(parameters, now[member]), member
+            assert parameters is None or accepts_the_calls_of(parameters, now[member]), (
+                f"{name}.{member}"
+            )
 
 
 @each("interfaces.json")
