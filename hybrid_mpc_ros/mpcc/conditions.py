@@ -17,7 +17,8 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mpcc import progress
-from hybrid_mpc_ros.mpcc.linalg import SMALL, identity, row_lengths, scaled
+from hybrid_mpc_ros.mpcc.effort import Effort
+from hybrid_mpc_ros.mpcc.linalg import identity, row_lengths, scaled
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
 from hybrid_mpc_ros.mpcc.qp import QP, Step
@@ -35,8 +36,6 @@ _ALLOWED: dict[Kind, tuple[tuple[tuple[float, float], ...], ...]] = {
     "A": ((_POSITIVE, _FREE), (_FREE, _POSITIVE)),
     "W": ((_FREE, _FREE),),
 }
-_MOST_CONES = 1000
-_MOST_NODES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +71,9 @@ def classify(point: Point, tolerance: float, claimed: Array | None = None) -> St
     """
     if not point.is_feasible(tolerance):
         return Stationarity(None, False, False, tolerance)
-    if claimed is not None and len(point.w) > SMALL:
-        for within in (tolerance, 100 * tolerance):
+    effort = Effort.for_size(len(point.w))
+    if claimed is not None:
+        for within in (factor * tolerance for factor in effort.claimed_within):
             if (verdict := _Cones(point, tolerance, within).checked(claimed)) is not None and (
                 within == tolerance or _slackness(point, verdict) <= tolerance
             ):
@@ -87,10 +87,10 @@ def classify(point: Point, tolerance: float, claimed: Array | None = None) -> St
         closer = _classify(point, tolerance, tight)
         if closer.is_b_stationary:
             return closer
-    if verdict.kind is not None or len(point.w) <= SMALL:
+    if verdict.kind is not None or effort.widening == 1:
         return verdict
     # An interior-point method ends a little inside the bounds that it barely leans on.
-    wider = _classify(point, tolerance, 100 * tolerance)
+    wider = _classify(point, tolerance, effort.widening * tolerance)
     return wider if _slackness(point, wider) <= tolerance else verdict
 
 
@@ -124,7 +124,7 @@ class _Cones:
 
     def __init__(self, point: Point, tolerance: float, active_within: float) -> None:
         self._point, self._tolerance, self.is_complete = point, tolerance, True
-        self._active_within = active_within
+        self._active_within, self._effort = active_within, Effort.for_size(len(point.w))
         self._projections: dict[bytes, Step] = {}
         lower, upper = tangent_bounds(point, active_within)
         pairs = point.problem.pairs
@@ -157,7 +157,7 @@ class _Cones:
             return "S", self._multipliers(step)
         tightened = self._relaxed.at_lower_bound(self._degenerate)
         for kind in _ALLOWED:
-            proofs, most = self._proofs(tightened, kind), _affordable(_MOST_CONES, len(step.d))
+            proofs, most = self._proofs(tightened, kind), self._effort.most_cones
             for count, proof in enumerate(islice(proofs, most), 1):
                 if proof is not None:
                     return kind, self._multipliers(proof)
@@ -166,7 +166,9 @@ class _Cones:
 
     def steepest_branch(self) -> tuple[bool | None, Array | None]:
         """Whether no branch descends, and else a direction on the one that descends most."""
-        branch, is_steepest = _steepest_branch(self._relaxed, self._degenerate)
+        branch, is_steepest = _steepest_branch(
+            self._relaxed, self._degenerate, self._effort.most_nodes
+        )
         step = self._project(self._relaxed.at_lower_bound(branch))
         if self._vanishes(step):
             return is_steepest or None, None
@@ -201,8 +203,10 @@ class _Cones:
 
     def _vanishes(self, step: Step) -> bool:
         # In a large problem, errors grow with the multipliers that have to cancel.
-        growth = np.abs(step.multipliers).max() / 100 if len(step.d) > SMALL else 1.0
-        return bool(np.abs(step.d).max() <= self._tolerance * np.clip(growth, 1, 100))
+        growth = np.abs(step.multipliers).max() / 100
+        return bool(
+            np.abs(step.d).max() <= self._tolerance * np.clip(growth, 1, self._effort.widening)
+        )
 
     def _multipliers(self, step: Step) -> Multipliers:
         return self._point.problem.unstack(step.multipliers / self._lengths)
@@ -230,12 +234,9 @@ def _seconds_left() -> float:
     return max(min(progress.current().seconds_left, 1e9), 0.0)
 
 
-def _affordable(count: int, size: int) -> int:
-    """How many of the `count` subproblems of a small problem one of this size gets."""
-    return count if size <= SMALL else max(1, int(count / 10 * (SMALL / size) ** 2))
-
-
-def _steepest_branch(cone: QP, pairs: NDArray[np.intp]) -> tuple[NDArray[np.intp], bool]:
+def _steepest_branch(
+    cone: QP, pairs: NDArray[np.intp], most_nodes: int
+) -> tuple[NDArray[np.intp], bool]:
     """The rows to fix for the least slope in the unit box, and whether that is proved.
 
     It is a mixed-integer LP in the direction and one switch for each pair.
@@ -247,8 +248,7 @@ def _steepest_branch(cone: QP, pairs: NDArray[np.intp]) -> tuple[NDArray[np.intp
     G_most, H_most = (np.ravel(abs(side).sum(axis=1)) for side in (G, H))
     active = np.isfinite(cone.lower) | np.isfinite(cone.upper)
     rows = sparse.hstack([cone.jacobian[active], sparse.csr_matrix((active.sum(), count))])
-    limits: dict[str, float] = {"node_limit": _affordable(_MOST_NODES, size)}
-    limits["time_limit"] = _seconds_left()
+    limits = {"node_limit": most_nodes, "time_limit": _seconds_left()}
     result = silenced()(milp)(  # HiGHS prints from C++ when it repairs a solution.
         1e3 * np.append(cone.gradient, np.zeros(count)),  # The solver's gap is absolute, 1e-6.
         integrality=np.repeat([0, 1], [size, count]),

@@ -1,7 +1,7 @@
 """Ordinary programs near an MPCC, with G·H ≤ τ or G·H = τ, solved by Ipopt."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -115,17 +115,34 @@ class Relaxation:
             multipliers,
         )
 
-    def tighten(self, w: Array, p: Array, relaxations: Sequence[float] = RELAXATIONS) -> Relaxed:
-        """The homotopy: solve with G·H ≤ τ for each τ in turn, from the solution before."""
-        iterations, last = 0, Relaxed(w, False, "not started", 0)
+    def homotopy(
+        self,
+        w: Array,
+        p: Array,
+        relaxations: Iterable[float],
+        accept: Callable[[Relaxed], bool] = lambda found: found.ok,
+        skip_satisfied: bool = False,
+    ) -> Iterator[tuple[float, Relaxed, bool]]:
+        """Solve with G·H ≤ τ for each τ in turn, and yield τ, the result and `accept(result)`.
+
+        Each solve starts from the last accepted result, because a loose relaxation can be unbounded
+        where the MPCC is not. `skip_satisfied` leaves out a τ that the last solution already meets.
+        """
+        last = None
         for tau in relaxations:
-            if last.ok and last.largest_product <= tau:
+            if skip_satisfied and last is not None and last.ok and last.largest_product <= tau:
                 continue
             last = self.solve(w, p, at_most=tau)
+            accepted = accept(last)
+            w = last.w if accepted else w
+            yield tau, last, accepted
+
+    def tighten(self, w: Array, p: Array, relaxations: Sequence[float] = RELAXATIONS) -> Relaxed:
+        """The end of the homotopy, or its first infeasible step, with the iterations of all."""
+        iterations, last = 0, Relaxed(w, False, "not started", 0)
+        for _, last, _ in self.homotopy(w, p, relaxations, skip_satisfied=True):
             iterations += last.iterations
             progress.current().check()
             if last.is_infeasible:
                 break
-            # A loose relaxation can be unbounded where the MPCC is not: start the next one afresh.
-            w = last.w if last.ok else w
         return replace(last, iterations=iterations)

@@ -36,15 +36,17 @@ _MOST_BRANCHES = 20
 
 def attempts(start: Point, guess: Array, sqpcc: SQPCC) -> Iterator[Solution]:
     """One result after another, each for more effort."""
+
+    def is_bounded(found: Relaxed) -> bool:
+        reached = Point.at(start.problem, found.w, start.p)
+        return reached.is_finite and reached.size < 1e9 * start.size
+
     branches = Relaxation(start.problem, _WARM)
     for options, find_bounds in _COLD:
-        relaxation, point, w = Relaxation(start.problem, options, find_bounds), start, guess
-        for tau in _RELAXATIONS:
-            found = relaxation.solve(w, start.p, at_most=tau)
+        relaxation, point = Relaxation(start.problem, options, find_bounds), start
+        for tau, found, accepted in relaxation.homotopy(guess, start.p, _RELAXATIONS, is_bounded):
             reached = _shown(start, found, f"with G·H ≤ {tau:g}")
-            # A loose relaxation can be unbounded where the MPCC is not.
-            if reached.is_finite and reached.size < 1e9 * start.size:
-                point, w = reached, found.w
+            point = reached if accepted else point
             is_clear = found.ok and point.violations.max() < 0.1 * np.sqrt(tau)
             if is_clear and _RELAXATIONS[-1] < tau <= _EARLY:
                 ceiling = point.objective + 2e-3 * abs(point.objective) + 1e-10
@@ -64,11 +66,14 @@ def _beside_the_branch(point: Point, sqpcc: SQPCC) -> Iterator[Solution]:
 
 def _tightened(branches: Relaxation, point: Point, sqpcc: SQPCC) -> Iterator[Solution]:
     """A pair with both sides at √τ can lie nearer to a branch that is infeasible."""
+
+    def is_better(found: Relaxed) -> bool:
+        return Point.at(point.problem, found.w, point.p).merit < point.merit or found.ok
+
     relaxation = Relaxation(point.problem, _WARM | {"max_iter": 200, "bound_relax_factor": 1e-12})
-    for tau in _FURTHER:
-        found = relaxation.solve(point.w, point.p, at_most=tau)
+    for tau, found, accepted in relaxation.homotopy(point.w, point.p, _FURTHER, is_better):
         reached = _shown(point, found, f"with G·H ≤ {tau:g}")
-        if reached.merit < point.merit or found.ok:
+        if accepted:
             point = reached
             yield from _on_branches(branches, point, sqpcc, np.inf)
             yield sqpcc(point, 0)

@@ -11,8 +11,6 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 Sparse = Any
 """A `scipy.sparse.csr_matrix`."""
-SMALL = 60
-"""Up to this many variables, dense factorisations and exhaustive searches are affordable."""
 _CROWDED = 300
 """A row with more entries would fill the product of a matrix with its transpose."""
 

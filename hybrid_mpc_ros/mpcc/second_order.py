@@ -9,6 +9,7 @@ from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mpcc import linalg
 from hybrid_mpc_ros.mpcc.conditions import classify, tangent_bounds
 from hybrid_mpc_ros.mpcc.dense_qp import null_space
+from hybrid_mpc_ros.mpcc.effort import Effort
 from hybrid_mpc_ros.mpcc.linalg import Sparse
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.problem import MPCC
@@ -80,7 +81,7 @@ def _curves_upwards(
 
 def _is_definite_on(point: Point, hessian: Sparse, fixed: Mask) -> bool:
     size = linalg.largest(hessian)
-    if len(point.w) <= linalg.SMALL:
+    if Effort.for_size(len(point.w)).eigenvalues:
         return not len(flat_directions(point, hessian, fixed, 1e-10 * size))
     # By Finsler's lemma, it is definite everywhere with enough of a penalty on leaving the rows.
     rows = point.jacobian[fixed]

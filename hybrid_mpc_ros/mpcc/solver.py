@@ -14,9 +14,9 @@ from hybrid_mpc_ros.mpcc import progress
 from hybrid_mpc_ros.mpcc.arguments import check_count
 from hybrid_mpc_ros.mpcc.branches import branch_nlp
 from hybrid_mpc_ros.mpcc.conditions import Stationarity
+from hybrid_mpc_ros.mpcc.effort import Effort
 from hybrid_mpc_ros.mpcc.homotopy import Relaxation
 from hybrid_mpc_ros.mpcc.large import FINISHING, attempts
-from hybrid_mpc_ros.mpcc.linalg import SMALL
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.problem import MPCC
 from hybrid_mpc_ros.mpcc.second_order import binding_rows, flat_directions
@@ -64,12 +64,13 @@ def solve(
     start.hessian(0 * start.rows, hessian)  # A wrong choice is refused before any work is done.
 
     clock.reached(start, "start")
+    strategy = _best_of_several if Effort.for_size(len(start.w)).multistart else _first_verified
     with progress.watched(clock), suppress(progress.OutOfTime):
-        return (_solve_small if len(start.w) <= SMALL else _solve_large)(search, start, method)
+        return strategy(search, start, method)
     return search.best_so_far(clock.best or start)
 
 
-def _solve_small(search: "_Search", start: Point, method: str) -> Solution:
+def _best_of_several(search: "_Search", start: Point, method: str) -> Solution:
     best = search.by_homotopy(start.w) if method == "homotopy" else search.by_sqpcc(start.w)
     explore = method == "auto" and not (best.ok and _is_warm(start, search.point(best.w)))
     if explore:
@@ -81,20 +82,18 @@ def _solve_small(search: "_Search", start: Point, method: str) -> Solution:
     return search.improve(best, search.off_a_saddle)
 
 
-def _solve_large(search: "_Search", start: Point, method: str) -> Solution:
+def _first_verified(search: "_Search", start: Point, method: str) -> Solution:
     """The first result that passes the test stands."""
     if method == "sqpcc":
         return search.improve(search.by_sqpcc(start.w), search.downhill)
-    best = None
     if method == "auto" and start.is_feasible(_WARM * start.size):
-        best = search.sqpcc(start, FINISHING)
-        if best.ok and _is_warm(start, search.point(best.w)):
-            return best
+        found = search.sqpcc(start, FINISHING)
+        if found.ok and _is_warm(start, search.point(found.w)):
+            return found
     for found in attempts(start, search.guess, search.sqpcc):
-        best = found if best is None else _better(best, found)
-        if found.ok or best.status == "unbounded":
+        if found.ok or (search.best and search.best.status == "unbounded"):
             break
-    return best or search.sqpcc(start)
+    return search.best or search.sqpcc(start)
 
 
 class _Search:
@@ -105,20 +104,21 @@ class _Search:
     ) -> None:
         self._problem, self._p, self._may_use_ipopt = problem, p, method != "sqpcc"
         self._hessian, self._most = hessian, max_iterations
-        self._best: Solution | None = None
+        self.best: Solution | None = None
+        """The best result of all runs of SQPCC so far."""
         self.guess = guess
 
     def sqpcc(
         self, start: Point, max_iterations: float = math.inf, multipliers: Array | None = None
     ) -> Solution:
         found = sqpcc(start, self._hessian, int(min(max_iterations, self._most)), multipliers)
-        self._best = _better(self._best or found, found)
+        self.best = _better(self.best or found, found)
         return found
 
     def best_so_far(self, point: Point) -> Solution:
         """A result that has passed the test, or else `point`."""
-        if self._best is not None and self._best.ok:
-            return self._best
+        if self.best is not None and self.best.ok:
+            return self.best
         unknown = self._problem.unstack(np.full(len(point.rows), np.nan))
         verdict = Stationarity(
             None, None, point.is_feasible(TOLERANCE), TOLERANCE, is_complete=False

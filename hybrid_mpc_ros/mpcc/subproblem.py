@@ -4,39 +4,54 @@ An interior-point solver may land on any branch. Convergence rates, derivatives 
 need the nearby one, so the search begins there and leaves it only where it has to or can descend.
 """
 
+from collections.abc import Callable
+
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from hybrid_mpc_ros.mpcc import progress
-from hybrid_mpc_ros.mpcc.dense_qp import solve_dense
+from hybrid_mpc_ros.mpcc.effort import MOST_QPS, Effort
 from hybrid_mpc_ros.mpcc.homotopy import Relaxation
-from hybrid_mpc_ros.mpcc.linalg import SMALL, Sparse, identity, is_positive_definite
+from hybrid_mpc_ros.mpcc.linalg import Sparse, identity, is_positive_definite
 from hybrid_mpc_ros.mpcc.problem import MPCC
 from hybrid_mpc_ros.mpcc.qp import QP, Step
-from hybrid_mpc_ros.mpcc.sparse_qp import solve_sparse
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 Pairs = NDArray[np.intp]
 
 _ZERO = 1e-10
 _MANY_PAIRS = 16
-_MOST_QPS = 400
 _MOST_PIVOTS = 10
 
 
 def solve_qp(qp: QP) -> Step | None:
     """The minimiser of the convexified QP, or None if the QP is infeasible."""
     progress.current().check()
-    return solve_dense(qp) if len(qp.gradient) <= SMALL else solve_sparse(qp)
+    return _effort(qp).solve_qp(qp)
 
 
 def solve_qpcc(qp: QP, pairs: Pairs) -> Step | None:
     """A B-stationary point of `qp` with one row of each pair at its lower bound, or None."""
-    step = _first_step(qp, pairs)
-    if len(qp.gradient) > SMALL:
-        return step and _by_pivoting(qp, pairs, step)
+    method = _by_branch_and_bound if _effort(qp).branch_and_bound else _by_pivoting
+    return method(qp, pairs)
+
+
+def solve_on_touching_branches(qp: QP, pairs: Pairs) -> Step | None:
+    """The best step that changes degenerate pairs only. A short part of it always descends."""
+    sides = _sides(qp, pairs, np.zeros_like(qp.gradient))
+    return _search(qp, pairs, sides, _degenerate(sides) & _effort(qp).branch_and_bound)
+
+
+def solve_on_any_branch(qp: QP, pairs: Pairs) -> Step | None:
+    """The best step that a search of bounded length finds among all branches."""
+    return _search(qp, pairs, np.zeros(pairs.shape), np.ones(len(pairs), dtype=bool))
+
+
+def _by_branch_and_bound(qp: QP, pairs: Pairs) -> Step | None:
+    """Search the degenerate pairs of each solution in turn, for as long as that finds a lower."""
+    step = _first_by_search(qp, pairs)
     for _ in range(2 * len(pairs)):
         if step is None:
             break
@@ -49,35 +64,34 @@ def solve_qpcc(qp: QP, pairs: Pairs) -> Step | None:
     return step
 
 
-def solve_on_touching_branches(qp: QP, pairs: Pairs) -> Step | None:
-    """The best step that changes degenerate pairs only. A short part of it always descends."""
-    sides = _sides(qp, pairs, np.zeros_like(qp.gradient))
-    return _search(qp, pairs, sides, _degenerate(sides) & (len(qp.gradient) <= SMALL))
-
-
-def solve_on_any_branch(qp: QP, pairs: Pairs) -> Step | None:
-    """The best step that a search of bounded length finds among all branches."""
-    return _search(qp, pairs, np.zeros(pairs.shape), np.ones(len(pairs), dtype=bool))
-
-
-def _first_step(qp: QP, pairs: Pairs) -> Step | None:
+def _first_by_search(qp: QP, pairs: Pairs) -> Step | None:
     """Keep the pairs that clearly have a zero side, and give up ever more while that fails."""
     sides = _sides(qp, pairs, np.zeros_like(qp.gradient))
-    larger = sides.max(axis=1)
-    unclear = np.abs(sides.min(axis=1)) > 0.1 * larger
+    larger, unclear = sides.max(axis=1), _unclear(sides)
     free, extra = unclear | _degenerate(sides), 1
-    if len(qp.gradient) > SMALL:
-        near = (unclear & (larger > 1e-4)).sum() <= max(_MANY_PAIRS, len(pairs) // 10)
-        step = _on_nearest_branch(qp, pairs, sides) if near else None
-        return step or _from_interior(qp, pairs)
-    if unclear.sum() > _MANY_PAIRS and (step := _from_interior(qp, pairs)):
+    if unclear.sum() > _MANY_PAIRS and (step := _from_interior(qp, pairs, _search_unclear)):
         return step
     while (step := _search(qp, pairs, sides, free)) is None and not free.all():
-        if extra == _MANY_PAIRS and (step := _from_interior(qp, pairs)):
+        if extra == _MANY_PAIRS and (step := _from_interior(qp, pairs, _search_unclear)):
             break
         free[np.argsort(np.where(free, np.inf, larger))[:extra]] = True
         extra *= 2
     return step
+
+
+def _search_unclear(qp: QP, pairs: Pairs, sides: Array) -> Step | None:
+    """Branch and bound over the pairs whose zero side a relaxed solution leaves open."""
+    unclear = sides.min(axis=1) > 0.1 * sides.max(axis=1)
+    return _search(qp, pairs, sides, unclear | (sides.max(axis=1) < 1e-3))
+
+
+def _first_by_rounding(qp: QP, pairs: Pairs) -> Step | None:
+    """Solve on the branch nearest to the present point, or else to a relaxed solution."""
+    sides = _sides(qp, pairs, np.zeros_like(qp.gradient))
+    unclear = _unclear(sides) & (sides.max(axis=1) > 1e-4)
+    near = unclear.sum() <= max(_MANY_PAIRS, len(pairs) // 10)
+    step = _on_nearest_branch(qp, pairs, sides) if near else None
+    return step or _from_interior(qp, pairs, _on_nearest_branch)
 
 
 def _on_nearest_branch(qp: QP, pairs: Pairs, sides: Array) -> Step | None:
@@ -96,8 +110,10 @@ def _on_nearest_branch(qp: QP, pairs: Pairs, sides: Array) -> Step | None:
     return step and solve_qp(qp.at_lower_bound(_smaller(pairs, sides)))
 
 
-def _by_pivoting(qp: QP, pairs: Pairs, step: Step) -> Step:
+def _by_pivoting(qp: QP, pairs: Pairs) -> Step | None:
     """Change sides at all degenerate pairs whose fixed side pulls, for as long as that helps."""
+    if (step := _first_by_rounding(qp, pairs)) is None:
+        return None
     for _ in range(_MOST_PIVOTS):
         fixed = step.qp.upper[pairs] == step.qp.lower[pairs]
         pulls = (fixed & (step.multipliers[pairs] > _ZERO)).any(axis=1)
@@ -115,9 +131,8 @@ def _search(
 ) -> Step | None:
     """Branch and bound over the `free` pairs. The others keep their smaller side at zero."""
     nodes = [qp.at_lower_bound(_smaller(pairs, sides)[~free])]
-    # Once there is an answer, a large problem is not worth as many QPs as a small one.
-    affordable = max(20, _MOST_QPS * 30 // max(30, len(qp.gradient)))
-    for count in range(_MOST_QPS):
+    affordable = _effort(qp).most_improving_qps
+    for count in range(MOST_QPS):
         if not nodes or (best and count >= affordable):
             break
         node = nodes.pop()
@@ -137,7 +152,9 @@ def _search(
     return best
 
 
-def _from_interior(qp: QP, pairs: Pairs) -> Step | None:
+def _from_interior(
+    qp: QP, pairs: Pairs, finish: Callable[[QP, Pairs, Array], Step | None]
+) -> Step | None:
     """Let an interior-point solver choose among more branches than a search could try."""
     d, rows = ca.SX.sym("d", len(qp.gradient)), _to_casadi(qp.jacobian)
     others = np.setdiff1d(np.flatnonzero(np.isfinite(qp.lower) | np.isfinite(qp.upper)), pairs)
@@ -151,11 +168,11 @@ def _from_interior(qp: QP, pairs: Pairs) -> Step | None:
     relaxation = Relaxation(MPCC(w=d, f=cost, G=G, H=H, g=g, lbg=lbg, ubg=ubg))
     if not (guess := relaxation.tighten(np.zeros(d.numel()), np.zeros(0))).ok:
         return None
-    sides = _sides(qp, pairs, guess.w)
-    if len(qp.gradient) > SMALL:
-        return _on_nearest_branch(qp, pairs, sides)
-    unclear = sides.min(axis=1) > 0.1 * sides.max(axis=1)
-    return _search(qp, pairs, sides, unclear | (sides.max(axis=1) < 1e-3))
+    return finish(qp, pairs, _sides(qp, pairs, guess.w))
+
+
+def _effort(qp: QP) -> Effort:
+    return Effort.for_size(len(qp.gradient))
 
 
 def _to_casadi(matrix: Sparse) -> ca.DM:
@@ -169,6 +186,11 @@ def _sides(qp: QP, pairs: Pairs, d: Array) -> Array:
 
 def _smaller(pairs: Pairs, sides: Array) -> Pairs:
     return pairs[np.arange(len(pairs)), sides.argmin(axis=1)]
+
+
+def _unclear(sides: Array) -> Mask:
+    """The pairs in which neither side is much nearer to zero than the other."""
+    return np.abs(sides.min(axis=1)) > 0.1 * sides.max(axis=1)
 
 
 def _degenerate(sides: Array) -> Mask:
