@@ -17,7 +17,7 @@ _COMPARISONS = (ca.OP_EQ, ca.OP_NE, ca.OP_LE, ca.OP_LT)
 
 
 def symbol_type(w: Expression) -> type:
-    """SX or MX."""
+    """The class of the symbols in `w`: `casadi.SX` or `casadi.MX`."""
     kinds = set(map(type, w)) if isinstance(w, list | tuple) else {type(w)}
     if kinds not in ({ca.SX}, {ca.MX}):
         raise InputError("w must be made of CasADi symbols, all SX or all MX")

@@ -24,6 +24,7 @@ class IndexSets:
     degenerate: tuple[int, ...]
     """G = H = 0, the set I₀₀."""
     active: tuple[int, ...]
+    """The entries of g that are at a bound."""
 
     def branches(self) -> Iterator[tuple[int, ...]]:
         """Every branch through the point, as the pairs on which it sets G = 0."""
@@ -35,7 +36,11 @@ class IndexSets:
 def index_sets(
     problem: MPCC, w: ArrayLike, p: ArrayLike | None = None, *, tolerance: float = TOLERANCE
 ) -> IndexSets:
-    """Sort the pairs of the feasible point `w`."""
+    """Sort the pairs of the feasible point `w` (n,) into I₀₊, I₊₀ and I₀₀.
+
+    A side counts as zero within `tolerance`, relative to its slope. Raises InputError if `w` is
+    not feasible.
+    """
     point = Point.checked(problem, w, p)
     if not point.is_feasible(tolerance):
         raise InputError("index sets are defined at a feasible point only")
@@ -47,7 +52,10 @@ def index_sets(
 
 
 def branch_nlp(problem: MPCC, G_zero: Iterable[int]) -> MPCC:
-    """The program without pairs in which G = 0 ≤ H on the pairs `G_zero`, else H = 0 ≤ G."""
+    """The branch NLP: G = 0 ≤ H on the pairs whose indices are in `G_zero`, and else H = 0 ≤ G.
+
+    It is an `MPCC` without pairs, with the zero sides appended to h and the others to g.
+    """
     chosen, pairs = set(G_zero), set(range(problem.G.numel()))
     if not chosen <= pairs:
         raise InputError(f"a branch names pairs by their index, which is below {len(pairs)}")
@@ -57,7 +65,10 @@ def branch_nlp(problem: MPCC, G_zero: Iterable[int]) -> MPCC:
 def relaxed_nlp(
     problem: MPCC, w: ArrayLike, p: ArrayLike | None = None, *, tolerance: float = TOLERANCE
 ) -> MPCC:
-    """The branch of `w`, but with both sides of its degenerate pairs merely non-negative."""
+    """The relaxed NLP at the feasible point `w`, as an `MPCC` without pairs.
+
+    It has G = 0 ≤ H on I₀₊, H = 0 ≤ G on I₊₀, and only G ≥ 0 and H ≥ 0 on the degenerate pairs.
+    """
     sets = index_sets(problem, w, p, tolerance=tolerance)
     return _without_pairs(problem, sets.G_zero, sets.H_zero)
 

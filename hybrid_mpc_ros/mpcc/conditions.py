@@ -36,6 +36,10 @@ _ALLOWED: dict[Kind, tuple[tuple[tuple[float, float], ...], ...]] = {
     "A": ((_POSITIVE, _FREE), (_FREE, _POSITIVE)),
     "W": ((_FREE, _FREE),),
 }
+_TIGHT = 1e-4
+"""In tolerances, the violation of an exact point: 1e-10 by default, which SQPCC reaches."""
+_LARGE_MULTIPLIER = 100
+"""Multipliers that cancel leave errors in proportion to their size. Above this, it is allowed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +64,13 @@ class Stationarity:
 def stationarity(
     problem: MPCC, w: ArrayLike, p: ArrayLike | None = None, *, tolerance: float = TOLERANCE
 ) -> Stationarity:
-    """Classify the point `w`. An infeasible point is of no kind."""
+    """The strongest kind of stationarity that holds at `w` (n,), and whether it is B-stationary.
+
+    Each kind needs multipliers with ∇L = 0, and restricts those of G and H, ξ and ν, at the
+    degenerate pairs. S: both ≥ 0. M: both > 0, or ξν = 0. C: ξν ≥ 0. A: one ≥ 0. W: any.
+    An infeasible point is of no kind. `tolerance` is relative to each row's slope and to each
+    entry of the gradient.
+    """
     return classify(Point.checked(problem, w, p), tolerance)
 
 
@@ -74,36 +84,37 @@ def classify(point: Point, tolerance: float, claimed: Array | None = None) -> St
     effort = Effort.for_size(len(point.w))
     if claimed is not None:
         for within in (factor * tolerance for factor in effort.claimed_within):
-            if (verdict := _Cones(point, tolerance, within).checked(claimed)) is not None and (
-                within == tolerance or _slackness(point, verdict) <= tolerance
+            if (result := _Cones(point, tolerance, within).checked(claimed)) is not None and (
+                within == tolerance or _slackness(point, result) <= tolerance
             ):
-                return verdict
-    verdict, tight = _classify(point, tolerance, tolerance), 1e-4 * tolerance
+                return result
+    result, tight = _classify(point, tolerance, tolerance), _TIGHT * tolerance
     # At a very exact point, a G of 1e-7 is not a rounded zero.
-    doubtful = point.is_feasible(tight) and not np.array_equal(
+    ambiguous = point.is_feasible(tight) and not np.array_equal(
         point.active(tolerance), point.active(tight)
     )
-    if not verdict.is_b_stationary and doubtful:
+    if not result.is_b_stationary and ambiguous:
         closer = _classify(point, tolerance, tight)
         if closer.is_b_stationary:
             return closer
-    if verdict.kind is not None or effort.widening == 1:
-        return verdict
-    # An interior-point method ends a little inside the bounds that it barely leans on.
+    if result.kind is not None or effort.widening == 1:
+        return result
+    # An interior-point method ends a little inside the bounds that are only weakly active.
     wider = _classify(point, tolerance, effort.widening * tolerance)
-    return wider if _slackness(point, wider) <= tolerance else verdict
+    return wider if _slackness(point, wider) <= tolerance else result
 
 
-def _slackness(point: Point, verdict: Stationarity) -> float:
+def _slackness(point: Point, result: Stationarity) -> float:
     """The largest product of a multiplier and its row's slack, relative to the objective."""
-    if verdict.multipliers is None:
+    if result.multipliers is None:
         return inf
     slack = np.abs(point.rows - np.array(point.problem.row_bounds)).min(axis=0)
-    y = verdict.multipliers.stacked
+    y = result.multipliers.stacked
     return float(np.abs(y[y != 0] * slack[y != 0]).max(initial=0) / (1 + abs(point.objective)))
 
 
 def _classify(point: Point, tolerance: float, active_within: float) -> Stationarity:
+    """The test itself, with the rows within `active_within` of a bound taken as active."""
     cones = _Cones(point, tolerance, active_within)
     kind, multipliers = cones.strongest()
     is_b_stationary, descent = (True, None) if kind == "S" else cones.steepest_branch()
@@ -142,7 +153,7 @@ class _Cones:
         )
 
     def checked(self, multipliers: Array) -> Stationarity | None:
-        """The verdict S, if these multipliers prove it once those of a wrong sign are dropped."""
+        """S-stationarity, if these multipliers prove it once those of a wrong sign are dropped."""
         cone = self._relaxed
         y = multipliers * self._lengths
         y = y * np.isfinite(np.where(y > 0, cone.upper, cone.lower))
@@ -181,11 +192,11 @@ class _Cones:
         if not self._vanishes(step):
             yield None
             return
-        # Axes: pair, alternative, side. A row that may change in a direction exerts no force in it.
+        # Axes: pair, alternative, side. A row that may change one way has no multiplier that way.
         allowed = np.array(_ALLOWED[kind])
-        forces = step.multipliers[self._degenerate][:, None, :]
-        wrong = np.where(forces > 0, allowed[..., 1] > 0, allowed[..., 0] < 0)
-        wrong &= np.abs(forces) > self._tolerance
+        multipliers = step.multipliers[self._degenerate][:, None, :]
+        wrong = np.where(multipliers > 0, allowed[..., 1] > 0, allowed[..., 0] < 0)
+        wrong &= np.abs(multipliers) > self._tolerance
         open_pairs = self._degenerate[np.all(wrong.any(axis=2), axis=1)]
         if not len(open_pairs):
             yield step
@@ -197,13 +208,14 @@ class _Cones:
             yield from self._proofs(replace(cone, lower=lower, upper=upper), kind)
 
     def _project(self, cone: QP) -> Step:
+        """The projection of −∇f on `cone`, which is zero exactly if matching multipliers exist."""
         if (key := cone.lower.tobytes() + cone.upper.tobytes()) not in self._projections:
             self._projections[key] = solve_qp(cone) or _by_simplex(cone, self._tolerance)
         return self._projections[key]
 
     def _vanishes(self, step: Step) -> bool:
         # In a large problem, errors grow with the multipliers that have to cancel.
-        growth = np.abs(step.multipliers).max() / 100
+        growth = np.abs(step.multipliers).max() / _LARGE_MULTIPLIER
         return bool(
             np.abs(step.d).max() <= self._tolerance * np.clip(growth, 1, self._effort.widening)
         )

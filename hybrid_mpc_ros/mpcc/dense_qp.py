@@ -11,11 +11,18 @@ from hybrid_mpc_ros.mpcc.qp import QP, Step
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 _DEPENDENT = 1e-10
+"""A singular value of unit rows that counts as zero. Inverting it would leave six digits."""
 _ROUNDING = 1e-13
-_SLACK = 1e-12  # Keeps rounding from making a QP without an interior infeasible.
+"""Relative to the Hessian, the error of an eigenvalue: a few hundred machine epsilons."""
+_SLACK = 1e-12
+"""Each bound is loosened by this, so that rounding cannot make a QP with no interior infeasible."""
 
 
 def solve_dense(qp: QP) -> Step | None:
+    """The minimiser of `qp`, made convex if need be, or None if it is infeasible.
+
+    It takes O(n³) for n variables, and is exact to rounding also where active rows are dependent.
+    """
     hessian, rows = qp.hessian.toarray(), qp.jacobian.toarray()
     lengths = _lengths(rows)
     rows /= lengths[:, None]
@@ -34,18 +41,18 @@ def solve_dense(qp: QP) -> Step | None:
 
     gradient = free.T @ (qp.gradient + hessian @ start)
     root = _inverse_root(qp, hessian, free, reduced[qp.held & movable], gradient)
-    active = _touching(-root.T @ gradient, normals @ root, levels - slack[index])
+    active = _active_rows(-root.T @ gradient, normals @ root, levels - slack[index])
     if active is None:
         return None
     factor = np.asarray(np.linalg.inv(root), dtype=float)
-    x, forces = _minimise_on(factor, gradient, normals[active], levels[active])
+    x, duals = _minimise_on(factor, gradient, normals[active], levels[active])
     d = start + free @ x
     excess = np.maximum(lower - rows @ d, rows @ d - upper)
     if not (excess <= 10 * slack + 1e-12 * np.abs(d).max()).all():
         return None
 
     multipliers = np.zeros(len(rows))
-    np.subtract.at(multipliers, index[active], sign[active] * np.maximum(forces, 0.0))
+    np.subtract.at(multipliers, index[active], sign[active] * np.maximum(duals, 0.0))
     multipliers[equal] = -inverse.T @ (qp.gradient + hessian @ d + rows.T @ multipliers)
     at_start = start @ (qp.gradient + hessian @ start / 2)
     objective = at_start + gradient @ x + np.sum((factor @ x) ** 2) / 2
@@ -64,6 +71,7 @@ def null_space(rows: Array) -> Array:
 
 
 def _inverse_and_null_space(rows: Array) -> tuple[Array, Array]:
+    """The pseudo-inverse (n, m) of unit `rows` (m, n), and a basis of their null space."""
     left, values, right = np.linalg.svd(rows)
     rank = int((values > _DEPENDENT).sum())
     return right[:rank].T / values[:rank] @ left[:, :rank].T, right[rank:].T
@@ -92,7 +100,7 @@ def _inverse_root(qp: QP, whole: Array, free: Array, held: Array, gradient: Arra
     return np.hstack([root, root_on(across - root @ root.T @ hessian @ across)])
 
 
-def _touching(centre: Array, normals: Array, levels: Array) -> Mask | None:
+def _active_rows(centre: Array, normals: Array, levels: Array) -> Mask | None:
     """The active rows at the point with normals x ≥ levels that is nearest to `centre`."""
     lengths = _lengths(normals)
     distances = (levels - normals @ centre) / lengths - 1e-15 * np.linalg.norm(centre)

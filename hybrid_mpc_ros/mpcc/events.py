@@ -20,8 +20,11 @@ from hybrid_mpc_ros.utils.arrays import Array, Mask
 EventKind = Literal["kink", "branch", "jump"]
 
 _RESOLUTION = 1e-7
-_PROBE = 1e-5  # How far on either side of a change the slopes are taken.
-_MOST_EVENTS = 20  # between two parameters
+"""Relative to 1 + |p|, how closely a change is located: a hundredth of `_PROBE`."""
+_PROBE = 1e-5
+"""How far on either side of it the slopes are taken: ten times the tolerance on activity."""
+_MOST_EVENTS = 20
+"""A budget for each stretch between two parameters, in case the active set chatters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,7 @@ class Event:
 
     kind: EventKind
     p: Array
+    """The parameter just beyond the event."""
     index: int
     """The first solution of the path that lies at or beyond the event."""
 
@@ -55,7 +59,7 @@ def _between(problem: MPCC, left: Solution, end: Solution) -> Iterator[tuple[Eve
         probe = max(_PROBE * scale, 3 * _distance(left, right)) * span / np.abs(span).max()
         before = _solve(problem, left, left.p - probe)
         after = _solve(problem, right, right.p + probe)
-        if kind := _judge(problem, before, left, right, after):
+        if kind := _kind_of_change(problem, before, left, right, after):
             yield kind, right.p
         left = after if after.ok else right
 
@@ -74,9 +78,14 @@ def _bisect(
     return left, right
 
 
-def _judge(
+def _kind_of_change(
     problem: MPCC, before: Solution, left: Solution, right: Solution, after: Solution
 ) -> EventKind | None:
+    """What lies between `left` and `right`, from the steps `left − before` and `after − right`.
+
+    It is a jump if they are further apart than both steps together, and no event if the steps agree
+    to 1%.
+    """
     arrival, departure = (left.w - before.w) * before.ok, (after.w - right.w) * after.ok
     noise = 1e-10 * (1 + np.abs(left.w).max())
     movement = np.abs(arrival).max() + np.abs(departure).max()
@@ -86,9 +95,9 @@ def _judge(
         return None
     # The solution branches at a pair that has both multipliers at zero: PULSC fails there.
     point = Point.at(problem, left.w, left.p)
-    forced = point.significant(left.multipliers.stacked, _PROBE)[problem.pairs].any(axis=1)
+    binding = point.significant(left.multipliers.stacked, _PROBE)[problem.pairs].any(axis=1)
     changed = _active(problem, before) != _active(problem, after)
-    return "branch" if (changed[0, problem.pairs].any(axis=1) & ~forced).any() else "kink"
+    return "branch" if (changed[0, problem.pairs].any(axis=1) & ~binding).any() else "kink"
 
 
 def _solve(problem: MPCC, near: Solution, p: Array) -> Solution:

@@ -15,6 +15,7 @@ from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.interrupts import interruptible
 
 RELAXATIONS = (1.0, 1e-1, 1e-2, 1e-4, 1e-6, 1e-8)
+"""The values of τ, down to Ipopt's default tolerance. The first ones choose the branch."""
 _CROSSED_BOUNDS = "Invalid_Problem_Definition"  # such as w ≤ 1 beside w ≥ 2
 _QUIET = {
     "print_time": False,
@@ -34,20 +35,21 @@ class Relaxed:
     status: str
     iterations: int
     largest_product: float = math.inf
+    """The largest G·H among the pairs."""
     multipliers: Array | None = None
-    """Of the MPCC's rows."""
+    """For each of the MPCC's `rows`, with those of the products G·H folded into G and H."""
 
     @property
     def is_infeasible(self) -> bool:
         return self.status in ("Infeasible_Problem_Detected", _CROSSED_BOUNDS)
 
 
-class _Alarm(ca.Callback):
+class _TimeLimit(ca.Callback):
     """Stops Ipopt when the time of the solve is up."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.construct("alarm")
+        self.construct("time_limit")
 
     def get_n_in(self) -> int:
         return int(ca.nlpsol_n_out())
@@ -72,7 +74,7 @@ class Relaxation:
         options = _QUIET | {f"ipopt.{name}": value for name, value in options.items()}
         # As bounds, G = w ≥ 0 keeps Ipopt inside the domain of functions such as √w.
         options["detect_simple_bounds"] = find_bounds
-        options["iteration_callback"] = self._alarm = _Alarm()
+        options["iteration_callback"] = self._time_limit = _TimeLimit()
         self._solver = ca.nlpsol("relaxation", "ipopt", nlp, options)
 
     def solve(
@@ -84,7 +86,11 @@ class Relaxation:
         zero: ArrayLike = (),
         width: Array | float = 0.0,
     ) -> Relaxed:
-        """Solve from `w`, with each product G·H within these bounds, and rows `zero` in `width`."""
+        """One Ipopt solve from `w` (n,), with `at_least` ≤ G·H ≤ `at_most` for each pair.
+
+        `zero` holds indices into the problem's `rows`, which are also kept below `width`. With one
+        side of each pair in it, that is a branch.
+        """
         problem, pairs = self._problem, self._problem.G.numel()
         lower, upper = (bound[: -len(w)].copy() for bound in problem.row_bounds)
         upper[np.asarray(zero, dtype=int)] = width

@@ -12,18 +12,19 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 SQPCC = Callable[..., Solution]
 FINISHING = 6
-"""SQPCC iterations. From so near, more of them do not help."""
+"""The SQPCC iterations from a point near a solution. Newton's method needs no more from there."""
 
-_RELAXATIONS, _FURTHER = 10.0 ** -np.arange(9), (1e-10, 1e-12, 1e-14)
+_RELAXATIONS, _TIGHTER = 10.0 ** -np.arange(9), (1e-10, 1e-12, 1e-14)
+"""The values of τ down to Ipopt's default tolerance, and on to where √τ is below ours."""
 _EARLY = 1e-4
 """From this τ on, a clear branch is taken if it costs as little as the relaxation."""
-_COLD = (
+_COLD_STARTS = (
     ({"mu_strategy": "monotone", "max_iter": 3000}, False),
     ({"mu_strategy": "adaptive", "max_iter": 1000}, True),
 )
 """Ipopt's options, and whether it gets bounds as such. Each leads to other minima."""
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
-_WARM = {
+_WARM_START = {
     "mu_strategy": "monotone",
     "mu_init": 1e-5,
     "bound_mult_init_method": "mu-based",
@@ -31,48 +32,63 @@ _WARM = {
     "tol": 1e-9,
     **dict.fromkeys(_PUSHES, 1e-5),
 }
+"""Ipopt's options beside a solution: a small barrier, and no push into the interior to speak of."""
 _MOST_BRANCHES = 20
+"""A budget of descents to a neighbouring branch, each of which costs one Ipopt solve."""
+_UNBOUNDED = 1e9
+"""A relaxed solution this many times the size of the start is taken to have diverged."""
+_SAME_COST = 2e-3
+"""The share by which a branch may cost more than the relaxation, and still end it early."""
 
 
 def attempts(start: Point, guess: Array, sqpcc: SQPCC) -> Iterator[Solution]:
-    """One result after another, each for more effort."""
+    """Candidate solutions in the order of their cost. The caller stops at the first good one.
+
+    For each cold start: the homotopy in τ, the branch nearest to its end, a thin layer round that
+    branch, and smaller values of τ. `sqpcc(point, iterations, multipliers)` finishes each.
+    """
 
     def is_bounded(found: Relaxed) -> bool:
         reached = Point.at(start.problem, found.w, start.p)
-        return reached.is_finite and reached.size < 1e9 * start.size
+        return reached.is_finite and reached.size < _UNBOUNDED * start.size
 
-    branches = Relaxation(start.problem, _WARM)
-    for options, find_bounds in _COLD:
+    branches = Relaxation(start.problem, _WARM_START)
+    for options, find_bounds in _COLD_STARTS:
         relaxation, point = Relaxation(start.problem, options, find_bounds), start
         for tau, found, accepted in relaxation.homotopy(guess, start.p, _RELAXATIONS, is_bounded):
-            reached = _shown(start, found, f"with G·H ≤ {tau:g}")
+            reached = _reported(start, found, f"with G·H ≤ {tau:g}")
             point = reached if accepted else point
             is_clear = found.ok and point.violations.max() < 0.1 * np.sqrt(tau)
             if is_clear and _RELAXATIONS[-1] < tau <= _EARLY:
-                ceiling = point.objective + 2e-3 * abs(point.objective) + 1e-10
+                ceiling = point.objective + _SAME_COST * abs(point.objective) + 1e-10
                 yield from _on_branches(branches, point, sqpcc, ceiling)
         yield from _on_branches(branches, point, sqpcc, np.inf)
         if not found.is_infeasible:
-            yield from _beside_the_branch(point, sqpcc)
+            yield from _in_a_thin_layer(point, sqpcc)
             yield from _tightened(branches, point, sqpcc)
 
 
-def _beside_the_branch(point: Point, sqpcc: SQPCC) -> Iterator[Solution]:
-    """A sum of non-negative variables that must be zero leaves Ipopt no interior."""
+def _in_a_thin_layer(point: Point, sqpcc: SQPCC) -> Iterator[Solution]:
+    """Solve with each zero side merely below a fifth of the tolerance.
+
+    A sum of non-negative variables that must be zero leaves Ipopt no interior on the branch itself.
+    """
     nearer = {"mu_init": 1e-7, "max_iter": 200, "tol": 1e-8, **dict.fromkeys(_PUSHES, 1e-8)}
-    relaxation = Relaxation(point.problem, _WARM | nearer, find_bounds=False)
+    relaxation = Relaxation(point.problem, _WARM_START | nearer, find_bounds=False)
     yield from _on_branches(relaxation, point, sqpcc, np.inf, width=0.2 * TOLERANCE)
 
 
 def _tightened(branches: Relaxation, point: Point, sqpcc: SQPCC) -> Iterator[Solution]:
-    """A pair with both sides at √τ can lie nearer to a branch that is infeasible."""
+    """Go on to smaller τ: a pair with both sides at √τ can lie nearer to an infeasible branch."""
 
     def is_better(found: Relaxed) -> bool:
         return Point.at(point.problem, found.w, point.p).merit < point.merit or found.ok
 
-    relaxation = Relaxation(point.problem, _WARM | {"max_iter": 200, "bound_relax_factor": 1e-12})
-    for tau, found, accepted in relaxation.homotopy(point.w, point.p, _FURTHER, is_better):
-        reached = _shown(point, found, f"with G·H ≤ {tau:g}")
+    relaxation = Relaxation(
+        point.problem, _WARM_START | {"max_iter": 200, "bound_relax_factor": 1e-12}
+    )
+    for tau, found, accepted in relaxation.homotopy(point.w, point.p, _TIGHTER, is_better):
+        reached = _reported(point, found, f"with G·H ≤ {tau:g}")
         if accepted:
             point = reached
             yield from _on_branches(branches, point, sqpcc, np.inf)
@@ -83,11 +99,14 @@ def _tightened(branches: Relaxation, point: Point, sqpcc: SQPCC) -> Iterator[Sol
 def _on_branches(
     relaxation: Relaxation, point: Point, sqpcc: SQPCC, ceiling: float, width: float = 0.0
 ) -> Iterator[Solution]:
-    """On the nearest, and then on each to which the test of stationarity finds a descent."""
+    """Solve on the nearest branch, and on each to which the stationarity test finds a descent.
+
+    It ends at a branch that is infeasible, or whose objective is above `ceiling`.
+    """
     for _ in range(_MOST_BRANCHES):
         widths = width / point.rows[point.problem.pairs].max(axis=1, initial=1.0)
         found = relaxation.solve(point.w, point.p, -np.inf, np.inf, point.nearest_branch, widths)
-        reached = _shown(point, found, "on a branch")
+        reached = _reported(point, found, "on a branch")
         if not (reached.is_feasible(TOLERANCE) and reached.objective <= ceiling):
             return
         multipliers = found.multipliers * np.logical_or(*reached.active(100 * TOLERANCE))
@@ -103,7 +122,8 @@ def _on_branches(
             return
 
 
-def _shown(start: Point, found: Relaxed, step: str) -> Point:
+def _reported(start: Point, found: Relaxed, step: str) -> Point:
+    """Ipopt's result as a point, after it has been logged and the time limit checked."""
     point, clock = Point.at(start.problem, found.w, start.p), progress.current()
     clock.reached(point, f"Ipopt {step}: {found.iterations} iterations, {found.status}")
     clock.check()

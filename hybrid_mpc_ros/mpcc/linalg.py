@@ -16,12 +16,13 @@ _CROWDED = 300
 
 
 def from_casadi(matrix: ca.DM) -> Sparse:
+    """A CasADi matrix as a sparse one of SciPy, with the same pattern."""
     parts = matrix.nonzeros(), matrix.row(), matrix.colind()
     return sparse.csc_matrix(parts, shape=matrix.shape, dtype=float).tocsr()
 
 
 def scaled(matrix: Sparse, rows: Array | None = None, columns: Array | None = None) -> Sparse:
-    """With each row and each column times its factor."""
+    """diag(rows) · matrix · diag(columns), where a factor that is None is the identity."""
     result = matrix.copy()
     if rows is not None:
         result.data *= np.repeat(rows, np.diff(matrix.indptr))
@@ -31,7 +32,7 @@ def scaled(matrix: Sparse, rows: Array | None = None, columns: Array | None = No
 
 
 def row_maxima(matrix: Sparse) -> Array:
-    """Of the absolute values."""
+    """The largest absolute value in each row, and 0 for an empty one."""
     maxima, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
     maxima[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
     return maxima
@@ -44,6 +45,7 @@ def row_lengths(matrix: Sparse) -> Array:
 
 
 def largest(matrix: Sparse) -> float:
+    """The largest absolute value in the matrix."""
     return float(np.abs(matrix.data).max(initial=0.0))
 
 
@@ -59,6 +61,7 @@ def uncrowded(rows: Sparse) -> Sparse:
 
 
 def is_positive_definite(matrix: Sparse) -> bool:
+    """Whether a symmetric matrix has an LDLᵀ factorisation with positive pivots."""
     try:  # With pivots on the diagonal, this is Cholesky's factorisation.
         factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except RuntimeError:
@@ -79,6 +82,7 @@ class KKT:
         self._factors = splu((self._matrix + shift).tocsc(), diag_pivot_thresh=0.1)
 
     def solve(self, a: Array, b: Array, guess: Array | None = None) -> tuple[Array, Array]:
+        """x (n,) and y (m,), refined from `guess` = [x, y] for as long as the residual falls."""
         right = np.concatenate([a, b])
         solution, before = np.zeros_like(right) if guess is None else guess.copy(), np.inf
         for _ in range(12):
@@ -102,6 +106,7 @@ def null_part(rows: Sparse, vectors: Array) -> Array:
 
 
 def are_independent(rows: Sparse) -> bool:
+    """Whether the rows are linearly independent: rowsᵀ has no kernel that a random vector meets."""
     probe = np.random.default_rng(0).standard_normal((rows.shape[0], 1))
     columns = scaled(rows, 1 / row_lengths(rows)).T.tocsr()
     return bool(np.abs(null_part(columns, probe)).max(initial=0.0) < 1e-5)

@@ -71,7 +71,11 @@ def follow_path(
 def qpcc_predictor(
     problem: MPCC, solution: Solution, p: ArrayLike, iterations: int = 1, *, hessian: str = "exact"
 ) -> Solution:
-    """The solution for `p` after full SQPCC steps from `solution`. It may change the branch."""
+    """Predict the solution for `p` by `iterations` full SQPCC steps from `solution`.
+
+    Each solves the QPCC at the last point, so it can change the branch. With the exact Hessian, one
+    step leaves an error of O(‖p − solution.p‖²) at a regular solution. The result is not tested.
+    """
     check_solution(problem, solution)
     check_count("iterations", iterations)
     points, y = [Point.checked(problem, solution.w, p)], solution.multipliers.stacked
@@ -89,7 +93,10 @@ def qpcc_predictor(
 def qp_predictor(
     problem: MPCC, solution: Solution, p: ArrayLike, *, hessian: str = "exact"
 ) -> Solution:
-    """One SQP step on the branch of `solution`, as in smooth MPC. It cannot follow a switch."""
+    """Predict the solution for `p` by one SQP step on the branch of `solution`, as in smooth MPC.
+
+    It cannot follow a switch: past one, its QP stays on the old branch or is "infeasible".
+    """
     check_solution(problem, solution)
     branch = Point.checked(problem, solution.w, solution.p).nearest_branch
     point, y = Point.checked(problem, solution.w, p), solution.multipliers.stacked

@@ -16,13 +16,19 @@ from hybrid_mpc_ros.mpcc.qp import QP
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 TOLERANCE = 1e-6
-"""The default for when a constraint is active or satisfied, and when a gradient vanishes."""
+"""The default for when a constraint is active or satisfied, and when a gradient vanishes.
+
+It is a hundred times Ipopt's default tolerance, so that a point from there can pass.
+"""
 HESSIANS = ("exact", "gauss-newton")
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """The objective and the constraint rows of `problem` at (w, p), with first derivatives."""
+    """The objective and the constraint rows of `problem` at (w, p), with first derivatives.
+
+    For n variables and m `rows`, `gradient` is (n,) and `jacobian` is a sparse (m, n).
+    """
 
     problem: MPCC
     w: Array
@@ -34,8 +40,8 @@ class Point:
 
     @classmethod
     def at(cls, problem: MPCC, w: Array, p: Array) -> "Point":
-        *dense, slopes = problem.first_order(w, p)
-        (objective, gradient, rows), jacobian = (e.full() for e in dense), from_casadi(slopes)
+        *dense, sparse = problem.first_order(w, p)
+        (objective, gradient, rows), jacobian = (e.full() for e in dense), from_casadi(sparse)
         # A gradient that is zero but for rounding would block a direction, with a vast multiplier.
         jacobian = scaled(jacobian, np.where(row_maxima(jacobian) < 1e-14, 0.0, 1.0))
         return cls(problem, w, p, objective.item(), gradient.ravel(), rows.ravel(), jacobian)
@@ -47,11 +53,13 @@ class Point:
 
     @cached_property
     def is_finite(self) -> bool:
+        """Whether all values and first derivatives are below 1e100, so products stay finite."""
         parts = (self.objective, self.gradient, self.rows, self.jacobian.data)
         return all((np.abs(part) < 1e100).all() for part in parts)
 
     @cached_property
     def size(self) -> float:
+        """1 + ‖w‖∞, which steps and distances are relative to."""
         return 1 + float(np.abs(self.w).max())
 
     @cached_property
@@ -65,7 +73,7 @@ class Point:
     @cached_property
     def gradient_scales(self) -> Array:
         """What the tolerance on each entry of a gradient is relative to."""
-        # Curvature excuses a slope only if it lasts. That of w^1.5 is vast just beside zero.
+        # Curvature counts only if it persists downhill. That of w^1.5 is vast just beside zero.
         downhill = self.w - TOLERANCE * np.sign(self.gradient)
         hessians = (self.problem.exact_hessian(w, self.p, 0) for w in (self.w, downhill))
         curvature = np.fmin(*(ca.sum2(ca.fabs(hessian)).full().ravel() for hessian in hessians))
@@ -95,6 +103,7 @@ class Point:
         return 0.0 if self.is_feasible(TOLERANCE) else self.violations.max(), self.objective
 
     def is_feasible(self, tolerance: float) -> bool:
+        """Whether each row's violation is at most `tolerance` times its entry of `row_scales`."""
         check_tolerance(tolerance)
         return self.is_finite and bool((self.violations <= tolerance * self.row_scales).all())
 
@@ -105,14 +114,14 @@ class Point:
         return self.rows - lower <= margin, upper - self.rows <= margin
 
     def significant(self, multipliers: Array, tolerance: float) -> Mask:
-        """Which multipliers are not zero, judged by their share in the Lagrangian's gradient."""
+        """Which multipliers are not zero, measured by their share in the Lagrangian's gradient."""
         shares = np.abs(multipliers) * row_maxima(
             scaled(self.jacobian, None, 1 / self.gradient_scales)
         )
         return shares > tolerance
 
     def hessian(self, multipliers: Array, kind: str = "exact") -> Sparse:
-        """With zeros where it is not finite."""
+        """The Hessian (n, n) of f + multipliers·rows, or 2 JᵀJ, with 0 where it is not finite."""
         if kind not in HESSIANS:
             raise InputError(unknown("Hessian", kind, HESSIANS))
         problem = self.problem

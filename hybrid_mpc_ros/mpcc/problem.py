@@ -78,6 +78,7 @@ class MPCC:
 
     @cached_property
     def objective(self) -> Expression:
+        """The scalar expression f, or ‖residual‖²."""
         return self.f if self.residual is None else ca.sumsqr(self.residual)
 
     @cached_property

@@ -15,10 +15,12 @@ if TYPE_CHECKING:
 
 
 class OutOfTime(Exception):
-    """It never leaves `solve`."""
+    """The time limit has passed. `solve` catches it, and returns its best point."""
 
 
 class Progress:
+    """The state of one call of `solve`. `time_limit` is in seconds from now."""
+
     def __init__(self, time_limit: float = math.inf, verbose: bool = False) -> None:
         self._began, self._limit, self._verbose = time.perf_counter(), time_limit, verbose
         self.best: Point | None = None
@@ -28,6 +30,7 @@ class Progress:
         return self._began + self._limit - time.perf_counter()
 
     def check(self) -> None:
+        """Raise OutOfTime if the time limit has passed."""
         if self.seconds_left <= 0:
             raise OutOfTime
 
@@ -51,6 +54,7 @@ current = _CURRENT.get
 
 @contextmanager
 def watched(progress: Progress) -> Iterator[None]:
+    """Make `progress` what `current()` returns within the block."""
     token = _CURRENT.set(progress)
     try:
         yield

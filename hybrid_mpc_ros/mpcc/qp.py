@@ -11,7 +11,11 @@ from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 @dataclass(frozen=True, eq=False)
 class QP:
-    """Minimise gradient·d + ½ d·hessian·d with lower ≤ jacobian d ≤ upper."""
+    """Minimise gradient·d + ½ d·hessian·d with lower ≤ jacobian d ≤ upper.
+
+    For n variables and m rows, `hessian` is (n, n) and `jacobian` (m, n). The bounds, `scales` and
+    `held` are (m,). A row with equal bounds is an equality.
+    """
 
     hessian: Sparse
     gradient: Array
@@ -23,7 +27,7 @@ class QP:
     held: Mask
     """The rows that are expected to be active. The curvature along them is kept if it can be."""
     reach: float = 1.0
-    """About how far a step goes in a direction that has no positive curvature."""
+    """A trust radius: about how far a step goes in a direction without positive curvature."""
 
     def at_lower_bound(self, rows: ArrayLike) -> "QP":
         """The same QP, with these rows fixed at their lower bounds."""

@@ -20,7 +20,7 @@ from hybrid_mpc_ros.utils.arrays import Array, Mask
 class Regularity:
     """All but `licq` are defined at S-stationary points only, and are False elsewhere.
 
-    Without `licq` they are judged with the multipliers that `stationarity` returns.
+    Without `licq` they are tested with the multipliers that `stationarity` returns.
     """
 
     licq: bool
@@ -36,7 +36,10 @@ class Regularity:
 def regularity(
     problem: MPCC, w: ArrayLike, p: ArrayLike | None = None, *, tolerance: float = TOLERANCE
 ) -> Regularity:
-    """Test the regularity conditions at the feasible point `w`."""
+    """Test MPCC-LICQ, MPCC-SSOSC, ULSC and PULSC at the feasible point `w` (n,).
+
+    `tolerance` is that of `stationarity`. Raises InputError if `w` is not feasible.
+    """
     point = Point.checked(problem, w, p)
     found = classify(point, tolerance)
     if not found.is_feasible:
@@ -54,7 +57,7 @@ def regularity(
 
 
 def binding_rows(point: Point, multipliers: Array, active_within: float) -> Mask:
-    """The rows that stay at their bound near a solution: equalities, and those under a force."""
+    """The rows that stay at their bound near a solution: equalities, and strongly active ones."""
     lower, upper = tangent_bounds(point, active_within)
     return (lower == upper) | point.significant(multipliers, active_within)
 
@@ -80,6 +83,7 @@ def _curves_upwards(
 
 
 def _is_definite_on(point: Point, hessian: Sparse, fixed: Mask) -> bool:
+    """Whether dᵀ hessian d > 0 for every direction d ≠ 0 that changes none of the `fixed` rows."""
     size = linalg.largest(hessian)
     if Effort.for_size(len(point.w)).eigenvalues:
         return not len(flat_directions(point, hessian, fixed, 1e-10 * size))

@@ -30,6 +30,8 @@ class Derivative:
 def directional_derivative(problem: MPCC, solution: Solution, direction: ArrayLike) -> Derivative:
     """The limit of (z(p + τ direction) − z(p)) / τ as τ falls to 0, from one QPCC.
 
+    z is the primal-dual solution, which must be S-stationary, and `direction` has the shape of p.
+    Raises RunError where the solution jumps or ends, or MPCC-SSOSC fails.
     Where the solution branches, this is the derivative of one of the branches.
     """
     point, y, within = _strongly_stationary(problem, solution)
@@ -37,14 +39,16 @@ def directional_derivative(problem: MPCC, solution: Solution, direction: ArrayLi
     length = np.linalg.norm(v) or 1.0
     drift = from_casadi(problem.parameter_derivatives(point.w, point.p, y)[2]) @ v / length
     y = _most_affected_multipliers(point, y, drift, within)
-    cost, push, _ = (from_casadi(e) @ v for e in problem.parameter_derivatives(point.w, point.p, y))
+    cost, mixed, _ = (
+        from_casadi(e) @ v for e in problem.parameter_derivatives(point.w, point.p, y)
+    )
 
     lower, upper = tangent_bounds(point, within)
     binding = binding_rows(point, y, within)
     lower[binding] = upper[binding] = 0.0
     qp = QP(
         point.hessian(y),
-        push / length,
+        mixed / length,
         point.jacobian,
         lower - drift,
         upper - drift,
@@ -62,7 +66,11 @@ def directional_derivative(problem: MPCC, solution: Solution, direction: ArrayLi
 
 
 def value_gradient(problem: MPCC, solution: Solution) -> Array:
-    """The gradient in p of the optimal objective, which is that of the Lagrangian."""
+    """The gradient of the optimal objective in p, with the shape of p: ∇ₚL at the solution.
+
+    `solution` must be S-stationary. Raises RunError if its multipliers are not unique and give
+    different gradients.
+    """
     point, y, within = _strongly_stationary(problem, solution)
     gradient, _, in_p = problem.parameter_derivatives(point.w, point.p, y)
     mixtures = np.random.default_rng(0).standard_normal((len(point.p), 2))
@@ -81,10 +89,10 @@ def _strongly_stationary(problem: MPCC, solution: Solution) -> tuple[Point, Arra
         raise InputError("the problem has no parameter to differentiate by")
     check_solution(problem, solution)
     point = Point.checked(problem, solution.w, solution.p)
-    verdict = classify(point, TOLERANCE)
-    if verdict.kind != "S" or verdict.multipliers is None:
+    found = classify(point, TOLERANCE)
+    if found.kind != "S" or found.multipliers is None:
         raise InputError("derivatives need an S-stationary solution, and this one is not")
-    return point, verdict.multipliers.stacked, verdict.active_within
+    return point, found.multipliers.stacked, found.active_within
 
 
 def _most_affected_multipliers(point: Point, y: Array, drift: Array, within: float) -> Array:

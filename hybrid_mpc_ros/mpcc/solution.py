@@ -19,7 +19,7 @@ class Solution:
 
     "solved": verified to be feasible and stationary, with no descent found on any branch.
     "predicted": the result of a fixed number of steps, and so an approximation.
-    "infeasible": no feasible point was found; for nonlinear constraints this is a local verdict.
+    "infeasible": no feasible point was found; for nonlinear constraints this holds only locally.
     "time limit": the lowest feasible point so far, or else the least infeasible one.
     "unbounded": `w` is feasible, and on the way to it the objective fell without limit.
     """
@@ -32,14 +32,16 @@ class Solution:
     iterates: Array
     """The point before each SQPCC step and after the last, as rows."""
     stationarity: Stationarity | None = None
-    """The verdict on `w`. A prediction is not tested."""
+    """What the test of stationarity found at `w`. A prediction is not tested."""
 
     @property
     def ok(self) -> bool:
+        """Whether the status is "solved" or "predicted"."""
         return self.status in ("solved", "predicted")
 
     @property
     def iterations(self) -> int:
+        """The number of SQPCC steps in `iterates`."""
         return len(self.iterates) - 1
 
 

@@ -29,10 +29,12 @@ METHODS = ("auto", "sqpcc", "homotopy")
 _WARM = 0.02
 """How near a warm start is, as a share of the largest variable."""
 _EXACT = {"tol": 1e-10, "bound_relax_factor": 0.0}
+"""Ipopt's options for a point that SQPCC is to accept, which must not lie outside a bound."""
 _RESTART_DISTANCES = (0.01, 0.3, 3.0)
+"""In sizes of the start, how far three further starts lie: beside it, near it and far from it."""
 
 
-@np.errstate(all="ignore")  # A trial point may overflow. It is then rejected, which is no news.
+@np.errstate(all="ignore")  # A trial point may overflow. It is then rejected, and needs no warning.
 def solve(
     problem: MPCC,
     w0: ArrayLike,
@@ -71,19 +73,20 @@ def solve(
 
 
 def _best_of_several(search: "_Search", start: Point, method: str) -> Solution:
+    """SQPCC and the homotopy, then restarts, other branches and moves off a saddle."""
     best = search.by_homotopy(start.w) if method == "homotopy" else search.by_sqpcc(start.w)
-    explore = method == "auto" and not (best.ok and _is_warm(start, search.point(best.w)))
-    if explore:
+    search_further = method == "auto" and not (best.ok and _is_warm(start, search.point(best.w)))
+    if search_further:
         best = _better(best, search.by_homotopy(start.w))
 
     best = search.improve(search.restart(best, start), search.downhill)
-    if explore:
+    if search_further:
         best = search.improve(best, search.other_branch)
     return search.improve(best, search.off_a_saddle)
 
 
 def _first_verified(search: "_Search", start: Point, method: str) -> Solution:
-    """The first result that passes the test stands."""
+    """The first of ever more costly attempts that passes the test of stationarity."""
     if method == "sqpcc":
         return search.improve(search.by_sqpcc(start.w), search.downhill)
     if method == "auto" and start.is_feasible(_WARM * start.size):
@@ -120,11 +123,11 @@ class _Search:
         if self.best is not None and self.best.ok:
             return self.best
         unknown = self._problem.unstack(np.full(len(point.rows), np.nan))
-        verdict = Stationarity(
+        untested = Stationarity(
             None, None, point.is_feasible(TOLERANCE), TOLERANCE, is_complete=False
         )
         return Solution(
-            point.w, point.p, point.objective, unknown, "time limit", point.w[None], verdict
+            point.w, point.p, point.objective, unknown, "time limit", point.w[None], untested
         )
 
     def point(self, w: Array) -> Point:
@@ -189,7 +192,7 @@ class _Search:
         point, multipliers = self.point(solution.w), solution.multipliers.stacked
         hessian = point.hessian(multipliers)
         fixed = binding_rows(point, multipliers, TOLERANCE)
-        # Newton's method creeps up on an inflection, and stops where it still curves a little.
+        # Newton's method nears an inflection slowly, and stops where it still curves a little.
         flat = flat_directions(point, hessian, fixed, 1e-3 * point.gradient_scales.min())
         if len(flat) > 1:  # A mixture also leaves saddles such as that of w₁w₂w₃.
             flat = np.vstack([flat[:3], flat.sum(axis=0) / np.sqrt(len(flat))])
@@ -207,7 +210,7 @@ def _is_warm(start: Point, end: Point) -> bool:
 
 
 def _better(old: Solution, new: Solution) -> Solution:
-    """The one that tells more, or has the clearly lower objective. A tie keeps `old`."""
+    """The one with the firmer status, or the clearly lower objective. A tie keeps `old`."""
 
     def rank(solution: Solution) -> tuple[bool, bool, bool, bool]:
         feasible = solution.stationarity is not None and solution.stationarity.is_feasible

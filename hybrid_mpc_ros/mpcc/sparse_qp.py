@@ -11,12 +11,20 @@ from hybrid_mpc_ros.mpcc.qp import QP, Step
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 _PENALTIES = (0.0, 1e1, 1e4)
+"""Weights on leaving the held rows, for a Hessian of size 1. Larger ones would cost precision."""
 _SHIFTS = (0.0, 1e-6, 1e-4, 1e-2, 1e-1, 1.0)
+"""Multiples of the identity, up to the Hessian's own size. The least that suffices is taken."""
 _EXCHANGES = 6
+"""A budget of corrections to PIQP's active set, each of which costs one factorisation."""
 _FEASIBLE = 1e-11
+"""The violation that an exact step may have, relative to its size: a tenth of PIQP's tolerance."""
 
 
 def solve_sparse(qp: QP) -> Step | None:
+    """The minimiser of `qp`, made convex if need be, or None if none was found.
+
+    The rows are scaled to unit length and the objective to size 1. The result is in the QP's units.
+    """
     lengths = linalg.row_lengths(qp.jacobian)
     size = max(linalg.largest(qp.hessian), np.abs(qp.gradient).max() / qp.reach) or 1.0
     rows = linalg.scaled(qp.jacobian, 1 / lengths)
@@ -25,9 +33,9 @@ def solve_sparse(qp: QP) -> Step | None:
     nearer_lower = np.abs(unit.lower) <= np.abs(unit.upper)
     held = (qp.held | (qp.lower == qp.upper)) & (np.isfinite(qp.lower) | np.isfinite(qp.upper))
     convex = _convexified(unit, held, np.where(nearer_lower, unit.lower, unit.upper))
-    if (rough := _by_piqp(convex)) is None:
+    if (approximate := _by_piqp(convex)) is None:
         return None
-    d, y, is_solved = rough
+    d, y, is_solved = approximate
     values = rows @ d
     at_lower, at_upper = -y > values - unit.lower, y > unit.upper - values
     if (exact := _on_active_set(convex, at_lower, at_upper, d, y)) is not None:
@@ -89,14 +97,14 @@ def _on_active_set(
             system = linalg.KKT(qp.hessian, qp.jacobian[active], 1e-11)
         except RuntimeError:
             return None
-        x, forces = system.solve(-qp.gradient, levels, np.concatenate([d, y[active]]))
+        x, duals = system.solve(-qp.gradient, levels, np.concatenate([d, y[active]]))
         values, multipliers = qp.jacobian @ x, np.zeros(len(y))
-        multipliers[active], slack = forces, _FEASIBLE * (1 + np.abs(x).max())
+        multipliers[active], slack = duals, _FEASIBLE * (1 + np.abs(x).max())
         if not np.abs(values[active] - levels).max(initial=0.0) <= slack:
             return None
         below, above = values < qp.lower - slack, values > qp.upper + slack
-        pulling = ~equal & (np.where(at_upper, -multipliers, multipliers) > 1e-12)
-        if not (below | above | pulling).any():
+        wrong_sign = ~equal & (np.where(at_upper, -multipliers, multipliers) > 1e-12)
+        if not (below | above | wrong_sign).any():
             return x, multipliers
-        at_lower, at_upper = (at_lower & ~pulling) | below, (at_upper & ~pulling) | above
+        at_lower, at_upper = (at_lower & ~wrong_sign) | below, (at_upper & ~wrong_sign) | above
     return None

@@ -21,9 +21,17 @@ from hybrid_mpc_ros.mpcc.subproblem import solve_on_touching_branches, solve_qp,
 from hybrid_mpc_ros.utils.arrays import Array
 
 MAX_ITERATIONS = 200
+"""Enough for linear convergence at a rate of 0.88 to reach `_CONVERGED`."""
 _CONVERGED = 5e-11
+"""The relative residual at which the iteration ends: a few times the error of a QP's solution."""
 _MOST_RESTORATIONS = 3
-_MOST_RELIEFS = 30
+"""A budget of feasibility restorations, each of which costs a homotopy."""
+_MOST_REDUCTIONS = 30
+"""How often the penalty may fall. Any finite number keeps the iteration from cycling."""
+_ARMIJO = 1e-4
+"""The share of the predicted decrease that a step must achieve. It is the customary value."""
+_PENALTY_MARGIN = 1.5
+"""The ℓ1 penalty is exact only above the largest multiplier, so it is kept this far above."""
 
 
 def sqpcc(
@@ -32,14 +40,18 @@ def sqpcc(
     max_iterations: int = MAX_ITERATIONS,
     multipliers: Array | None = None,
 ) -> Solution:
-    """Iterate from `start` to a B-stationary point nearby."""
+    """Iterate from `start` to a B-stationary point nearby.
+
+    A step is w ← w + α d, where d solves the QPCC at w and α comes from the line search. `hessian`
+    is "exact" or "gauss-newton". `multipliers` has a first guess for each of the problem's `rows`.
+    """
     points = [start]
     y = np.zeros(len(start.rows)) if multipliers is None else multipliers
     search, restorations = _LineSearch(start), 0
     status: Status = "iteration limit"
     while len(points) <= max_iterations:
         point = points[-1]
-        if _has_run_away(points):
+        if _is_unbounded(points):
             status = "unbounded"
             break
         following, y = _iterate(point, y, hessian, search)
@@ -50,9 +62,9 @@ def sqpcc(
             status = "stalled"
             if point.is_feasible(TOLERANCE) or restorations == _MOST_RESTORATIONS:
                 break
-            following, hopeless = _restore(point)
+            following, is_infeasible = _restore(point)
             if following is None:
-                if hopeless and not any(p.is_feasible(TOLERANCE) for p in points):
+                if is_infeasible and not any(p.is_feasible(TOLERANCE) for p in points):
                     status = "infeasible"
                 break
             y, search, restorations = 0 * y, _LineSearch(following), restorations + 1
@@ -74,12 +86,13 @@ def _iterate(
             if _has_converged(point, step):
                 return point, step.multipliers
             if found := search.along(point, step):
-                following, share = found
-                return following, y + share * (step.multipliers - y)
+                following, length = found
+                return following, y + length * (step.multipliers - y)
     return None, y
 
 
 def _has_converged(point: Point, step: Step) -> bool:
+    """Whether `point` meets the KKT conditions of its branch with the step's multipliers."""
     gradient = point.gradient + point.jacobian.T @ step.multipliers
     rounding = 1e-14 * (abs(point.jacobian).T @ np.abs(step.multipliers))
     to_bound = np.abs(point.jacobian @ step.d) * (step.multipliers != 0)
@@ -90,8 +103,8 @@ def _has_converged(point: Point, step: Step) -> bool:
     )
 
 
-def _has_run_away(points: list[Point]) -> bool:
-    """Whether the objective is beyond all measure, or still falling very far out."""
+def _is_unbounded(points: list[Point]) -> bool:
+    """Whether a feasible objective is below −1e20, or still falls beyond ‖w‖ = 1e12."""
     point, before = points[-1], points[-2:][0]
     falling = point.objective < before.objective - 1e-3 * (1 + abs(before.objective))
     far = point.objective < -1e20 or (point.size > 1e12 and falling)
@@ -110,15 +123,15 @@ def _conclude(points: list[Point], y: Array, status: Status) -> Solution:
     """The status is "solved" only where the test of stationarity, on its own, finds no descent."""
     point = points[-1]
     try:
-        verdict = classify(point, TOLERANCE, y)
+        tested = classify(point, TOLERANCE, y)
     except RunError:
-        verdict = Stationarity(None, None, True, TOLERANCE, is_complete=False)
-    undecided = verdict.is_b_stationary is None and verdict.kind is not None
-    if (verdict.is_b_stationary or undecided) and status != "unbounded":
+        tested = Stationarity(None, None, True, TOLERANCE, is_complete=False)
+    undecided = tested.is_b_stationary is None and tested.kind is not None
+    if (tested.is_b_stationary or undecided) and status != "unbounded":
         status = "solved"
-    multipliers = verdict.multipliers or point.problem.unstack(y)
+    multipliers = tested.multipliers or point.problem.unstack(y)
     iterates = np.array([p.w for p in points])
-    return Solution(point.w, point.p, point.objective, multipliers, status, iterates, verdict)
+    return Solution(point.w, point.p, point.objective, multipliers, status, iterates, tested)
 
 
 class _LineSearch:
@@ -128,44 +141,44 @@ class _LineSearch:
         self.reach = start.size
         self._weights = 1 / np.fmax(row_maxima(start.jacobian), 1.0)
         self._penalty = 0.0
-        self._short_steps = self._reliefs = 0
+        self._short_steps = self._reductions = 0
 
     def along(self, point: Point, step: Step) -> tuple[Point, float] | None:
-        """A better point on the way of `step` and the share of the way that it lies at, or None."""
+        """A better point along `step` and the step length in (0, 1] that reaches it, or None."""
         violation, slope = float(self._weights @ point.violations), float(point.gradient @ step.d)
-        needed = 1.5 * np.abs(step.multipliers / self._weights).max()
+        needed = _PENALTY_MARGIN * np.abs(step.multipliers / self._weights).max()
         if needed > 1e9 * point.gradient_scales.max() and not point.is_feasible(TOLERANCE):
             return None  # The linearised constraints all but contradict each other.
         if not point.is_feasible(_CONVERGED):
             needed = max(needed, 2 * slope / violation, 1e-6 * point.gradient_scales.max())
-        # One wild step should not slow all later ones, but an unsteady penalty could cycle.
-        if self._penalty > 4 * needed and self._reliefs < _MOST_RELIEFS:
-            self._penalty, self._reliefs = self._penalty / 4, self._reliefs + 1
+        # One large multiplier should not slow all later steps, but an unsteady penalty could cycle.
+        if self._penalty > 4 * needed and self._reductions < _MOST_REDUCTIONS:
+            self._penalty, self._reductions = self._penalty / 4, self._reductions + 1
         self._penalty = max(self._penalty, needed)
         slope = min(slope - self._penalty * violation, 0.0)
         magnitude = abs(point.objective) + self._penalty * self._weights @ point.row_scales
         ceiling = self._merit(point) + 1e-14 * magnitude
 
-        for share in 0.5 ** np.arange(30 if self._short_steps < 8 else 10):
-            trial = _moved(point, share * step.d)
-            enough = ceiling + 1e-4 * share * slope
-            if share == 1 and trial.is_finite and self._merit(trial) > enough:
-                trial = _corrected(point, step, trial)
+        for length in 0.5 ** np.arange(30 if self._short_steps < 8 else 10):
+            trial = _moved(point, length * step.d)
+            enough = ceiling + _ARMIJO * length * slope
+            if length == 1 and trial.is_finite and self._merit(trial) > enough:
+                trial = _second_order_correction(point, step, trial)
             if np.array_equal(trial.w, point.w):
                 break
             if trial.is_finite and self._merit(trial) <= enough:
-                self._short_steps = self._short_steps + 1 if share < 1e-3 else 0
-                reach = 4 * self.reach if share == 1 else share * np.abs(step.d).max()
+                self._short_steps = self._short_steps + 1 if length < 1e-3 else 0
+                reach = 4 * self.reach if length == 1 else length * np.abs(step.d).max()
                 self.reach = float(np.clip(reach, 1e-6 * trial.size, 1e3 * trial.size))
-                return trial, share
+                return trial, length
         return None
 
     def _merit(self, point: Point) -> float:
         return float(point.objective + self._penalty * self._weights @ point.violations)
 
 
-def _corrected(point: Point, step: Step, trial: Point) -> Point:
-    """The full step, corrected for the constraints' curvature, which the penalty would punish."""
+def _second_order_correction(point: Point, step: Step, trial: Point) -> Point:
+    """The full step, corrected for the constraints' curvature, against the Maratos effect."""
     error = trial.rows - point.rows - point.jacobian @ step.d
     better = solve_qp(replace(step.qp, lower=step.qp.lower - error, upper=step.qp.upper - error))
     return trial if better is None else _moved(point, better.d)

@@ -22,8 +22,13 @@ from hybrid_mpc_ros.utils.arrays import Array, Mask
 Pairs = NDArray[np.intp]
 
 _ZERO = 1e-10
+"""A side or a multiplier that counts as zero: ten times the error of a sparse QP's solution."""
 _MANY_PAIRS = 16
+"""With more unclear pairs, a search would see under 1% of their branches in `MOST_QPS` nodes."""
 _MOST_PIVOTS = 10
+"""A budget of QPs for changing sides. The next SQPCC iteration goes on where it ends."""
+_UNCLEAR = 0.1
+"""A pair's zero side is clear if it is an order of magnitude below the other."""
 
 
 def solve_qp(qp: QP) -> Step | None:
@@ -33,7 +38,10 @@ def solve_qp(qp: QP) -> Step | None:
 
 
 def solve_qpcc(qp: QP, pairs: Pairs) -> Step | None:
-    """A B-stationary point of `qp` with one row of each pair at its lower bound, or None."""
+    """A B-stationary point of `qp` with one row of each pair at its lower bound, or None.
+
+    `pairs` is (k, 2): for each pair, the indices of its G and its H among the rows of `qp`.
+    """
     method = _by_branch_and_bound if _effort(qp).branch_and_bound else _by_pivoting
     return method(qp, pairs)
 
@@ -81,7 +89,7 @@ def _first_by_search(qp: QP, pairs: Pairs) -> Step | None:
 
 def _search_unclear(qp: QP, pairs: Pairs, sides: Array) -> Step | None:
     """Branch and bound over the pairs whose zero side a relaxed solution leaves open."""
-    unclear = sides.min(axis=1) > 0.1 * sides.max(axis=1)
+    unclear = sides.min(axis=1) > _UNCLEAR * sides.max(axis=1)
     return _search(qp, pairs, sides, unclear | (sides.max(axis=1) < 1e-3))
 
 
@@ -95,7 +103,7 @@ def _first_by_rounding(qp: QP, pairs: Pairs) -> Step | None:
 
 
 def _on_nearest_branch(qp: QP, pairs: Pairs, sides: Array) -> Step | None:
-    """If that is infeasible, the doubtful pairs are opened, and closed again a half at a time."""
+    """If that is infeasible, the unclear pairs are opened, and closed again a half at a time."""
     if (step := solve_qp(qp.at_lower_bound(_smaller(pairs, sides)))) is not None:
         return step
     free = sides.max(axis=1) < np.maximum(10 * np.abs(sides.min(axis=1)), 1e-3)
@@ -111,13 +119,13 @@ def _on_nearest_branch(qp: QP, pairs: Pairs, sides: Array) -> Step | None:
 
 
 def _by_pivoting(qp: QP, pairs: Pairs) -> Step | None:
-    """Change sides at all degenerate pairs whose fixed side pulls, for as long as that helps."""
+    """Change sides at all degenerate pairs whose multiplier shows a descent, while that helps."""
     if (step := _first_by_rounding(qp, pairs)) is None:
         return None
     for _ in range(_MOST_PIVOTS):
         fixed = step.qp.upper[pairs] == step.qp.lower[pairs]
-        pulls = (fixed & (step.multipliers[pairs] > _ZERO)).any(axis=1)
-        if not (turned := pulls & _degenerate(_sides(qp, pairs, step.d))).any():
+        descends = (fixed & (step.multipliers[pairs] > _ZERO)).any(axis=1)
+        if not (turned := descends & _degenerate(_sides(qp, pairs, step.d))).any():
             break
         trial = solve_qp(qp.at_lower_bound(pairs[fixed ^ turned[:, None]]))
         if trial is None or trial.objective > step.objective - 1e-12 * (1 + abs(step.objective)):
@@ -180,17 +188,18 @@ def _to_casadi(matrix: Sparse) -> ca.DM:
 
 
 def _sides(qp: QP, pairs: Pairs, d: Array) -> Array:
-    """G and H of each pair after the step `d`."""
+    """G and H of each pair after the step `d`, as (k, 2), relative to their rows' scales."""
     return ((qp.jacobian @ d - qp.lower) / qp.scales)[pairs]
 
 
 def _smaller(pairs: Pairs, sides: Array) -> Pairs:
+    """The row of each pair's smaller side."""
     return pairs[np.arange(len(pairs)), sides.argmin(axis=1)]
 
 
 def _unclear(sides: Array) -> Mask:
     """The pairs in which neither side is much nearer to zero than the other."""
-    return np.abs(sides.min(axis=1)) > 0.1 * sides.max(axis=1)
+    return np.abs(sides.min(axis=1)) > _UNCLEAR * sides.max(axis=1)
 
 
 def _degenerate(sides: Array) -> Mask:

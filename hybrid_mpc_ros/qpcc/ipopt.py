@@ -17,7 +17,10 @@ ITERATIONS_PER_BUDGET = 10  # Ipopt needs several times as many iterations as th
 
 
 class IpoptSolver(Solver):
-    """It cannot stop at a deadline: a late solve runs to its end."""
+    """Solves a QPCC by Ipopt, as the nonlinear program with G·H ≤ `options.tolerance`.
+
+    It is there to compare with. It cannot stop at a deadline: a late solve runs to its end.
+    """
 
     def __init__(self, options: SolverOptions | None = None) -> None:
         super().__init__(options)

@@ -11,7 +11,7 @@ from hybrid_mpc_ros.utils.arrays import Array, Indices
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Pattern:
-    """The sizes of a stage and the places of its nonzeros, as a row of rows over one of columns.
+    """The sizes of a stage, and its sparsity pattern.
 
     The rows come in the order G, H, inequalities, equalities and dynamics.
     """
@@ -23,13 +23,14 @@ class Pattern:
     inequalities: int
     equalities: int
     plain_pairs: bool
-    """Whether G is the head of the stage."""
+    """Whether G is the first `pairs` variables of each stage."""
     entries: Indices
-    """Row by row."""
+    """(2, nonzeros): the row and the column of each nonzero of the constraints, row by row."""
     hessian: Indices
-    """In the upper triangle."""
+    """(2, nonzeros): the same for the upper triangle of the Hessian."""
     lower: Array
     upper: Array
+    """(free,): the bounds on the free variables, in every stage."""
 
     @property
     def variables(self) -> int:
@@ -49,7 +50,11 @@ class Pattern:
 
 @dataclass(frozen=True, eq=False)
 class PackedQPCC:
-    """`data` has a column for each stage, and may have more."""
+    """A QPCC as the values of its `pattern`, in the layout that the Riccati solver reads.
+
+    `data` is (values, stages), and may have further columns as padding. `pattern.parts` divides its
+    rows. `x0` and `penalty` are those of `QPCC`.
+    """
 
     pattern: Pattern
     data: Array
@@ -58,6 +63,7 @@ class PackedQPCC:
 
     @classmethod
     def of(cls, problem: "QPCC | PackedQPCC") -> "PackedQPCC":
+        """Pack a QPCC. An entry belongs to the pattern if it is nonzero in any stage."""
         if isinstance(problem, PackedQPCC):
             return problem
         dynamics = Affine(*(np.insert(part, len(part), 0.0, axis=0) for part in problem.dynamics))

@@ -15,7 +15,10 @@ Rows = tuple[ArrayLike, ArrayLike]
 
 
 class Affine(NamedTuple):
-    """For each stage k, the rows `matrix[k] @ z[k] + offset[k]`."""
+    """For each stage k, the rows `matrix[k] @ z[k] + offset[k]`.
+
+    `matrix` is (stages, rows, variables) and `offset` is (stages, rows).
+    """
 
     matrix: Array
     offset: Array
@@ -26,10 +29,11 @@ class Affine(NamedTuple):
         return int(self.offset.shape[1])
 
     def at(self, z: Array) -> Array:
+        """The rows' values (stages, rows) at `z` (stages, variables)."""
         return np.einsum("kij,kj->ki", self.matrix, z[: len(self.matrix)]) + self.offset
 
     def weighted(self, multipliers: Array) -> Array:
-        """The sum of each stage's row gradients, weighted by `multipliers`."""
+        """matrix[k]ᵀ multipliers[k] for each stage, as (stages, variables)."""
         return np.einsum("kij,ki->kj", self.matrix, multipliers)
 
 
@@ -41,7 +45,8 @@ class QPCC:
         equalities(z[k]) = 0,    inequalities(z[k]) ≥ 0,    0 ≤ G(z[k]) ⊥ H(z[k]) ≥ 0.
 
     Every array runs over the stages first, but for `x0` and the bounds, which all stages share.
-    The Hessian must be positive semi-definite.
+    With N stages of n variables, of which m are free, `hessian` is (N, n, n) and must be positive
+    semi-definite. `gradient` is (N, n), `x0` is (n − m,), and `lower` and `upper` are (m,).
     """
 
     hessian: Array
@@ -142,16 +147,16 @@ class QPCC:
         return Affine(head, np.zeros_like(self.H.offset)), self.H
 
     def nearest_branch(self, z: Array) -> Mask:
-        """For each pair, whether G and not H is the side that is nearer to zero."""
+        """(stages, pairs): whether G and not H is the side that is nearer to zero at `z`."""
         G, H = self.sides
         return G.at(z) <= H.at(z)
 
     def cost_gradient(self, z: Array) -> Array:
-        """The gradient of the quadratic part of the objective."""
+        """hessian z + gradient, as (stages, variables). It leaves out the penalties."""
         return Affine(self.hessian, self.gradient).at(z)
 
     def objective(self, z: Array) -> float:
-        """The cost of `z`, with the penalties of the soft inequalities."""
+        """Σ ½ zᵀ hessian z + gradientᵀ z + penalty · min(inequalities(z), 0)², over the stages."""
         soft = np.isfinite(self.penalty)
         violation = np.minimum(self.inequalities.at(z), 0.0)[soft]
         quadratic = 0.5 * np.vdot(z, self.cost_gradient(z) + self.gradient)
@@ -169,6 +174,7 @@ class QPCC:
 
     @classmethod
     def load(cls, path: str | Path) -> "QPCC":
+        """Read what `save` wrote, in this or an earlier release. Raises InputError otherwise."""
         arrays = read_arrays(Path(path))
 
         def rows(name: str) -> Affine:

@@ -67,14 +67,17 @@ class Solution:
 
     @property
     def ok(self) -> bool:
+        """Whether the solve converged."""
         return self.status is Status.SOLVED
 
     @property
     def objective(self) -> float:
+        """The objective's value at `z`, with the penalties of the soft inequalities."""
         return self.problem.objective(self.z)
 
     @cached_property
     def residuals(self) -> Residuals:
+        """How far `z` and the multipliers are from the KKT conditions, in the maximum norm."""
         with np.errstate(invalid="ignore", over="ignore"):
             G, H = (side.at(self.z) for side in self.problem.sides)
             return Residuals(self._primal(G, H), self._dual(), _largest(np.abs(np.minimum(G, H))))

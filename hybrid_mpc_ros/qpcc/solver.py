@@ -17,8 +17,13 @@ from hybrid_mpc_ros.utils.arrays import Array, Mask
 from hybrid_mpc_ros.utils.settings import Settings
 
 EXACT = 1e-9
-"""How well a solve on a branch meets its constraints."""
+"""How well a solve on a branch meets its constraints: a thousandth of the default tolerance."""
 MAX_BRANCHES = 30
+"""A budget of neighbouring branches in one crossover, each of which costs a solve."""
+_DEGENERATE = 1e-5
+"""A free side below this counts as zero. At the last barrier, 1e-11, it is √μ = 3e-6 or less."""
+_DESCENDING = -1e-6
+"""A multiplier below this is negative by more than the default tolerance."""
 
 
 class SolverOptions(Settings):
@@ -37,6 +42,7 @@ class SolverOptions(Settings):
 
 
 def has_passed(deadline: float | None) -> bool:
+    """Whether `time.perf_counter()` has reached `deadline`. None never passes."""
     return deadline is not None and time.perf_counter() >= deadline
 
 
@@ -44,15 +50,19 @@ class Solver(ABC):
     """Finds a local minimum. Call `solve`, or in real time `load`, `search` and `run`."""
 
     z: Array
-    """The iterate. The next call overwrites it."""
+    """The current iterate, as (stages, variables). The next call overwrites it."""
     iterations: int
-    """Those of the last call."""
+    """The number of iterations that the last call took."""
 
     def __init__(self, options: SolverOptions | None = None) -> None:
         self.options = options or SolverOptions()
 
     def solve(self, problem: QPCC, guess: ArrayLike | None = None, exact: bool = True) -> Solution:
-        """Solve from `guess`, or from zero. Unless `exact`, stop at G·H ≤ the tolerance."""
+        """A local minimum of `problem`, from `guess` (stages, variables) or else from zero.
+
+        The interior-point solve ends at G·H ≤ `options.tolerance`. With `exact`, a `crossover` then
+        makes one side of each pair zero.
+        """
         start = np.zeros_like(problem.gradient) if guess is None else np.asarray(guess, dtype=float)
         if start.size != problem.gradient.size:
             raise InputError(f"the guess must have the shape {problem.gradient.shape}")
@@ -93,12 +103,12 @@ class Solver(ABC):
     def run(self, x0: Array, deadline: float | None = None, branch: Mask | None = None) -> Status:
         """Solve the loaded problem from the state `x0`, until `time.perf_counter()` is `deadline`.
 
-        With a `branch`, solve the QP in which G is zero where it is true, and H elsewhere.
+        With a `branch` (stages, pairs), solve the QP with G = 0 where it is true, and else H = 0.
         """
 
     @abstractmethod
     def multipliers(self) -> Multipliers:
-        """Those of the iterate."""
+        """The multipliers of all constraints at the current iterate."""
 
     def _solution(self, problem: QPCC, status: Status) -> Solution:
         return Solution(problem, self.z.copy(), self.multipliers(), status, self.iterations)
@@ -111,5 +121,5 @@ class Solver(ABC):
 def _worth_switching(solution: Solution, branch: Mask) -> Mask:
     """The pairs whose free side is at zero too, where raising the fixed side would pay."""
     G, H = (side.at(solution.z) for side in solution.problem.sides)
-    pull = np.where(branch, solution.multipliers.G, solution.multipliers.H)
-    return (np.where(branch, H, G) < 1e-5) & (pull < -1e-6)
+    multiplier = np.where(branch, solution.multipliers.G, solution.multipliers.H)
+    return (np.where(branch, H, G) < _DEGENERATE) & (multiplier < _DESCENDING)

@@ -19,7 +19,7 @@ def _blocks(problem: QPCC) -> dict[str, Array]:
         **({} if problem.G is None else {"G": problem.G}),
     }
     blocks = {name: np.dstack([part.matrix, part.offset]) for name, part in parts.items()}
-    return {**blocks, "give": problem.penalty[..., None] ** -0.5}
+    return {**blocks, "softness": problem.penalty[..., None] ** -0.5}
 
 
 class SparseProgram:
@@ -32,30 +32,35 @@ class SparseProgram:
             for name, pattern in earlier._patterns.items():
                 self._patterns[name] |= pattern
         self._shape, self._free = problem.gradient.shape, problem.free
-        self._soft = self._patterns["give"][..., 0]
+        self._soft = self._patterns["softness"][..., 0]
         self._values = {
             name: ca.SX.sym(name, int(pattern.sum())) for name, pattern in self._patterns.items()
         }
         self.nlp = self._build(problem.H.size)
 
     def fits(self, problem: QPCC) -> bool:
+        """Whether `problem` has these sizes, and no nonzero outside this pattern."""
         blocks = _blocks(problem)
         return self._same_sizes(blocks) and not any(
             block[~self._patterns[name]].any() for name, block in blocks.items()
         )
 
     def data(self, problem: QPCC) -> Array:
+        """The values of the program's parameters for `problem`."""
         return np.concatenate([b[self._patterns[name]] for name, b in _blocks(problem).items()])
 
     def start(self, z: Array) -> Array:
+        """The program's variables for `z` (stages, variables), with all slacks at zero."""
         return np.concatenate([z.ravel(), np.zeros(self._soft.sum())])
 
     def stages(self, variables: Array) -> Array:
+        """The inverse of `start`: the stages, without the slacks."""
         return variables[: np.prod(self._shape)].reshape(self._shape)
 
     def bounds(
         self, problem: QPCC, x0: Array, relaxation: float, branch: Mask | None = None
     ) -> dict[str, Array]:
+        """`nlpsol`'s lbx, ubx, lbg and ubg: for G·H ≤ `relaxation`, or else for a `branch`."""
         lower, upper = np.full(self._shape, -np.inf), np.full(self._shape, np.inf)
         lower[:, : self._free], upper[:, : self._free] = problem.lower, problem.upper
         lower[0, self._free :] = upper[0, self._free :] = x0
@@ -82,6 +87,7 @@ class SparseProgram:
         return np.zeros(self.nlp["x"].numel()), np.zeros(self.nlp["g"].numel())
 
     def multipliers(self, problem: QPCC, z: Array, of_bounds: Array, of_rows: Array) -> Multipliers:
+        """The QPCC's multipliers, from `nlpsol`'s lam_x and lam_g."""
         rows, used = {}, 0
         for name, kept in self._kept.items():
             rows[name] = np.zeros(kept.shape)
@@ -122,10 +128,12 @@ class SparseProgram:
         rows = {
             name: self._times(name, ca.vertcat(z, 1), with_one)
             for name in self._patterns
-            if name not in ("cost", "give")
+            if name not in ("cost", "softness")
         }
         rows["dynamics"] -= z[index[1:, self._free :].ravel().tolist(), 0]
-        rows["inequalities"][np.flatnonzero(self._soft).tolist(), 0] += self._values["give"] * slack
+        rows["inequalities"][np.flatnonzero(self._soft).tolist(), 0] += (
+            self._values["softness"] * slack
+        )
         rows.setdefault("G", z[index[:, :pairs].ravel().tolist(), 0])
         rows["product"] = rows["G"] * rows["H"]
         self._kept = self._rows_to_keep()

@@ -13,6 +13,7 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 FORMAT = 1
 MAX_BYTES = 1 << 30
+"""A bound on the unpacked size, so that a small file cannot fill the memory."""
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
@@ -22,6 +23,7 @@ def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
 
 
 def read_arrays(path: Path) -> dict[str, Array]:
+    """The arrays of a file by name, as floats. Nothing in it is unpickled."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
