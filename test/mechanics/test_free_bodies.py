@@ -66,8 +66,10 @@ def test_a_planar_object_slides_equally_far_in_every_direction(tmp_path, heading
 def test_a_box_on_its_edge_tips_onto_the_nearer_face(tmp_path, plant, pitch, height):
     above = 0.1 * math.sin(pitch) + 0.03 * math.cos(pitch)
     tilted = BRICK | {"pose": {"xyz": [0, 0, above], "rpy": [0, pitch, 0]}}
-    pose, _ = coast(world(tmp_path, {"thing": tilted}, ON_THE_FLOOR), plant, 1.5)
-    assert pose[2] == pytest.approx(height, abs=2e-3)
+    # On its narrow face, PyBullet's box rocks at 0.1 rad/s after 1.5 s, and rests after 2 s.
+    duration = 1.5 if plant == "stepper" else 2.5
+    pose, twist = coast(world(tmp_path, {"thing": tilted}, ON_THE_FLOOR), plant, duration)
+    assert (pose[2], *twist) == pytest.approx((height, *np.zeros(6)), abs=2e-3)
 
 
 @pytest.fixture
