@@ -55,6 +55,21 @@ def test_gravity_is_compensated_once(benchmark_scenario):
     assert np.abs(x[-1, :2] - x[99, :2]).max() < 1e-3
 
 
+def test_a_robot_that_compensates_gravity_gets_the_same_efforts_and_motion(benchmark_scenario):
+    # With a cost on the efforts' change the two plans rightly differ at the start: one robot
+    # is limp, and the other already holds its weight. Estimation would hide a wrong gravity.
+    plain = benchmark_scenario.with_settings(
+        ANY_SIZE | {"cost": {"effort_rate": 0}, "estimation": False}
+    )
+    own = plain.with_settings({"drive": {"compensates_gravity": True}})
+    (times, expected, x), (_, commands, same) = run(plain, 2.8), run(own, 2.8)
+    assert commands[0].u == pytest.approx(expected[0].u, abs=1e-6)
+    assert commands[0].command == pytest.approx(expected[0].u - own.robot.gravity_effort(x[0]))
+    # The runs make their strokes at other times, so they agree before the first and at rest.
+    assert same[times < 0.2, :3] == pytest.approx(x[times < 0.2, :3], abs=1e-3)
+    assert same[-1, :3] == pytest.approx(x[-1, :3], abs=0.01)
+
+
 def test_every_command_keeps_to_the_rate_limit(benchmark_scenario):
     limited = benchmark_scenario.with_settings({"drive": {"effort_rate_limit": 30}})
     _, commands, _ = run(limited, 1, seen=lambda t, x: x if t < 0.6 else None)
