@@ -5,7 +5,9 @@ import copy
 import numpy as np
 import pytest
 from ros_bench import TRACKS, Bench, values
+from urdfs import ANY_SIZE
 
+from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.safety import Mode
 
 
@@ -14,7 +16,9 @@ def test_each_drive_takes_its_own_topic_and_stops_in_its_way(graph, variant, cap
     bench = Bench(graph, variant(drive={"interface": drive})).start()
     assert ("keeps moving" in capfd.readouterr().err) == (drive == "velocity")
     assert {sample.command.mode for sample in bench.run(1.5)} == {Mode.TRACKING}
-    if drive != "position":  # A position says nothing of how hard to press, so it has no grip.
+    # A position drive cannot turn the wheel. Its setpoints lie on the surface and never press, and
+    # the lagging finger stays 6 to 14 mm clear. The next test holds it to a task that it can do.
+    if drive != "position":
         assert bench.wheel_error(0.5) < 2 * TRACKS
     assert graph.node.count_publishers("effort_controller/commands") == 0
     last = bench.samples[-1].command.command
@@ -22,6 +26,18 @@ def test_each_drive_takes_its_own_topic_and_stops_in_its_way(graph, variant, cap
     assert graph.change_state("deactivate")
     graph.wait(lambda: len(bench.commands) > len(bench.samples))
     assert bench.sent()[-1] == pytest.approx(np.array(stop))
+
+
+def test_a_position_drive_pushes_a_box_along_its_reference(graph, tmp_path):
+    changed = load_scenario("pusher").with_settings(ANY_SIZE | {"drive": {"interface": "position"}})
+    (tmp_path / "pusher.yaml").write_text(changed.to_yaml())
+    bench = Bench(graph, load_scenario(tmp_path / "pusher.yaml")).start()
+    samples = bench.run(2.5)
+    assert {sample.command.mode for sample in samples} == {Mode.TRACKING}
+    errors = changed.errors(bench.plant.state, samples[-1].reference.at(samples[-1].t))
+    errors = dict(zip(changed.problem.reference.names, errors, strict=True))
+    # The reference has moved 0.35 m by now.
+    assert np.hypot(errors["box_x"], errors["box_y"]) < 0.02
 
 
 def test_a_stop_and_the_next_start_keep_to_the_rate_limit(graph, variant):
