@@ -2,6 +2,7 @@
 
 import ast
 import dataclasses
+import enum
 import importlib.util
 import inspect
 import json
@@ -13,6 +14,7 @@ from pathlib import Path
 import hybrid_mpc_ros
 
 PACKAGE = Path(hybrid_mpc_ros.__file__).parent
+_PLAIN = (bool, int, float, str, tuple, range, type(None))
 
 
 def exported():
@@ -71,6 +73,32 @@ def describe(thing):
     if dataclasses.is_dataclass(thing) or "__init__" in found:
         found["()"] = parameters(thing)
     return {k: v for k, v in sorted(found.items()) if not k.startswith(("_", "model_"))}
+
+
+def signature(module, name):
+    """A name of a module, or `Class.member`, as docs/api.md writes it."""
+    owner, _, member = name.partition(".")
+    thing = pkgutil.resolve_name(f"{module}:{owner}")
+    if member and describe(thing)[member] is None:
+        return name
+    thing = getattr(thing, member) if member else thing
+    if not callable(thing):
+        return f"{name} = {thing!r}"
+    if isinstance(thing, enum.EnumMeta):
+        return f"{name}: {', '.join(thing.__members__)}"
+    if inspect.isclass(thing) and issubclass(thing, BaseException):
+        return f"{name}({thing.__base__.__name__})"
+    plain = [
+        p.replace(annotation=p.empty, default=_shown(p.default))
+        for p in inspect.signature(thing).parameters.values()
+        if p.name != "self"
+    ]
+    return f"{name}{inspect.Signature(plain)}".replace("Ellipsis", "...")
+
+
+def _shown(default):
+    """A default that is no plain value becomes `...`."""
+    return default if type(default) in _PLAIN or default is inspect.Parameter.empty else ...
 
 
 if __name__ == "__main__":

@@ -8,13 +8,15 @@ import shutil
 from pathlib import Path
 
 import pytest
-from public_api import can_import, describe, exported
+from public_api import can_import, describe, exported, signature
 
 from hybrid_mpc_ros.scenario import ScenarioSettings
 from hybrid_mpc_ros.scenario.validation import settings_class
 
 ROOT = Path(__file__).parents[1]
 RELEASES = ROOT / "test" / "fixtures" / "releases"
+WITH_METHODS = {"Controller", "Plant", "Scenario", "StateAssembler", "Supervisor"}
+"""The classes of which the manual lists every method."""
 
 
 def each(pattern):
@@ -80,11 +82,43 @@ def test_a_program_of_a_release_runs(path, tmp_path, monkeypatch):
     runpy.run_path(path.name)
 
 
-def test_the_manual_lists_every_exported_name():
+def rows_of_the_manual():
+    """For each module with a section in docs/api.md: by name, its signature and its sentence."""
     page = (ROOT / "docs" / "api.md").read_text("utf-8")
-    rows = re.findall(r"^\| `(hybrid_mpc_ros[\w.]*)` \| ([^|]*) \|", page, re.MULTILINE)
-    listed = {module: re.findall(r"`(\w+)`", names) for module, names in rows}
-    for module in filter(can_import, listed):
-        assert all(hasattr(pkgutil.resolve_name(module), name) for name in listed[module])
+    sections = re.findall(r"^### `([\w.]+)`\n(.*?)(?=^#|\Z)", page, re.MULTILINE | re.DOTALL)
+    row = re.compile(r"^\| `(([\w.]+)[^`]*)` \| (.*) \|$", re.MULTILINE)
+    return {
+        module: {name: (written, sentence) for written, name, sentence in row.findall(text)}
+        for module, text in sections
+    }
+
+
+def line(module, name, sentence="WHAT IT DOES."):
+    return f"{module}: | `{signature(module, name) if can_import(module) else name}` | {sentence} |"
+
+
+def test_a_signature_shows_the_order_the_kind_and_the_default_of_each_parameter():
+    written = signature("hybrid_mpc_ros.mpcc", "follow_path")
+    assert written == "follow_path(problem, w0, parameters, iterations=1, *, hessian='exact')"
+
+
+def test_the_manual_lists_every_exported_name_and_no_other():
+    listed, missing = rows_of_the_manual(), []
     for module, names in exported().items():
-        assert set(names) == set(listed[module])
+        wanted = list(names)
+        for owner in WITH_METHODS.intersection(names):
+            members = describe(pkgutil.resolve_name(f"{module}:{owner}"))
+            wanted += [f"{owner}.{k}" for k, v in members.items() if v is not None and k != "()"]
+        missing += [line(module, name) for name in wanted if name not in listed.get(module, ())]
+        assert {name.partition(".")[0] for name in listed.get(module, ())} <= set(names), module
+    assert not missing, "\n".join(["docs/api.md lacks these rows:", *missing])
+
+
+def test_the_manual_gives_each_name_its_signature_and_a_sentence():
+    wrong = []
+    for module, rows in rows_of_the_manual().items():
+        for name, (written, sentence) in rows.items():
+            assert re.fullmatch(r".*[a-z].*\.", sentence), f"{module}.{name} has no sentence"
+            if can_import(module) and written != signature(module, name):
+                wrong.append(line(module, name, sentence))
+    assert not wrong, "\n".join(["in docs/api.md, these rows must read:", *wrong])
