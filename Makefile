@@ -7,7 +7,7 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 endif
 
-.PHONY: demo test lint dev animation
+.PHONY: demo test lint scenarios dev animation
 
 demo: .venv/ros,view.installed
 	@echo 'To watch it in a browser: make demo ARGS="--view --duration 120"' >&2
@@ -21,6 +21,10 @@ lint: dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Every shipped scenario from many starts, against its thresholds. All rows take about an hour.
+scenarios: dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/scenarios.py $(ARGS)
 
 dev: .venv/ros,view,dev.installed
 
