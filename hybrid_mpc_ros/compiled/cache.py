@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 MOST_ENTRIES, MOST_BYTES = 100, 100_000_000
+"""Bounds on the cache, in folders and bytes. Each problem size takes one folder."""
 _CHECKSUM = "checksum"
 
 
@@ -54,6 +55,7 @@ def _private_root() -> Path:
 
 @contextmanager
 def _locked(folder: Path, wait: bool) -> Iterator[None]:
+    """Hold the folder's lock. Without `wait`, raise OSError if another process has it."""
     if folder.is_file():
         folder.unlink()
     folder.mkdir(exist_ok=True)

@@ -26,7 +26,11 @@ def kernel(function: Function) -> Function:
 def compile_for(
     function: Callable[..., Any], *arguments: Any, constant: Any = None
 ) -> Callable[..., Any]:
-    """`function` for arguments like these. The numbers of the named tuple `constant` are fixed."""
+    """Machine code of `function`, for arguments of the same types as these.
+
+    If one of them is the named tuple `constant`, its integers become compile-time constants, so
+    that loops over them unroll. The code must then be called with the same values.
+    """
 
     def type_of(value: Any) -> Any:
         if value is constant:

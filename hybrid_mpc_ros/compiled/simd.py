@@ -11,11 +11,12 @@ from numba.extending import intrinsic, models, register_model
 from hybrid_mpc_ros.utils.arrays import Array
 
 LANES = 8
+"""The doubles in one AVX-512 register, and in one cache line of 64 bytes."""
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 def padded(count: int) -> int:
-    """The next whole number of lanes."""
+    """`count`, rounded up to a multiple of LANES."""
     return -(-count // LANES) * LANES
 
 
@@ -54,6 +55,7 @@ def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
 
 @intrinsic
 def zero(_: Any) -> Any:
+    """A vector of zeros."""
     return _vector(), lambda *_: ir.Constant(_VECTOR, None)
 
 

@@ -16,6 +16,7 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 Code = NDArray[np.uint32]
 _FMA = 1000
+"""The code of a · b + c, which lies above all of CasADi's."""
 _DIV, _SQRT, _SIN, _COS, _TANH = ca.OP_DIV, ca.OP_SQRT, ca.OP_SIN, ca.OP_COS, ca.OP_TANH
 _LT, _LE, _EQ, _NOT, _AND, _OR = ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NOT, ca.OP_AND, ca.OP_OR
 _IF, _MIN, _MAX, _ABS, _SIGN = ca.OP_IF_ELSE_ZERO, ca.OP_FMIN, ca.OP_FMAX, ca.OP_FABS, ca.OP_SIGN
@@ -25,7 +26,11 @@ _OTHERS |= {_ABS, _SIGN, _EXP, _LOG, _ATAN2, _POW, _INV, ca.OP_CONSTPOW}
 
 
 class Tape:
-    """Fill `inputs`, call `run` and read `outputs`. Each has a column for each point."""
+    """Evaluates the column `expressions` of the column `symbols`, at `points` points at once.
+
+    Fill `inputs` (symbols, points), call `run`, and read `outputs` (expressions, points). Both
+    have further columns as padding. If the tape lacks an operation, CasADi does all the work.
+    """
 
     def __init__(self, symbols: ca.SX, expressions: ca.SX, points: int) -> None:
         function = ca.Function("tape", [symbols], [ca.densify(expressions)], {"cse": True})
@@ -41,6 +46,7 @@ class Tape:
         self._run = compile_for(run, np.zeros((0, 5), np.uint32), self._memory, points)
 
     def run(self) -> None:
+        """Compute `outputs` from `inputs`, in place."""
         if self._fallback is None:
             self._run(self._code, self._memory, self._points)
         else:
@@ -87,6 +93,7 @@ def _translate(
 
 
 def run(code: Code, memory: Array, points: int) -> None:
+    """Execute `code` (instructions, 5) on `memory` (registers, padded points)."""
     for k in range(len(code)):
         op, out, a, b, c = code[k, 0], code[k, 1], code[k, 2], code[k, 3], code[k, 4]
         if op == _FMA:

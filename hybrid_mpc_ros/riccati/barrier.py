@@ -1,4 +1,4 @@
-"""What the barrier makes of each row and each pair.
+"""The barrier terms of the rows and the pairs, and their elimination from the Newton system.
 
 A row a(z) ≥ 0 with compliance c has a slack s and a multiplier λ, with a + c λ = s and s λ = μ.
 A pair is two such rows and the relaxation s_G s_H + t = μ, whose slack t has the multiplier π.
@@ -12,8 +12,14 @@ import math
 from hybrid_mpc_ros.compiled.jit import kernel
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 
-PUSH = 0.3  # no slack starts below this times √μ
-CONVEXITY = 0.95  # the share of the largest coupling that leaves a pair's block convex
+PUSH = 0.3
+"""No slack starts below this times √μ, which is where s = λ on the central path."""
+CONVEXITY = 0.95
+"""The share of √(w_G w_H) that a pair's coupling may have. At 1, its 2×2 block is singular."""
+FRACTION_TO_BOUNDARY = 0.99
+"""The share of the way to zero that a shortened step may go. It is the customary value."""
+LEAST_SLACK, LEAST_MULTIPLIER = 0.03, 0.1
+"""The shares of its value that a slack and a multiplier keep in a full step, to stay positive."""
 
 
 @kernel
@@ -25,14 +31,17 @@ def blocks(n: Sizes, work: Workspace) -> tuple[int, int, int, int]:
 
 @kernel
 def centre(n: Sizes, work: Workspace, mu: float, relaxed: bool) -> None:
-    """Start the slacks and multipliers on the central path, as near to the rows as is safe."""
+    """Start the slacks and multipliers on the central path.
+
+    s solves a + c λ = s with s λ = μ, so s = (a + √(a² + 4 c μ)) / 2, but is at least PUSH √μ.
+    """
     G, H, R, pairs = blocks(n, work)
     slack, multiplier = work.slack.flat, work.multiplier.flat
     for i in range(R):
         value, compliance, own = (
             work.value.flat[i],
             work.compliance.flat[i],
-            work.share.flat[i] * mu,
+            work.barrier_share.flat[i] * mu,
         )
         s = max(0.5 * (value + math.sqrt(value**2 + 4.0 * compliance * own)), PUSH * own / mu**0.5)
         slack[i], multiplier[i] = (0.0, 0.0) if work.fixed.flat[i] else (s, own / s)
@@ -42,8 +51,8 @@ def centre(n: Sizes, work: Workspace, mu: float, relaxed: bool) -> None:
 
 
 @kernel
-def mismatch(work: Workspace, i: int) -> float:
-    """a + c λ - s"""
+def row_residual(work: Workspace, i: int) -> float:
+    """a + c λ − s, for entry i of the flattened rows."""
     return (
         work.value.flat[i] + work.compliance.flat[i] * work.multiplier.flat[i] - work.slack.flat[i]
     )
@@ -51,16 +60,20 @@ def mismatch(work: Workspace, i: int) -> float:
 
 @kernel
 def condense_rows(n: Sizes, work: Workspace, mu: float, delta: float, damping: float) -> None:
-    """Eliminate each row's slack and multiplier from the Newton system."""
+    """Eliminate each row's slack and multiplier from the Newton system.
+
+    That leaves λ + Δλ = next_multiplier − weight · Δa, with the weight λ / (s + (c + damping) λ),
+    or 1 / `delta` for an equality.
+    """
     for i in range(n.rows * len(work.step)):
         s, multiplier = work.slack.flat[i], work.multiplier.flat[i]
         fixed = work.fixed.flat[i]
         inverse = 1.0 / (delta if fixed else s + (work.compliance.flat[i] + damping) * multiplier)
         weight = inverse if fixed else multiplier * inverse
-        shift = 0.0 if fixed else (mu * work.share.flat[i] - s * multiplier) * inverse
-        shift -= weight * mismatch(work, i)
+        shift = 0.0 if fixed else (mu * work.barrier_share.flat[i] - s * multiplier) * inverse
+        shift -= weight * row_residual(work, i)
         work.weight.flat[i], work.coupling.flat[i] = weight, 0.0
-        work.force.flat[i], work.multiplier_step.flat[i] = multiplier + shift, shift
+        work.next_multiplier.flat[i], work.multiplier_step.flat[i] = multiplier + shift, shift
         work.own_weight.flat[i] = weight
 
 
@@ -68,7 +81,7 @@ def condense_rows(n: Sizes, work: Workspace, mu: float, delta: float, damping: f
 def condense_pairs(n: Sizes, work: Workspace, mu: float) -> None:
     """Add each relaxation to its two rows, which leaves a 2×2 block of weights."""
     G, H, R, pairs = blocks(n, work)
-    slack, weight, force = work.slack.flat, work.weight.flat, work.force.flat
+    slack, weight, following = work.slack.flat, work.weight.flat, work.next_multiplier.flat
     for i in range(pairs):
         g, h, t, pi = slack[G + i], slack[H + i], slack[R + i], work.multiplier.flat[R + i]
         # The product's curvature π would make the block indefinite, so it is clipped short of that.
@@ -79,8 +92,8 @@ def condense_pairs(n: Sizes, work: Workspace, mu: float) -> None:
         weight[G + i] += stiffness * h * h
         weight[H + i] += stiffness * g * g
         work.coupling.flat[G + i] = work.coupling.flat[H + i] = curvature + stiffness * g * h
-        force[G + i] -= h * next_pi + curvature * off_h
-        force[H + i] -= g * next_pi + curvature * off_g
+        following[G + i] -= h * next_pi + curvature * off_h
+        following[H + i] -= g * next_pi + curvature * off_g
 
 
 @kernel
@@ -89,14 +102,14 @@ def expand_rows(n: Sizes, work: Workspace, damping: float) -> None:
     for i in range(n.rows * len(work.step)):
         change = work.change.flat[i]
         step = work.multiplier_step.flat[i] - work.own_weight.flat[i] * change
-        move = change + mismatch(work, i) + (work.compliance.flat[i] + damping) * step
+        move = change + row_residual(work, i) + (work.compliance.flat[i] + damping) * step
         work.slack_step.flat[i] = 0.0 if work.fixed.flat[i] else move
         work.multiplier_step.flat[i] = step
 
 
 @kernel
 def expand_pairs(n: Sizes, work: Workspace, mu: float, relaxed: bool) -> None:
-    """The steps of t and π."""
+    """The steps of t and π, from the linearised s_G s_H + t = μ and t π = μ."""
     G, H, R, pairs = blocks(n, work)
     slack, step = work.slack.flat, work.slack_step.flat
     for i in range(pairs):
@@ -107,15 +120,17 @@ def expand_pairs(n: Sizes, work: Workspace, mu: float, relaxed: bool) -> None:
 
 
 @kernel
-def safe_length(work: Workspace) -> float:
-    """The longest step that keeps all slacks and multipliers positive."""
+def step_to_boundary(work: Workspace) -> float:
+    """The fraction-to-boundary rule: the longest step in (0, 1] that keeps s and λ positive."""
     length = 1.0
     for i in range(work.slack.size):
         if not work.fixed.flat[i]:
-            if 0.99 * work.slack.flat[i] + length * work.slack_step.flat[i] < 0.0:
-                length = -0.99 * work.slack.flat[i] / work.slack_step.flat[i]
-            if 0.99 * work.multiplier.flat[i] + length * work.multiplier_step.flat[i] < 0.0:
-                length = -0.99 * work.multiplier.flat[i] / work.multiplier_step.flat[i]
+            room = FRACTION_TO_BOUNDARY * work.slack.flat[i]
+            if room + length * work.slack_step.flat[i] < 0.0:
+                length = -room / work.slack_step.flat[i]
+            room = FRACTION_TO_BOUNDARY * work.multiplier.flat[i]
+            if room + length * work.multiplier_step.flat[i] < 0.0:
+                length = -room / work.multiplier_step.flat[i]
     return length
 
 
@@ -131,5 +146,7 @@ def take_step(n: Sizes, work: Workspace, length: float) -> None:
     for i in range(work.slack.size):
         s, multiplier = work.slack.flat[i], work.multiplier.flat[i]
         moved = multiplier + length * work.multiplier_step.flat[i]
-        work.slack.flat[i] = max(s + length * work.slack_step.flat[i], 0.03 * s)
-        work.multiplier.flat[i] = moved if work.fixed.flat[i] else max(moved, 0.1 * multiplier)
+        work.slack.flat[i] = max(s + length * work.slack_step.flat[i], LEAST_SLACK * s)
+        work.multiplier.flat[i] = (
+            moved if work.fixed.flat[i] else max(moved, LEAST_MULTIPLIER * multiplier)
+        )

@@ -28,7 +28,7 @@ def add_row(out: Array, i: int, scale: float, a: Array, j: int, start: int, widt
 
 @kernel
 def set_row(out: Array, i: int, scale: float, a: Array, j: int, start: int, width: int) -> None:
-    """The same with = for +=."""
+    """out[i, start:] = scale · a[j, start:]. A few entries before `start` may change too."""
     for chunk in range(start // LANES, width // LANES):
         store(out, i, chunk * LANES, fma(scale, load(a, j, chunk * LANES), zero()))
 

@@ -8,75 +8,97 @@ from hybrid_mpc_ros.riccati import barrier, residuals, sweep
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 
 RUNNING, SOLVED, DIVERGED = range(3)
-AFRESH = -1
-PATIENCE = 8  # the most steps at one μ, but for the last
-HUGE = 1e20
+RECENTRE = -1
+"""In place of a count of steps: first put the slacks and multipliers on the central path."""
+MOST_STEPS_AT_MU = 8
+"""μ falls after this many steps even far from the central path, as full steps can cycle there."""
+DIVERGENCE = 1e20
+"""A primal residual that counts as infinite. It is Ipopt's bound on diverging iterates."""
+LINEAR_DECREASE, SUPERLINEAR_DECREASE = 0.4, 10.0
+"""μ ← min(0.4 μ, 10 μ^1.5): Fiacco and McCormick's monotone rule, superlinear below 1.6e-3."""
+REGULARISATION, LEAST_REGULARISATION, MOST_REGULARISATION = 1e-2, 1e-7, 1e-3
+"""δ = μ / 100, within bounds. The weight 1 / δ of an equality costs at most 7 of 16 digits."""
 
 
-class Goal(NamedTuple):
-    """What is solved, how, and when it is done."""
+class Settings(NamedTuple):
+    """The tolerances and the step rule of one solve."""
 
     tolerance: float
+    """On `residuals.primal_residual`."""
     dual_tolerance: float
+    """On `residuals.dual_residual`."""
     final_barrier: float
+    """The last value of μ."""
     relaxed: bool
     """Whether G·H is relaxed. Otherwise one side of each pair is an equality."""
-    cautious: bool = False
+    fraction_to_boundary: bool = False
     """Shorten each step to stay in the interior: slower, but it does not cycle."""
 
 
 def iterate(
-    n: Sizes, work: Workspace, goal: Goal, mu: float, waited: int, budget: int
+    n: Sizes, work: Workspace, settings: Settings, mu: float, steps_at_mu: int, budget: int
 ) -> tuple[int, float, int, int, float, float]:
-    """Take at most `budget` steps. `waited` counts those at this μ, or is AFRESH.
+    """Take at most `budget` Newton steps on the iterate in `work`, from the barrier `mu`.
 
-    Returns the outcome, μ, `waited`, the steps taken, the primal residual and the objective.
+    `steps_at_mu` counts those already taken at this μ, or is RECENTRE. Returns the outcome, μ,
+    `steps_at_mu`, the steps taken, the primal residual and the objective. A call with the returned
+    μ and count goes on where this one ended.
     """
     steps = 0
     while True:
         residuals.evaluate(n, work)
-        if waited == AFRESH:
-            barrier.centre(n, work, mu, goal.relaxed)
-            waited = 0
+        if steps_at_mu == RECENTRE:
+            barrier.centre(n, work, mu, settings.relaxed)
+            steps_at_mu = 0
         primal = residuals.primal_residual(n, work, mu)
-        outcome = RUNNING if primal < HUGE else DIVERGED
-        last = mu <= goal.final_barrier
-        if last and waited > 0 and primal <= goal.tolerance and is_stationary(n, work, goal):
+        outcome = RUNNING if primal < DIVERGENCE else DIVERGED
+        last = mu <= settings.final_barrier
+        feasible = steps_at_mu > 0 and primal <= settings.tolerance
+        if last and feasible and is_stationary(n, work, settings):
             outcome = SOLVED
         if outcome != RUNNING or steps == budget:
-            return outcome, mu, waited, steps, primal, residuals.objective(n, work)
-        if not last and waited > 0 and (waited >= PATIENCE or is_near(work, goal, mu, primal)):
-            mu, waited = max(mu * min(0.4, 10.0 * math.sqrt(mu)), goal.final_barrier), 0
-        newton_step(n, work, goal, mu)
-        steps, waited = steps + 1, waited + 1
+            return outcome, mu, steps_at_mu, steps, primal, residuals.objective(n, work)
+        overdue = steps_at_mu >= MOST_STEPS_AT_MU
+        if not last and steps_at_mu > 0 and (overdue or is_centred(work, settings, mu, primal)):
+            factor = min(LINEAR_DECREASE, SUPERLINEAR_DECREASE * math.sqrt(mu))
+            mu, steps_at_mu = max(mu * factor, settings.final_barrier), 0
+        newton_step(n, work, settings, mu)
+        steps, steps_at_mu = steps + 1, steps_at_mu + 1
 
 
 @kernel
-def newton_step(n: Sizes, work: Workspace, goal: Goal, mu: float) -> None:
-    delta = min(max(1e-2 * mu, 1e-7), 1e-3)
+def newton_step(n: Sizes, work: Workspace, settings: Settings, mu: float) -> None:
+    """One step on the KKT conditions at `mu`: condense, factorise, substitute, expand and move."""
+    delta = min(max(REGULARISATION * mu, LEAST_REGULARISATION), MOST_REGULARISATION)
     # On a branch the inequalities may have no interior, so they are damped like the equalities.
-    damping = 0.0 if goal.relaxed else delta
+    damping = 0.0 if settings.relaxed else delta
     barrier.condense_rows(n, work, mu, delta, damping)
-    if goal.relaxed:
+    if settings.relaxed:
         barrier.condense_pairs(n, work, mu)
     sweep.factorise(n, work)
     sweep.substitute(n, work)
     barrier.expand_rows(n, work, damping)
-    barrier.expand_pairs(n, work, mu, goal.relaxed)
-    barrier.take_step(n, work, barrier.safe_length(work) if goal.cautious else 1.0)
+    barrier.expand_pairs(n, work, mu, settings.relaxed)
+    length = barrier.step_to_boundary(work) if settings.fraction_to_boundary else 1.0
+    barrier.take_step(n, work, length)
 
 
 @kernel
-def is_near(work: Workspace, goal: Goal, mu: float, primal: float) -> bool:
-    """Whether the iterate is near enough to the central path for μ to fall."""
-    if goal.cautious:
-        return primal <= 10.0 * mu and residuals.barrier_gap(work) <= 2.0 * mu
+def is_centred(work: Workspace, settings: Settings, mu: float, primal: float) -> bool:
+    """Whether the iterate is near enough to the central path for μ to fall.
+
+    Shortened steps use the usual neighbourhood of 10 μ. Full steps use one in √μ, which is the size
+    of both sides of a degenerate pair.
+    """
+    if settings.fraction_to_boundary:
+        return primal <= 10.0 * mu and residuals.mean_complementarity(work) <= 2.0 * mu
     return primal <= 5.0 * math.sqrt(mu)
 
 
 @kernel
-def is_stationary(n: Sizes, work: Workspace, goal: Goal) -> bool:
-    if not residuals.barrier_gap(work) <= 10.0 * goal.final_barrier:
+def is_stationary(n: Sizes, work: Workspace, settings: Settings) -> bool:
+    """Whether the mean of s λ is within ten final barriers, and the dual residual is small."""
+    if not residuals.mean_complementarity(work) <= 10.0 * settings.final_barrier:
         return False
     sweep.recover_costates(n, work)
-    return residuals.dual_residual(n, work) <= goal.dual_tolerance
+    return residuals.dual_residual(n, work) <= settings.dual_tolerance

@@ -1,4 +1,4 @@
-"""The Python side of the solver: it owns the memory, and watches the clock for the kernel."""
+"""The Python side of the solver: it owns the memory, and checks the deadline for the kernel."""
 
 import math
 
@@ -7,39 +7,59 @@ from hybrid_mpc_ros.qpcc import QPCC, Multipliers, Solver, SolverOptions, Status
 from hybrid_mpc_ros.qpcc.packed import PackedQPCC, Pattern
 from hybrid_mpc_ros.qpcc.solver import EXACT, has_passed
 from hybrid_mpc_ros.riccati import newton
-from hybrid_mpc_ros.riccati.newton import Goal
+from hybrid_mpc_ros.riccati.newton import Settings
 from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
-WARM_STEPS = 10  # from the checkpoint, before its barrier is loosened
-FOLLOWING_STEPS = 30  # from the last solution, before a search
-BOLD_STEPS = 60  # full ones, before the solve starts again with cautious ones
-NEAR = 1e-4  # a first barrier that is too small to leave the guess's branch
-LOOSE = 1e-2  # one that lets a solution change its contacts
-USABLE = 1e-2  # the largest residual of an iterate that is worth acting on
-LOST = 100.0  # one from which a looser barrier gets there sooner
+WARM_STEPS = 10
+"""Steps from the checkpoint before its barrier is loosened. On the same contacts, two are usual."""
+FOLLOWING_STEPS = 30
+"""Steps from the last solution before a new search, which takes about as many."""
+FULL_STEPS = 60
+"""Full steps before they count as cycling: about three times those of a usual cold solve."""
+TIGHT_BARRIER = 1e-4
+"""A first μ that stays on the guess's branch: for sides of about 1, it opens a pair by 1%."""
+LOOSE_BARRIER = 1e-2
+"""A first μ that lets a solution change its contacts: it opens a pair by 10%."""
+USABLE_RESIDUAL = 1e-2
+"""The largest primal residual of an iterate that is acted on: 1% of rows of about 1."""
+RESTART_RESIDUAL = 100.0
+"""A primal residual so far beyond rows of about 1 that a looser barrier converges sooner."""
+DUAL_TOLERANCE = 1e-3
+"""On the relative gradient of the Lagrangian. The objective's error is about its square."""
+EXACT_DUAL_TOLERANCE = 1e-5
+"""The same on a branch. Beside exact constraints, rounding hides smaller slopes."""
 STEPS_BETWEEN_CLOCKS = 4
+"""The kernel cannot read the clock, so a solve can overrun its deadline by this many steps."""
 WORTH_RETRYING = (Status.ITERATION_LIMIT, Status.DIVERGED)
 
 
 class RiccatiSolver(Solver):
-    """Its time and memory grow linearly with the number of stages."""
+    """A primal-dual interior-point method on the relaxation G·H ≤ μ, with μ as its barrier too.
+
+    Each Newton step is one Riccati recursion: O(N n³) time for N stages of n variables. It works
+    best where the cost is about 1 to 100, and G and H about 1.
+
+    `search` and `track` leave a checkpoint, from which `run` and `run_within` go on once the state
+    is known. A deadline is a value of `time.perf_counter()`.
+    """
 
     objective: float
-    """Of the iterate."""
+    """The objective's value at the current iterate, with the penalties of the soft rows."""
     _work: Workspace
     _residual: float
 
     def __init__(self, options: SolverOptions | None = None) -> None:
         super().__init__(options)
         half = 0.5 * self.options.tolerance
-        self._relaxed = Goal(half, 1e-3, final_barrier=half, relaxed=True)
-        # Beside exact constraints, rounding hides slopes as small as that of the weight on y.
-        self._exact = Goal(EXACT, 1e-5, final_barrier=1e-2 * EXACT, relaxed=False)
+        self._relaxed = Settings(half, DUAL_TOLERANCE, final_barrier=half, relaxed=True)
+        self._exact = Settings(
+            EXACT, EXACT_DUAL_TOLERANCE, final_barrier=1e-2 * EXACT, relaxed=False
+        )
         self._layout: tuple[Sizes, int] | None = None
         self._pattern: Pattern | None = None
         self._penalty: Array | None = None
-        self._ahead: float | None = None  # the barrier of the checkpoint, if there is one
+        self._checkpoint_mu: float | None = None  # None while there is no checkpoint.
 
     def load(self, problem: QPCC | PackedQPCC, guess: Array) -> None:
         self._take(PackedQPCC.of(problem))
@@ -50,48 +70,53 @@ class RiccatiSolver(Solver):
 
         The wide barrier finds new contacts, but on its own it also gives up good ones.
         """
-        self.iterations, self._ahead, lowest = 0, None, math.inf
-        for mu in (NEAR, self.options.initial_barrier):
+        self.iterations, self._checkpoint_mu, lowest = 0, None, math.inf
+        for mu in (TIGHT_BARRIER, self.options.initial_barrier):
             self._restart(mu)
-            status = self._iterate(self._relaxed, BOLD_STEPS, deadline)
+            status = self._iterate(self._relaxed, FULL_STEPS, deadline)
             if status is Status.SOLVED and self.objective < lowest:
                 lowest = self.objective
                 self._save()
             if has_passed(deadline):
                 break
-        if self._ahead is not None:
+        if self._checkpoint_mu is not None:
             self._resume()
             return Status.SOLVED
         if status in WORTH_RETRYING:
-            status = self._cautiously(self._relaxed, deadline)
+            status = self._with_fraction_to_boundary(self._relaxed, deadline)
         if status not in WORTH_RETRYING:
             self._save()
         return status
 
     def search_widely(self) -> Status:
-        """The second half of `search` alone."""
+        """Solve from the guess with μ = `options.initial_barrier`, which can find new contacts."""
         self.iterations = 0
         self._restart(self.options.initial_barrier)
-        return self._iterate(self._relaxed, BOLD_STEPS, None)
+        return self._iterate(self._relaxed, FULL_STEPS, None)
 
     def track(self, budget: int, deadline: float | None = None) -> Status:
-        """The first half of `search` alone, in at most `budget` iterations."""
+        """Solve on the guess's own contacts in at most `budget` steps, and leave a checkpoint."""
         self.iterations = 0
-        self._restart(NEAR)
+        self._restart(TIGHT_BARRIER)
         status = self._iterate(self._relaxed, budget, deadline)
         if status is Status.DIVERGED:
-            self._restart(LOOSE)
+            self._restart(LOOSE_BARRIER)
         self._save()
         return self._out_of_time() if status is Status.ITERATION_LIMIT else status
 
     def run_within(self, x0: Array, budget: int, deadline: float | None = None) -> Status:
-        """`run` after `track`, in at most `budget` iterations. It takes a usable iterate."""
+        """Solve for the state `x0` from the checkpoint of `track`, in at most `budget` steps.
+
+        If they run out, the status is DEADLINE for a usable iterate, and else TOO_LATE.
+        """
         self._work.x0[:], self.iterations = x0, 0
         self._resume()
         status = self._iterate(self._relaxed, WARM_STEPS, deadline)
-        if status is Status.DIVERGED or (status in WORTH_RETRYING and self._residual > LOST):
+        if status is Status.DIVERGED or (
+            status in WORTH_RETRYING and self._residual > RESTART_RESIDUAL
+        ):
             self._resume()
-            self._mu, self._waited = LOOSE, newton.AFRESH
+            self._mu, self._steps_at_mu = LOOSE_BARRIER, newton.RECENTRE
         if status in WORTH_RETRYING:
             status = self._iterate(self._relaxed, budget - self.iterations, deadline)
         return self._out_of_time() if status is Status.ITERATION_LIMIT else status
@@ -100,23 +125,23 @@ class RiccatiSolver(Solver):
         self._work.x0[:], self.iterations = x0, 0
         if branch is not None:
             self._work.fix_branch(self._sizes, branch)
-            status = self._from_guess(self._exact, NEAR, deadline)
+            status = self._from_guess(self._exact, TIGHT_BARRIER, deadline)
             self._work.fix_branch(self._sizes, None)
             return status
-        if self._ahead is None:
+        if self._checkpoint_mu is None:
             return self._from_guess(self._relaxed, self.options.initial_barrier, deadline)
         self._resume()
         status = self._iterate(self._relaxed, WARM_STEPS, deadline)
         if status not in WORTH_RETRYING:
             return status
-        # The contacts have changed, and at the final barrier the steps wander among branches.
+        # The contacts have changed, and at the final barrier the steps cycle among branches.
         self._resume()
-        self._mu, self._waited = LOOSE, newton.AFRESH
-        return self._boldly(self._relaxed, deadline)
+        self._mu, self._steps_at_mu = LOOSE_BARRIER, newton.RECENTRE
+        return self._with_full_steps(self._relaxed, deadline)
 
     def follow(self, problem: QPCC | PackedQPCC, deadline: float | None = None) -> Status:
         self.load(problem, self.z)
-        self.iterations = self._waited = 0
+        self.iterations = self._steps_at_mu = 0
         status = self._iterate(self._relaxed, FOLLOWING_STEPS, deadline)
         return self.search(deadline) if status in WORTH_RETRYING else status
 
@@ -136,7 +161,7 @@ class RiccatiSolver(Solver):
             self._penalty = problem.penalty
             self._work.soften(self._sizes, problem.penalty)
         self._work.load(self._sizes, problem)
-        self._ahead = None
+        self._checkpoint_mu = None
 
     def _allocate(self, sizes: Sizes, pattern: Pattern) -> None:
         work, constant = (
@@ -150,40 +175,50 @@ class RiccatiSolver(Solver):
         self._guess = self.z.copy()
         self._checkpoint = [(live, live.copy()) for live in (work.z, work.slack, work.multiplier)]
 
-    def _from_guess(self, goal: Goal, mu: float, deadline: float | None) -> Status:
+    def _from_guess(self, settings: Settings, mu: float, deadline: float | None) -> Status:
         self._restart(mu)
-        return self._boldly(goal, deadline)
+        return self._with_full_steps(settings, deadline)
 
-    def _boldly(self, goal: Goal, deadline: float | None) -> Status:
-        """Take full steps, and if that leads nowhere, start again with cautious ones."""
-        status = self._iterate(goal, BOLD_STEPS, deadline)
-        return self._cautiously(goal, deadline) if status in WORTH_RETRYING else status
+    def _with_full_steps(self, settings: Settings, deadline: float | None) -> Status:
+        """Take full Newton steps. If they fail, start again with the fraction-to-boundary rule."""
+        status = self._iterate(settings, FULL_STEPS, deadline)
+        return (
+            self._with_fraction_to_boundary(settings, deadline)
+            if status in WORTH_RETRYING
+            else status
+        )
 
-    def _cautiously(self, goal: Goal, deadline: float | None) -> Status:
+    def _with_fraction_to_boundary(self, settings: Settings, deadline: float | None) -> Status:
+        """Solve from the guess with shortened steps, which is slower but does not cycle."""
         self._restart(self.options.initial_barrier)
-        return self._iterate(goal._replace(cautious=True), self.options.max_iterations, deadline)
+        return self._iterate(
+            settings._replace(fraction_to_boundary=True), self.options.max_iterations, deadline
+        )
 
     def _save(self) -> None:
-        self._ahead = self._mu
+        self._checkpoint_mu = self._mu
         for live, saved in self._checkpoint:
             saved[:] = live
 
     def _resume(self) -> None:
-        assert self._ahead is not None
-        self._mu, self._waited = self._ahead, 0
+        assert self._checkpoint_mu is not None
+        self._mu, self._steps_at_mu = self._checkpoint_mu, 0
         for live, saved in self._checkpoint:
             live[:] = saved
 
     def _restart(self, mu: float) -> None:
         self.z[:] = self._guess
-        self._mu, self._waited = mu, newton.AFRESH
+        self._mu, self._steps_at_mu = mu, newton.RECENTRE
 
-    def _iterate(self, goal: Goal, most: int, deadline: float | None) -> Status:
+    def _iterate(self, settings: Settings, most: int, deadline: float | None) -> Status:
+        """Take at most `most` Newton steps, within `options.max_iterations` and the deadline."""
         budget = min(most, self.options.max_iterations - self.iterations)
         while True:
             allowed = budget if deadline is None else min(budget, STEPS_BETWEEN_CLOCKS)
-            outcome, self._mu, self._waited, steps, self._residual, self.objective = self._kernel(
-                self._sizes, self._work, goal, self._mu, self._waited, allowed
+            outcome, self._mu, self._steps_at_mu, steps, self._residual, self.objective = (
+                self._kernel(
+                    self._sizes, self._work, settings, self._mu, self._steps_at_mu, allowed
+                )
             )
             self.iterations, budget = self.iterations + steps, budget - steps
             if outcome != newton.RUNNING:
@@ -194,4 +229,4 @@ class RiccatiSolver(Solver):
                 return self._out_of_time()
 
     def _out_of_time(self) -> Status:
-        return Status.DEADLINE if self._residual <= USABLE else Status.TOO_LATE
+        return Status.DEADLINE if self._residual <= USABLE_RESIDUAL else Status.TOO_LATE

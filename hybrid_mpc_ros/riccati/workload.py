@@ -4,9 +4,13 @@ from hybrid_mpc_ros.qpcc.packed import Pattern
 
 
 def iteration_seconds(pattern: Pattern) -> float:
+    """The estimated seconds of one Newton step on a problem of this pattern."""
     return pattern.stages * stage_seconds(pattern.variables)
 
 
 def stage_seconds(size: int) -> float:
-    """A fit to one core with AVX2, for stages of 15 to 90 variables."""
+    """The estimated seconds that a stage of `size` variables adds to a Newton step.
+
+    It is a fit to one core with AVX2, for stages of 15 to 90 variables.
+    """
     return 1e-9 * (400 + 2.3 * size**2 + 0.01 * size**3)

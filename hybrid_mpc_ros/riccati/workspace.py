@@ -20,6 +20,8 @@ from hybrid_mpc_ros.utils.arrays import Array, Mask
 Places = NDArray[np.uint32]
 SHORT = 3
 """A row with at most this many nonzeros, such as a joint limit, is added entry by entry."""
+SOFT_BARRIER = 100
+"""A row with a compliance above its inverse gets less barrier, which would outweigh its penalty."""
 
 
 class Sizes(NamedTuple):
@@ -45,6 +47,8 @@ class Sizes(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """All arrays of one solver. Those with a column for each stage may be padded to whole lanes."""
+
     # The problem. Row r has the entries start[r] to start[r + 1].
     x0: Array
     start: Places
@@ -56,13 +60,14 @@ class Workspace(NamedTuple):
     gradient: Array
     compliance: Array
     """How far a row gives way for each unit of its multiplier: zero for a hard one."""
-    share: Array
+    barrier_share: Array
+    """The factor on μ in a row's s λ = μ: 1 for a hard row, and less for a soft one."""
     fixed: Mask
     """Whether a row is an equality."""
     short: Places
     long: Places
     """The other rows, without the dynamics."""
-    driving: Places
+    dynamics_columns: Places
     """The columns that the dynamics depend on, and the constant one."""
     tile_start: Places
     tile_rows: Places
@@ -72,15 +77,17 @@ class Workspace(NamedTuple):
     slack: Array
     multiplier: Array
     costate: Array
-    slope: Array
-    """The cost's gradient."""
+    cost_gradient: Array
+    """Q z + q, as (variables, stages)."""
     defect: Array
+    """dynamics(z[k]) − x[k + 1], as (states, stages)."""
     value: Array
-    # The Newton step: a row's next multiplier is force - weight · change - coupling · partner's.
+    """Each row's a(z), as (rows, stages)."""
+    # The Newton step: λ + Δλ = next_multiplier − weight · change − coupling · partner's change.
     weight: Array
     own_weight: Array
     coupling: Array
-    force: Array
+    next_multiplier: Array
     z_step: Array
     change: Array
     slack_step: Array
@@ -88,32 +95,33 @@ class Workspace(NamedTuple):
     # The sweep, stage by stage.
     gain: Array
     """Each free variable's step, from those after it."""
-    future: Array
+    cost_to_go: Array
     """The Hessian and the gradient of the cost to go."""
     step: Array
     # Scratch for one stage.
     matrix: Array
     weighted: Array
-    pulled: Array
+    propagated: Array
     factor: Array
-    nothing: Array
+    zeros: Array
     least_pivot: Array
 
     @classmethod
     def allocate(cls, n: Sizes, pattern: Pattern) -> "Workspace":
+        """Zeroed memory for problems of these sizes, arranged for `pattern`."""
         stages, lanes, height = pattern.stages, padded(pattern.stages), n.rows + n.states
         shapes = {
             "x0": (n.states,),
             "defect": (n.states, lanes),
             "costate": (stages, n.states),
             "gain": (stages, n.free, n.width),
-            "future": (stages + 1, n.states + 1, n.state_width),
+            "cost_to_go": (stages + 1, n.states + 1, n.state_width),
             "step": (stages, n.width),
-            "pulled": (n.variables + 1, n.state_width),
+            "propagated": (n.variables + 1, n.state_width),
             "least_pivot": (n.free,),
         }
-        shapes |= dict.fromkeys(("gradient", "z", "slope", "z_step"), (n.variables, lanes))
-        shapes |= dict.fromkeys(("factor", "nothing"), (n.width, n.width))
+        shapes |= dict.fromkeys(("gradient", "z", "cost_gradient", "z_step"), (n.variables, lanes))
+        shapes |= dict.fromkeys(("factor", "zeros"), (n.width, n.width))
         shapes |= dict.fromkeys(("matrix", "weighted"), (height, n.width))
         by_row = n.rows + n.pairs, stages
         arrays = {name: aligned(*shapes.get(name, by_row)) for name in cls._fields}
@@ -138,7 +146,7 @@ class Workspace(NamedTuple):
             "hessian_at": pattern.hessian,
             "short": np.flatnonzero(short),
             "long": np.flatnonzero(~short[: n.rows]),
-            "driving": np.append(np.unique(column[row >= n.rows]), n.variables),
+            "dynamics_columns": np.append(np.unique(column[row >= n.rows]), n.variables),
             "tile_start": np.cumsum([n.free, *map(len, lists)]),
             "tile_rows": np.concatenate([np.arange(n.free), *lists]),
         }
@@ -166,10 +174,11 @@ class Workspace(NamedTuple):
         self.hessian[:, given], self.gradient[:, given] = data[hessian], data[gradient]
 
     def soften(self, n: Sizes, penalty: Array) -> None:
+        """Set each inequality's compliance c = 1 / (2 penalty), from (stages, inequalities)."""
         first = n.bounds + 2 * n.pairs
         self.compliance[:] = 0.0
         self.compliance[first : first + penalty.shape[1]] = 0.5 / penalty.T
-        self.share[:] = 1 / (1 + 100 * self.compliance)
+        self.barrier_share[:] = 1 / (1 + SOFT_BARRIER * self.compliance)
 
     def fix_branch(self, n: Sizes, branch: Mask | None) -> None:
         """Turn one side of each pair into an equality, or with None, neither."""
@@ -178,6 +187,7 @@ class Workspace(NamedTuple):
         self.fixed[H : H + n.pairs] = False if branch is None else ~branch.T
 
     def multipliers(self, n: Sizes, pattern: Pattern) -> Multipliers:
+        """The QPCC's multipliers. That of G is λ_G − π s_H, and likewise that of H."""
         G, H, inequalities, equalities, _ = pattern.rows
         multiplier, slack = self.multiplier[n.bounds :].T.copy(), self.slack[n.bounds :].T
         relaxation = multiplier[:, n.rows - n.bounds :]
