@@ -17,7 +17,8 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mpcc import progress
-from hybrid_mpc_ros.mpcc.linalg import SMALL, identity, row_lengths, scaled
+from hybrid_mpc_ros.mpcc.effort import Effort
+from hybrid_mpc_ros.mpcc.linalg import identity, row_lengths, scaled
 from hybrid_mpc_ros.mpcc.point import TOLERANCE, Point
 from hybrid_mpc_ros.mpcc.problem import MPCC, Multipliers
 from hybrid_mpc_ros.mpcc.qp import QP, Step
@@ -35,8 +36,10 @@ _ALLOWED: dict[Kind, tuple[tuple[tuple[float, float], ...], ...]] = {
     "A": ((_POSITIVE, _FREE), (_FREE, _POSITIVE)),
     "W": ((_FREE, _FREE),),
 }
-_MOST_CONES = 1000
-_MOST_NODES = 20_000
+_TIGHT = 1e-4
+"""In tolerances, the violation of an exact point: 1e-10 by default, which SQPCC reaches."""
+_LARGE_MULTIPLIER = 100
+"""Multipliers that cancel leave errors in proportion to their size. Above this, it is allowed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,13 @@ class Stationarity:
 def stationarity(
     problem: MPCC, w: ArrayLike, p: ArrayLike | None = None, *, tolerance: float = TOLERANCE
 ) -> Stationarity:
-    """Classify the point `w`. An infeasible point is of no kind."""
+    """The strongest kind of stationarity that holds at `w` (n,), and whether it is B-stationary.
+
+    Each kind needs multipliers with ∇L = 0, and restricts those of G and H, ξ and ν, at the
+    degenerate pairs. S: both ≥ 0. M: both > 0, or ξν = 0. C: ξν ≥ 0. A: one ≥ 0. W: any.
+    An infeasible point is of no kind. `tolerance` is relative to each row's slope and to each
+    entry of the gradient.
+    """
     return classify(Point.checked(problem, w, p), tolerance)
 
 
@@ -72,38 +81,40 @@ def classify(point: Point, tolerance: float, claimed: Array | None = None) -> St
     """
     if not point.is_feasible(tolerance):
         return Stationarity(None, False, False, tolerance)
-    if claimed is not None and len(point.w) > SMALL:
-        for within in (tolerance, 100 * tolerance):
-            if (verdict := _Cones(point, tolerance, within).checked(claimed)) is not None and (
-                within == tolerance or _slackness(point, verdict) <= tolerance
+    effort = Effort.for_size(len(point.w))
+    if claimed is not None:
+        for within in (factor * tolerance for factor in effort.claimed_within):
+            if (result := _Cones(point, tolerance, within).checked(claimed)) is not None and (
+                within == tolerance or _slackness(point, result) <= tolerance
             ):
-                return verdict
-    verdict, tight = _classify(point, tolerance, tolerance), 1e-4 * tolerance
+                return result
+    result, tight = _classify(point, tolerance, tolerance), _TIGHT * tolerance
     # At a very exact point, a G of 1e-7 is not a rounded zero.
-    doubtful = point.is_feasible(tight) and not np.array_equal(
+    ambiguous = point.is_feasible(tight) and not np.array_equal(
         point.active(tolerance), point.active(tight)
     )
-    if not verdict.is_b_stationary and doubtful:
+    if not result.is_b_stationary and ambiguous:
         closer = _classify(point, tolerance, tight)
         if closer.is_b_stationary:
             return closer
-    if verdict.kind is not None or len(point.w) <= SMALL:
-        return verdict
-    # An interior-point method ends a little inside the bounds that it barely leans on.
-    wider = _classify(point, tolerance, 100 * tolerance)
-    return wider if _slackness(point, wider) <= tolerance else verdict
+    if result.kind is not None or effort.widening == 1:
+        return result
+    # An interior-point method ends a little inside the bounds that are only weakly active.
+    wider = _classify(point, tolerance, effort.widening * tolerance)
+    return wider if _slackness(point, wider) <= tolerance else result
 
 
-def _slackness(point: Point, verdict: Stationarity) -> float:
+def _slackness(point: Point, result: Stationarity) -> float:
     """The largest product of a multiplier and its row's slack, relative to the objective."""
-    if verdict.multipliers is None:
+    if result.multipliers is None:
         return inf
     slack = np.abs(point.rows - np.array(point.problem.row_bounds)).min(axis=0)
-    y = verdict.multipliers.stacked
+    y = result.multipliers.stacked
     return float(np.abs(y[y != 0] * slack[y != 0]).max(initial=0) / (1 + abs(point.objective)))
 
 
 def _classify(point: Point, tolerance: float, active_within: float) -> Stationarity:
+    """The test itself, with the rows within `active_within` of a bound taken as active."""
     cones = _Cones(point, tolerance, active_within)
     kind, multipliers = cones.strongest()
     is_b_stationary, descent = (True, None) if kind == "S" else cones.steepest_branch()
@@ -124,7 +135,7 @@ class _Cones:
 
     def __init__(self, point: Point, tolerance: float, active_within: float) -> None:
         self._point, self._tolerance, self.is_complete = point, tolerance, True
-        self._active_within = active_within
+        self._active_within, self._effort = active_within, Effort.for_size(len(point.w))
         self._projections: dict[bytes, Step] = {}
         lower, upper = tangent_bounds(point, active_within)
         pairs = point.problem.pairs
@@ -142,7 +153,7 @@ class _Cones:
         )
 
     def checked(self, multipliers: Array) -> Stationarity | None:
-        """The verdict S, if these multipliers prove it once those of a wrong sign are dropped."""
+        """S-stationarity, if these multipliers prove it once those of a wrong sign are dropped."""
         cone = self._relaxed
         y = multipliers * self._lengths
         y = y * np.isfinite(np.where(y > 0, cone.upper, cone.lower))
@@ -157,7 +168,7 @@ class _Cones:
             return "S", self._multipliers(step)
         tightened = self._relaxed.at_lower_bound(self._degenerate)
         for kind in _ALLOWED:
-            proofs, most = self._proofs(tightened, kind), _affordable(_MOST_CONES, len(step.d))
+            proofs, most = self._proofs(tightened, kind), self._effort.most_cones
             for count, proof in enumerate(islice(proofs, most), 1):
                 if proof is not None:
                     return kind, self._multipliers(proof)
@@ -166,7 +177,9 @@ class _Cones:
 
     def steepest_branch(self) -> tuple[bool | None, Array | None]:
         """Whether no branch descends, and else a direction on the one that descends most."""
-        branch, is_steepest = _steepest_branch(self._relaxed, self._degenerate)
+        branch, is_steepest = _steepest_branch(
+            self._relaxed, self._degenerate, self._effort.most_nodes
+        )
         step = self._project(self._relaxed.at_lower_bound(branch))
         if self._vanishes(step):
             return is_steepest or None, None
@@ -179,11 +192,11 @@ class _Cones:
         if not self._vanishes(step):
             yield None
             return
-        # Axes: pair, alternative, side. A row that may change in a direction exerts no force in it.
+        # Axes: pair, alternative, side. A row that may change one way has no multiplier that way.
         allowed = np.array(_ALLOWED[kind])
-        forces = step.multipliers[self._degenerate][:, None, :]
-        wrong = np.where(forces > 0, allowed[..., 1] > 0, allowed[..., 0] < 0)
-        wrong &= np.abs(forces) > self._tolerance
+        multipliers = step.multipliers[self._degenerate][:, None, :]
+        wrong = np.where(multipliers > 0, allowed[..., 1] > 0, allowed[..., 0] < 0)
+        wrong &= np.abs(multipliers) > self._tolerance
         open_pairs = self._degenerate[np.all(wrong.any(axis=2), axis=1)]
         if not len(open_pairs):
             yield step
@@ -195,14 +208,17 @@ class _Cones:
             yield from self._proofs(replace(cone, lower=lower, upper=upper), kind)
 
     def _project(self, cone: QP) -> Step:
+        """The projection of −∇f on `cone`, which is zero exactly if matching multipliers exist."""
         if (key := cone.lower.tobytes() + cone.upper.tobytes()) not in self._projections:
             self._projections[key] = solve_qp(cone) or _by_simplex(cone, self._tolerance)
         return self._projections[key]
 
     def _vanishes(self, step: Step) -> bool:
         # In a large problem, errors grow with the multipliers that have to cancel.
-        growth = np.abs(step.multipliers).max() / 100 if len(step.d) > SMALL else 1.0
-        return bool(np.abs(step.d).max() <= self._tolerance * np.clip(growth, 1, 100))
+        growth = np.abs(step.multipliers).max() / _LARGE_MULTIPLIER
+        return bool(
+            np.abs(step.d).max() <= self._tolerance * np.clip(growth, 1, self._effort.widening)
+        )
 
     def _multipliers(self, step: Step) -> Multipliers:
         return self._point.problem.unstack(step.multipliers / self._lengths)
@@ -230,12 +246,9 @@ def _seconds_left() -> float:
     return max(min(progress.current().seconds_left, 1e9), 0.0)
 
 
-def _affordable(count: int, size: int) -> int:
-    """How many of the `count` subproblems of a small problem one of this size gets."""
-    return count if size <= SMALL else max(1, int(count / 10 * (SMALL / size) ** 2))
-
-
-def _steepest_branch(cone: QP, pairs: NDArray[np.intp]) -> tuple[NDArray[np.intp], bool]:
+def _steepest_branch(
+    cone: QP, pairs: NDArray[np.intp], most_nodes: int
+) -> tuple[NDArray[np.intp], bool]:
     """The rows to fix for the least slope in the unit box, and whether that is proved.
 
     It is a mixed-integer LP in the direction and one switch for each pair.
@@ -247,8 +260,7 @@ def _steepest_branch(cone: QP, pairs: NDArray[np.intp]) -> tuple[NDArray[np.intp
     G_most, H_most = (np.ravel(abs(side).sum(axis=1)) for side in (G, H))
     active = np.isfinite(cone.lower) | np.isfinite(cone.upper)
     rows = sparse.hstack([cone.jacobian[active], sparse.csr_matrix((active.sum(), count))])
-    limits: dict[str, float] = {"node_limit": _affordable(_MOST_NODES, size)}
-    limits["time_limit"] = _seconds_left()
+    limits = {"node_limit": most_nodes, "time_limit": _seconds_left()}
     result = silenced()(milp)(  # HiGHS prints from C++ when it repairs a solution.
         1e3 * np.append(cone.gradient, np.zeros(count)),  # The solver's gap is absolute, 1e-6.
         integrality=np.repeat([0, 1], [size, count]),

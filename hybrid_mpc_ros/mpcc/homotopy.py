@@ -1,7 +1,7 @@
 """Ordinary programs near an MPCC, with G·H ≤ τ or G·H = τ, solved by Ipopt."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.interrupts import interruptible
 
 RELAXATIONS = (1.0, 1e-1, 1e-2, 1e-4, 1e-6, 1e-8)
+"""The values of τ, down to Ipopt's default tolerance. The first ones choose the branch."""
 _CROSSED_BOUNDS = "Invalid_Problem_Definition"  # such as w ≤ 1 beside w ≥ 2
 _QUIET = {
     "print_time": False,
@@ -34,20 +35,21 @@ class Relaxed:
     status: str
     iterations: int
     largest_product: float = math.inf
+    """The largest G·H among the pairs."""
     multipliers: Array | None = None
-    """Of the MPCC's rows."""
+    """For each of the MPCC's `rows`, with those of the products G·H folded into G and H."""
 
     @property
     def is_infeasible(self) -> bool:
         return self.status in ("Infeasible_Problem_Detected", _CROSSED_BOUNDS)
 
 
-class _Alarm(ca.Callback):
+class _TimeLimit(ca.Callback):
     """Stops Ipopt when the time of the solve is up."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.construct("alarm")
+        self.construct("time_limit")
 
     def get_n_in(self) -> int:
         return int(ca.nlpsol_n_out())
@@ -72,7 +74,7 @@ class Relaxation:
         options = _QUIET | {f"ipopt.{name}": value for name, value in options.items()}
         # As bounds, G = w ≥ 0 keeps Ipopt inside the domain of functions such as √w.
         options["detect_simple_bounds"] = find_bounds
-        options["iteration_callback"] = self._alarm = _Alarm()
+        options["iteration_callback"] = self._time_limit = _TimeLimit()
         self._solver = ca.nlpsol("relaxation", "ipopt", nlp, options)
 
     def solve(
@@ -84,7 +86,11 @@ class Relaxation:
         zero: ArrayLike = (),
         width: Array | float = 0.0,
     ) -> Relaxed:
-        """Solve from `w`, with each product G·H within these bounds, and rows `zero` in `width`."""
+        """One Ipopt solve from `w` (n,), with `at_least` ≤ G·H ≤ `at_most` for each pair.
+
+        `zero` holds indices into the problem's `rows`, which are also kept below `width`. With one
+        side of each pair in it, that is a branch.
+        """
         problem, pairs = self._problem, self._problem.G.numel()
         lower, upper = (bound[: -len(w)].copy() for bound in problem.row_bounds)
         upper[np.asarray(zero, dtype=int)] = width
@@ -115,17 +121,34 @@ class Relaxation:
             multipliers,
         )
 
-    def tighten(self, w: Array, p: Array, relaxations: Sequence[float] = RELAXATIONS) -> Relaxed:
-        """The homotopy: solve with G·H ≤ τ for each τ in turn, from the solution before."""
-        iterations, last = 0, Relaxed(w, False, "not started", 0)
+    def homotopy(
+        self,
+        w: Array,
+        p: Array,
+        relaxations: Iterable[float],
+        accept: Callable[[Relaxed], bool] = lambda found: found.ok,
+        skip_satisfied: bool = False,
+    ) -> Iterator[tuple[float, Relaxed, bool]]:
+        """Solve with G·H ≤ τ for each τ in turn, and yield τ, the result and `accept(result)`.
+
+        Each solve starts from the last accepted result, because a loose relaxation can be unbounded
+        where the MPCC is not. `skip_satisfied` leaves out a τ that the last solution already meets.
+        """
+        last = None
         for tau in relaxations:
-            if last.ok and last.largest_product <= tau:
+            if skip_satisfied and last is not None and last.ok and last.largest_product <= tau:
                 continue
             last = self.solve(w, p, at_most=tau)
+            accepted = accept(last)
+            w = last.w if accepted else w
+            yield tau, last, accepted
+
+    def tighten(self, w: Array, p: Array, relaxations: Sequence[float] = RELAXATIONS) -> Relaxed:
+        """The end of the homotopy, or its first infeasible step, with the iterations of all."""
+        iterations, last = 0, Relaxed(w, False, "not started", 0)
+        for _, last, _ in self.homotopy(w, p, relaxations, skip_satisfied=True):
             iterations += last.iterations
             progress.current().check()
             if last.is_infeasible:
                 break
-            # A loose relaxation can be unbounded where the MPCC is not: start the next one afresh.
-            w = last.w if last.ok else w
         return replace(last, iterations=iterations)
