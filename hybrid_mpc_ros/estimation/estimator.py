@@ -4,6 +4,7 @@ A contact's offset follows from two rules. A true gap is never negative. And whi
 balance shows a force in a contact's friction cone, its true gap is zero.
 """
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -59,15 +60,26 @@ class Estimator:
         for c, contact in enumerate(mechanism.contacts):
             if seen & set(map(mechanism.tree_of, contact.links)):
                 self._trust[c] = POSE_TRUST
-        self.forget()
+        self._prior = np.zeros(mechanism.corrected_system.parameters.numel())
+        self.reset()
 
-    def forget(self) -> None:
-        """Take the robot for its model again."""
-        self.worker.is_ready(may_wait=True)
+    @property
+    def parameters(self) -> Array:
+        """Those of `mechanism.corrected_system`. Setting them also sets their prior."""
+        return np.concatenate([self._offsets, self._learnt])
+
+    @parameters.setter
+    def parameters(self, values: Array) -> None:
+        self._prior = np.array(values, dtype=float)
+        self.reset()
+
+    def reset(self) -> None:
+        """Return to the prior, without waiting for the worker."""
         self.worker.reset()
+        self._learner = copy.copy(self._learner)  # A running job keeps the old one.
         self._learner.forget()
         self._filter.forget()
-        self._offsets = np.zeros(len(self._surfaces.reach))
+        self._offsets = self._prior[: len(self._surfaces.reach)].copy()
         self._window: _Window | None = None
         self._evidence: Evidence | None = None
         self._newest: tuple[float, Array, Array] | None = None
@@ -115,13 +127,14 @@ class Estimator:
 
     def learn(self, commands: CommandHistory, may_wait: bool) -> Array:
         """Take in the state that was last corrected, and give the parameters of the model."""
-        if (raised := self.worker.take(may_wait)) is not None:
+        self._is_weighing = not self.worker.is_ready(may_wait)
+        if not self._is_weighing and (raised := self.worker.take(False)) is not None:
             self._offsets = self._offsets + np.sqrt(self._trust) * raised
             self._take_over()
         if self._newest is not None:
             self._gather(*self._newest, commands)
             self._newest = None
-        return np.concatenate([self._offsets, self._learnt])
+        return self.parameters
 
     def start(self) -> None:
         if self._evidence is not None and not self._is_weighing:
@@ -131,11 +144,12 @@ class Estimator:
 
     def _take_over(self) -> None:
         """Copy what the learner knows, while it is idle."""
-        learner, self._is_weighing = self._learner, False
+        learner = self._learner
         self._friction, self._lag = learner.friction.copy(), learner.efforts.lag
         self._coefficients = learner.efforts.coefficients.copy()
         extra = (self._friction - self._surfaces.friction)[: len(self._mechanism.contacts)]
         self._learnt = np.concatenate([extra, self._coefficients * self._settings.efforts])
+        self._learnt += self._prior[len(self._offsets) :]
 
     def _gather(self, time: float, x: Array, gaps: Array, commands: CommandHistory) -> None:
         (before, previous), window = self._previous, self._window

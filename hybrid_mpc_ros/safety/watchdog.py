@@ -40,7 +40,7 @@ WRONG = (
 
 
 class Watchdog:
-    """Hears of each sample. `verdict` stays empty until the robot has failed for long enough."""
+    """Hears of each sample. `fault` stays empty until the robot has failed for long enough."""
 
     def __init__(self, drive: Drive, tolerance: float) -> None:
         assert drive.robot.mechanism is not None
@@ -56,10 +56,10 @@ class Watchdog:
         self._driven = np.isin(np.arange(len(mass)), mechanism.motors)
         self._objects = ~mechanism.moves_with_motors
         self._sensors = StateFilter(mechanism)
-        self.verdict = ""
-        self.forgive()
+        self.fault = ""
+        self.reset()
 
-    def forgive(self) -> None:
+    def reset(self) -> None:
         """Forget what was seen so far, because the robot could not respond."""
         self._start: tuple[float, Array] | None = None
         self._previous: tuple[float, Array] | None = None
@@ -89,7 +89,7 @@ class Watchdog:
         if self._suspicion >= PATIENCE:
             charge, counts = max(self._charges.items(), key=lambda entry: entry[1].max())
             names = np.array(self._mechanism.velocities)[counts >= counts.max() / 2]
-            self.verdict = charge.format(", ".join(names))
+            self.fault = charge.format(", ".join(names))
 
     def _judge(self, start: Array, end: Array, command: Array, duration: float) -> tuple[str, Mask]:
         """What is wrong between two states, and with which joints."""
