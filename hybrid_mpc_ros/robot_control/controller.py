@@ -86,7 +86,7 @@ class RobotController(Controller):
     def reset(self, x: ArrayLike, t: float = 0.0) -> None:
         self._commands = CommandHistory()
         if self._estimator is not None:
-            self._estimator.forget()
+            self._estimator.reset()
         self.restart(x, t)
 
     def restart(self, x: ArrayLike, t: float, applied: Array | None = None) -> None:

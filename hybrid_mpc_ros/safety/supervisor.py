@@ -104,7 +104,7 @@ class Supervisor:
         """Tell the watchdog that the robot could not respond so far, as in a paused simulation."""
         self._unwatched = None
         if self._watchdog is not None:
-            self._watchdog.forgive()
+            self._watchdog.reset()
 
     def prepare(self, t: float, deadline: float | None = None) -> None:
         """Do all that can be done before the state at time `t` is known."""
@@ -173,7 +173,7 @@ class Supervisor:
 
     @property
     def _fault(self) -> str:
-        return "" if self._watchdog is None else self._watchdog.verdict
+        return "" if self._watchdog is None else self._watchdog.fault
 
     def _resume(self, x: Array | None) -> None:
         """Go on from the command of the activation before, until there is one of our own."""
