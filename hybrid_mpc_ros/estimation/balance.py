@@ -1,128 +1,126 @@
-"""The momentum balance over a short time: what acted on the robot that its model does not know.
+"""The momentum balance over a window, and the contact forces that fit it.
 
     residual = M(q) a + C(q, v) v + g(q) + D v − S u = Σ Jᵀ f + unmodelled efforts
 
-It is taken over a few samples, because one sample's change of velocity drowns in the noise.
+q, v and a are the window's means, u is the motors' mean effort, and f a surface's force.
 """
 
 import functools
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 from scipy.optimize import nnls
 
+from hybrid_mpc_ros.estimation.window import SHORTEST_WINDOW, Window
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.corrections import TERMS, effort_terms
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.utils.arrays import Array, Indices
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
-WINDOW = 0.0275
-"""Seconds that a balance covers at least."""
-STOP_REACH = 0.02
-"""In scales, how far a true end stop may lie from the model's."""
+LARGEST_OFFSET = 0.01
+"""Metres by which a shape may be off: three times the error of a rough build."""
+OFFSET_RANGE = 0.02, 0.1
+"""Nondimensional bounds on that, for large and for small robots. A stop has the lower one."""
+REGULARISATION = 1e-6
+"""Nondimensional. An overlap that no joint can undo with a lever over 0.001 is left as it is."""
+SEPARATION_STEPS = 20
+"""Gauss-Newton steps. Flat shapes need one, and curved ones a few."""
+CONE_FACTOR, CONE_MARGIN = 1.5, 0.1
+"""A true friction cone lies within this factor of the model's, and its normal within 0.1 rad."""
+RIDGE = 0.02
+"""The least regularisation of a force. It makes the fit unique, and shrinks a force by 0.04%."""
 _EDGES = np.array([[1.0, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1]])
 
 
-@dataclass(frozen=True, eq=False)
-class Balance:
-    """Means over `duration`, with a row for each velocity. Valid until the next is taken."""
+class Balance(NamedTuple):
+    """Means over a window in SI units, with a row for each velocity."""
 
-    duration: float
+    q: Array
     v: Array
     acceleration: Array
     motors: Array
+    """S u."""
     residual: Array
+    disagreement: Array
+    """Δq / duration − v: the part of the motion that the velocities do not account for."""
     terms: Array
-    """The columns of `effort_terms`."""
+    """The columns of `effort_terms`, (nv, 5)."""
     mass: Array
-    directions: Array
-    """For each surface, the efforts of a unit force along its normal and its two tangents."""
-    jump: Array
-    """The part of the motion that the velocities do not explain."""
 
 
 class Surfaces:
-    """All that can push back: each contact point, and then each end stop.
+    """All that can push back: each contact point, then each end stop. An object serves one thread.
 
-    `owner` says which contact or stop a surface is part of, as `Corrections.offsets` counts them.
+    `owner` says which contact or stop each surface is part of, as `Corrections.offsets` counts
+    them. `max_offset` (in m, or a stop's unit) and `friction` have an entry for each owner.
     """
 
     def __init__(self, mechanism: Mechanism, max_offset: float | None = None) -> None:
         self.mechanism, contacts, stops = mechanism, mechanism.contacts, mechanism.stops
-        scales = mechanism.scales
+        scales, (least, most) = mechanism.scales, OFFSET_RANGE
         owners = [contacts.index(point.contact) for point in mechanism.points]
         self.owner: Indices = np.array(owners + [len(contacts) + i for i in range(len(stops))], int)
-        reach = max_offset or float(np.clip(0.01, 0.02 * scales.length, 0.1 * scales.length))
-        stop_reach = [STOP_REACH * scales.position[stop.joint] for stop in stops]
-        self.reach = np.array([reach] * len(contacts) + stop_reach)
+        usual = min(max(LARGEST_OFFSET, least * scales.length), most * scales.length)
+        of_stops = [least * scales.position[stop.joint] for stop in stops]
+        self.max_offset = np.array([max_offset or usual] * len(contacts) + of_stops)
         self.friction = np.array([contact.friction for contact in contacts] + [0.0] * len(stops))
         self._gaps, self._directions, self._balance = (e.copy() for e in _evaluators(mechanism))
 
     def gaps(self, q: Array) -> Array:
-        """The model's gap of each surface."""
+        """The model's gap of each surface at the positions `q`."""
         return self._gaps(q)[0].copy()
 
-    def least(self, gaps: Array) -> Array:
-        """For each owner, the least of the `gaps` of its surfaces."""
-        least = np.full(len(self.reach), np.inf)
-        np.minimum.at(least, self.owner, gaps)
-        return least
-
     def directions(self, q: Array) -> Array:
-        return self._directions(q)[0].reshape(-1, 3, len(self.mechanism.scales.velocity))
+        """The efforts of a unit force along each normal and its two tangents, (surfaces, 3, nv)."""
+        return self._directions(q)[0].reshape(-1, 3, self.mechanism.layout.nv)
+
+    def balance(self, window: Window) -> Balance:
+        """The window's balance. Like `directions`, it is valid until the next call."""
+        states = window.states
+        *vectors, terms, mass = self._balance(states[0], states[-1], window.u, window.duration)
+        return Balance._make([*vectors, np.atleast_2d(terms), np.atleast_2d(mass)])
+
+    def pushed_out(self, q: Array, depths: Array, weights: Array) -> Array:
+        """`q` after the least motion, in units of `weights`, that undoes the positive `depths`."""
+        inside = depths > 0
+        normals = self.directions(q)[inside, 0] * weights
+        square = normals @ normals.T
+        square.flat[:: len(square) + 1] += REGULARISATION * self.mechanism.scales.length**2
+        motion = weights * (np.linalg.solve(square, depths[inside]) @ normals)
+        return self.mechanism.displaced(q, motion)
 
     def separated(self, q: Array) -> Array:
         """Positions near `q` in which nothing overlaps."""
-        ease = self.mechanism.scales.position
-        for _ in range(20):
-            if not (inside := (gaps := self.gaps(q)) < -1e-7).any():
-                break
-            normals = self.directions(q)[inside, 0] * ease
-            q = self.mechanism.displaced(q, ease * np.linalg.lstsq(normals, -gaps[inside], 1e-3)[0])
+        for _ in range(SEPARATION_STEPS):
+            q = self.pushed_out(q, -self.gaps(q), self.mechanism.scales.position)
         return q
-
-    def balance(self, start: Array, end: Array, u: Array, duration: float) -> Balance:
-        """From one state to another under the mean efforts `u`."""
-        v, a, motors, residual, terms, mass, directions, jump = self._balance(
-            start, end, u, duration
-        )
-        matrices = (
-            terms.reshape(len(v), -1),
-            mass.reshape(len(v), -1),
-            directions.reshape(-1, 3, len(v)),
-        )
-        return Balance(duration, v, a, motors, residual, *matrices, jump)
 
 
 def cone_edges(directions: Array, friction: Array) -> Array:
-    """For each surface, the efforts of four forces that span a cone wider than its friction's."""
+    """The efforts of four forces that span each surface's widened cone, (surfaces, 4, nv)."""
     widened = np.ones((len(friction), 1, 3))
-    widened[:, 0, 1:] = 1.5 * friction[:, None] + 0.1
+    widened[:, 0, 1:] = CONE_FACTOR * friction[:, None] + CONE_MARGIN
     return (_EDGES * widened) @ directions
 
 
-def explain(residual: Array, pushes: Array, prices: Array | float = 1e-3) -> tuple[Array, Array]:
-    """How much of each row of `pushes` comes closest to `residual`, and what is left over.
+def fit_forces(residual: Array, efforts: Array, regularisation: Array | float = 0.0) -> Array:
+    """The f ≥ 0 that minimises |residual − Σ fᵢ eᵢ|² + Σ (ρᵢ |eᵢ| fᵢ)².
 
-    No amount is negative. Where several rows would do, the one with the lowest price is taken.
+    The eᵢ are the rows of `efforts`, and ρ is `regularisation` plus `RIDGE`.
     """
-    if not len(pushes):
-        return np.zeros(0), residual
-    penalty = np.diag(prices * np.sqrt(np.einsum("ij,ij->i", pushes, pushes)) + 1e-12)
-    wanted = np.concatenate([residual, np.zeros(len(pushes))])
+    penalty = np.diag((RIDGE + regularisation) * np.linalg.norm(efforts, axis=1))
+    wanted = np.concatenate([residual, np.zeros(len(efforts))])
     try:
-        amounts = nnls(np.concatenate([pushes.T, penalty]), wanted)[0]
+        return nnls(np.concatenate([efforts.T, penalty]), wanted)[0] if len(efforts) else wanted[:0]
     except RuntimeError:  # Its iteration limit.
-        amounts = np.zeros(len(pushes))
-    return amounts, residual - amounts @ pushes
+        return np.zeros(len(efforts))
 
 
 @functools.lru_cache(maxsize=2)  # With meshes they take a second to build.
 def _evaluators(mechanism: Mechanism) -> tuple[Evaluator, Evaluator, Evaluator]:
-    q, scales, stops = mechanism.kinematics.q, mechanism.scales, mechanism.stops
-    n = len(scales.velocity)
+    q, n, stops = mechanism.kinematics.q, mechanism.layout.nv, mechanism.stops
     gaps = [point.gap for point in mechanism.points] + [stop.gap(q) for stop in stops]
     rows = [
         ca.horzcat(p.normal, p.tangents, ca.SX(3, 2 - p.tangents.size2())).T @ p.jacobian
@@ -130,34 +128,22 @@ def _evaluators(mechanism: Mechanism) -> tuple[Evaluator, Evaluator, Evaluator]:
     ]
     rows += [ca.vertcat(-stop.side * ca.SX.eye(n)[stop.joint, :], ca.SX(2, n)) for stop in stops]
     of_gaps = Evaluator([q], [ca.vertcat(ca.SX(0, 1), *gaps)])
-    of_directions = Evaluator([q], [directions := ca.vertcat(ca.SX(0, n), *rows)])
+    return of_gaps, Evaluator([q], [ca.vertcat(ca.SX(0, n), *rows)]), _balance_evaluator(mechanism)
 
-    start, end = (ca.SX.sym(name, q.numel() + n) for name in ("start", "end"))
-    u, duration, first = (
-        ca.SX.sym("u", len(mechanism.motors)),
-        ca.SX.sym("duration"),
-        SymbolicKinematics(mechanism, start[:-n]),
-    )
-    v, a, motors = ca.SX.sym("v", n), ca.SX.sym("a", n), ca.SX(n, 1)
-    motors[mechanism.motors], motion = u, first.motion_to(end[:-n])
-    residual = mechanism.kinematics.inverse_dynamics(v, a) + mechanism.damping * v - motors
-    gravity, shares = (
-        mechanism.kinematics.inverse_dynamics(0 * v, 0 * a),
-        mechanism.friction_shares(v, duration / 10),
-    )
-    terms = effort_terms(v, a, gravity, scales, shares)
+
+def _balance_evaluator(mechanism: Mechanism) -> Evaluator:
+    kinematics, layout, q = mechanism.kinematics, mechanism.layout, mechanism.kinematics.q
+    start, end = (ca.SX.sym(name, layout.size) for name in ("start", "end"))
+    u, duration = ca.SX.sym("u", len(mechanism.motors)), ca.SX.sym("duration")
+    v, a, motors = ca.SX.sym("v", layout.nv), ca.SX.sym("a", layout.nv), ca.SX(layout.nv, 1)
+    motors[mechanism.motors] = u
+    residual = kinematics.inverse_dynamics(v, a) + mechanism.damping * v - motors
+    shares = mechanism.friction_shares(v, ca.SX(SHORTEST_WINDOW))
+    terms = effort_terms(v, a, kinematics.inverse_dynamics(0 * v, 0 * a), mechanism.scales, shares)
     for j in np.flatnonzero(mechanism.dry_friction).tolist():  # This friction sets in at once.
         terms[j, TERMS.index("dry_friction")] = -shares[j] * ca.sign(v[j])
-    means = first.displaced(motion / 2), (start + end)[-n:] / 2, (end - start)[-n:] / duration
-    parts = [
-        v,
-        a,
-        motors,
-        residual,
-        terms,
-        ca.jacobian(residual, a),
-        directions,
-        motion - duration * v,
-    ]
-    of_balance = Evaluator([start, end, u, duration], ca.substitute(parts, [q, v, a], list(means)))
-    return of_gaps, of_directions, of_balance
+    first = SymbolicKinematics(mechanism, layout.q(start))
+    motion = first.motion_to(layout.q(end))
+    means = first.displaced(motion / 2), layout.v(start + end) / 2, layout.v(end - start) / duration
+    parts = [q, v, a, motors, residual, motion / duration - v, terms, ca.jacobian(residual, a)]
+    return Evaluator([start, end, u, duration], ca.substitute(parts, [q, v, a], [*means]))

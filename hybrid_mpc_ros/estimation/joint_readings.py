@@ -4,16 +4,17 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
+from hybrid_mpc_ros.estimation.noise import MEMORY, exceeds_gate
+
 TURN = 2 * math.pi
 ROUNDING = 1e-3
+"""Radians by which a driver may round the end of a turn, as to 3.142."""
 WRAP_TOLERANCE = 0.5
-"""A step this close to whole turns, in radians, is taken for a wrap."""
-JUMP_RATIO = 4.0
-"""A velocity estimate this many times the recent speed is doubted until the next one."""
-SPEED_MEMORY = 0.3
-"""Seconds over which the recent speed is forgotten."""
+"""A step this close to whole turns, in radians, is a wrap: 50 rad/s, read at 100 Hz."""
 REPEAT_RATIO = 2.5
-"""A position that stays for this many of its usual intervals between changes is at rest."""
+"""Intervals between changes after which a position is at rest: one lost update, and jitter."""
+READINGS_KEPT = 4096
+"""Enough for the longest `velocity_window` at 40 kHz."""
 
 
 @dataclass(frozen=True)
@@ -63,31 +64,17 @@ def _fit_one_turn(readings: tuple[float, ...]) -> bool:
     return (-math.pi <= lowest and highest <= math.pi) or (lowest >= 0 and highest <= TURN)
 
 
-class _Repeats:
-    """Tells a position that is sent again, as over a slow bus, from a joint at rest."""
-
-    def __init__(self, longest: float) -> None:
-        self._longest = longest
-        self._changed = self._until = -math.inf
-
-    def is_old(self, changed: bool, now: float) -> bool:
-        if changed:
-            self._until = now + min(REPEAT_RATIO * (now - self._changed), self._longest)
-            self._changed = now
-        return not changed and now < self._until
-
-
 class VelocityEstimator:
-    """Differences of positions, in which a jump of the position is not taken for a velocity."""
+    """Differences of positions. One outside the gate of the recent speed waits for the next."""
 
     def __init__(self, window: float, timeout: float) -> None:
         self._window, self._timeout = window, timeout
-        self._history: deque[tuple[Instant, float]] = deque(maxlen=4096)
+        self._history: deque[tuple[Instant, float]] = deque(maxlen=READINGS_KEPT)
         self._previous: tuple[Instant, float] | None = None
-        self._repeats = _Repeats(longest=timeout / 2)
+        self._changed_at = self._repeats_until = -math.inf
         self._coarse_stamps = False
         self._velocity: float | None = None
-        self._doubted: float | None = None
+        self._outlier: float | None = None
         self._speed = 0.0
 
     def update(self, position: float, now: Instant) -> float | None:
@@ -97,8 +84,11 @@ class VelocityEstimator:
         self._previous, changed = (now, position), position != last_position
         if now.since(last_time, self._timeout) > self._timeout:
             history.clear()
-            self._velocity = self._doubted = None
-        elif self._repeats.is_old(changed, now.received):
+            self._velocity = self._outlier = None
+        elif changed:
+            wait = min(REPEAT_RATIO * (now.received - self._changed_at), self._timeout / 2)
+            self._changed_at, self._repeats_until = now.received, now.received + wait
+        elif now.received < self._repeats_until:  # It was sent again, as over a slow bus.
             return self._velocity
         self._coarse_stamps |= changed and now.stamp == last_time.stamp != 0
         if self._coarse_stamps:
@@ -109,19 +99,19 @@ class VelocityEstimator:
         then, before = history[0]
         elapsed = now.since(then, self._timeout)
         if elapsed >= self._window:
-            self._weigh((position - before) / elapsed, elapsed)
+            self._accept((position - before) / elapsed)
         return self._velocity
 
-    def _weigh(self, estimate: float, elapsed: float) -> None:
+    def _accept(self, estimate: float) -> None:
         if self._velocity is None:
             self._velocity = estimate
-        elif self._doubted is not None:
+        elif self._outlier is not None:
             # A jump shows in one estimate alone, and a real change also in the next.
-            self._velocity = sorted((self._velocity, self._doubted, estimate))[1]
-            self._doubted = None
-        elif abs(estimate) > JUMP_RATIO * self._speed:
-            self._doubted = estimate
+            self._velocity = sorted((self._velocity, self._outlier, estimate))[1]
+            self._outlier = None
+        elif exceeds_gate(estimate**2, self._speed**2):
+            self._outlier = estimate
             self._history = deque([self._history[-1]], self._history.maxlen)
         else:
             self._velocity = estimate
-        self._speed = max(abs(self._velocity), self._speed * math.exp(-elapsed / SPEED_MEMORY))
+        self._speed = max(abs(self._velocity), self._speed * (1 - 1 / MEMORY))

@@ -18,6 +18,7 @@ from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 FASTEST = 1e4
 """A higher velocity is a driver's garbage, which a hold would answer with its whole effort."""
 NAMES_KEPT = 40
+"""Of other joints, for a message: as many as a humanoid has."""
 
 
 @dataclass
@@ -129,7 +130,7 @@ class StateAssembler:
         if self._mechanism is None or not self._bodies:
             return np.array(q + v), age
         x = np.array(self._start, dtype=float)
-        positions, velocities = self._mechanism.split(x)
+        positions, velocities = self._mechanism.layout.split(x)
         positions[: len(q)], velocities[: len(v)] = q, v
         for own in self._bodies.values():
             pose, twist = own.filter.at(latest)

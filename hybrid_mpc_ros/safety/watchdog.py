@@ -1,172 +1,138 @@
-"""A watchdog on the robot's response: does it do what it is told?
+"""A watchdog on the robot's response to its commands.
 
-Whatever a contact, a joint limit, friction or a rough model could explain is let pass. So is all
-that is soon over, such as a kick.
+Each window gives one residual for each velocity, less all that a contact or a joint limit can
+account for, and one threshold. A residual over its threshold counts towards a fault.
 """
 
 import numpy as np
 
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.history import CommandHistory
-from hybrid_mpc_ros.estimation.balance import WINDOW, Balance, Surfaces, cone_edges, explain
-from hybrid_mpc_ros.estimation.state_filter import StateFilter
-from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.estimation.balance import Balance, Surfaces, cone_edges, fit_forces
+from hybrid_mpc_ros.estimation.noise import GATE
+from hybrid_mpc_ros.estimation.prior import MODEL_ERROR, OMITTED_ERROR, USUAL_LAG, effort_scale
+from hybrid_mpc_ros.estimation.window import Window, WindowBuffer
+from hybrid_mpc_ros.mechanics.corrections import CREEP
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
-PATIENCE = 0.55
-"""Seconds of wrong responses that end in a stop. A right one takes back half of its time."""
-LONGEST_WINDOW = 0.5
-CLEAR_SPEED = 0.05
-"""In scales, a velocity at which a working encoder's reading changes."""
-FLAILING = 3.0
-"""How many times a motor's effort the centrifugal forces of a robot out of control exceed."""
+FAULT_TIME = 0.55
+"""Seconds of residuals over their thresholds that make a fault: longer than a kick or a landing
+lasts. A window without one takes back half of its time."""
+FEWEST_WINDOWS = 4
+"""That make a fault, however slow the controller. One impact can spoil two."""
+COMMAND_ERROR = 0.4
+"""The share of a command that a working drive may miss, by its gain and its lag."""
 LEAST_RESPONSE = 0.25
-"""The share of the demanded velocity that a working servo reaches."""
+"""The share of the demanded velocity that a working servo reaches under load."""
 NEAR_LIMIT = 0.05
-"""In scales, how close to its limit a joint may meet its mechanical stop."""
+"""Nondimensional, or 3°: how far inside its URDF's limit a joint may meet its mechanical stop."""
 
-FROZEN = (
-    "the states of {} repeat with fresh stamps; is the driver alive, and its topic the one read?"
-)
-STILL = (
-    "the states of {} repeat although the commands should move the robot; "
+REPEATED = (
+    "the states of {} repeat with fresh stamps although the robot should move; "
     "is the driver alive, is its controller active, and are the brakes open?"
 )
 IGNORED = "{} did not respond to the commands; is the robot's controller active?"
-WRONG = (
+OPPOSED = (
     "{} moved against the commands; "
     "are the robot's joints in the order of robot.actuated, and in the URDF's directions?"
 )
 
 
 class Watchdog:
-    """Hears of each sample. `fault` stays empty until the robot has failed for long enough."""
+    """`fault` is empty until the robot has failed for `FAULT_TIME`, and then says how, for good.
+
+    `tolerance` is a factor on the thresholds of the efforts.
+    """
 
     def __init__(self, drive: Drive, tolerance: float) -> None:
         assert drive.robot.mechanism is not None
-        self._drive, self._tolerance, self._mechanism = drive, tolerance, drive.robot.mechanism
-        self._surfaces = Surfaces(self._mechanism)
-        mechanism, scales = self._mechanism, self._mechanism.scales
-        mass = mechanism.mass_matrix(mechanism.home)
-        self._floor = np.diag(mass) * scales.velocity / scales.time
-        self._floor[mechanism.motors] = 0.1 * drive.robot.usual_effort
-        self._floor += 1.5 * mechanism.dry_friction
-        self._flailing = np.full(len(mass), np.inf)
-        self._flailing[mechanism.motors] = FLAILING * tolerance * drive.robot.usual_effort
-        self._driven = np.isin(np.arange(len(mass)), mechanism.motors)
-        self._objects = ~mechanism.moves_with_motors
-        self._sensors = StateFilter(mechanism)
+        self._mechanism = mechanism = drive.robot.mechanism
+        self._drive, self._tolerance = drive, tolerance
+        self._surfaces = Surfaces(mechanism)
+        self._buffer = WindowBuffer(drive, (0.0, FAULT_TIME))
+        self._driven = np.isin(np.arange(mechanism.layout.nv), mechanism.motors)
+        self._is_joint = np.arange(mechanism.layout.nv) < len(mechanism.joints)
+        scale = effort_scale(drive.robot, mechanism)
+        self._floor = np.where(self._driven, OMITTED_ERROR * scale, scale)
+        self._floor += (1 + COMMAND_ERROR) * mechanism.dry_friction
+        self._largest_load = np.where(self._driven, scale, np.inf)
         self.fault = ""
         self.reset()
 
     def reset(self) -> None:
-        """Forget what was seen so far, because the robot could not respond."""
-        self._start: tuple[float, Array] | None = None
-        self._previous: tuple[float, Array] | None = None
-        self._suspicion = 0.0
-        self._charges: dict[str, Array] = {}
+        """Clear the fault counts, because the robot could not respond so far. A fault stays."""
+        self._buffer.reset()
+        self._fault_time = 0.0
+        self._counts: dict[str, Array] = {}
 
     def observe(self, time: float, x: Array, commands: CommandHistory) -> None:
-        """Take in the state that was measured at `time`."""
-        if self._previous is not None and time > self._previous[0]:
-            self._sensors.observe(self._previous[1], x, time - self._previous[0])
-        self._previous = time, x
-        began, start = self._start or (-np.inf, x)
-        if 0 <= (duration := time - began) < WINDOW:
+        """Take in the state `x` that was measured at `time`, in s."""
+        if self.fault or (window := self._buffer.add(time, x, commands)) is None:
             return
-        self._start = time, x
-        command = commands.mean(began, time) if 0 < duration < LONGEST_WINDOW else None
-        if command is None:
-            return
-        charge, joints = self._judge(start, x, command, duration)
-        if joints.any():
-            self._suspicion += min(duration, PATIENCE / 4)
-            self._charges[charge] = self._charges.get(charge, np.zeros(len(joints))) + joints
-        elif (left := self._suspicion - duration / 2) > 0:
-            self._suspicion = left
+        symptom, exceeded = self._check(window)
+        if exceeded.any():
+            self._fault_time += min(window.duration, FAULT_TIME / FEWEST_WINDOWS)
+            self._counts[symptom] = self._counts.get(symptom, np.zeros(len(exceeded))) + exceeded
         else:
-            self._suspicion, self._charges = 0.0, {}
-        if self._suspicion >= PATIENCE:
-            charge, counts = max(self._charges.items(), key=lambda entry: entry[1].max())
+            self._fault_time = max(self._fault_time - window.duration / 2, 0.0)
+            self._counts = self._counts if self._fault_time else {}
+        if self._fault_time >= FAULT_TIME:
+            symptom, counts = max(self._counts.items(), key=lambda entry: entry[1].max())
             names = np.array(self._mechanism.velocities)[counts >= counts.max() / 2]
-            self.fault = charge.format(", ".join(names))
+            self.fault = symptom.format(", ".join(names))
 
-    def _judge(self, start: Array, end: Array, command: Array, duration: float) -> tuple[str, Mask]:
-        """What is wrong between two states, and with which joints."""
-        mechanism, middle = self._mechanism, _middle(self._mechanism, start, end)
-        u = self._drive.effort(command, middle)
-        balance = self._surfaces.balance(start, end, u, duration)
-        (q0, v0), (q1, v1) = mechanism.split(start), mechanism.split(end)
-        frozen = (v0 == v1) & (np.abs(v1) > CLEAR_SPEED * mechanism.scales.velocity)
-        frozen &= (q0 == q1)[: len(frozen)]
-        frozen[len(mechanism.joints) :] = False  # A camera's poses come more slowly than samples.
-        if frozen.any():
-            return FROZEN, frozen
-        still = bool((start == end).all())
-        if self._drive.is_servo:
-            told, missing, allowed = self._servo_error(balance, command, middle)
-        else:
-            told, missing, allowed = self._effort_error(balance, middle, still)
-        wrong = np.abs(missing) > allowed
-        if wrong.any():
-            pushes = self._possible_pushes(balance, q0, q1)
-            missing = missing - explain(missing / allowed, pushes / allowed)[0] @ pushes
-            wrong = np.abs(missing) > allowed
-        if still:
-            return STILL, self._driven & wrong.any()
-        if self._suspicion and not self._drive.is_servo and not wrong.any():
-            # A robot that has begun to flail soon moves so fast that any effort would pass.
-            wrong = np.abs(_bias(balance)) > self._flailing
-        done = (told + missing)[self._driven] / allowed[self._driven]
-        ignored = np.linalg.norm(done) < 0.5 * np.linalg.norm((told / allowed)[self._driven])
-        return IGNORED if ignored else WRONG, wrong
+    def _check(self, window: Window) -> tuple[str, Mask]:
+        """Which residuals exceed their thresholds, and the message that fits them."""
+        mechanism, balance = self._mechanism, self._surfaces.balance(window)
+        same_q, same_v = mechanism.layout.split(same := window.states[0] == window.states[-1])
+        moves = np.abs(balance.v) > CREEP / 2 * mechanism.scales.velocity
+        # Only joints count as frozen, since a camera's poses come more slowly than samples.
+        if (frozen := self._is_joint & moves & same_v & same_q[: len(same_v)]).any():
+            return REPEATED, frozen
+        residual_of = self._velocity_residual if self._drive.is_servo else self._effort_residual
+        commanded, residual, threshold = residual_of(balance, window)
+        commanded, residual = commanded / threshold, residual / threshold
+        if np.abs(residual).max() > 1:
+            efforts = self._constraint_efforts(balance, window) / threshold
+            residual -= fit_forces(residual, efforts) @ efforts
+        if not (exceeded := np.abs(residual) > 1).any() or same.all():
+            return REPEATED, self._driven & exceeded.any()
+        response = np.linalg.norm((commanded + residual)[self._driven])
+        return IGNORED if response < np.linalg.norm(commanded) / 2 else OPPOSED, exceeded
 
-    def _effort_error(self, balance: Balance, x: Array, still: bool) -> tuple[Array, Array, Array]:
-        """The efforts that were commanded, those that the motion lacks, and how much may lack."""
-        told = balance.motors.copy()
-        told[self._mechanism.motors] -= self._drive.effort(None, x)
-        inertial, others = balance.mass @ balance.acceleration, _bias(balance)
-        allowed = self._floor + 0.4 * np.abs(told) + 0.15 * (np.abs(inertial) + np.abs(others))
-        if not still:
-            noise = balance.mass**2 @ self._sensors.velocity_variance
-            allowed += 3 * np.sqrt(noise) / balance.duration
-            allowed[self._objects] = np.inf  # One may be jammed, held or far heavier than we think.
-        return told, balance.residual, self._tolerance * allowed
+    def _effort_residual(self, balance: Balance, window: Window) -> tuple[Array, Array, Array]:
+        """The commanded efforts, the momentum balance's residual, and its threshold."""
+        commanded, inertial = balance.motors.copy(), balance.mass @ balance.acceleration
+        commanded[self._mechanism.motors] -= self._drive.effort(None, window.middle)
+        load = np.abs(inertial) + np.abs(balance.residual + balance.motors - inertial)
+        # Without the bound, a robot out of control soon moves so fast that any effort would pass.
+        model_error = MODEL_ERROR * np.minimum(load, self._largest_load)
+        threshold = self._floor + COMMAND_ERROR * np.abs(commanded) + model_error
+        threshold[self._mechanism.motors] += USUAL_LAG * np.abs(window.effort_rate)
+        if (window.states[0] != window.states[-1]).any():
+            noise = np.sqrt(balance.mass**2 @ window.velocity_variance) / window.duration
+            # An object may be jammed, held, or far heavier than its model.
+            threshold += np.where(self._mechanism.moves_with_motors, GATE * noise, np.inf)
+        return commanded, balance.residual, self._tolerance * threshold
 
-    def _servo_error(
-        self, balance: Balance, command: Array, x: Array
-    ) -> tuple[Array, Array, Array]:
-        """The same for a servo, which is taken to strain against whatever holds it back."""
-        told = np.zeros(len(balance.v))
-        told[self._mechanism.motors] = self._drive.demand(command, x)
-        lagging = balance.v * told < LEAST_RESPONSE * told**2
-        missing = np.where(lagging, balance.v - told, 0.0)
-        size = np.abs(missing / self._mechanism.scales.velocity).max() or 1.0
-        allowed = np.where(self._driven, 0.5 * size * self._mechanism.scales.velocity, np.inf)
-        return told, missing, allowed
+    def _velocity_residual(self, balance: Balance, window: Window) -> tuple[Array, Array, Array]:
+        """The same for a servo, whose effort is taken to go with the velocity that it lacks."""
+        commanded, scale = np.zeros(len(balance.v)), self._mechanism.scales.velocity
+        commanded[self._mechanism.motors] = self._drive.demand(window.command, window.middle)
+        residual = (balance.v - commanded) * (balance.v * commanded < LEAST_RESPONSE * commanded**2)
+        # That effort's size is unknown, so the constraints must account for half of it.
+        size = np.abs(residual / scale).max() or 1.0
+        return commanded, residual, np.where(self._driven, size * scale / 2, np.inf)
 
-    def _possible_pushes(self, balance: Balance, q0: Array, q1: Array) -> Array:
-        """The efforts of each force that may have acted, as rows."""
+    def _constraint_efforts(self, balance: Balance, window: Window) -> Array:
+        """As rows, the efforts of each contact force and each joint limit that may have acted."""
         surfaces, mechanism = self._surfaces, self._mechanism
-        gaps = np.minimum(surfaces.gaps(q0), surfaces.gaps(q1))
-        near = gaps < 2 * surfaces.reach[surfaces.owner]
-        edges = cone_edges(balance.directions[near], surfaces.friction[surfaces.owner[near]])
-        count, unit = len(mechanism.joints), np.eye(len(balance.v))
-        q, margin = q1[:count], NEAR_LIMIT * mechanism.scales.position[:count]
-        up, down = (
-            unit[:count][q < mechanism.lower[:count] + margin],
-            -unit[:count][q > mechanism.upper[:count] - margin],
-        )
-        return np.concatenate([edges.reshape(-1, len(unit)), up, down])
-
-
-def _bias(balance: Balance) -> Array:
-    """The efforts of gravity, of damping and of the velocities' products."""
-    return balance.residual + balance.motors - balance.mass @ balance.acceleration
-
-
-def _middle(mechanism: Mechanism, start: Array, end: Array) -> Array:
-    end = end.copy()
-    for body in mechanism.floating:
-        body.align(end, start)
-    return (start + end) / 2
+        first, last = mechanism.layout.q(window.states[0]), mechanism.layout.q(window.states[-1])
+        gaps = np.minimum(surfaces.gaps(first), surfaces.gaps(last))
+        near = gaps < 2 * surfaces.max_offset[surfaces.owner]
+        directions = surfaces.directions(balance.q)[near]
+        edges = cone_edges(directions, surfaces.friction[surfaces.owner[near]])
+        unit, margin = np.eye(len(balance.v)), NEAR_LIMIT * mechanism.scales.position
+        q = last[: len(unit)]
+        limits = unit[q < mechanism.lower + margin], -unit[q > mechanism.upper - margin]
+        return np.concatenate([edges.reshape(-1, len(unit)), *limits])
