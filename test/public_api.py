@@ -2,6 +2,8 @@
 
 import ast
 import dataclasses
+import enum
+import importlib.util
 import inspect
 import json
 import pkgutil
@@ -12,6 +14,7 @@ from pathlib import Path
 import hybrid_mpc_ros
 
 PACKAGE = Path(hybrid_mpc_ros.__file__).parent
+_PLAIN = (bool, int, float, str, tuple, range, type(None))
 
 
 def exported():
@@ -22,6 +25,18 @@ def exported():
             parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
             found[".".join(parts).removesuffix(".__init__")] = ast.literal_eval(match[1])
     return found
+
+
+def named_by_the_paper_page():
+    """The classes and functions of docs/paper.md that no `__all__` has."""
+    page = (PACKAGE.parent / "docs" / "paper.md").read_text("utf-8")
+    names = [f"hybrid_mpc_ros.{name}" for name in re.findall(r"`([a-z]+\.[a-z_]+\.\w+)`", page)]
+    listed = exported()
+    return [name for name in dict.fromkeys(names) if name.rpartition(".")[0] not in listed]
+
+
+def can_import(name):
+    return ".launching" not in name or importlib.util.find_spec("launch_ros") is not None
 
 
 def parameters(function):
@@ -60,7 +75,34 @@ def describe(thing):
     return {k: v for k, v in sorted(found.items()) if not k.startswith(("_", "model_"))}
 
 
+def signature(module, name):
+    """A name of a module, or `Class.member`, as docs/api.md writes it."""
+    owner, _, member = name.partition(".")
+    thing = pkgutil.resolve_name(f"{module}:{owner}")
+    if member and describe(thing)[member] is None:
+        return name
+    thing = getattr(thing, member) if member else thing
+    if not callable(thing):
+        return f"{name} = {thing!r}"
+    if isinstance(thing, enum.EnumMeta):
+        return f"{name}: {', '.join(thing.__members__)}"
+    if inspect.isclass(thing) and issubclass(thing, BaseException):
+        return f"{name}({thing.__base__.__name__})"
+    plain = [
+        p.replace(annotation=p.empty, default=_shown(p.default))
+        for p in inspect.signature(thing).parameters.values()
+        if p.name != "self"
+    ]
+    return f"{name}{inspect.Signature(plain)}".replace("Ellipsis", "...")
+
+
+def _shown(default):
+    """A default that is no plain value becomes `...`."""
+    return default if type(default) in _PLAIN or default is inspect.Parameter.empty else ...
+
+
 if __name__ == "__main__":
     names = [f"{module}.{name}" for module, names in exported().items() for name in names]
+    names = filter(can_import, [*names, *named_by_the_paper_page()])
     lines = (f"{json.dumps(n)}: {json.dumps(describe(pkgutil.resolve_name(n)))}" for n in names)
     print("{\n" + ",\n".join(lines) + "\n}")
