@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 from scenario_trials import Trial
 
+GENTLE, GENTLE_RUNS = 10.0, 0.95
+"""No unlisted collision may pass this force in N, in this share of the runs of every row."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Thresholds:
@@ -39,6 +42,8 @@ class Thresholds:
         found, costs = [], [trial.cost for trial in trials]
         if (share := statistics.mean(map(self.passes, trials))) < self.passing:
             found.append(f"{share:.0%} of the runs pass, under {self.passing:.0%}")
+        if (share := statistics.mean(t.collision_force <= GENTLE for t in trials)) < GENTLE_RUNS:
+            found.append(f"{1 - share:.0%} of the runs have a collision of over {GENTLE:g} N")
         if as_shipped and not all(self.passes(trial) for trial in trials if trial.seed == 0):
             found.append("the run from the scenario's own start does not pass")
         found += [f"seed {t.seed} was stopped: {t.stopped}" for t in trials if t.stopped]

@@ -59,6 +59,8 @@ class Trial:
     unconverged_samples: int
     stopped: str
     """Why the supervisor gave up for good or the state blew up, if either happened."""
+    collision_force: float
+    """The largest force of a pair that the scenario does not list, in N."""
     variation: float
     """The sum of the efforts' changes, in N m or N for each second."""
     sample_ms: float
@@ -91,6 +93,7 @@ def measure(scenario: Scenario, log: RunLog, seed: int) -> Trial:
         failed_samples=summary.failed_samples,
         unconverged_samples=summary.unconverged_samples,
         stopped=log.stopped or summary.blew_up,
+        collision_force=max((each.peak_force for each in summary.collisions), default=0.0),
         variation=float(np.abs(np.diff(log.u, axis=0)).sum() / duration),
         sample_ms=1e3 * float(np.median(log.preparation_time + log.feedback_time)),
     )

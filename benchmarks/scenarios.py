@@ -59,6 +59,8 @@ def describe(trials: Sequence[Trial], thresholds: Thresholds) -> str:
     unconverged = sum(t.unconverged_samples for t in trials) / sum(t.samples for t in trials)
     parts += [f"{failed_share(trials):.2%} failed", f"{unconverged:.2%} unconverged"]
     parts.append(f"{sum(bool(trial.stopped) for trial in trials)} stops")
+    if forces := [trial.collision_force for trial in trials if trial.collision_force]:
+        parts.append(f"{len(forces)} with collisions, of up to {max(forces):.3g} N")
     return ", ".join(parts) + (f"; missed: {missed}" if missed else "")
 
 

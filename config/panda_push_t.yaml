@@ -25,5 +25,6 @@ cost:
   terminal_velocity: {"panda_joint*": 0.1}
 reference: {"panda_joint*": start, panda_grasptarget.z: 0.028, panda_hand.roll: start, panda_hand.pitch: start,
             block.x: 0.55, block.y: 0.1, block.yaw: 2}
+drive: {effort_rate_limit: 1000} # As Franka's own driver demands.
 controller: {algorithm: hyrti, rate: 50, horizon: 1, damping: 0.5, intervals: 10, explore: true}
 simulation: {duration: 25}
