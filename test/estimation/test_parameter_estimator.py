@@ -91,6 +91,17 @@ def test_it_recovers_the_friction_and_the_offset_of_a_contact(stylus, friction):
     assert found["offset tip/floor"] == pytest.approx(0.003, abs=1e-4)
 
 
+def test_it_recovers_the_lag_of_the_drives(stylus):
+    estimator, (states, efforts) = estimator_of(stylus), stroke(0.6)
+    # At one frequency a lag looks like damping, so a faster ripple is added.
+    states[:, 0] += 0.005 * np.sin(30 * TIMES)
+    states[:, 2] += 0.15 * np.cos(30 * TIMES)
+    efforts[:, 0] -= 4.5 * np.sin(30 * (TIMES + PERIOD / 2))
+    found = replay(estimator, states[:-1], efforts[1:])
+    assert found["lag drives"] == pytest.approx(PERIOD, rel=0.3)
+    assert found["friction tip/floor"] == pytest.approx(0.6, abs=0.02)
+
+
 def test_noise_at_rest_moves_no_estimate(cart):
     states = noisy(np.zeros((len(TIMES), 2)), [1e-4, 0.05])
     found = replay(estimator_of(cart), states, np.zeros((len(TIMES), 1)))
