@@ -20,16 +20,20 @@ class Collision:
     time: float
     """When it first did, in s."""
     peak_force: float
-    """The largest normal force in N, as the mean over a sample. The stepper has none."""
+    """The largest normal force in N, as the mean over a sample. The stepper gives 0."""
 
 
 def collisions_in(events: Iterable[ContactEvent]) -> list[Collision]:
     """One for each unlisted pair in `events`, the earliest first."""
+    return merged(Collision(e.unlisted, e.time, e.peak_force) for e in events if e.unlisted)
+
+
+def merged(collisions: Iterable[Collision]) -> list[Collision]:
+    """One for each pair, with its earliest time and its largest force, the earliest first."""
     found: dict[Pair, Collision] = {}
-    for event in sorted(events, key=lambda event: event.time):
-        if (pair := event.unlisted) is not None:
-            first = found.get(pair, Collision(pair, event.time, 0.0))
-            found[pair] = replace(first, peak_force=max(first.peak_force, event.peak_force))
+    for each in sorted(collisions, key=lambda collision: collision.time):
+        first = found.get(each.between, each)
+        found[each.between] = replace(first, peak_force=max(first.peak_force, each.peak_force))
     return list(found.values())
 
 
@@ -58,17 +62,21 @@ class _Touching:
 
     def __init__(self, pair: Pair) -> None:
         self._debouncer = Debouncer("/".join(pair))
-        self._impulses: deque[tuple[float, float]] = deque()
+        self._impulses: deque[tuple[float, float, float]] = deque()
+        """The start, the end and the normal impulse of each step of the last period."""
         self.peak = self._reported_peak = self._reported_at = 0.0
 
     def update(
         self, start: float, end: float, touch: Touch | None, period: float
     ) -> ContactEvent | None:
         impulses = self._impulses
-        impulses.append((start, 0.0 if touch is None else touch.normal_impulse))
-        while len(impulses) > 1 and impulses[0][0] < end - period - TIME_ROUNDING:
+        impulses.append((start, end, 0.0 if touch is None else touch.normal_impulse))
+        while impulses[0][1] <= end - period:
             impulses.popleft()
-        self.peak = max(self.peak, sum(impulse for _, impulse in impulses) / period)
+        # A period need not be a whole number of steps, so the oldest may count only in part.
+        began, ended, oldest = impulses[0]
+        outside = oldest * max(end - period - began, 0.0) / (ended - began)
+        self.peak = max(self.peak, (sum(step[2] for step in impulses) - outside) / period)
         event = self._debouncer.update(start, end, touch)
         is_due = end >= self._reported_at + period - TIME_ROUNDING
         if event is None and touch and is_due and self.peak > GROWTH * self._reported_peak:
