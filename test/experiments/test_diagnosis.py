@@ -21,6 +21,7 @@ def short(paper_scenario):
 
 
 def test_a_good_run_has_no_warning_and_many_failed_solves_have(short):
+    short = short.with_settings({"reference": {"wheel_joint": 0}})  # A goal that 1.5 s can meet.
     log = simulate(short)
     summary = summarise(short, log)
     assert (summary.warnings, summary.blew_up) == ([], "")
@@ -35,7 +36,8 @@ def test_an_object_that_should_move_and_was_never_touched_is_named(hybrid_mpc, t
     path = write(tmp_path, BENCHMARK_URDF, settings)
     result = hybrid_mpc("simulate", path, "--duration", 0.3, "--out", "run")
     warnings = json.loads((tmp_path / "run" / "summary.json").read_text())["warnings"]
-    assert (result.status, len(warnings)) == (0, target)
+    assert (result.status, len(warnings)) == (0, 2 * target)
+    assert ("the goal was not reached" in result.out) == target
     assert ("never touched what moves wheel_joint" in result.out) == target
 
 
