@@ -23,13 +23,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Output:
     from hybrid_mpc_ros.recording.recording import read_recording
-    from hybrid_mpc_ros.report.page import write_page
+    from hybrid_mpc_ros.report.page import warnings_of, write_page
     from hybrid_mpc_ros.scenario import load_scenario
 
     scenario = None if args.scenario is None else load_scenario(args.scenario).to_yaml()
     page = args.out / "report.html" if args.out and args.out.is_dir() else args.out
     recording = read_recording(args.bag, args.namespace, scenario)
     page = write_page(recording, page)
-    for note in recording.notes:
+    warnings = warnings_of(recording)
+    for note in warnings:
         say(f"warning: {note}")
-    return Output(str(page), {"report": str(page), "warnings": list(recording.notes)})
+    return Output(str(page), {"report": str(page), "warnings": warnings})

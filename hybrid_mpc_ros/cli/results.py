@@ -7,6 +7,7 @@ from typing import Any
 from hybrid_mpc_ros.cli.output import Output, to_json
 from hybrid_mpc_ros.experiments import RunLog, Summary, summarise
 from hybrid_mpc_ros.experiments.summary import Spread
+from hybrid_mpc_ros.plants import collision_text
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import targets_of, unit_of
 
@@ -20,7 +21,9 @@ def finish_run(scenario: Scenario, log: RunLog, folder: Path, interrupted: bool 
     summary = summarise(scenario, log)
     error = "interrupted" if interrupted else summary.blew_up
     data = save_summary(scenario, summary.as_dict(), folder, error)
-    lines = [*describe(scenario, summary).items(), *(("warning", w) for w in summary.warnings)]
+    lines = list(describe(scenario, summary).items())
+    lines += [("collision", collision_text.describe(each)) for each in summary.collisions]
+    lines += [("warning", text) for text in summary.warnings]
     if summary.samples:
         save_figure(scenario, log, folder / FIGURE)
         lines.append(("figure", str(folder / FIGURE)))
@@ -49,9 +52,7 @@ def describe(scenario: Scenario, summary: Summary) -> dict[str, str]:
     counts = f"{summary.failed_samples} failed, {summary.missed_deadlines} late"
     if summary.unconverged_samples:
         counts += f", {summary.unconverged_samples} usable but unconverged"
-    reached = (
-        "not reached" if summary.reached_at is None else f"reached at {summary.reached_at:.3g} s"
-    )
+    reached = f"reached at {summary.reached_at:.3g} s" if summary.succeeded else "not reached"
     return {
         "run": f"{scenario.name}, {controller.algorithm} at {controller.rate:g} Hz",
         "cost": f"{summary.cost:.4g}",

@@ -115,6 +115,7 @@ def _run_seeds(
     from hybrid_mpc_ros.cli.results import FIGURE, save_summary
     from hybrid_mpc_ros.experiments.seeds import run_seeds
     from hybrid_mpc_ros.experiments.summary import combine, summarise
+    from hybrid_mpc_ros.plants.collision_text import describe
     from hybrid_mpc_ros.plotting.run_figure import save_figure
     from hybrid_mpc_ros.scenario.tracked import targets_of
 
@@ -136,16 +137,19 @@ def _run_seeds(
     save_figure(scenario, logs[costliest], folder / FIGURE, others=logs)
 
     targets = targets_of(scenario)
-    rows = [
-        ["seed", "cost", *(f"RMS {name}" for name in targets), "contacts", "failed", "feedback ms"]
-    ]
+    rows = [["seed", "cost", *(f"RMS {name}" for name in targets)]]
+    rows[0] += ["contacts", "failed", "feedback ms"]
     for label, s in zip([*seeds, "median", "worst"], [*summaries, median, worst], strict=True):
         errors = (f"{s.rms_error[name]:.4f}" for name in targets)
         counts = f"{s.contacts_made:g}", f"{s.failed_samples:g}"
         rows.append([str(label), f"{s.cost:.4g}", *errors, *counts, f"{s.feedback_ms.median:.2f}"])
     where = f"figure of the costliest seed, {seeds[costliest]}: {folder / FIGURE}"
-    lines = [table(rows), *(f"warning: {text}" for text in warnings), where]
-    if conditions.random_goal or scenario.settings.controller.explore:
-        after = f", after {statistics.median(times):.3g} s in the median" if times else ""
-        lines.insert(1, f"{len(times)} of {len(summaries)} goals reached{after}")
+    lines = [table(rows)]
+    if worst.succeeded is not None:
+        met = [s.reached_at for s in summaries if s.succeeded and s.reached_at is not None]
+        after = f", after {statistics.median(met):.3g} s in the median" if met else ""
+        lines.append(f"{len(met)} of {len(summaries)} goals reached{after}")
+    for seed, summary in zip(seeds, summaries, strict=True):
+        lines += [f"collision: seed {seed}: {describe(each)}" for each in summary.collisions]
+    lines += [*(f"warning: {text}" for text in warnings), where]
     return Output("\n".join(lines), data, error)

@@ -6,6 +6,8 @@ import numpy as np
 
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.plants import collision_text
+from hybrid_mpc_ros.plants.collisions import collisions_in
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
@@ -40,6 +42,8 @@ def blow_up(scenario: Scenario, log: RunLog) -> str:
 
 def find_warnings(scenario: Scenario, log: RunLog) -> Iterator[str]:
     samples = len(log.times)
+    if collisions := collisions_in(log.events):
+        yield collision_text.warning(collisions, scenario.settings.collisions.avoid)
     yield from log.warnings
     if log.stopped:
         yield f"the task was given up {log.stopped}"

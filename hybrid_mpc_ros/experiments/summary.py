@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from hybrid_mpc_ros.experiments.diagnosis import blow_up, find_warnings
 from hybrid_mpc_ros.experiments.goals import reached_at
 from hybrid_mpc_ros.experiments.log import RunLog
-from hybrid_mpc_ros.plants.collisions import Collision, collisions_in
+from hybrid_mpc_ros.experiments.missed_goal import missed_goal
+from hybrid_mpc_ros.plants.collisions import Collision, collisions_in, merged
 from hybrid_mpc_ros.scenario import Scenario
 
 RECOVERY = 1.5
@@ -55,7 +56,7 @@ class Summary:
     reached_at: float | None = None
     """From when on the run rested at its goal, if it ended there."""
     succeeded: bool | None = None
-    """Whether it did. None if the scenario states no goal."""
+    """Whether it did, and the reference goes no farther. None if the scenario states no goal."""
     collisions: Sequence[Collision] = ()
     """The unlisted pairs that touched."""
     blew_up: str = ""
@@ -84,7 +85,7 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         final = np.abs(errors[-1])
         if (calm := is_calm(log.times, log.disturbances)).any():
             rms = np.sqrt(np.mean(errors[calm] ** 2, axis=0))
-    reached = reached_at(scenario, log)
+    missed = missed_goal(scenario, log)
     return Summary(
         cost=float(spans @ rates),
         rms_error=dict(zip(reference.names, rms.tolist(), strict=True)),
@@ -98,11 +99,11 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         iterations=Spread.of(log.iterations),
         search_ms=Spread.of(1e3 * log.search_time if len(log.search_time) else 0.0),
         unconverged_samples=log.unconverged,
-        reached_at=reached,
-        succeeded=reached is not None if scenario._task.goal else None,
+        reached_at=reached_at(scenario, log),
+        succeeded=not missed if scenario._task.goal else None,
         collisions=collisions_in(log.events),
         blew_up=blow_up(scenario, log),
-        warnings=list(find_warnings(scenario, log)),
+        warnings=[*find_warnings(scenario, log), *([missed] if missed else [])],
         estimates=dict(log.estimates),
     )
 
@@ -114,15 +115,18 @@ def is_calm(times: ArrayLike, disturbances: Sequence[float]) -> Any:
 
 
 def combine(summaries: Sequence[Summary], statistic: Callable[[list[Any]], Any]) -> Summary:
-    """A statistic over several runs, such as `statistics.median` or `max`, of every figure."""
+    """A statistic over several runs, such as `statistics.median` or `max`, of every figure.
+
+    The result has the collisions and the warnings of every run, and has succeeded if all have.
+    """
 
     def over(values: Sequence[Any]) -> Any:
         first = values[0]
         if any(value is None for value in values):  # What was never reached counts as latest.
             figure = statistic([math.inf if value is None else value for value in values])
             return figure if math.isfinite(figure) else None
-        if isinstance(first, bool):  # A statistic of the failures, as of every other figure.
-            return not statistic([not value for value in values])
+        if isinstance(first, bool):
+            return all(values)
         if isinstance(first, Summary | Spread):
             return type(first)(**over([vars(value) for value in values]))
         if isinstance(first, Mapping):
@@ -131,4 +135,8 @@ def combine(summaries: Sequence[Summary], statistic: Callable[[list[Any]], Any])
             return next(filter(None, values), first)
         return statistic(list(values))
 
-    return over(summaries)
+    return dataclasses.replace(
+        over(summaries),
+        collisions=merged(each for summary in summaries for each in summary.collisions),
+        warnings=list(dict.fromkeys(text for summary in summaries for text in summary.warnings)),
+    )

@@ -1,5 +1,6 @@
 """The look of every figure, and the plots over time that a run's figure and a report share."""
 
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
@@ -11,11 +12,14 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from hybrid_mpc_ros.plants import ContactEvent
+from hybrid_mpc_ros.plants import ContactEvent, collision_text
+from hybrid_mpc_ros.plants.collisions import collisions_in
 from hybrid_mpc_ros.scene.visuals import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
 from hybrid_mpc_ros.utils.arrays import Array, Series
 
 SHORT_LEGEND = 4
+MOST_COLLISIONS = 8
+"""How many pairs get a row. The hardest do."""
 _MOST_POINTS = 4000
 _STYLE = {
     "axes.prop_cycle": rcsetup.cycler(color=[BLUE, ORANGE, GREEN, PURPLE, RED, GREY, INK]),
@@ -79,6 +83,40 @@ def plot_timeline(axes: Axes, events: Sequence[ContactEvent], end: float) -> Non
         axes.annotate(f" {name}", (0, row - 0.4), xycoords=axes.get_yaxis_transform(), va="bottom")
     axes.set(yticks=[], ylim=(len(names) - 0.5, -0.9), title="Contact")
     add_legend(axes)
+
+
+def plot_collisions(axes: Axes, runs: Sequence[Sequence[ContactEvent]], end: float) -> None:
+    """A row for each unlisted pair in the events of `runs`, with a bar while it touches."""
+    found = collisions_in(event for events in runs for event in events)
+    shown = sorted(found, key=lambda collision: -collision.peak_force)[:MOST_COLLISIONS]
+    for row, collision in enumerate(shown):
+        for events in runs:
+            own = [event for event in events if event.unlisted == collision.between]
+            ends = [event.time for event in own[1:]] + [end]
+            bars = [
+                (e.time, t - e.time) for e, t in zip(own, ends, strict=False) if e.kind != "break"
+            ]
+            axes.broken_barh(bars, (row - 0.15, 0.3), color=RED, lw=0)
+            axes.vlines([e.time for e in own if e.kind == "make"], row - 0.25, row + 0.25, RED)
+        label = f" {collision_text.describe(collision)}"
+        text = axes.annotate(
+            label, (0, row - 0.3), xycoords=axes.get_yaxis_transform(), va="bottom"
+        )
+        text.set_in_layout(False)  # Long names would squeeze every plot.
+    title = "Unlisted collisions" + f" of all {len(runs)} runs" * (len(runs) > 1)
+    more = f": the {len(shown)} hardest of {len(found)}" if len(found) > len(shown) else ""
+    axes.set(yticks=[], ylim=(len(shown) - 0.5, -0.9))
+    axes.set_title(title + more, color=RED)
+
+
+def collisions_height(events: Iterable[ContactEvent]) -> float:
+    """The inches that `plot_collisions` needs, or 0 if there is no collision."""
+    rows = min(len(collisions_in(events)), MOST_COLLISIONS)
+    return 0.25 + 0.4 * rows if rows else 0.0
+
+
+def add_footnote(figure: Figure, text: str) -> None:
+    figure.supxlabel(textwrap.fill(text, 120), x=0.01, ha="left", fontsize=9, color=RED)
 
 
 def mark_times(axes: Axes, times: Iterable[float]) -> None:

@@ -1,4 +1,4 @@
-"""The figure of a run: tracking, contact impulses and commands."""
+"""The figure of a run: tracking, contact impulses, commands and unlisted collisions."""
 
 import os
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hybrid_mpc_ros.experiments.log import RunLog
+from hybrid_mpc_ros.plants.collision_text import advice
 from hybrid_mpc_ros.plotting import panels
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import costliest, unit_of
@@ -15,18 +16,21 @@ from hybrid_mpc_ros.utils.arrays import Array, Series
 
 
 def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[RunLog] = ()) -> None:
-    """Draw a run of at least one sample. The tracking of `others` shows faintly behind its own."""
+    """Draw a run of at least one sample. Of `others`, the tracking and the collisions show too."""
     reference = log.reference or scenario.problem.reference
     targets = costliest(scenario, scenario.errors(log.x, reference.at(log.times)))
     contacts = [contact.name for contact in scenario.mechanism.contacts]
     heights = [2.4 if len(targets) == 1 else 1.6] * len(targets) + [1.5] * (1 + bool(contacts))
+    runs = [log.events, *(other.events for other in others if other is not log)]
+    if collided := panels.collisions_height(event for events in runs for event in events):
+        heights.append(collided)
 
     def columns(names: Sequence[str], table: Array) -> dict[str, Series]:
         return {name: Series(log.times, table[:, i]) for i, name in enumerate(names)}
 
     actual = columns(reference.names, scenario.beside_targets(log.x, reference.at(log.times)))
     wanted = columns(reference.names, reference.at(log.times))
-    with panels.styled_figure(9, sum(heights) + 0.8) as figure:
+    with panels.styled_figure(9, sum(heights) + (1.6 if collided else 0.8)) as figure:
         rows = np.ravel(figure.subplots(len(heights), sharex=True, height_ratios=heights))
         panels.mark_failures(rows[0], log.times[~log.ok])
         for axes, name in zip(rows, targets, strict=False):
@@ -40,10 +44,15 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
                 )
             title = f"{name} ({unit_of(scenario, name)})"
             panels.plot_tracking(axes, title, actual[name], wanted[name])
+        commands = len(targets) + bool(contacts)
         if contacts:
             title = "Normal impulse in each sample (N s)"
-            panels.plot_signals(rows[-2], title, columns(contacts, log.impulses))
-        panels.plot_signals(rows[-1], _effort_title(scenario), columns(scenario.actuated, log.u))
+            panels.plot_signals(rows[commands - 1], title, columns(contacts, log.impulses))
+        efforts = columns(scenario.actuated, log.u)
+        panels.plot_signals(rows[commands], _effort_title(scenario), efforts)
+        if collided:
+            panels.plot_collisions(rows[-1], runs, max(run.times[-1] for run in (log, *others)))
+            panels.add_footnote(figure, f"To try: {advice(scenario.settings.collisions.avoid)}.")
         for axes in rows:
             panels.mark_times(axes, log.disturbances)
         rows[-1].set_xlabel("Time (s)")

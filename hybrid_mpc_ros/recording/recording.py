@@ -6,15 +6,17 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.free_bodies import AXES, to_coordinates
-from hybrid_mpc_ros.plants.contacts import ContactEvent, EventKind
+from hybrid_mpc_ros.plants.collisions import Collision, collisions_in
+from hybrid_mpc_ros.plants.contacts import ContactEvent
 from hybrid_mpc_ros.recording.bag_parts import find_bag
 from hybrid_mpc_ros.recording.bag_reader import Bag
+from hybrid_mpc_ros.recording.contact_events import read_event
 from hybrid_mpc_ros.recording.diagnostics import Clock, Diagnostics
 from hybrid_mpc_ros.recording.references import (
     Target,
@@ -25,7 +27,7 @@ from hybrid_mpc_ros.recording.references import (
 from hybrid_mpc_ros.recording.topic_roles import COMMANDS, POSES, assign_roles
 from hybrid_mpc_ros.scenario import ScenarioSettings, parse_settings
 from hybrid_mpc_ros.utils.arrays import Array, Series
-from hybrid_mpc_ros.utils.message_fields import number, pose_of, seconds, topic_word, values_of
+from hybrid_mpc_ros.utils.message_fields import pose_of, seconds, topic_word
 
 Stamped = list[tuple[float, Any]]
 
@@ -50,12 +52,19 @@ class Recording:
     """At the times of `positions`; NaN while there was none."""
     commands: Mapping[str, Series]
     events: Sequence[ContactEvent]
+    """Of the listed contacts."""
     disturbances: Sequence[float]
     diagnostics: Diagnostics
     notes: Sequence[str]
     """What was wrong with the bag."""
     interface: str = "effort"
     """What `commands` are. Of an impedance drive's, they are the feed-forward efforts."""
+    unlisted_events: Sequence[ContactEvent] = ()
+
+    @property
+    def collisions(self) -> list[Collision]:
+        """The unlisted pairs that touched."""
+        return collisions_in(self.unlisted_events)
 
 
 def read_recording(
@@ -99,6 +108,7 @@ def read_recording(
     if settings is not None and heard["contact_events"]:  # Only a simulator tells of contacts.
         times = (diagnostics.scenario_start + d.time for d in settings.simulation.disturbances)
         disturbances += [time for time in times if time < last - zero]
+    events = _events(heard["contact_events"], diagnostics.clock)
     return Recording(
         path=bag.path,
         namespace=namespace,
@@ -111,7 +121,8 @@ def read_recording(
         references={name: s for name, s in traces.items() if np.isfinite(s.values).any()},
         commands=_commands(heard[command_role], settings),
         interface=COMMANDS[command_role] if settings is None else settings.drive.interface,
-        events=_events(heard["contact_events"], diagnostics.clock),
+        events=[event for event in events if not event.unlisted],
+        unlisted_events=[event for event in events if event.unlisted],
         disturbances=sorted(disturbances),
         diagnostics=diagnostics,
         notes=notes,
@@ -175,14 +186,10 @@ def _commands(messages: Stamped, settings: ScenarioSettings | None) -> dict[str,
 
 
 def _events(messages: Stamped, clock: Clock) -> list[ContactEvent]:
-    events = []
+    events: list[ContactEvent] = []
     for received, message in messages:
         # An event is sent once it has lasted, and its stamp says when it began.
         lag = float(clock.at(np.array(received))) - seconds(message.header.stamp)
         time = received - lag if abs(lag) < 1 else received
-        for status in message.status:
-            if status.message in get_args(EventKind):
-                values = values_of(status)
-                impulse, slip_speed = (number(values.get(key)) for key in ("impulse", "slip_speed"))
-                events.append(ContactEvent(time, status.name, status.message, impulse, slip_speed))
+        events += filter(None, (read_event(status, time) for status in message.status))
     return events

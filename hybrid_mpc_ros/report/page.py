@@ -12,6 +12,7 @@ import numpy as np
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.experiments.summary import RECOVERY, Spread, is_calm
+from hybrid_mpc_ros.plants import collision_text
 from hybrid_mpc_ros.recording.recording import Recording, read_recording
 from hybrid_mpc_ros.recording.topic_roles import COMMANDS
 from hybrid_mpc_ros.report import plots
@@ -58,12 +59,22 @@ def render(recording: Recording) -> str:
         signature=_signature(recording),
         title=escape(recording.diagnostics.scenario_name or where),
         facts=escape(" · ".join([*facts, where])),
-        notes="".join(f'<p class="note">{escape(note)}</p>' for note in recording.notes),
+        notes="".join(f'<p class="note">{escape(note)}</p>' for note in warnings_of(recording)),
         tiles="".join(f"<li><b>{escape(v)}</b>{escape(k)}</li>" for k, v in _headlines(recording)),
         sections="\n".join(
             f"<section><h2>{title}</h2>{body}</section>" for title, body in _sections(recording)
         ),
     )
+
+
+def warnings_of(recording: Recording) -> list[str]:
+    """The unlisted collisions of the run, and what was wrong with its bag."""
+    avoided = recording.settings is None or recording.settings.collisions.avoid
+    collisions = recording.collisions
+    return [
+        *([collision_text.warning(collisions, avoided)] if collisions else []),
+        *recording.notes,
+    ]
 
 
 def _signature(recording: Recording) -> str:
@@ -95,6 +106,8 @@ def _headlines(recording: Recording) -> Iterator[tuple[str, str]]:
                 yield f"RMS error of {joint}", f"{np.sqrt(np.nanmean(errors**2)):.3g}"
     if recording.events:
         yield "contacts made", str(sum(event.kind == "make" for event in recording.events))
+    if recording.collisions:
+        yield "unlisted pairs that collided", str(len(recording.collisions))
     if feedback := recording.diagnostics.series.get("feedback_ms"):
         yield "median feedback", f"{np.median(feedback.values):.2f} ms"
     for key, total in recording.diagnostics.totals.items():
@@ -122,6 +135,9 @@ def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
     ]
     head = ("contact", "event", "time (s)", "impulse (N s)", "slip speed (m/s)")
     timeline = _plot(plots.contacts(recording), "Contact timeline", "contact_events")
+    if recording.collisions:
+        yield "Unlisted collisions", _collisions(recording)
+        timeline = timeline if events else _aside("No listed contact was made.")
     yield "Contacts", timeline + _folded(f"{len(events)} events", head, events)
 
     diagnostics = recording.diagnostics
@@ -151,6 +167,15 @@ def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
     yield "Scenario", f"<pre>{escape(recording.scenario)}</pre>" if recording.scenario else missing
     topics = [(topic, kind, str(count)) for topic, (kind, count) in recording.topics.items()]
     yield "Topics", _table(("topic", "type", "messages"), topics)
+
+
+def _collisions(recording: Recording) -> str:
+    rows = [
+        (*each.between, f"{each.time:.3f}", collision_text.force_text(each.peak_force))
+        for each in recording.collisions
+    ]
+    timeline = _plot(plots.collisions(recording), "Collision timeline", "contact_events")
+    return timeline + _table(("link", "other link", "first touch (s)", "peak force"), rows)
 
 
 def _plot(svg: bytes | None, description: str, source: str) -> str:

@@ -78,6 +78,12 @@ def contacts(recording: Recording) -> bytes | None:
     return _svg(recording, [(0.25 + 0.5 * min(count, 32), plot)] if count else [])
 
 
+def collisions(recording: Recording) -> bytes | None:
+    height = panels.collisions_height(recording.unlisted_events)
+    plot = partial(panels.plot_collisions, runs=[recording.unlisted_events], end=recording.end)
+    return _svg(recording, [(height, plot)] if height else [])
+
+
 def phase_times(recording: Recording) -> bytes | None:
     """A panel for each series: they are so spiky that one would hide the others."""
 

@@ -107,7 +107,7 @@ def test_a_bag_of_the_first_release_still_reads():
     assert (recording.events[0].name, recording.events[0].kind) == ("fingertip/wheel", "make")
     diagnostics = recording.diagnostics
     assert len(diagnostics.series["feedback_ms"].values) == diagnostics.totals["samples"] > 30
-    assert recording.notes == []
+    assert (recording.notes, recording.collisions) == ([], [])
 
 
 def test_the_page_stands_alone_in_a_browser(tab, tmp_path):
@@ -136,6 +136,31 @@ def test_names_stay_text(tab, tmp_path):
     named = {title for title, text in plots(page).items() if HOSTILE.replace("\x01", "") in text}
     assert named == {"Joint positions and references", "Contact timeline"}
     assert (tab.errors, tab.outside) == ([], [])
+
+
+def test_a_collision_is_at_the_top_of_the_page_and_is_no_contact(hybrid_mpc, tab, tmp_path):
+    pair = {"first_link": HOSTILE, "second_link": "a/post"}
+    entries = [
+        (0.5, "/contact_events", status("tip/dial", "make")),
+        (1.0, "/contact_events", status("any", "make", peak_force=3, **pair)),
+        (1.2, "/contact_events", status("any", "break", peak_force=56.7, **pair)),
+        (1.5, "/contact_events", status("any", "make", peak_force=8, **pair)),
+    ]
+    bag = record(tmp_path / "bag", ramp() + entries)
+    recording, told = read_recording(bag), "and a/post at 1.00 s, with up to 56.7 N"
+    assert [event.name for event in recording.events] == ["tip/dial"]
+    [hit] = recording.collisions
+    assert (hit.between, hit.time, hit.peak_force) == ((HOSTILE, "a/post"), pytest.approx(1), 56.7)
+    [warning] = json.loads(hybrid_mpc("report", bag, "--json").out)["warnings"]
+    assert told in warning
+    assert told in plots(tmp_path / "report.html")["Collision timeline"]
+    tab.page.goto((tmp_path / "report.html").as_uri())
+    note = tab.page.locator(".note").inner_text()
+    assert all(words in note for words in ("<script>", told, "collisions.margin"))
+    assert tab.page.locator("li", has_text="contacts made").locator("b").inner_text() == "1"
+    cells = tab.page.locator("section", has_text="Unlisted collisions").locator("td")
+    assert cells.all_inner_texts()[1:] == ["a/post", "1.000", "56.7 N"]
+    assert (tab.page.locator("script, img[src=x]").count(), tab.errors) == (0, [])
 
 
 @pytest.mark.parametrize("storage", StoragePlugin)

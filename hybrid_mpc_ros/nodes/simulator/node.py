@@ -18,6 +18,7 @@ from hybrid_mpc_ros.nodes.common.parameters import Parameters, SimulatorParamete
 from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
 from hybrid_mpc_ros.nodes.common.timing import OwnClock, Tick, Ticker
+from hybrid_mpc_ros.nodes.simulator.collision_log import CollisionLog
 from hybrid_mpc_ros.nodes.simulator.sensors import Sensors
 from hybrid_mpc_ros.nodes.simulator.sim_clock import ClockCandidate
 from hybrid_mpc_ros.plants import ContactEvent, ContactReading, Plant, make_plant
@@ -65,6 +66,9 @@ class SimulatorNode(Node):
         self._timeout = max(parameters.command_timeout, 2 * sample_time)
         self._plant = make_plant(scenario, "pybullet", gui=parameters.gui)
         self._resources.enter_context(self._plant)
+        avoided = scenario.settings.collisions.avoid
+        self._collision_log = CollisionLog(self.get_logger().warning, avoided)
+        self._resources.callback(self._collision_log.finish)
 
         # Subscribed before any state leaves: a controller that has a state can be heard.
         interface = scenario.robot.interface
@@ -105,6 +109,7 @@ class SimulatorNode(Node):
         self._ticker = Ticker(self, clock, self._period / speed, self._on_tick)
 
     def _start_over(self) -> None:
+        self._collision_log.finish()
         self._plant.reset()
         self._commands.take()
         self._queue = CommandQueue(self._timeout)
@@ -155,6 +160,7 @@ class SimulatorNode(Node):
         events = plant.take_events()
         for event in events:
             self._sensors.publish_event(event, origin + event.time)
+        self._collision_log.update(events, plant.time)
         readings = plant.take_contacts() if self._slices % self._wrench_stride == 0 else []
         self._sensors.publish_wrenches(readings, origin + plant.time)
         self._on_slice(Slice(plant, self._period, plant.efforts, events, readings))

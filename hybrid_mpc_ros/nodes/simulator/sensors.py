@@ -15,6 +15,7 @@ from hybrid_mpc_ros.nodes.common import messages, topics
 from hybrid_mpc_ros.nodes.common.poses import odometry_message, pose_message
 from hybrid_mpc_ros.plants import ContactEvent, ContactReading
 from hybrid_mpc_ros.plants.camera import Camera
+from hybrid_mpc_ros.recording.contact_events import event_values
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.world_schema import CameraSettings
 from hybrid_mpc_ros.utils.arrays import Array
@@ -45,6 +46,7 @@ class Sensors:
             for body in scenario.mechanism.free_bodies
             if body is not base
         }
+        self._avoided = scenario.settings.collisions.avoid
         self._joints = list(scenario.joints)
         self._driven = [self._joints.index(name) for name in scenario.actuated]
         self._states = node.create_publisher(JointState, topics.JOINT_STATES, topics.RELIABLE)
@@ -80,8 +82,9 @@ class Sensors:
         self._states.publish(message)
 
     def publish_event(self, event: ContactEvent, stamp: float) -> None:
-        values = {"impulse": event.impulse, "slip_speed": event.slip_speed, "time": event.time}
-        status = messages.status(event.name, event.kind, values, self._name, DiagnosticStatus.OK)
+        values = event_values(event, self._avoided)
+        level = DiagnosticStatus.WARN if event.unlisted else DiagnosticStatus.OK
+        status = messages.status(event.name, event.kind, values, self._name, level)
         message = DiagnosticArray(status=[status])
         message.header.stamp = messages.to_stamp(stamp)
         self._events.publish(message)
