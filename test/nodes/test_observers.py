@@ -1,5 +1,6 @@
 """The recorder and the live view, as processes beside real nodes."""
 
+import io
 import math
 import signal
 import subprocess
@@ -8,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 from ros_bench import Bench, joint_state
 from rosbags.highlevel import AnyReader
 from sensor_msgs.msg import JointState
-from std_msgs.msg import String
+from solid_robots import lift
+from std_msgs.msg import Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory
 
 from hybrid_mpc_ros.experiments.report import read_recording
@@ -111,3 +114,35 @@ def test_the_live_view_kicks_the_wheel_and_sets_its_target(graph, tab, paper_sce
         assert (tab.errors, tab.outside) == ([], [])
         process.terminate()
         assert process.wait() == 0
+
+
+def tints(page):
+    """How many pixels of the 3D scene are reddish, and how many are turquoise."""
+    scene = {"x": 40, "y": 0, "width": 360, "height": 500}  # Beside the stripe of a notification.
+    picture = Image.open(io.BytesIO(page.screenshot(clip=scene))).convert("RGB")
+    red, green, blue = np.array(picture, dtype=int).T
+    return np.sum(red > np.maximum(green, blue) + 50), np.sum(np.minimum(green, blue) > red + 30)
+
+
+def test_the_live_view_shows_the_cover_and_marks_a_collision(graph, tab, tmp_path):
+    page, scenario = tab.page, lift(tmp_path, name="b&amp;lt;all")
+    with onlooker(graph, "viewer", scenario.path) as (_, line):
+        page.set_viewport_size({"width": 800, "height": 500})
+        page.goto(line.split()[-1])
+        page.get_by_text("collision none heard").wait_for()
+        graph.add(SimulatorNode, scenario=str(scenario.path), state_rate=20.0)
+        graph.wait(page.get_by_role("button", name="Reset the simulation").is_enabled)
+        graph.speak(Float64MultiArray, topics.COMMANDS["effort"]).publish(
+            Float64MultiArray(data=[0.0])
+        )
+        alert = page.get_by_role("alert").filter(has_text="Unlisted collision")
+        graph.wait(alert.count)
+        text = alert.inner_text()
+        assert all(words in text for words in ("b&lt;all and floor at 0.10 s", " N", "contacts"))
+        graph.wait(lambda: tints(page)[0] > 100)
+
+        page.get_by_label("Collision cover").dispatch_event("click")
+        page.get_by_role("button", name="Reset the simulation").dispatch_event("click")
+        graph.wait(lambda: not alert.count())
+        graph.wait(lambda: (counts := tints(page))[0] == 0 and counts[1] > 100)
+        assert (tab.errors, tab.outside) == ([], [])

@@ -22,8 +22,11 @@ from hybrid_mpc_ros.nodes.common import messages, topics
 from hybrid_mpc_ros.nodes.common.observer import Observer
 from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
 from hybrid_mpc_ros.nodes.common.poses import pose_message, subscribe_to_poses
+from hybrid_mpc_ros.nodes.viewer.heard_collisions import HeardCollisions
 from hybrid_mpc_ros.nodes.viewer.panel import Panel
 from hybrid_mpc_ros.nodes.viewer.scene_view import SceneView
+from hybrid_mpc_ros.plants import collision_text
+from hybrid_mpc_ros.recording.contact_events import read_event
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import target_pose, targets_of
 from hybrid_mpc_ros.utils.arrays import Array
@@ -58,6 +61,7 @@ class ViewerNode(Observer):
         self._reference = scenario.problem.reference
         self._origin: float | None = None  # Scenario time zero, on the monotonic clock.
         self._status = {"controller": "not heard yet", "samples": "none"}
+        self._heard = HeardCollisions(scenario._collisions)
         self._new_targets: deque[tuple[str, float]] = deque()
 
         self._states = PolledSubscription(self, JointState, topics.JOINT_STATES, _LATEST)
@@ -85,7 +89,7 @@ class ViewerNode(Observer):
             self._server = _LocalServer(host="127.0.0.1", port=port, verbose=False)
         self.cleanup.callback(silenced()(self._server.stop))
         kick = _kick(scenario)
-        self._stage = SceneView(self._server, scenario.mechanism)
+        self._stage = SceneView(self._server, scenario.mechanism, scenario._collisions.covers)
         self._panel = Panel(
             self._server,
             scenario,
@@ -95,7 +99,7 @@ class ViewerNode(Observer):
         )
         pause, reset = self._panel.pause, self._panel.reset
         pause.on_update(lambda _: self._pause.call_async(SetBool.Request(data=pause.value)))
-        reset.on_click(lambda _: self._reset.call_async(Trigger.Request()))
+        reset.on_click(lambda _: self._on_reset())
         last = self._reference.at(self._reference.knots[-1])
         for link in self._goals:
             pose = target_pose(scenario.tracked, last, link, self._bodies[link].pose(self._q))
@@ -126,9 +130,7 @@ class ViewerNode(Observer):
 
     def _on_panel(self) -> None:
         self._read_diagnostics()
-        for item in self._events.take():
-            for status in item.message.status:
-                self._status[status.name] = _CONTACT_STATES.get(status.message, status.message)
+        self._read_events()
         self._send_targets()
         # The controller builds markers only while someone subscribes.
         watched = bool(self._server.get_clients())
@@ -145,6 +147,31 @@ class ViewerNode(Observer):
             ) = not self._pause.service_is_ready()
             self._panel.show_status(self._status)
             self._panel.show_plots()
+            self._panel.show_collisions(self._heard.collisions)
+            marked = self._heard.marked_links(self._q, time.monotonic())
+            self._stage.show_covers(self._panel.covers.value, marked)
+
+    def _on_reset(self) -> None:
+        done = self._reset.call_async(Trigger.Request())
+        done.add_done_callback(lambda _: self._forget_collisions())
+
+    def _forget_collisions(self) -> None:
+        self._read_events()  # Those that wait are from before.
+        self._heard = HeardCollisions(self._scenario._collisions)
+
+    def _read_events(self) -> None:
+        for item in self._events.take():
+            for status in item.message.status:
+                if (event := read_event(status)) is not None and event.unlisted:
+                    self._heard.add(event, time.monotonic())
+                else:
+                    self._status[status.name] = _CONTACT_STATES.get(status.message, status.message)
+        if self._scenario._collisions.pairs:
+            heard = self._heard.collisions
+            hardest = max(heard, key=lambda collision: collision.peak_force, default=None)
+            self._status["collision"] = (
+                collision_text.describe(hardest) if hardest else "none heard"
+            )
 
     def _read_diagnostics(self) -> None:
         for message, received, _ in self._diagnostics.take():

@@ -2,12 +2,14 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 
 import numpy as np
 import viser
 
+from hybrid_mpc_ros.plants import collision_text
+from hybrid_mpc_ros.plants.collisions import Collision
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import targets_of, unit_of
 from hybrid_mpc_ros.scene import visuals
@@ -47,6 +49,8 @@ class Panel:
         self.kick.on_click(lambda _: on_kick())
         self.pause = gui.add_checkbox("Pause", False, disabled=True)
         self.reset = gui.add_button("Reset the simulation", disabled=True)
+        has_covers = bool(scenario._collisions.covers)
+        self.covers = gui.add_checkbox("Collision cover", False, disabled=not has_covers)
         legend = {text: COLOURS[part] for part, text in LABELS.items()}
         if scenario.settings.controller.explore:
             legend |= {
@@ -56,6 +60,7 @@ class Panel:
             }
         key = (f'<span style="color:{_css(c)}">●</span>&nbsp;{text}' for text, c in legend.items())
         gui.add_html(_block(" &nbsp; ".join(key)))
+        self._collisions = gui.add_html("")  # Last, because it grows.
         # viser has no call for the page's title. The name stays in an attribute, as text.
         title = escape(f"{scenario.name} · hybrid MPC")
         gui.add_html(f'<img hidden src="data:," alt="{title}" onerror="document.title=this.alt">')
@@ -66,6 +71,14 @@ class Panel:
         row += "<b>{0}</b> {1}</div>"
         rows = (row.format(escape(label), escape(text)) for label, text in lines.items())
         self._status.content = _block("".join(rows))
+
+    def show_collisions(self, collisions: Sequence[Collision]) -> None:
+        """Each unlisted pair that has touched, and what to try."""
+        lines = [f"Unlisted collision: {collision_text.describe(each)}" for each in collisions]
+        lines.append(f"To try: {collision_text.advice(self._scenario.settings.collisions.avoid)}.")
+        rows = "".join(f"<div>{escape(line)}</div>" for line in lines)
+        alert = f'<div role="alert" style="color:{_css(visuals.RED)}">{rows}</div>'
+        self._collisions.content = _block(alert) if collisions else ""
 
     def remember(self, t: float, actual: Array, wanted: Array) -> None:
         """Add a point to the plots: the values of all coordinates, and their references."""

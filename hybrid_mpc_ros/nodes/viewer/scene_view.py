@@ -1,6 +1,6 @@
-"""The robot and its markers in viser's 3D scene."""
+"""The robot, its covers and its markers in viser's 3D scene."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,25 +8,39 @@ import viser
 from viser.transforms import SO3
 from visualization_msgs.msg import Marker, MarkerArray
 
+from hybrid_mpc_ros.collision.cover import Piece
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.free_bodies import FreeBody
 from hybrid_mpc_ros.mechanics.meshes import Mesh
 from hybrid_mpc_ros.mechanics.shapes import Box, Cylinder, Sphere
 from hybrid_mpc_ros.scene import visuals
+from hybrid_mpc_ros.scene.covers import cover_triangles
 from hybrid_mpc_ros.utils.arrays import Array
+
+COVER, COLLIDING = (0.2, 0.75, 0.8), (1.0, 0.0, 0.0)
+_CLEARANCE = 0.002
+"""The share of the length scale by which a cover is drawn too large: a tenth of a usual margin."""
 
 
 class SceneView:
     """Scene names are numbers, because viser reads a slash in a link's name as a folder."""
 
-    def __init__(self, server: viser.ViserServer, mechanism: Mechanism) -> None:
+    def __init__(
+        self, server: viser.ViserServer, mechanism: Mechanism, covers: Mapping[str, Sequence[Piece]]
+    ) -> None:
         self._scene, self._mechanism = server.scene, mechanism
         self._frames: dict[str, viser.FrameHandle] = {}
         self._markers: dict[str, viser.SceneNodeHandle] = {}
         for i, visual in enumerate(visuals.visuals(mechanism)):
-            if visual.link not in self._frames:
-                self._frames[visual.link] = self._scene.add_frame(f"/link{i}", show_axes=False)
-            self._add_visual(f"{self._frames[visual.link].name}/visual{i}", visual)
+            self._add_visual(f"{self._frame(visual.link)}/visual{i}", visual)
+        self._covers: dict[str, viser.MeshHandle] = {}
+        for link, cover in covers.items():
+            vertices, faces = cover_triangles(cover, _CLEARANCE * mechanism.scales.length)
+            if len(faces):
+                name = f"{self._frame(link)}/cover"
+                self._covers[link] = self._scene.add_mesh_simple(
+                    name, vertices, faces, opacity=0.55, flat_shading=True, visible=False
+                )
         self.show_robot(mechanism.home)
 
         centre, offset = visuals.viewpoint(mechanism)
@@ -45,6 +59,13 @@ class SceneView:
         poses = self._mechanism.link_poses(q)
         for link, frame in self._frames.items():
             frame.position, frame.wxyz = _placement(poses[link]).values()
+
+    def show_covers(self, of_all: bool, colliding: Collection[str]) -> None:
+        """Those of the `colliding` links in red, and with `of_all` the others too."""
+        for link, mesh in self._covers.items():
+            colour = COLLIDING if link in colliding else COVER
+            red, green, blue = (round(255 * channel) for channel in colour)
+            mesh.color, mesh.visible = (red, green, blue), of_all or link in colliding
 
     def add_goal_handle(
         self, body: FreeBody, pose: Array, on_goal: Callable[[Array], None]
@@ -72,6 +93,12 @@ class SceneView:
         for name in self._markers.keys() - shown.keys():
             self._markers[name].remove()
         self._markers = shown
+
+    def _frame(self, link: str) -> str:
+        """The scene name of the frame that moves with a link."""
+        if link not in self._frames:
+            self._frames[link] = self._scene.add_frame(f"/link{len(self._frames)}", show_axes=False)
+        return self._frames[link].name
 
     def _add_marker(self, name: str, marker: Marker, points: Array) -> viser.SceneNodeHandle:
         colour, size = (marker.color.r, marker.color.g, marker.color.b), marker.scale.x
