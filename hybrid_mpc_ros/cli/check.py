@@ -11,6 +11,7 @@ from collections import Counter
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from hybrid_mpc_ros.cli.check_collisions import collision_data, collision_text
 from hybrid_mpc_ros.cli.options import add_json_option
 from hybrid_mpc_ros.cli.output import Output, table
 
@@ -33,7 +34,9 @@ def run(args: argparse.Namespace) -> Output:
     scenario = read_scenario(args.scenario)
     joints, contacts, problem = _joints(scenario), _contacts(scenario), _problem(scenario)
     bodies, shapes, speed = _bodies(scenario), _shapes(scenario), estimate(scenario)
-    warnings = scenario.warnings
+    warnings, collisions = scenario.warnings, collision_data(scenario._collisions)
+    rows = problem["avoidance_rows"]
+    avoidance = f"\n{'':14}and {rows} rows that keep unlisted pairs apart" if rows else ""
     verdict = f"too slow for this rate: {'; or '.join(speed.advice)}" if speed.advice else "it fits"
     paragraphs = [
         f"scenario  {scenario.path}\nURDF      {scenario.urdf_path}",
@@ -41,17 +44,26 @@ def run(args: argparse.Namespace) -> Output:
         *([_table("free body", bodies)] if bodies else []),
         _table("contact", contacts) if contacts else "No contacts.",
         *([_table("link", shapes)] if shapes else []),
-        _PROBLEM.format(**problem) + _SPEED.format(**asdict(speed), verdict=verdict),
+        *([_table("cover of", collisions["covers"])] if collisions["covers"] else []),
+        collision_text(collisions),
+        _PROBLEM.format(**problem, avoidance=avoidance)
+        + _SPEED.format(**asdict(speed), verdict=verdict),
         "\n".join(f"warning: {warning}" for warning in warnings) or "No faults found.",
     ]
     data = {"joints": joints, "contacts": contacts, "problem": problem, "warnings": warnings}
-    data |= {"free_bodies": bodies, "shapes": shapes, "speed": asdict(speed)}
+    data |= {
+        "free_bodies": bodies,
+        "shapes": shapes,
+        "speed": asdict(speed),
+        "collisions": collisions,
+    }
     return Output("\n\n".join(paragraphs), data)
 
 
 _PROBLEM = """\
 controller    {algorithm} at {rate:g} Hz, {horizon:.4g} s ahead in {steps} steps
-problem size  {variables} variables, {pairs} complementarity pairs, {bounds} bounds on states
+problem size  {variables} variables, {pairs} complementarity pairs, {bounds} bounds on states\
+{avoidance}
 scales        {length_scale:.3g} m, {mass_scale:.3g} kg, {time_scale:.3g} s"""
 _SPEED = """
 a sample      about {sample_ms:.2g} ms here, which allows about {highest_rate:.0f} Hz; {verdict}"""
@@ -121,6 +133,8 @@ def _shapes(scenario: "Scenario") -> dict[str, dict[str, Any]]:
 
 
 def _problem(scenario: "Scenario") -> dict[str, Any]:
+    from hybrid_mpc_ros.benchmarking.estimate import avoidance_rows
+
     problem, scales = scenario.problem, scenario.mechanism.scales
     system, steps = problem.system, len(problem.grid.steps)
     controls = len(problem.grid.intervals) * system.u.numel()
@@ -132,6 +146,7 @@ def _problem(scenario: "Scenario") -> dict[str, Any]:
         "variables": (steps + 1) * system.x.numel() + steps * system.y.numel() + controls,
         "pairs": steps * system.G.numel(),
         "bounds": steps * len(problem.constraints),
+        "avoidance_rows": steps * avoidance_rows(scenario),
         "length_scale": scales.length,
         "mass_scale": scales.mass,
         "time_scale": scales.time,

@@ -79,6 +79,13 @@ class Mesh(Shape):
         hulls = _hulls(*self._key, _FOR_LINKS if coarse else _FOR_SCENERY)
         return self._placed(tuple(Hull(np.eye(4), vertices) for vertices in hulls))
 
+    def hulls_error(self, coarse: bool) -> float:
+        """The largest distance between the surface of `hulls` and the mesh's, in m."""
+        key, detail = self._key, _FOR_LINKS if coarse else _FOR_SCENERY
+        name = f"{_digest(self.path, self.scale, detail)}-error"
+        [error] = cached_arrays("covers", name, lambda: [np.array(_decomposed(*key, detail).error)])
+        return float(error)
+
     @property
     def error(self) -> float:
         return _simplified(*self._key).error
@@ -165,16 +172,19 @@ def _decomposed(path: Path, scale: Scale, version: int, detail: _Detail) -> _Fit
 @functools.lru_cache(maxsize=128)
 def _hulls(path: Path, scale: Scale, version: int, detail: _Detail) -> list[Array]:
     """The vertices of `_decomposed`, kept on disk: a robot has dozens of meshes."""
-    _check_size(path)
-    try:
-        key = hashlib.sha256(path.read_bytes() + repr((scale, detail)).encode()).hexdigest()[:32]
-    except OSError as error:
-        raise InputError(f"the mesh {path.name} cannot be read: {error.strerror}") from None
     return cached_arrays(
         "covers",
-        key,
+        _digest(path, scale, detail),
         lambda: [p.outline() for p in _decomposed(path, scale, version, detail).pieces],
     )
+
+
+def _digest(path: Path, scale: Scale, detail: _Detail) -> str:
+    _check_size(path)
+    try:
+        return hashlib.sha256(path.read_bytes() + repr((scale, detail)).encode()).hexdigest()[:32]
+    except OSError as error:
+        raise InputError(f"the mesh {path.name} cannot be read: {error.strerror}") from None
 
 
 def enclosure(vertices: Array, count: int) -> tuple[Array, float]:
