@@ -33,14 +33,17 @@ class SceneView:
         self._markers: dict[str, viser.SceneNodeHandle] = {}
         for i, visual in enumerate(visuals.visuals(mechanism)):
             self._add_visual(f"{self._frame(visual.link)}/visual{i}", visual)
-        self._covers: dict[str, viser.MeshHandle] = {}
+        # A mesh for each colour, because the browser changes a colour later than a visibility.
+        self._covers: dict[str, list[viser.MeshHandle]] = {}
+        looks: dict[str, Any] = {"opacity": 0.55, "flat_shading": True, "visible": False}
         for link, cover in covers.items():
             vertices, faces = cover_triangles(cover, _CLEARANCE * mechanism.scales.length)
             if len(faces):
                 name = f"{self._frame(link)}/cover"
-                self._covers[link] = self._scene.add_mesh_simple(
-                    name, vertices, faces, opacity=0.55, flat_shading=True, visible=False
-                )
+                self._covers[link] = [
+                    self._scene.add_mesh_simple(f"{name}{i}", vertices, faces, color=rgb, **looks)
+                    for i, rgb in enumerate((COVER, COLLIDING))
+                ]
         self.show_robot(mechanism.home)
 
         centre, offset = visuals.viewpoint(mechanism)
@@ -62,10 +65,8 @@ class SceneView:
 
     def show_covers(self, of_all: bool, colliding: Collection[str]) -> None:
         """Those of the `colliding` links in red, and with `of_all` the others too."""
-        for link, mesh in self._covers.items():
-            colour = COLLIDING if link in colliding else COVER
-            red, green, blue = (round(255 * channel) for channel in colour)
-            mesh.color, mesh.visible = (red, green, blue), of_all or link in colliding
+        for link, (plain, red) in self._covers.items():
+            plain.visible, red.visible = of_all and link not in colliding, link in colliding
 
     def add_goal_handle(
         self, body: FreeBody, pose: Array, on_goal: Callable[[Array], None]
