@@ -171,12 +171,26 @@ def _decomposed(path: Path, scale: Scale, version: int, detail: _Detail) -> _Fit
 
 @functools.lru_cache(maxsize=128)
 def _hulls(path: Path, scale: Scale, version: int, detail: _Detail) -> list[Array]:
-    """The vertices of `_decomposed`, kept on disk: a robot has dozens of meshes."""
+    """The vertices of `_enclosing`, kept on disk: a robot has dozens of meshes."""
     return cached_arrays(
         "covers",
-        _digest(path, scale, detail),
-        lambda: [p.outline() for p in _decomposed(path, scale, version, detail).pieces],
+        f"{_digest(path, scale, detail)}-hulls",
+        lambda: _enclosing(path, scale, version, detail),
     )
+
+
+def _enclosing(path: Path, scale: Scale, version: int, detail: _Detail) -> list[Array]:
+    """V-HACD's pieces cut corners, so each grows round the triangles that are nearest to it."""
+    import trimesh
+
+    mesh, pieces = _read(path, scale, version), _decomposed(path, scale, version, detail).pieces
+    if len(pieces) == 1:
+        return [pieces[0].outline()]
+    longest = _FOR_LINKS.tolerance * mesh.extents.max()
+    vertices, faces = trimesh.remesh.subdivide_to_size(mesh.vertices, mesh.faces, longest)[:2]
+    owners = np.argmin([_heights(piece, vertices)[faces].max(axis=1) for piece in pieces], axis=0)
+    grown = (np.vstack([p.outline(), *vertices[faces[owners == i]]]) for i, p in enumerate(pieces))
+    return [_hull_of(points, path) for points in grown]
 
 
 def _digest(path: Path, scale: Scale, detail: _Detail) -> str:
