@@ -95,7 +95,9 @@ def _contacts(scenario: "Scenario") -> dict[str, dict[str, Any]]:
         contact.name: {
             "shapes": "/".join("+".join(shape.kind for shape in own) for own in contact.shapes),
             "friction": contact.friction,
-            "model": "+".join(p.friction_model for p in mechanism.points if p.contact is contact)
+            "model": "+".join(
+                mechanism.points[i].friction_model for i in mechanism.points_of(contact)
+            )
             or "sliding",
             "starting_gap": state.gap,
         }

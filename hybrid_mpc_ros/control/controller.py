@@ -243,7 +243,7 @@ class Controller:
         return np.minimum(np.maximum(u, self._u_min), self._u_max)
 
     def _suggest(self, states: Callable[[Array, Array], Array]) -> None:
-        """Linearise the next preparation at `states(times, planned states)`, not at the last plan."""
+        """Linearise the next preparation at `states(times, planned states)`."""
         self._suggestion = states
         for worker in self._workers:
             worker.drop()

@@ -18,6 +18,7 @@ from hybrid_mpc_ros.mechanics.contacts import (
     contact_points,
 )
 from hybrid_mpc_ros.mechanics.free_bodies import FreeBody
+from hybrid_mpc_ros.mechanics.merging import merged_contacts
 from hybrid_mpc_ros.mechanics.scales import measure
 from hybrid_mpc_ros.mechanics.sliding import find_sliding
 from hybrid_mpc_ros.mechanics.stepping import corrected_time_stepping, end_stops, uncorrected
@@ -137,12 +138,14 @@ class Mechanism(RigidBodies):
 
     def _contact_points(self, samples: Array) -> list[ContactPoint]:
         points: list[ContactPoint] = []
-        for contact in (c for c in self.contacts if c not in self.slidings):
-            pairs = len(contact.shapes[0]) * len(contact.shapes[1])
+        self._leaders, solids = merged_contacts(
+            [c for c in self.contacts if c not in self.slidings], self
+        )
+        for contact, solid in solids.items():
+            pairs = len(solid.shapes[0]) * len(solid.shapes[1])
             if pairs <= MAX_CONTACT_POINTS * MOST_POINTS:
-                points += contact_points(
-                    contact, self.kinematics, samples, self._points_for(contact)
-                )
+                own = contact_points(solid, self.kinematics, samples, self._points_for(solid))
+                points += [dataclasses.replace(point, contact=contact) for point in own]
             if max(len(points), pairs // MOST_POINTS) > MAX_CONTACT_POINTS:
                 raise InputError(
                     f"the contacts have more than {MAX_CONTACT_POINTS} points, or pairs of shapes; "
@@ -181,6 +184,10 @@ class Mechanism(RigidBodies):
         kinematics = SymbolicKinematics(self, q)
         return kinematics.pose(link).seen_from(kinematics.pose(frame or self.root)).position
 
+    def points_of(self, contact: Contact) -> list[int]:
+        """Which of `points` are a contact's. Links that are one convex solid share the first's."""
+        return [i for i, p in enumerate(self.points) if p.contact is self._leaders.get(contact)]
+
     def contact_states(self, x: Array, y: Array | None = None) -> list[ContactState]:
         """Each of `contacts` at the state `x`, reached by a step whose unknowns were `y`."""
         rows = self._readings(x, 0 if y is None else y).full().T
@@ -189,15 +196,17 @@ class Mechanism(RigidBodies):
             if contact in self.slidings:
                 states.append(self.slidings[contact].state(*self.layout.split(x)))
                 continue
-            own = rows[[point.contact is contact for point in self.points]]
-            nearest = own[own[:, 0].argmin()]
+            own = rows[self.points_of(contact)]
+            nearest, leader = own[own[:, 0].argmin()], self._leaders[contact]
             gap, slip, point, normal = (
                 float(nearest[0]),
                 float(nearest[1]),
                 nearest[2:5],
                 nearest[5:8],
             )
-            states.append(ContactState(gap, point, normal, own[:, 8:].sum(axis=0), slip))
+            impulse = own[:, 8:].sum(axis=0) * (contact is leader)
+            is_turned = leader.links[0] != contact.links[0] and leader.links[1] != contact.links[1]
+            states.append(ContactState(gap, point, -normal if is_turned else normal, impulse, slip))
         return states
 
     def contact_masses(self) -> list[float]:
@@ -207,7 +216,7 @@ class Mechanism(RigidBodies):
         rows = ca.vertcat(*(point.normal.T @ point.jacobian for point in self.points))
         normals = evaluate(self.kinematics.q, self.home[None], rows)[0][0]
         ease = np.diag(normals @ np.linalg.solve(self.mass_matrix(self.home), normals.T))
-        own = [[point.contact is contact for point in self.points] for contact in self.contacts]
+        own = map(self.points_of, self.contacts)
         return [1 / ease[points].max(initial=1e-3 / self.scales.mass) for points in own]
 
     @cached_property

@@ -72,12 +72,13 @@ class Step:
     def normal_impulse(self, first: str, second: str) -> ca.SX:
         """What the contact of two links transmits along its normal during the step, in N s."""
         mechanism = self.mechanism
-        impulses = [
-            ca.dot(point.normal, impulse)
-            for point, impulse in zip(mechanism.points, mechanism.impulses, strict=True)
-            if {*point.contact.links} == {first, second}
+        contacts = {c.name: c for c in mechanism.contacts if mechanism.points_of(c)}
+        own = [
+            i
+            for c in contacts.values()
+            if {*c.links} == {first, second}
+            for i in mechanism.points_of(c)
         ]
-        if not impulses:
-            names = dict.fromkeys(point.contact.name for point in mechanism.points)
-            raise InputError(unknown("contact", f"{first}/{second}", names))
-        return ca.sum1(ca.vertcat(*impulses))
+        if not own:
+            raise InputError(unknown("contact", f"{first}/{second}", contacts))
+        return sum(ca.dot(mechanism.points[i].normal, mechanism.impulses[i]) for i in own)
