@@ -16,12 +16,14 @@ cost:
              block.x: 3, block.y: 3, block.yaw: 0.05}
   effort: 1e-5
   effort_rate: 1e-6
-  terminal_position: {block.x: 200, block.y: 200, block.yaw: 5}
+  terminal_position: {panda_grasptarget.z: 50, block.x: 1500, block.y: 400, block.yaw: 5}
+  terminal_velocity: {"panda_joint*": 0.02}
 reference:
   "panda_joint*": start
   panda_grasptarget.z: 0.042
   block.x: [[0.5, start], [4, 0.46]]
   block.y: [[0.5, 0], [4, 0.2]]
   block.yaw: [[0.5, 0], [4, 0.5]]
+drive: {effort_rate_limit: 1000} # As Franka's own driver demands.
 controller: {algorithm: hyrti, rate: 50, horizon: 0.6, intervals: 8, damping: 0.4}
 simulation: {duration: 6}

@@ -144,7 +144,7 @@ class Mechanism(RigidBodies):
         for contact, solid in solids.items():
             pairs = len(solid.shapes[0]) * len(solid.shapes[1])
             if pairs <= MAX_CONTACT_POINTS * MOST_POINTS:
-                own = contact_points(solid, self.kinematics, samples, self._points_for(solid))
+                own = contact_points(solid, self.kinematics, samples, self._points_for(contact))
                 points += [dataclasses.replace(point, contact=contact) for point in own]
             if max(len(points), pairs // MOST_POINTS) > MAX_CONTACT_POINTS:
                 raise InputError(

@@ -133,18 +133,13 @@ class _Penalties:
             own = (c.weight for c in group for _ in range(c.expression.numel()))
             for row, weight in enumerate(own):
                 weights[kind, row] = np.inf if weight is None else weight / problem.cost_scale
-        self._repeats, self._varies = (stages - 1, 1), not weights.is_constant()
-        self._weights, self._last = Evaluator([problem.p], [ca.vec(weights.T)]), b""
-        self._update(problem.reference.at(0.0))
+        self._repeats, self._weights = (stages - 1, 1), Evaluator([problem.p], [ca.vec(weights.T)])
+        self._used = np.flatnonzero(ca.which_depends(ca.vec(weights), problem.p, 1, False))
+        self._last: bytes | None = None
 
     def at(self, p: Array) -> Array:
         """The same array for as long as its values stay, which spares the solver a copy."""
-        if self._varies:
-            self._update(p)
+        if (used := p[self._used].tobytes()) != self._last:
+            self._last = used
+            self._penalty = np.repeat(self._weights(p)[0].reshape(2, -1), self._repeats, axis=0)
         return self._penalty
-
-    def _update(self, p: Array) -> None:
-        [weights] = self._weights(p)
-        if not self._last or weights.tobytes() != self._last:
-            self._last = weights.tobytes()
-            self._penalty = np.repeat(weights.reshape(2, -1), self._repeats, axis=0)

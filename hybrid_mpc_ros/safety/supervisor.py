@@ -133,7 +133,7 @@ class Supervisor:
             t += overrun
             u = self._pipeline.plan.control_at(t + self._actuator.delay)
         command = self._actuator.planned(u, lambda: self._pipeline.plan, t, x)
-        is_usable = is_finite(u) and is_finite(command)
+        is_usable = is_finite(command) and (command is u or is_finite(u))
         if result.ok and is_usable and not is_late:
             self._failing_since = math.inf
             return Decision(Mode.TRACKING, command, u=u, follows_plan=True)
