@@ -6,25 +6,30 @@ q̄ is the step's next positions in the plan that is linearised, and the slack i
 there. Each linearisation gives the rows to the pairs that are then nearest.
 """
 
+import math
 from collections.abc import Callable
 
 import casadi as ca
 import numpy as np
 
-from hybrid_mpc_ros.collision.pairs import Collisions
+from hybrid_mpc_ros.collision.pairs import TOUCHING, Collisions
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.ocp import Constraint
 from hybrid_mpc_ros.utils.arrays import Array
 
-WEIGHT = 1e4
-"""As a multiple of the cost's scale. A task that pulls as hard as a typical one then takes about
-a tenth of the default margin."""
+WEIGHT = 1e3
+"""As a multiple of the cost's scale, and as firm as a joint limit. A target that lies half a length
+scale inside an obstacle then takes 2% of the default margin."""
 RETREAT = 0.1
 """Nondimensional: the speed at which a pair that is too near must part. It is a careful move."""
+DAMPING = 6.0
+"""Nondimensional: the weight on moving a joint away from the last plan, while a pair is at its
+margin. It stands for the curvature of the distance, which the rows leave out, and without which
+a robot that presses against its margin chatters. At three times this, an arm is slow to get round a post."""
 
 
 class Avoidance:
-    """The `constraint`, and the values of its `symbols` along a plan. With zeros it is inactive."""
+    """A `constraint`, a `residual`, and the values of their `symbols`. With zeros both are off."""
 
     def __init__(self, collisions: Collisions) -> None:
         self._collisions, mechanism = collisions, collisions.mechanism
@@ -38,23 +43,34 @@ class Avoidance:
             ca.SX.sym("slack_minus_one", slots),
             ca.SX.sym("gradient", layout.nv, slots),
         )
-        self.symbols = ca.vertcat(around, slack, ca.vec(gradient))
+        damping = ca.SX.sym("root_damping")
+        self.symbols = ca.vertcat(damping, around, slack, ca.vec(gradient))
         planned = SymbolicKinematics(mechanism, around + mechanism.home)
         motion = planned.motion_to(layout.q(mechanism.system.x_next))
         self.constraint = Constraint(-(1 + slack + gradient.T @ motion / self._length), WEIGHT)
+        motors, scales = mechanism.motors, mechanism.scales
+        self.residual = damping * motion[motors] / scales.position[motors]
 
     def evaluator(self, steps: int) -> Callable[[Array, Array], Array]:
         """A function from a plan's times and states to the values of `symbols` in each step."""
         mechanism, slots = self._collisions.mechanism, self._slots
         proximity, layout = self._collisions.proximity(steps + 1, slots), mechanism.layout
         values, speed = np.zeros((steps, self.symbols.numel())), RETREAT * mechanism.scales.speed
-        around, slacks, gradients = np.split(values, [layout.nq, layout.nq + slots], axis=1)
+        damping, around, slacks, gradients = np.split(
+            values, np.cumsum([1, layout.nq, slots]), axis=1
+        )
+        most, near = (
+            DAMPING / mechanism.scales.time,
+            max(self._collisions.margin, TOUCHING * self._length) / 2,
+        )
 
         def evaluate(times: Array, x: Array) -> Array:
             q = layout.q(x)
             slack, gradient = proximity.nearest(q, speed * (times - times[0]))
             around[:], gradients[:] = q[1:] - mechanism.home, gradient[1:].reshape(steps, -1)
             slacks[:] = np.minimum(slack[1:] / self._length, 1.0) - 1
+            # The last state may have no cost, and damping would then keep it where it is for good.
+            damping[:-1] = math.sqrt(most * min(max(1 - slack[1:].min() / near, 0.0), 1.0))
             return values
 
         return evaluate

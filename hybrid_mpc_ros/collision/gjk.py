@@ -26,6 +26,8 @@ class Pieces(NamedTuple):
     centre: Array
     span: Array
     """The radius of a ball about `centre` that holds its vertices."""
+    axes: Array
+    """Its three principal axes, each divided by its width along that axis, (pieces, 9)."""
     body: Indices
     is_plane: Mask
     poses: Array
@@ -66,10 +68,16 @@ def write(rows: Array, row: int, column: int, a: Vector) -> None:
 
 
 @kernel
-def in_world(pieces: Pieces, piece: int, point: Vector) -> Vector:
+def turned(pieces: Pieces, piece: int, direction: Vector) -> Vector:
+    """A direction of the piece's body, in the world."""
     poses, body = pieces.poses, pieces.body[piece]
     x, y, z = read(poses, body, 0), read(poses, body, 3), read(poses, body, 6)
-    return plus(read(poses, body, 9), 1.0, (dot(x, point), dot(y, point), dot(z, point)))
+    return dot(x, direction), dot(y, direction), dot(z, direction)
+
+
+@kernel
+def in_world(pieces: Pieces, piece: int, point: Vector) -> Vector:
+    return plus(read(pieces.poses, pieces.body[piece], 9), 1.0, turned(pieces, piece, point))
 
 
 @kernel

@@ -177,7 +177,8 @@ class Collisions:
         # Imported late, so that a scenario without such pairs does not wait for Numba.
         from hybrid_mpc_ros.collision.proximity import Proximity
 
-        return Proximity(self.mechanism, self.covers, margins, postures, slots)
+        obstacles = [link for link in self.covers if not self.is_robot(link)]
+        return Proximity(self.mechanism, self.covers, margins, postures, slots, obstacles)
 
     @cached_property
     def _single(self) -> "Proximity":

@@ -1,6 +1,6 @@
 """How near the covers of pairs of links are, at the postures of a motion."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import casadi as ca
@@ -22,7 +22,7 @@ Pair = tuple[str, str]
 class Proximity:
     """Finds the `slots` nearest of the pairs in `margins`, at each of a number of `postures`.
 
-    It has memory of its own, so each thread needs one.
+    `obstacles` are the links that are no part of the robot. Each thread needs one of these.
     """
 
     def __init__(
@@ -32,38 +32,41 @@ class Proximity:
         margins: Mapping[Pair, float],
         postures: int,
         slots: int,
+        obstacles: Collection[str] = (),
     ) -> None:
         links = list(dict.fromkeys(link for pair in margins for link in pair))
-        bodies = {mechanism.mount(link)[0]: link for link in links}
-        self._frames = Tape(
-            mechanism.kinematics.q, _frames(mechanism, [*bodies.values()]), postures
-        )
+        # By body, a link that gives it a frame. The robot's first body comes first.
+        frames: dict[int, str] = {}
+        for link in (next(filter(mechanism.is_driven, mechanism.links)), *links):
+            frames.setdefault(mechanism.mount(link)[0], link)
+        expressions = _frames(mechanism, list(frames.values()))
+        self._frames = Tape(mechanism.kinematics.q, expressions, postures)
+
         pieces: list[tuple[int, Piece]] = []
-        whole, halved = dict[str, list[int]](), dict[str, list[int]]()
+        whole, halved = dict[str, range](), dict[str, range]()
         for link in links:
             body, pose = mechanism.mount(link)
-            pose = np.linalg.inv(mechanism.mount(bodies[body])[1]) @ pose
+            pose = np.linalg.inv(mechanism.mount(frames[body])[1]) @ pose
             cover = [piece.placed(pose) for piece in covers[link]]
             for places, group in (whole, cover), (halved, [h for p in cover for h in _halves(p)]):
-                places[link] = list(range(len(pieces), len(pieces) + len(group)))
-                pieces += [(list(bodies).index(body), piece) for piece in group]
-        self._pieces = _packed(pieces, len(bodies))
-        is_plane, size = self._pieces.is_plane, self._pieces.span + self._pieces.radius
+                places[link] = range(len(pieces), len(pieces) + len(group))
+                pieces += [(list(frames).index(body), piece) for piece in group]
+        self._pieces = _packed(pieces, len(frames))
+
         found = []
-        for owner, (first, second) in enumerate(margins):
-            for own, other in (first, second), (second, first):
-                for b in whole[other]:
-                    for a in halved[own] if is_plane[b] else whole[own]:
-                        if not is_plane[a] and (is_plane[b] or (size[a], a) < (size[b], b)):
-                            found.append((a, b, owner))
-        first_pieces, second_pieces, self._owners = np.array(found, np.intp).reshape(-1, 3).T.copy()
+        for owner, pair in enumerate(margins):
+            in_the_way = whole[pair[pair[1] in obstacles]]
+            has_obstacle = any(map(mechanism.is_driven, pair)) and {*pair} & {*obstacles}
+            for a, b in _piece_pairs(self._pieces, whole, halved, pair):
+                is_solid = has_obstacle and not self._pieces.is_plane[b]
+                found.append((a, b, (a if a in in_the_way else b) if is_solid else -1, owner))
+        first, second, obstacle, self._owners = np.array(found, np.intp).reshape(-1, 4).T.copy()
         count, nv, self._count = len(found), mechanism.layout.nv, len(margins)
-        margin = np.array(list(margins.values()))[self._owners]
+        margin = np.array(list(margins.values()), dtype=float)[self._owners]
         kept = np.zeros(count), np.zeros((count, 3)), np.zeros(count, dtype=bool)
-        self._pairs = Pairs(first_pieces, second_pieces, margin, *kept)
-        self._rows = Rows(
-            np.zeros((postures, slots)), np.zeros((postures, slots + 1, nv)), np.zeros(slots)
-        )
+        self._pairs = Pairs(first, second, margin, obstacle, *kept)
+        gradients = np.zeros((postures, slots + 1, nv))
+        self._rows = Rows(np.zeros((postures, slots)), gradients, np.zeros(slots))
         self._reach = REACH * mechanism.scales.length
         self._scale = mechanism.scales.position / mechanism.scales.length
         self._search = compile_for(search, *self._arguments(np.zeros(postures)))
@@ -104,6 +107,18 @@ def _frames(mechanism: Mechanism, links: Sequence[str]) -> ca.SX:
     return ca.vertcat(*parts)
 
 
+def _piece_pairs(
+    pieces: Pieces, whole: Mapping[str, range], halved: Mapping[str, range], pair: Pair
+) -> Iterator[tuple[int, int]]:
+    """Each pair of two links' pieces once, with the smaller one first. A plane meets halves."""
+    size = pieces.span + pieces.radius
+    for own, other in pair, pair[::-1]:
+        for b in whole[other]:
+            for a in halved[own] if pieces.is_plane[b] else whole[own]:
+                if not pieces.is_plane[a] and (pieces.is_plane[b] or (size[a], a) < (size[b], b)):
+                    yield a, b
+
+
 def _halves(piece: Piece) -> list[Piece]:
     """A piece's vertices by its two ends. With a row for each, it can lie flat over a plane."""
     if piece.is_plane or len(piece.vertices) == 1:
@@ -113,6 +128,16 @@ def _halves(piece: Piece) -> list[Piece]:
     return [
         replace(piece, vertices=piece.vertices[end]) for end in (is_front, ~is_front) if end.any()
     ]
+
+
+def _axes(piece: Piece) -> Array:
+    """The sides of a box round it, each over its length squared, (9,)."""
+    offsets = piece.vertices - piece.vertices.mean(axis=0)
+    # A square post has no principal axes across it, so its body's are taken if they fit as well.
+    choices = np.eye(3), np.linalg.svd(offsets)[2]
+    axes = min(choices, key=lambda axes: round(float(np.ptp(offsets @ axes.T, axis=0).sum()), 6))
+    widths = np.ptp(offsets @ axes.T, axis=0) + 2 * piece.radius
+    return np.ravel(axes / np.maximum(widths, 1e-6)[:, None])
 
 
 def _packed(pieces: Sequence[tuple[int, Piece]], bodies: int) -> Pieces:
@@ -128,6 +153,7 @@ def _packed(pieces: Sequence[tuple[int, Piece]], bodies: int) -> Pieces:
         radius=radii,
         centre=centres,
         span=np.array(list(spans)),
+        axes=np.array([_axes(piece) for piece in own]),
         body=np.array([body for body, _ in pieces], dtype=np.intp),
         is_plane=np.array([piece.is_plane for piece in own]),
         poses=np.zeros((bodies, POSE)),

@@ -14,6 +14,7 @@ from hybrid_mpc_ros.collision.gjk import (
     read,
     support,
     times,
+    turned,
     write,
 )
 from hybrid_mpc_ros.compiled.jit import kernel
@@ -25,6 +26,9 @@ SHRINKS = (0.0, 0.02, 0.15, 0.5, 0.99)
 """Hulls that overlap are shrunk by these shares in turn, until they are apart and have a normal."""
 IMMOVABLE = 1e-3
 """Nondimensional: a distance with a smaller gradient does not change, as a gantry's height."""
+MOST_SLANT = 0.3
+"""The largest slope that a face is given. An obstacle is then passed if the target lies beyond it
+by three times its width."""
 
 
 class Pairs(NamedTuple):
@@ -33,6 +37,8 @@ class Pairs(NamedTuple):
     first: Indices
     second: Indices
     margin: Array
+    obstacle: Indices
+    """The piece that is no part of the robot, if the other is. Else −1."""
     present: Array
     """The distance at the first posture, in m. Beyond the range it is only a lower bound."""
     normal: Array
@@ -89,7 +95,8 @@ def search(
                 pairs.present[pair] = distance
             if distance - needed < rows.rank[slots - 1]:
                 a, b = pieces.body[pairs.first[pair]], pieces.body[pairs.second[pair]]
-                normal = read(pairs.normal, pair, 0)
+                # The first step is the one that is taken, so its row is exact.
+                normal = slanted(pieces, pairs, pair) if k > 1 else read(pairs.normal, pair, 0)
                 size = differentiate(frames, a * stride, b * stride, k, normal, point, scale, rows)
                 if size > IMMOVABLE:
                     insert(rows, k, distance - needed, min(size, 1.0))
@@ -141,6 +148,32 @@ def to_hull(
     depth = dot(normal, plus(deepest, -1.0, support(pieces, b, normal, 0.0)))
     pairs.has_overlapped[pair] = depth < 0 and not is_first
     return depth, deepest
+
+
+@kernel
+def slanted(pieces: Pieces, pairs: Pairs, pair: int) -> Vector:
+    """The pair's normal, as if a narrow obstacle's faces fell away towards the robot's first body.
+
+    Head-on, a flat face shows no way round, and only the near side leads past it: on the far side
+    the rest of the arm would still be caught. The slope is two margins over the obstacle's width,
+    so a table stays level. It changes where the plan goes, and not the distance that it keeps.
+    """
+    normal, obstacle = read(pairs.normal, pair, 0), pairs.obstacle[pair]
+    if obstacle < 0:
+        return normal
+    centre = in_world(pieces, obstacle, read(pieces.centre, obstacle, 0))
+    to_robot = plus(read(pieces.poses, 0, 9), -1.0, centre)
+    slant, side = normal, 1.0 if obstacle == pairs.second[pair] else -1.0
+    for i in range(3):
+        axis = turned(pieces, obstacle, read(pieces.axes, obstacle, 3 * i))
+        along = plus(axis, -dot(axis, normal), normal)
+        size = min(2 * pairs.margin[pair], MOST_SLANT / math.sqrt(dot(axis, axis)))
+        # A side that is no nearer to the robot than the other gets no slope.
+        nearness = dot(along, to_robot) / math.sqrt(
+            dot(axis, axis) * dot(to_robot, to_robot) + 1e-30
+        )
+        slant = plus(slant, side * size * max(-1.0, min(2 * nearness, 1.0)), along)
+    return slant
 
 
 @kernel

@@ -39,7 +39,7 @@ class Constraint:
 
 
 class PlanParameters(Protocol):
-    """`symbols` of the constraints whose values follow from the plan that is linearised."""
+    """`symbols` of a step whose values follow from the plan that is linearised."""
 
     symbols: ca.SX
 
@@ -73,10 +73,10 @@ class ControlProblem:
         expand_fields(self)
         system = self.system
         check_symbols("p", self.p)
-        check_expression("residual", self.residual, **system.symbols, p=self.p)
+        p = ca.vertcat(self.p, self._plan_symbols)
+        check_expression("residual", self.residual, **system.symbols, p=p)
         check_expression("terminal_residual", self.terminal_residual, x=system.x, p=self.p)
         for constraint in self.constraints:
-            p = ca.vertcat(self.p, self._plan_symbols)
             check_expression("a constraint", constraint.expression, **system.symbols, p=p)
         for constraint in self.terminal_constraints:
             check_expression("a terminal constraint", constraint.expression, x=system.x, p=self.p)

@@ -83,7 +83,7 @@ def tunable_problem(
     return ControlProblem(
         system=system,
         grid=frame.grid,
-        residual=running,
+        residual=ca.vertcat(running, avoidance.residual) if avoidance else running,
         terminal_residual=normaliser * cost.symbolic(terminal=True),
         p=ca.vertcat(step.coordinates.targets, *(symbols[name] for name in task.tuning.names)),
         reference=task.signals,

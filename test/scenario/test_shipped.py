@@ -22,6 +22,7 @@ from hybrid_mpc_ros.scenario import shipped_scenarios
 
 ROOT = Path(__file__).parents[2]
 GOOD = Trial(
+    collision_force=0.0,
     seed=1,
     cost=1.0,
     idle_cost=10.0,
