@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from true_build import known_build
 
+from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.experiments import Conditions, RunLog, simulate, summarise
 from hybrid_mpc_ros.plants import make_plant
 from hybrid_mpc_ros.scenario import Scenario, make_controller
@@ -67,9 +68,14 @@ class Trial:
     """The median time of preparation plus feedback, by the wall clock."""
 
 
-def run_trial(scenario: Scenario, conditions: Conditions, told: bool, seed: int) -> Trial:
+def run_trial(
+    scenario: Scenario,
+    conditions: Conditions,
+    told: bool,
+    seed: int,
+    controller: Controller | None = None,
+) -> Trial:
     """Run and measure one seed. With `told`, the controller knows that seed's rough build."""
-    controller = None
     if told:
         with tempfile.TemporaryDirectory() as folder:
             model, conditions = known_build(scenario, seed, Path(folder))

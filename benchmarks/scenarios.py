@@ -12,7 +12,7 @@ import os
 import statistics
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
 from functools import partial
@@ -22,24 +22,38 @@ from scenario_cases import THRESHOLDS, Case, cases
 from scenario_thresholds import Thresholds, failed_share, median_time
 from scenario_trials import Trial, run_trial
 
+from hybrid_mpc_ros import make_controller
 from hybrid_mpc_ros.cli.options import count, index
 from hybrid_mpc_ros.cli.output import progress, to_json
 from hybrid_mpc_ros.scenario.loading import read_scenario
 
+_trial_of: Callable[[int], Trial]
+
 
 def run_case(case: Case, seeds: range, jobs: int) -> Iterator[Trial]:
     """The trial of each seed in turn, from `jobs` processes."""
-    scenario = read_scenario(case.scenario).with_settings(case.changes)
-    run = partial(run_trial, scenario, case.conditions, case.told)
     if min(jobs, len(seeds)) == 1:
-        yield from map(run, seeds)
+        _set_up(case)
+        yield from map(_run_seed, seeds)
         return
     # A controller has threads, so a process that has run one cannot safely fork.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _set_up, (case,))
     try:
-        yield from pool.map(run, seeds)
+        yield from pool.map(_run_seed, seeds)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _set_up(case: Case) -> None:
+    """Build a case once in each process. For an arm, that takes longer than a run."""
+    global _trial_of
+    scenario = read_scenario(case.scenario).with_settings(case.changes)
+    controller = None if case.told else make_controller(scenario)
+    _trial_of = partial(run_trial, scenario, case.conditions, case.told, controller=controller)
+
+
+def _run_seed(seed: int) -> Trial:
+    return _trial_of(seed)
 
 
 def describe(trials: Sequence[Trial], thresholds: Thresholds) -> str:

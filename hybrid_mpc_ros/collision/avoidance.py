@@ -25,7 +25,8 @@ RETREAT = 0.1
 DAMPING = 6.0
 """Nondimensional: the weight on moving a joint away from the last plan, while a pair is at its
 margin. It stands for the curvature of the distance, which the rows leave out, and without which
-a robot that presses against its margin chatters. At three times this, an arm is slow to get round a post."""
+a robot that presses against its margin chatters. With three times this, an arm is slow to get
+round a post."""
 
 
 class Avoidance:

@@ -15,7 +15,7 @@ from true_build import known_build
 from urdfs import ANY_SIZE
 
 from hybrid_mpc_ros import load_scenario
-from hybrid_mpc_ros.experiments import Conditions
+from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
 from hybrid_mpc_ros.plants import Mismatch
 from hybrid_mpc_ros.plants.build import rough_build
 from hybrid_mpc_ros.scenario import shipped_scenarios
@@ -49,6 +49,14 @@ def test_a_shipped_scenario_meets_its_goals_for_a_fifth_of_the_idle_cost(name):
     assert trial.cost < 0.2 * trial.idle_cost
     assert trial.failed_samples < 0.02 * trial.samples
     assert not trial.stopped
+    assert trial.collision_force == 0
+
+
+def test_the_arm_brings_the_t_to_its_goal_just_as_it_ships():
+    scenario = load_scenario("panda_push_t").with_settings(ANY_SIZE)
+    log = simulate(scenario.with_settings({"simulation": {"duration": 12}}))
+    summary = summarise(scenario, log)
+    assert (summary.succeeded, summary.collisions, summary.warnings) == (True, [], [])
 
 
 def test_a_hopper_too_weak_to_jump_misses_its_peaks():
@@ -84,6 +92,7 @@ def test_the_status_says_whether_a_row_meets_its_thresholds(tmp_path, capsys):
         (2, {"idle_cost": 4.9}, "80% of the runs pass"),
         (2, {"reached_at": None}, "80% of the runs pass"),
         (1, {"seed": 0, "reached_at": None}, "own start"),
+        (1, {"collision_force": 10.1}, "10% of the runs have a collision"),
         (1, {"stopped": "at 1 s"}, "stopped"),
         (1, {"failed_samples": 21}, "failed solves"),
         (6, {"cost": 1.2}, "median cost"),
