@@ -52,7 +52,7 @@ class Avoidance:
         motors, scales = mechanism.motors, mechanism.scales
         self.residual = damping * motion[motors] / scales.position[motors]
 
-    def evaluator(self, steps: int) -> Callable[[Array, Array], Array]:
+    def evaluator(self, steps: int, lead_steps: int) -> Callable[[Array, Array], Array]:
         """A function from a plan's times and states to the values of `symbols` in each step."""
         mechanism, slots = self._collisions.mechanism, self._slots
         proximity, layout = self._collisions.proximity(steps + 1, slots), mechanism.layout
@@ -65,9 +65,11 @@ class Avoidance:
             max(self._collisions.margin, TOUCHING * self._length) / 2,
         )
 
+        exact = lead_steps + 2  # Up to the end of the step that is taken.
+
         def evaluate(times: Array, x: Array) -> Array:
             q = layout.q(x)
-            slack, gradient = proximity.nearest(q, speed * (times - times[0]))
+            slack, gradient = proximity.nearest(q, speed * (times - times[0]), exact)
             around[:], gradients[:] = q[1:] - mechanism.home, gradient[1:].reshape(steps, -1)
             slacks[:] = np.minimum(slack[1:] / self._length, 1.0) - 1
             # The last state may have no cost, and damping would then keep it where it is for good.

@@ -69,18 +69,19 @@ class Proximity:
         self._rows = Rows(np.zeros((postures, slots)), gradients, np.zeros(slots))
         self._reach = REACH * mechanism.scales.length
         self._scale = mechanism.scales.position / mechanism.scales.length
-        self._search = compile_for(search, *self._arguments(np.zeros(postures)))
+        self._search = compile_for(search, *self._arguments(np.zeros(postures), 0))
 
-    def nearest(self, q: Array, allowance: Array) -> tuple[Array, Array]:
+    def nearest(self, q: Array, allowance: Array, exact: int = 2) -> tuple[Array, Array]:
         """Distance − margin in m, (postures, slots), and its gradient along the velocities.
 
         `q` is (postures, positions). A pair that is within its margin at the first posture need
         only have gained `allowance`, in m, at each of the others. An empty slot has an infinite
-        slack and no gradient. The next call overwrites both.
+        slack and no gradient. The next call overwrites both. After the first `exact` postures,
+        the gradients lead round narrow obstacles.
         """
         self._frames.inputs[:, : len(q)] = q.T
         self._frames.run()
-        self._search(*self._arguments(np.ascontiguousarray(allowance, dtype=float)))
+        self._search(*self._arguments(np.ascontiguousarray(allowance, dtype=float), exact))
         return self._rows.slack, self._rows.gradient[:, :-1]
 
     def distances(self, q: Array) -> Array:
@@ -90,9 +91,18 @@ class Proximity:
         np.minimum.at(distances, self._owners, self._pairs.present)
         return distances
 
-    def _arguments(self, allowance: Array) -> tuple[object, ...]:
+    def _arguments(self, allowance: Array, exact: int) -> tuple[object, ...]:
         frames = self._frames.outputs
-        return self._pieces, self._pairs, frames, allowance, self._reach, self._scale, self._rows
+        return (
+            self._pieces,
+            self._pairs,
+            frames,
+            allowance,
+            self._reach,
+            self._scale,
+            exact,
+            self._rows,
+        )
 
 
 def _frames(mechanism: Mechanism, links: Sequence[str]) -> ca.SX:

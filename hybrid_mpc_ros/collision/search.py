@@ -64,13 +64,14 @@ def search(
     allowance: Array,
     reach: float,
     scale: Array,
+    first_slanted: int,
     rows: Rows,
 ) -> None:
     """Fill `rows` for the postures of one motion, which have a column each in `frames`.
 
     A pair that is too near at the first posture need only have gained `allowance` at each other.
     Pairs that are more than `reach` beyond their margin are left out. `scale` makes a gradient
-    nondimensional. All lengths are in m.
+    nondimensional. The rows before `first_slanted` are exact. All lengths are in m.
     """
     stride, slots = POSE + 6 * len(scale), len(rows.rank)
     for k in range(len(allowance)):
@@ -95,8 +96,8 @@ def search(
                 pairs.present[pair] = distance
             if distance - needed < rows.rank[slots - 1]:
                 a, b = pieces.body[pairs.first[pair]], pieces.body[pairs.second[pair]]
-                # The first step is the one that is taken, so its row is exact.
-                normal = slanted(pieces, pairs, pair) if k > 1 else read(pairs.normal, pair, 0)
+                is_slanted = k >= first_slanted
+                normal = slanted(pieces, pairs, pair) if is_slanted else read(pairs.normal, pair, 0)
                 size = differentiate(frames, a * stride, b * stride, k, normal, point, scale, rows)
                 if size > IMMOVABLE:
                     insert(rows, k, distance - needed, min(size, 1.0))

@@ -23,7 +23,7 @@ class Smoothed(Controller):
         super().__init__(problem, options)
         self._transcription = Transcription(problem)
         local = problem._plan_parameters
-        self._along_plan = None if local is None else local.evaluator(len(problem.grid.steps))
+        self._along_plan = None if local is None else local.evaluator(len(problem.grid.steps), 0)
         ipopt = {"tol": options.solver.tolerance, "max_iter": options.convergence_budget}
         self._relaxation = Relaxation(self._transcription.mpcc, ipopt)
 

@@ -46,11 +46,16 @@ class Snapshot:
         return bool(self.t >= self.task.reference.knots[-1])
 
     @property
+    def goal_trees(self) -> set[int | None]:
+        """The objects that the goal is about."""
+        trees = self.task.cost.step.coordinates.trees
+        return {trees[i] for i in np.flatnonzero(self.task.goal.weights)}
+
+    @property
     def goal_velocities(self) -> Mask:
-        """For each velocity, whether it belongs to an object that the goal is about."""
-        step, weights = self.task.cost.step, self.task.goal.weights
-        trees = {step.coordinates.trees[i] for i in np.flatnonzero(weights)}
-        return np.array([tree in trees for tree in step.mechanism.trees.tolist()])
+        """For each velocity, whether it belongs to one of them."""
+        trees = self.goal_trees
+        return np.array([tree in trees for tree in self.task.cost.step.mechanism.trees.tolist()])
 
     def error(self, x: Array | None = None) -> GoalError:
         """Of the snapshot's state or of `x`, for the control thread alone."""
@@ -99,7 +104,7 @@ class CandidateEvaluator:
         )
         best, chosen = max(HYSTERESIS * staying, 0.0) / self._horizon, None
         points, gains = list[Array](), list[float]()
-        for reach in self._reaches:
+        for reach in (each for each in self._reaches if each.tree in now.goal_trees):
             places = [place for place in reach.candidates(q) if roadmap.is_clear(place)]
             fresh = [all(math.dist(p.point, f) > reach.standoff for f in failed) for p in places]
             gain = self._gains(now.x, places) * fresh

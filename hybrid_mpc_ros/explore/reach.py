@@ -43,6 +43,7 @@ class Reach:
         contact, kinematics = contacts[0], mechanism.kinematics
         side = _robot_side(mechanism, contact)
         self.object, self.outline = contact.links[1 - side], Outline(contact.shapes[1 - side])
+        self.tree = mechanism.tree_of(self.object)
         link, shapes = contact.links[side], list[Shape]()
         for each in contacts:
             own = _robot_side(mechanism, each)

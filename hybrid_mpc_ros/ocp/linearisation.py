@@ -37,7 +37,7 @@ class Linearisation:
         self._at = Point(*np.split(self._inputs, edges[:-1]))
         self._at.held[0, :-1], self._at.reachable[0, lead_steps + 1 :] = stages.grid.held, 1.0
         local = problem._plan_parameters
-        self._along_plan = None if local is None else local.evaluator(count - 1)
+        self._along_plan = None if local is None else local.evaluator(count - 1, lead_steps)
         self._unused = np.zeros(pattern.states - problem.system.x.numel())
 
     def at(

@@ -43,7 +43,7 @@ class PlanParameters(Protocol):
 
     symbols: ca.SX
 
-    def evaluator(self, steps: int) -> Callable[[Array, Array], Array]:
+    def evaluator(self, steps: int, lead_steps: int) -> Callable[[Array, Array], Array]:
         """A function from a plan's times and states to the values, (steps, symbols)."""
 
 

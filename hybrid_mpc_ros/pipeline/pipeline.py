@@ -1,4 +1,4 @@
-"""The first two steps of a sample: estimate the state, and plan from it."""
+"""Estimate the state and plan from it: the steps before the supervisor and the drive."""
 
 import math
 from dataclasses import replace

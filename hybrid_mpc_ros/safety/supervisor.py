@@ -1,4 +1,4 @@
-"""The third step of the pipeline: decide whether the plan may act, and what acts in its place."""
+"""Decide whether the plan may act, and what acts in its place."""
 
 import math
 import time
@@ -129,7 +129,7 @@ class Supervisor:
         """The solver's command; else the last good plan's for a bounded time; else a hold."""
         overrun = 0.0 if deadline is None else time.perf_counter() - deadline
         u, t, is_late = result.u, self._t, result.ok and overrun > self.controller.sample_time
-        if is_late:
+        if is_late and hasattr(self.controller, "plan"):
             t += overrun
             u = self._pipeline.plan.control_at(t + self._actuator.delay)
         command = self._actuator.planned(u, lambda: self._pipeline.plan, t, x)

@@ -58,11 +58,8 @@ def _explorer(
     from hybrid_mpc_ros.explore.roadmap import Roadmap
 
     mechanism, limits = scenario.mechanism, scenario.limits
-    objects = {
-        c.tree
-        for c, weight in zip(scenario.tracked, scenario.object_weights, strict=True)
-        if weight
-    }
+    of_objects = zip(scenario.tracked, scenario._task.goal.of_objects, strict=True)
+    objects = {coordinate.tree for coordinate, is_object in of_objects if is_object}
     fastest = np.minimum(limits.velocity, FASTEST_DETOUR * mechanism.scales.velocity)
     bounds = [bound.expression for bound in scenario._frame.bounds]
     evaluator = CandidateEvaluator(

@@ -65,6 +65,11 @@ class Step:
         """The velocity of a joint or a link coordinate, in m/s or rad/s."""
         return self.coordinates.rates[self.coordinates.names.index(coordinate)]
 
+    def next_rate(self, coordinate: str) -> ca.SX:
+        """The same at the end of the step."""
+        system = self.mechanism.system
+        return ca.substitute(self.rate(coordinate), system.x, system.x_next)
+
     def effort(self, joint: str) -> ca.SX:
         """Of an actuated joint, in N m or N."""
         return self.mechanism.system.u[self.mechanism.actuated.index(joint)]

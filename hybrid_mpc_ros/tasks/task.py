@@ -103,6 +103,7 @@ class Task:
 def _by_signal(residual: Residual, target: Any) -> dict[str, Any]:
     """For each row of a term, a constant or rows of [time, value]."""
     what, rows = f"the target of {residual.term.name}", residual.rows
+    target = target.tolist() if isinstance(target, np.ndarray) else target
     try:
         is_timed = not np.isscalar(target) and not np.isscalar(target[0])
         points = [(float(time), value) for time, value in target] if is_timed else [(0.0, target)]

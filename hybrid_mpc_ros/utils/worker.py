@@ -32,6 +32,7 @@ class Worker(Generic[Result]):
         self._outcomes: SimpleQueue[_Outcome] = SimpleQueue()
         self._result: Result | None = None
         self._is_running, self._is_stale, self._seconds = False, False, 0.0
+        self._is_from_before_reset = False
         weakref.finalize(self, self._jobs.put, None)
 
     def is_ready(self, may_wait: bool) -> bool:
@@ -46,6 +47,7 @@ class Worker(Generic[Result]):
             self._thread = threading.Thread(target=_serve, args=queues, name="search", daemon=True)
             self._thread.start()
         self._is_running, self._is_stale, self._result = True, False, None
+        self._is_from_before_reset = False
         self._jobs.put(job)
 
     def take(self, may_wait: bool) -> Result | None:
@@ -61,7 +63,7 @@ class Worker(Generic[Result]):
     def reset(self) -> None:
         """Drop the last job, and take jobs again after a failure."""
         self.drop()
-        self.failure = ""
+        self.failure, self._is_from_before_reset = "", True
 
     def take_seconds(self, may_wait: bool) -> float:
         """The processor time of the jobs that have finished since the last call."""
@@ -73,7 +75,7 @@ class Worker(Generic[Result]):
         if self._is_running and (may_wait or not self._outcomes.empty()):
             result, error, seconds = self._outcomes.get()
             self._is_running, self._seconds = False, self._seconds + seconds
-            if error is not None:
+            if error is not None and not self._is_from_before_reset:
                 self.failure = f"{self._feature} is off until the controller is reset: {error!r}"
                 _log.warning("%s", self.failure)
             elif not self._is_stale:

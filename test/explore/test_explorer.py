@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from urdfs import ANY_SIZE
 
-from hybrid_mpc_ros import load_scenario
+from hybrid_mpc_ros import load_scenario, make_controller
 from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
 from hybrid_mpc_ros.explore.guidance import guidance_terms, guided
@@ -52,6 +52,28 @@ def test_an_unrelated_ball_that_rolls_does_not_keep_it_from_its_goal(push_t):
     assert scenario.mechanism.link_poses(log.x[-1, :8])["ball"][0, 3] > 6
     assert summarise(scenario, log).reached_at < 10
     assert phases[-1] is Phase.RESTING
+
+
+def test_it_turns_to_another_object_that_is_given_the_weight(push_t):
+    box = {"shape": {"box": [0.1, 0.1, 0.04]}, "mass": 0.3, "motion": "planar"}
+    contacts = [("pusher", "block"), ("block", "floor"), ("pusher", "box"), ("box", "floor")]
+    scenario = push_t.with_settings(
+        {
+            "objects": {"box": box | {"pose": {"xyz": [0, 0.3, 0.02]}}},
+            "contacts": [{"between": pair, "friction": 0.4} for pair in contacts],
+            "cost": {"velocity": {"box.x": 30, "box.y": 30}},
+            "reference": {"box.x": 0.08, "box.y": 0.3},
+            "simulation": {"duration": 4},
+        }
+    )
+    controller = make_controller(scenario)
+    for name in controller.weights:
+        if name.startswith("block") and "velocity" not in name:
+            controller.set_weight(name, 0)
+    for name in "box.x", "box.y":
+        controller.set_weight(name, 600)
+    errors = summarise(scenario, simulate(scenario, controller=controller)).final_error
+    assert max(errors["box.x"], errors["box.y"]) < 0.02
 
 
 def test_a_path_replaces_the_task_and_leaves_the_protective_terms(push_t):

@@ -38,6 +38,19 @@ def test_open_or_unlike_fingers_have_a_point_each(tmp_path, apart, friction):
     assert len(gripper(tmp_path, apart, friction).mechanism.points) == 2
 
 
+def test_two_links_that_overlap_in_an_l_keep_their_notch(tmp_path):
+    legs = [
+        body(name, "hand", "fixed", Z, collision(f'<box size="{size}"/>', xyz))
+        for name, size, xyz in (("a", ".1 .04 .04", ".03 0 0"), ("b", ".04 .04 .1", "0 0 .03"))
+    ]
+    urdf = robot(link("world"), slider("hand", [X, Z], inertial()), *legs)
+    ball = {"shape": {"sphere": 0.01}, "motion": "fixed", "pose": {"xyz": [0.045, 0, 0.045]}}
+    contacts = [{"between": [name, "ball"]} for name in "ab"]
+    scenario = load(tmp_path, urdf, ["hand*"], objects={"ball": ball}, contacts=contacts)
+    states = scenario.mechanism.contact_states(scenario.initial_state)
+    assert [state.gap for state in states] == pytest.approx([0.015, 0.015])
+
+
 def test_a_tapered_fingers_gap_from_the_top_edge_of_a_t_is_true():
     contacts = [{"between": ["panda_leftfinger", "block"], "friction": 0.5}]
     scenario = load_scenario("panda_push_t").with_settings({"contacts": contacts})

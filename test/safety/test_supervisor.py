@@ -88,6 +88,14 @@ def test_a_late_solve_counts_like_a_failed_one_but_is_not_called_so(benchmark_sc
     assert (commands[0].command.tolist(), commands[0].failed) == ([3, 4], False)
 
 
+def test_a_late_controller_without_a_plan_is_followed_as_it_answered(
+    benchmark_scenario, monkeypatch
+):
+    monkeypatch.delattr(Scripted, "plan")
+    command = Loop(benchmark_scenario).step(deadline=time.perf_counter() - 1)
+    assert (command.mode, command.command.tolist()) == (Mode.FOLLOWING, [1, 2])
+
+
 def test_an_answer_that_is_not_finite_is_never_followed(benchmark_scenario):
     loop = Loop(benchmark_scenario)
     loop.controller.u = [math.nan, 1.0]

@@ -59,6 +59,12 @@ def test_a_set_target_gives_the_commands_of_a_scenario_written_with_it(short, co
     assert commands(short, controller) == pytest.approx(commands(written), abs=1e-9)
 
 
+@pytest.mark.parametrize("target", [np.array(0.4), np.float32(0.4), np.array([[0, 0.4], [1, 0.4]])])
+def test_a_target_may_come_from_numpy(controller, target):
+    controller.set_target("finger_joint_1", target)
+    assert controller.reference.at(0.5)[0] == pytest.approx(0.4)
+
+
 def test_the_terms_pose_the_same_problem_as_the_scenarios_fixed_one(short):
     plain = create_controller(short.problem, "hyrti", short.settings.controller)
     assert commands(short) == pytest.approx(commands(short, plain), abs=1e-4)
@@ -161,6 +167,13 @@ def test_a_term_may_have_several_rows_of_the_next_state(short):
         ]
     )
     assert (tips[-1] - tips[0]) / 0.2 == pytest.approx([-0.3, 0, -0.1], abs=0.03)
+
+
+def test_a_coordinates_next_rate_is_its_rate_at_the_next_state(short):
+    scenario = short.with_settings({"cost": {"velocity": {"fingertip.x": 1}}})
+    step, system = scenario._task.cost.step, scenario.problem.system
+    rate = ca.Function("rate", [system.x_next], [step.next_rate("fingertip.x")])
+    assert float(rate([0, 0, 0, 1, 2, 0])) == pytest.approx(2 * 1 + 1 * 2)
 
 
 def test_a_links_angular_velocity_and_rotation_are_those_of_its_joints(short):
