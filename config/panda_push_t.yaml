@@ -15,12 +15,11 @@ contacts:
   - {between: [block, floor], friction: 0.35}
 initial_position: {panda_joint1: 0.3, panda_joint2: 0.53, panda_joint4: -2.21, panda_joint6: 2.74, panda_joint7: 0.785}
 cost:
-  position: {"panda_joint*": 0.01, panda_grasptarget.z: 3000, panda_hand.roll: 30, panda_hand.pitch: 30,
+  position: {"panda_joint*": 0.01, panda_grasptarget.z: 10000, panda_hand.roll: 30, panda_hand.pitch: 30,
              block.x: 300, block.y: 300, block.yaw: 5}
-  velocity: {"panda_joint*": 0.3, panda_grasptarget.x: 15, panda_grasptarget.y: 15, panda_grasptarget.z: 100,
-             block.x: 40, block.y: 40, block.yaw: 0.7}
-  effort: 1e-5
-  effort_rate: 2e-5
+  velocity: {"panda_joint*": 0.3, panda_grasptarget.x: 15, panda_grasptarget.y: 15, panda_grasptarget.z: 300,
+             block.x: 50, block.y: 50, block.yaw: 1}
+  effort_rate: 2e-5 # With a weight on the effort itself, the arm would lean on the T.
   terminal_position: {panda_grasptarget.z: 300, block.x: 300, block.y: 300, block.yaw: 5}
   terminal_velocity: {"panda_joint*": 0.1}
 reference: {"panda_joint*": start, panda_grasptarget.z: 0.028, panda_hand.roll: start, panda_hand.pitch: start,

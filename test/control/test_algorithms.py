@@ -38,7 +38,7 @@ def evaluations(monkeypatch):
     calls, evaluate = [], _Evaluation.run
 
     def spy(self, derivatives=True):
-        if self._data._points > 1:
+        if self._count > 1:
             calls.append(derivatives)
         return evaluate(self, derivatives)
 
