@@ -183,7 +183,7 @@ class Controller:
         """
         self._need(self._is_prepared, "prepare")
         if applied is not None:
-            self._delay.amend(finite("applied", applied, self._u_min.shape))
+            self._amend(applied)
         if not age >= 0:
             raise InputError("a state's age must be 0 or more")
         state, age = self._state(x), min(age, self.problem.grid.horizon)
@@ -241,6 +241,10 @@ class Controller:
 
     def _limit(self, u: Array) -> Array:
         return np.minimum(np.maximum(u, self._u_min), self._u_max)
+
+    def _amend(self, applied: ArrayLike) -> None:
+        """Note the control that really acted, in place of the last one that was given."""
+        self._delay.amend(finite("applied", applied, self._u_min.shape))
 
     def _suggest(self, states: Callable[[Array, Array], Array]) -> None:
         """Linearise the next preparation at `states(times, planned states)`."""

@@ -14,9 +14,9 @@ from hybrid_mpc_ros.mechanics.bodies import RigidBodies
 from hybrid_mpc_ros.mechanics.contacts import Contact
 from hybrid_mpc_ros.mechanics.shapes import Box, Hull, outline_of, transform
 
-HOLLOW = 0.06
-"""How far their common hull may stand off them, as a share of its length. It spans the groove
-between two bevelled fingers, of 3 mm in 5 cm."""
+HOLLOW = 0.16
+"""How far their common hull may stand off them, as a share of its thinnest side. It spans the
+groove between two bevelled fingers, of 3 mm in 2 cm."""
 _SHARES = np.array([(i, j, 8 - i - j) for i in range(9) for j in range(9 - i)]) / 8
 """The points of each triangle of the hull at which that is measured."""
 
@@ -53,7 +53,7 @@ def _union(group: Sequence[Contact], bodies: RigidBodies) -> Contact | None:
         return None
     samples = np.reshape(_SHARES @ hull.points[hull.simplices], (-1, 3))
     heights = [(samples @ planes[:, :3].T + planes[:, 3]).max(axis=1) for planes in parts]
-    if np.min(heights, axis=0).max() > HOLLOW * np.ptp(samples, axis=0).max():
+    if np.min(heights, axis=0).max() > HOLLOW * np.ptp(samples, axis=0).min():
         return None
     shapes = list(first.shapes)
     shapes[sides[0]] = (Hull(np.eye(4), hull.points[hull.vertices]),)

@@ -84,7 +84,7 @@ class Pipeline:
 
     def solve(self, x: Array, age: float, deadline: float | None) -> Feedback:
         """The planned efforts for the measured state `x`, which is `age` s old when they leave."""
-        actuator, drive, applied = self.actuator, self.actuator.drive, None
+        actuator, drive = self.actuator, self.actuator.drive
         if x.dot(x) <= LARGEST_READING**2 and 0 <= age < math.inf:
             x, expected = x.copy(), self.expected_state(age)
             for body in self._free_bodies:
@@ -92,10 +92,10 @@ class Pipeline:
             on_plan = actuator.follows_plan and self._planned_u is not None
             state = self._estimate(x, self.t - age, expected if on_plan else None)
             if not (actuator.follows_plan or drive.is_servo or actuator.history.last is None):
-                applied = drive.effort(actuator.history.last, x)
+                self.planner._amend(drive.effort(actuator.history.last, x))
         else:  # The planner answers this with its last good plan.
             state = np.full(len(self._state), math.nan)
-        result = self.planner.feedback(state, age, deadline, applied=applied)
+        result = self.planner.feedback(state, age, deadline)
         # A servo follows the last good plan as closely as a new one.
         self._planned_u = result.u if result.ok or drive.is_servo else None
         return result
