@@ -29,8 +29,9 @@ from hybrid_mpc_ros.mechanics.symbolic import Pose, constant
 from hybrid_mpc_ros.utils.arrays import Array
 
 MOST_EDGES = 12
-MOST_OPERATIONS = 20_000
-"""For the features of one link against another. Beyond it, points stand in for the edges."""
+MOST_OPERATIONS = 48_000
+"""For the features of one link against another. It lets a gripper's edges meet an object of two
+boxes. Beyond it, points stand in for the edges, and a plan may then rest one of them on a ledge."""
 _HALVINGS, _ARC_HALVINGS = 5, 8
 _TO_CORNER, _TO_MIDDLE = 0.02, 0.003
 """On a face, all points of an edge or a rim are as near. These slopes break the tie."""
