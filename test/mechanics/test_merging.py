@@ -7,6 +7,7 @@ from urdfs import X, Z, body, collision, inertial, link, load, robot, slider
 from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.collision.cover import cover_of
 from hybrid_mpc_ros.collision.proximity import Proximity
+from hybrid_mpc_ros.mechanics import features
 
 PAD = collision('<box size="0.02 0.02 0.2"/>')
 
@@ -51,7 +52,11 @@ def test_two_links_that_overlap_in_an_l_keep_their_notch(tmp_path):
     assert [state.gap for state in states] == pytest.approx([0.015, 0.015])
 
 
-def test_a_tapered_fingers_gap_from_the_top_edge_of_a_t_is_true():
+@pytest.mark.parametrize(
+    ("budget", "error"), [(features.MOST_OPERATIONS, 0.0003), (20_000, 0.0015)]
+)
+def test_a_tapered_fingers_gap_from_the_top_edge_of_a_t_is_true(monkeypatch, budget, error):
+    monkeypatch.setattr(features, "MOST_OPERATIONS", budget)
     contacts = [{"between": ["panda_leftfinger", "block"], "friction": 0.5}]
     scenario = load_scenario("panda_push_t").with_settings({"contacts": contacts})
     mechanism, x, random = scenario.mechanism, scenario.initial_state, np.random.default_rng(0)
@@ -65,4 +70,4 @@ def test_a_tapered_fingers_gap_from_the_top_edge_of_a_t_is_true():
         q[7:] = *(tip + random.uniform(-0.15, 0.15, 2)), random.uniform(-3, 3)
         if 0 < (distance := true.distances(q)[0]) < 0.005:
             errors.append(mechanism.contact_states(x)[0].gap - distance)
-    assert np.percentile(np.abs(errors), 90) < 0.0015  # Its corners alone would give 0.005.
+    assert np.percentile(np.abs(errors), 90) < error  # Its corners alone would give 0.005.
