@@ -36,6 +36,7 @@ controller:
   horizon: 0.8
   intervals: 20
   solver: {initial_barrier: 0.3} # Looks further for contact, so the finger rests on the wheel.
+estimation: {friction_margin: true} # On a real drive, the finger would slip on the wheel.
 simulation:
   duration: 16
   disturbances: [{time: 11, joint: wheel_joint, position: 1.5707963}]

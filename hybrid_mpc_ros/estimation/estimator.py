@@ -10,6 +10,7 @@ from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.estimation.balance import Surfaces
 from hybrid_mpc_ros.estimation.parameter_estimator import ParameterEstimator
+from hybrid_mpc_ros.estimation.prior import USUAL_LAG
 from hybrid_mpc_ros.estimation.settings import EstimationSettings
 from hybrid_mpc_ros.estimation.state_filter import state_filter
 from hybrid_mpc_ros.estimation.window import WindowBuffer
@@ -65,12 +66,13 @@ class Estimator:
     @property
     def parameters(self) -> Array:
         """Those of `mechanism.corrected_system`. Setting them also sets the prior's mean."""
-        return np.concatenate([self._offsets, self._values[:-1]])
+        return np.concatenate([self._offsets, self._corrections])
 
     @parameters.setter
     def parameters(self, values: Array) -> None:
         self._prior = finite("parameters", values, self._prior.shape)
         self._offsets, self._values = np.split(np.append(self._prior, 0.0), [len(self._gain)])
+        self._corrections = self._values[:-1]
         self._lowest_offsets = np.minimum(-self._surfaces.max_offset, self._offsets)
         self.worker.drop()
         self._estimator = copy.copy(self._estimator)  # A job that still runs keeps the old one.
@@ -116,6 +118,7 @@ class Estimator:
         if (update := self.worker.take(may_wait=False)) is not None:
             self._offsets = self._offsets + self._settings.offsets * np.sqrt(self._gain) * update[0]
             self._values = np.where(self._is_estimated, update[1], self._values)
+            self._corrections = self._with_friction_margin(self._values[:-1], self._values[-1])
         newest, self._newest = self._newest, None
         if newest and (window := self._buffer.add(*newest, commands)) and is_ready:
             self._job = partial(self._estimator.update, window, self._offsets)
@@ -126,6 +129,12 @@ class Estimator:
         if self._job is not None:
             self.worker.start(self._job)
             self._job = None
+
+    def _with_friction_margin(self, values: Array, lag: float) -> Array:
+        """A late normal force lets a contact slip, so plan with μ / (1 + lag / (2 USUAL_LAG))."""
+        count = len(self._mechanism.contacts) if self._settings.friction_margin else 0
+        margin = (self._surfaces.friction[:count] + values[:count]) * lag / (lag + 2 * USUAL_LAG)
+        return np.concatenate([values[:count] - margin, values[count:]])
 
     def _without_overlap(self, state: Array, measured: Array) -> Array:
         """No true gap is negative: lower the offsets to the gaps.

@@ -1,11 +1,10 @@
 """How joint state messages are read, and what is estimated from them."""
 
-from collections.abc import Mapping
 from typing import Any
 
-from pydantic import Field, PositiveFloat, TypeAdapter, ValidationError, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
-from hybrid_mpc_ros.utils.settings import Settings
+from hybrid_mpc_ros.utils.settings import Settings, switch
 
 
 class JointStateSettings(Settings):
@@ -22,7 +21,7 @@ class JointStateSettings(Settings):
 
 
 class EstimationSettings(Settings):
-    """What the controller learns about its robot. `true` or `false` in its place sets all four."""
+    """What the controller learns about its robot. `true` or `false` in its place sets four keys."""
 
     offsets: bool = True
     """How far each true contact surface and end stop lies from the model's."""
@@ -32,19 +31,15 @@ class EstimationSettings(Settings):
     """Each contact's Coulomb coefficient, while it slips."""
     state_filter: bool = True
     """Blend noisy measurements with the plan's prediction."""
+    friction_margin: bool = False
+    """Plan with less friction where the drives lag, for a task that must not slip."""
     max_offset: float | None = Field(default=None, gt=0, le=10)
     """The largest offset in m; by default 1 cm, but 2% to 10% of the length scale."""
 
     @model_validator(mode="before")
     @classmethod
     def _from_a_switch(cls, data: Any) -> Any:
-        if isinstance(data, Mapping | cls):
-            return data
-        try:
-            on = TypeAdapter(bool).validate_python(data)
-        except ValidationError:
-            raise ValueError("must be true or false, or hold `key: value` entries") from None
-        return dict.fromkeys(("offsets", "efforts", "friction", "state_filter"), on)
+        return switch(data, "offsets", "efforts", "friction", "state_filter")
 
     @property
     def learns(self) -> bool:

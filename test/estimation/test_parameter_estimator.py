@@ -102,6 +102,18 @@ def test_it_recovers_the_lag_of_the_drives(stylus):
     assert found["friction tip/floor"] == pytest.approx(0.6, abs=0.02)
 
 
+def test_it_recovers_a_lag_and_leaves_the_plan_a_margin_of_friction(stylus):
+    estimator, (states, efforts) = estimator_of(stylus, friction_margin=True), stroke(0.6)
+    # At one frequency a lag looks like damping, so a faster ripple is added.
+    states[:, 0] += 0.005 * np.sin(30 * TIMES)
+    states[:, 2] += 0.15 * np.cos(30 * TIMES)
+    efforts[:, 0] -= 4.5 * np.sin(30 * (TIMES + PERIOD / 2))
+    found = replay(estimator, states[:-1], efforts[1:])
+    assert found["lag drives"] == pytest.approx(PERIOD, rel=0.3)
+    assert found["friction tip/floor"] == pytest.approx(0.6, abs=0.02)
+    assert 0.5 + estimator.parameters[1] == pytest.approx(0.4, abs=0.04)
+
+
 def test_noise_at_rest_moves_no_estimate(cart):
     states = noisy(np.zeros((len(TIMES), 2)), [1e-4, 0.05])
     found = replay(estimator_of(cart), states, np.zeros((len(TIMES), 1)))
