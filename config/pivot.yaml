@@ -24,5 +24,7 @@ reference:
   panda_grasptarget.z: [[0.6, 0.035], [1.1, 0.065], [1.75, 0.1], [2.4, 0.115], [3, 0.105], [3.6, 0.105], [4, 0.11]]
   box.y: 0
   box.pitch: [[0.5, 0], [3, 1.5708]]
+estimation: {friction_margin: true} # Or the finger slips off the top of the box.
+drive: {effort_rate_limit: 1000} # As Franka's own driver demands.
 controller: {algorithm: hyrti, rate: 50, horizon: 0.4, intervals: 7, damping: 1}
 simulation: {duration: 5}
