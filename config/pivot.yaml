@@ -21,7 +21,7 @@ cost:
 reference:
   "panda_joint*": start
   panda_grasptarget.x: [[0, start], [0.5, 0.55], [1.75, 0.555], [3, 0.59]]
-  panda_grasptarget.z: [[0.6, 0.035], [1.1, 0.065], [1.75, 0.1], [2.4, 0.115], [3, 0.105], [3.6, 0.105], [4, 0.11]]
+  panda_grasptarget.z: [[0.6, 0.035], [1.1, 0.065], [1.75, 0.1], [2.4, 0.115], [3, 0.105], [3.5, 0.105], [3.9, 0.116]]
   box.y: 0
   box.pitch: [[0.5, 0], [3, 1.5708]]
 estimation: {friction_margin: true} # Or the finger slips off the top of the box.
