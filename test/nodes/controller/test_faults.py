@@ -106,7 +106,7 @@ def restarted_simulator(bench, monkeypatch):
 
 
 def failing_solver(bench, monkeypatch):
-    def fail(self, x, age, deadline, applied):
+    def fail(self, x, age, deadline, applied=None):
         return Feedback(self.plan.u[0], False, 0, Status.DIVERGED)
 
     monkeypatch.setattr(Controller, "feedback", fail)
