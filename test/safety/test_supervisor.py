@@ -73,7 +73,9 @@ def test_failures_follow_the_plan_then_hold_restart_and_resume(benchmark_scenari
     assert all(command.failed for command in commands)
     assert {command.reason for command in commands} == {"the solve failed (diverged)"}
     assert commands[3].command.tolist() == [1, 2]
+    assert commands[3].u.tolist() == [1, 2]
     assert commands[4].command == pytest.approx(HOLDS_LEVEL)
+    assert commands[4].u == pytest.approx(HOLDS_LEVEL)
     assert loop.controller.resets == pytest.approx([0, 0.25])
     loop.controller.ok = True
     assert loop.step().mode is Mode.TRACKING
@@ -86,6 +88,7 @@ def test_a_late_solve_counts_like_a_failed_one_but_is_not_called_so(benchmark_sc
     commands = [loop.step(deadline=time.perf_counter() - 1) for _ in range(3)]
     assert [c.mode for c in commands] == [Mode.FOLLOWING, Mode.FOLLOWING, Mode.HOLDING]
     assert (commands[0].command.tolist(), commands[0].failed) == ([3, 4], False)
+    assert commands[0].u.tolist() == [3, 4]
 
 
 def test_a_late_controller_without_a_plan_is_followed_as_it_answered(
@@ -102,6 +105,7 @@ def test_an_answer_that_is_not_finite_is_never_followed(benchmark_scenario):
     command = loop.step()
     assert (command.mode, command.failed) == (Mode.HOLDING, True)
     assert command.command == pytest.approx(HOLDS_LEVEL)
+    assert command.u == pytest.approx(HOLDS_LEVEL)
 
 
 @pytest.mark.parametrize("interface", ["position", "velocity", "impedance"])
@@ -153,6 +157,7 @@ def test_no_state_stops_until_states_return(benchmark_scenario, stop, u, x):
     command = loop.step(x)
     assert command.mode is Mode.STOPPED
     assert command.command == pytest.approx(u)
+    assert command.u == pytest.approx(u)
     assert [loop.step().mode for _ in range(2)] == [Mode.HOLDING, Mode.TRACKING]
     assert len(loop.controller.resets) == 2
 
@@ -173,6 +178,7 @@ def test_a_passed_limit_holds_for_good(benchmark_scenario, limits, entry, reason
     command = loop.step()
     assert command.mode is Mode.TRIPPED
     assert command.command == pytest.approx(HOLDS_LEVEL)
+    assert command.u == pytest.approx(HOLDS_LEVEL)
 
 
 def test_limits_in_the_wrong_order_are_refused():
