@@ -35,6 +35,7 @@ def test_it_goes_round_without_touching_and_rests_at_the_goal(push_t):
     first = shown[moving.argmax()]
     assert len(first.candidates) == len(first.costs) > 10
     assert np.linalg.norm(first.candidates - first.path[-1], axis=1).min() == 0
+    assert first.way is first.path  # The released name.
 
 
 def test_a_run_to_a_random_goal_repeats_exactly(push_t):
