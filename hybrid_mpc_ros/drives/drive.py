@@ -20,6 +20,8 @@ class Drive:
     robot: Robot
     is_servo: ClassVar[bool] = False
     """The drive finds its efforts by itself, so we do not know them."""
+    has_feedback: ClassVar[bool] = True
+    """The drive closes a loop of its own on the joints."""
 
     @property
     def notice(self) -> str:
@@ -35,9 +37,13 @@ class Drive:
         """The command for the planned efforts `u` and `motion`, at the measured state `x`."""
         raise NotImplementedError
 
-    def hold(self, x: Array, last: Array | None, braking_time: float) -> Array:
-        """The command that brings the robot to rest where it is."""
+    def hold(self, posture: Array, effort: Array, x: Array) -> Array:
+        """The command at the state `x` to rest at `posture`, with the model's whole `effort`."""
         raise NotImplementedError
+
+    def setpoint(self, command: Array) -> Array:
+        """The positions that `command` asks for, if the drive takes any."""
+        return command
 
     def stop(self, x: Array | None, last: Array | None, against_gravity: bool) -> Array:
         """The command that needs no fresh state. It is empty if sending nothing is safest."""
@@ -63,7 +69,7 @@ class Drive:
         """The state to plan from, when `x` is measured and the last plan expected `planned`."""
         return x
 
-    def _near(self, setpoint: Array, x: Array | None) -> Array:
+    def near(self, setpoint: Array, x: Array | None) -> Array:
         """`setpoint` within the following error, so that it never runs from a blocked robot."""
         if x is None:
             return setpoint

@@ -7,11 +7,13 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 
 class EffortDrive(Drive):
+    has_feedback = False
+
     def track(self, u: Array, motion: Motion, x: Array) -> Array:
         return self._without_gravity(u, x)
 
-    def hold(self, x: Array, last: Array | None, braking_time: float) -> Array:
-        return self._without_gravity(self.robot.holding_effort(x, braking_time), x)
+    def hold(self, posture: Array, effort: Array, x: Array) -> Array:
+        return self._without_gravity(effort, x)
 
     def stop(self, x: Array | None, last: Array | None, against_gravity: bool) -> Array:
         if against_gravity and x is not None and not self.robot.compensates_gravity:

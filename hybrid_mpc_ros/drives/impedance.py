@@ -31,9 +31,11 @@ class ImpedanceDrive(Drive):
         setpoints = middle[self.robot.motors], middle[self.robot.motor_speeds]
         return np.array([*setpoints, self._feed_forward.track(u, motion, x)])
 
-    def hold(self, x: Array, last: Array | None, braking_time: float) -> Array:
-        q = x[self.robot.motors] if last is None else last[0]
-        return np.array([q, np.zeros_like(q), self._feed_forward.stop(x, None, True)])
+    def hold(self, posture: Array, effort: Array, x: Array) -> Array:
+        return np.array([posture, 0 * posture, self._feed_forward.hold(posture, effort, x)])
+
+    def setpoint(self, command: Array) -> Array:
+        return np.asarray(command[0])
 
     def stop(self, x: Array | None, last: Array | None, against_gravity: bool) -> Array:
         if last is None:
@@ -47,7 +49,7 @@ class ImpedanceDrive(Drive):
     def limit(self, command: Array, x: Array | None, last: Array | None, period: float) -> Array:
         effort = self._feed_forward.limit(command[2], x, None if last is None else last[2], period)
         speed = command[1].clip(-self.robot.speed_limit, self.robot.speed_limit)
-        return np.array([self._near(command[0], x), speed, effort])
+        return np.array([self.near(command[0], x), speed, effort])
 
     def effort(self, command: Array | None, x: Array) -> Array:
         robot = self.robot

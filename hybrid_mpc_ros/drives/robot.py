@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hybrid_mpc_ros.drives.legs import Legs, find_legs
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.layout import StateLayout
 from hybrid_mpc_ros.utils.arrays import Array, Indices
@@ -83,13 +84,27 @@ class Robot:
         """The command that balances gravity on the actuated joints."""
         return self.limit(self.gravity(self.layout.q(x))[self.motors])
 
+    @cached_property
+    def legs(self) -> Legs | None:
+        """What carries the robot, if it stands on contacts of its own."""
+        return None if self.mechanism is None else find_legs(self.mechanism)
+
+    def static_effort(self, x: Array) -> Array:
+        """The motors' efforts that hold the robot at rest at `x`, on its legs if it has any."""
+        if self.legs is None:
+            return self.gravity_effort(x)
+        return self.limit(self.legs.static_effort(self.layout.q(x)))
+
+    def motor_inertia(self, x: Array) -> Array:
+        """The inertia matrix that the motors feel at `x` while all else moves freely."""
+        mobility = np.linalg.pinv(self.mass_matrix(self.layout.q(x)), hermitian=True)
+        return np.linalg.pinv(mobility[np.ix_(self.motors, self.motors)], hermitian=True)
+
     def holding_effort(self, x: Array, braking_time: float) -> Array:
-        """Gravity compensation, and damping that slows the actuated joints at one rate.
+        """The static effort, and damping that slows the actuated joints at one rate.
 
         The damping is scaled by the inertia that the motors feel while the passive joints move
         freely, so the same `braking_time` is stable on a robot of any size.
         """
-        q, v = self.layout.split(x)
-        mobility = np.linalg.pinv(self.mass_matrix(q))[np.ix_(self.motors, self.motors)]
-        braking = np.linalg.pinv(mobility) @ v[self.motors] / braking_time
-        return self.limit(self.gravity(q)[self.motors] - braking)
+        braking = self.motor_inertia(x) @ x[self.motor_speeds] / braking_time
+        return self.limit(self.static_effort(x) - braking)

@@ -21,15 +21,15 @@ class PositionDrive(Drive):
     def track(self, u: Array, motion: Motion, x: Array) -> Array:
         return motion()[1][self.robot.motors]
 
-    def hold(self, x: Array, last: Array | None, braking_time: float) -> Array:
-        return x[self.robot.motors] if last is None else last
+    def hold(self, posture: Array, effort: Array, x: Array) -> Array:
+        return posture
 
     def stop(self, x: Array | None, last: Array | None, against_gravity: bool) -> Array:
         # A remembered state is no setpoint: the robot may have been moved since.
         return np.zeros(0) if last is None else last
 
     def limit(self, command: Array, x: Array | None, last: Array | None, period: float) -> Array:
-        return self._near(command, x)
+        return self.near(command, x)
 
     def demand(self, command: Array, x: Array) -> Array:
         lead = command - x[self.robot.motors]
@@ -37,7 +37,7 @@ class PositionDrive(Drive):
 
     def planning_state(self, x: Array, planned: Array) -> Array:
         state, robot = x.copy(), self.robot
-        state[robot.motors] = self._near(planned[robot.motors], x)
+        state[robot.motors] = self.near(planned[robot.motors], x)
         # A setpoint that is held back has no more speed than its joint.
         free = state[robot.motors] == planned[robot.motors]
         state[robot.motor_speeds] = np.where(
@@ -59,7 +59,7 @@ class VelocityDrive(Drive):
     def track(self, u: Array, motion: Motion, x: Array) -> Array:
         return motion()[1][self.robot.motor_speeds]
 
-    def hold(self, x: Array, last: Array | None, braking_time: float) -> Array:
+    def hold(self, posture: Array, effort: Array, x: Array) -> Array:
         return np.zeros(self.shape)
 
     def stop(self, x: Array | None, last: Array | None, against_gravity: bool) -> Array:

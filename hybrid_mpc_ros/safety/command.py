@@ -17,7 +17,7 @@ class Mode(enum.Enum):
     FOLLOWING = "following"
     """The last good plan, because the solve failed or was late."""
     HOLDING = "holding"
-    """The drive's hold, until the restarted solver succeeds."""
+    """The drive's hold, until the state is whole and the restarted solver succeeds."""
     STOPPED = "stopped"
     """The stop command: until states return, or for good if the watchdog has fired."""
     TRIPPED = "tripped"

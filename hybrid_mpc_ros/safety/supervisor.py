@@ -9,7 +9,9 @@ import numpy as np
 from hybrid_mpc_ros.control import Controller, Feedback
 from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.drives.actuator import Actuator, is_finite
+from hybrid_mpc_ros.drives.hold import Hold
 from hybrid_mpc_ros.drives.robot import Robot
+from hybrid_mpc_ros.mechanics.free_bodies import FloatingBody
 from hybrid_mpc_ros.pipeline.controller import pipeline_of
 from hybrid_mpc_ros.qpcc import Status
 from hybrid_mpc_ros.safety.command import Command, Decision, Mode
@@ -49,6 +51,7 @@ class Supervisor:
         self._t, self._restarted_at, self._failing_since = 0.0, -math.inf, math.inf
         self._has_state, self._has_planned, self._needs_restart = False, False, True
         self._tripped, self._inherited = "", last_command
+        self._holder: Hold | None = None
         self._resume(None)
 
     def reset(self, x: Array, t: float = 0.0) -> None:
@@ -56,9 +59,11 @@ class Supervisor:
         self._t = self._restarted_at = t
         self._failing_since, self._needs_restart, self._has_planned = math.inf, True, False
         self.reset_watchdog()
-        if self._accept(x) and not self.latched:
-            self._resume(x)
-            self._restart()
+        self._holder = None
+        if (state := self._accept(x)) is not None and not self.latched:
+            self._resume(state)
+            if self._has_state:
+                self._restart()
 
     def reset_watchdog(self) -> None:
         """Tell the watchdog that the robot could not respond so far, as in a paused simulation."""
@@ -81,22 +86,31 @@ class Supervisor:
                 self._restart()
             self._pipeline.prepare(t, deadline, deadline is None if may_wait is None else may_wait)
 
-    def feedback(self, x: Array | None, age: float = 0.0, deadline: float | None = None) -> Command:
-        """The command for the prepared time. `x` is None when there is no fresh state.
+    def feedback(
+        self, x: Array | None, age: float = 0.0, deadline: float | None = None, *, reason: str = ""
+    ) -> Command:
+        """The command for the prepared time. `x` is None when there are no fresh joint states.
+
+        A free body whose entries are NaN has no usable pose: the robot is then held on its joint
+        states. `reason` says what is missing, for `Command.reason`.
 
         `age` and `deadline` are the controller's. A solve that overruns its deadline by a whole
         sample is late; without a deadline the wall clock plays no part.
         """
-        if not self._accept(x) or x is None or self._fault:
+        x = self._accept(x)
+        if not self._has_state or self._fault:
             self._needs_restart = True
             self.reset_watchdog()
-            reason = self._fault or "no fresh, valid state"
+        if x is None or self._fault:
+            reason = self._fault or reason or "no fresh, valid state"
             return self._send(Decision(Mode.STOPPED, self.stop_command(), reason), None)
-        self._unwatched = self._t - age, x.copy()
+        if self._has_state:
+            self._unwatched = self._t - age, x.copy()
         if self._tripped:
             return self._send(Decision(Mode.TRIPPED, self._hold(x), self._tripped), x)
         if self._needs_restart:
-            return self._send(Decision(Mode.HOLDING, self._hold(x), "restarting the solver"), x)
+            reason = "restarting the solver" if self._has_state else reason or "a pose is missing"
+            return self._send(Decision(Mode.HOLDING, self._hold(x), reason), x)
         result = self._pipeline.solve(x, age, deadline)
         return self._send(self._decide(result, x, deadline), x, result)
 
@@ -149,6 +163,8 @@ class Supervisor:
 
     def _send(self, decision: Decision, x: Array | None, result: Feedback | None = None) -> Command:
         drive, robot, u = self._drive, self._robot, decision.u
+        if decision.mode not in (Mode.HOLDING, Mode.TRIPPED):
+            self._holder = None
         command = self._actuator.send(decision.command, self._t, x, decision.follows_plan)
         if u is None or not drive.is_servo:
             state = np.zeros(robot.states) if self.last_state is None else self.last_state
@@ -174,17 +190,42 @@ class Supervisor:
         self._needs_restart, self._has_planned, self._restarted_at = False, True, self._t
 
     def _hold(self, x: Array) -> Array:
-        # Damping that acts faster than the samples come would overshoot and grow.
-        braking_time = max(self._settings.braking_time, 2 * self.controller.sample_time)
-        return self._drive.hold(x, self.last_command, braking_time)
+        if self._holder is None:
+            # Damping that acts faster than the samples come would overshoot and grow.
+            period, delay = self.controller.sample_time, self._actuator.delay
+            braking_time = max(self._settings.braking_time, 2 * (period + delay))
+            self._holder = Hold(self._drive, x, period, braking_time)
+        return self._holder.command(x, self.last_command)
 
-    def _accept(self, x: Array | None) -> bool:
-        """Remember `x` and check it against the limits, if it is a state at all."""
+    def _accept(self, x: Array | None) -> Array | None:
+        """Remember `x` and check it against the limits, if its joints are valid.
+
+        A body without a pose is put where it was last seen, at rest. `_has_state` is then false.
+        """
         self._has_state = False
-        if x is not None and x.shape == (self._robot.states,) and x.dot(x) <= LARGEST_READING**2:
-            self._has_state, self.last_state = True, x.astype(float)
-            self._tripped = self._tripped or self._passed_limit(x)
-        return self._has_state
+        if x is None or x.shape != (self._robot.states,):
+            return None
+        x = x.astype(float)
+        self._has_state = bool(x.dot(x) <= LARGEST_READING**2)
+        if not self._has_state:
+            x = self._with_last_poses(x)
+            if not x.dot(x) <= LARGEST_READING**2:
+                return None
+        self.last_state = x
+        self._tripped = self._tripped or self._passed_limit(x)
+        return x
+
+    def _with_last_poses(self, x: Array) -> Array:
+        if (mechanism := self._robot.mechanism) is None:
+            return x
+        known = self.last_state is not None and is_finite(self.last_state)
+        seen = mechanism.layout.q(self.last_state) if known else mechanism.home
+        q, v = mechanism.layout.split(x)
+        for body in mechanism.free_bodies:
+            own = body.positions if isinstance(body, FloatingBody) else body.span
+            if np.isnan(q[own]).any() or np.isnan(v[body.span]).any():
+                q[own], v[body.span] = seen[own], 0.0
+        return x
 
     def _passed_limit(self, x: Array) -> str:
         joints, layout = self._robot.joints, self._robot.layout
