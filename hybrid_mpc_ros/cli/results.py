@@ -12,6 +12,7 @@ from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import targets_of, unit_of
 
 SUMMARY, FIGURE = "summary.json", "run.png"
+HOLDS_SHOWN = 5
 
 
 def finish_run(scenario: Scenario, log: RunLog, folder: Path, interrupted: bool = False) -> Output:
@@ -23,6 +24,12 @@ def finish_run(scenario: Scenario, log: RunLog, folder: Path, interrupted: bool 
     data = save_summary(scenario, summary.as_dict(), folder, error)
     lines = list(describe(scenario, summary).items())
     lines += [("collision", collision_text.describe(each)) for each in summary.collisions]
+    lines += [
+        (hold.mode, f"at {hold.time:g} s, for {hold.duration:.3g} s: {hold.reason}")
+        for hold in summary.holds[:HOLDS_SHOWN]
+    ]
+    if len(summary.holds) > HOLDS_SHOWN:
+        lines.append(("", f"and {len(summary.holds) - HOLDS_SHOWN} more, in {SUMMARY}"))
     lines += [("warning", text) for text in summary.warnings]
     if summary.samples:
         save_figure(scenario, log, folder / FIGURE)
@@ -53,12 +60,16 @@ def describe(scenario: Scenario, summary: Summary) -> dict[str, str]:
     if summary.unconverged_samples:
         counts += f", {summary.unconverged_samples} usable but unconverged"
     reached = f"reached at {summary.reached_at:.3g} s" if summary.succeeded else "not reached"
+    peaks = [f"{summary.peak_speed:.0%} of a speed limit"] if summary.peak_speed else []
+    name, force = max(summary.peak_force.items(), key=lambda entry: entry[1], default=("", 0.0))
+    peaks += [f"{force:.3g} N at {name}"] if force else []
     return {
         "run": f"{scenario.name}, {controller.algorithm} at {controller.rate:g} Hz",
         "cost": f"{summary.cost:.4g}",
         "RMS error": ", ".join(errors),
         **({"goal": reached} if summary.succeeded is not None else {}),
         "contacts": f"{summary.contacts_made} made",
+        **({"peaks": ", ".join(peaks)} if peaks else {}),
         "feedback": _times(summary.feedback_ms),
         "preparation": _times(summary.preparation_ms),
         **({"search": f"mean {summary.search_ms.mean:.2f} ms"} if summary.search_ms.mean else {}),

@@ -12,7 +12,7 @@ from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.estimation.joint_readings import Instant, TurnCounter, VelocityEstimator
 from hybrid_mpc_ros.estimation.pose_filter import PoseFilter
 from hybrid_mpc_ros.estimation.settings import JointStateSettings
-from hybrid_mpc_ros.mechanics.free_bodies import FreeBody
+from hybrid_mpc_ros.mechanics.free_bodies import FloatingBody, FreeBody
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 
 FASTEST = 1e4
@@ -118,10 +118,13 @@ class StateAssembler:
         own.filter.update(values, when.received - delay, motion)
         own.received = when.received
 
-    def state(self, now: float) -> tuple[Array | None, float]:
-        """The state and its age. The state is None while any joint is stale."""
-        joints = self._joints.values()
-        if self.stale(now):
+    def state(self, now: float, partial: bool = False) -> tuple[Array | None, float]:
+        """The state and its age. The state is None while a joint or a pose is stale.
+
+        With `partial`, a stale pose gives NaN in the entries of its body instead.
+        """
+        joints, stale = self._joints.values(), self.stale(now)
+        if stale and not (partial and self._joints.keys().isdisjoint(stale)):
             return None, max(now - joint.received for joint in joints)
         # Joints that came in earlier messages are brought forward to the latest.
         latest = max(joint.measured for joint in joints)
@@ -132,7 +135,12 @@ class StateAssembler:
         x = np.array(self._start, dtype=float)
         positions, velocities = self._mechanism.layout.split(x)
         positions[: len(q)], velocities[: len(v)] = q, v
-        for own in self._bodies.values():
+        for name, own in self._bodies.items():
+            if name in stale:
+                positions[own.body.span] = velocities[own.body.span] = math.nan
+                if isinstance(own.body, FloatingBody):
+                    positions[own.body.w] = math.nan
+                continue
             pose, twist = own.filter.at(latest)
             own.body.place(positions, pose)
             own.body.move(positions, velocities, twist)

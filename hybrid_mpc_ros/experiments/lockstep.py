@@ -120,11 +120,13 @@ def simulate(
         noise = conditions.position_noise, conditions.velocity_noise
         wiring = Wiring(plant, build, delay, noise, seed)
         plant.reset(starting_state(scenario, seed))
-        supervisor.reset(wiring.measure())
+        start = wiring.measure()[0]
+        assert start is not None  # No fault hits the first readings.
+        supervisor.reset(start)
         try:
             for k in range(math.ceil(settings.simulation.duration / period * (1 - 1e-12))):
                 t, x, measured = k * period, plant.state, wiring.measure()
-                command, *phases = _run_sample(supervisor, t, measured)
+                command, *phases = _run_sample(supervisor, t, *measured)
                 if supervisor.latched and not stopped:
                     stopped = f"at {t:g} s: {supervisor.latched}"
                 if on_sample is not None:
@@ -133,7 +135,7 @@ def simulate(
                 wiring.send(command.command, t, until=t if blew_up else t + period)
                 impulses = [reading.impulse for reading in plant.take_contacts()]
                 outcome = command.u, command.failed, command.unconverged, command.iterations
-                samples.append((t, x, *outcome, *phases, impulses))
+                samples.append((t, x, *outcome, *phases, impulses, command.mode, command.reason))
                 resting = resting + period if _phase(controller) is Phase.RESTING else 0.0
                 if blew_up or (goal is not None and resting > FINAL_REST):
                     break
@@ -153,7 +155,9 @@ def _phase(controller: Controller) -> Phase | None:
     return None if exploration is None else exploration.phase
 
 
-def _run_sample(supervisor: Supervisor, t: float, x: Array) -> tuple[Command, float, float, float]:
+def _run_sample(
+    supervisor: Supervisor, t: float, x: Array | None, age: float, gap: str
+) -> tuple[Command, float, float, float]:
     """The command, and the seconds that its preparation, the search and its feedback took."""
     started = time.perf_counter()
     supervisor.prepare(t, may_wait=True)
@@ -161,7 +165,8 @@ def _run_sample(supervisor: Supervisor, t: float, x: Array) -> tuple[Command, fl
     # As on a robot, the search has the time until the next state arrives.
     search = getattr(supervisor.controller, "take_search_time", float)()
     started = time.perf_counter()
-    return supervisor.feedback(x), preparation, search, time.perf_counter() - started
+    command = supervisor.feedback(x, age, reason=gap)
+    return command, preparation, search, time.perf_counter() - started
 
 
 def _log(
@@ -169,7 +174,7 @@ def _log(
 ) -> RunLog:
     columns = map(np.array, zip(*samples, strict=True))
     times, states, commands, failed, unconverged, iterations, *rest = columns
-    preparation, search, feedback, impulse_rows = rest
+    preparation, search, feedback, impulse_rows, modes, reasons = rest
     return RunLog(
         times=times,
         x=states,
@@ -188,4 +193,6 @@ def _log(
         stuck=_phase(controller) is Phase.STUCK,
         estimates=getattr(controller, "estimates", {}),
         warnings=getattr(controller, "warnings", ()),
+        modes=modes.tolist(),
+        reasons=reasons.tolist(),
     )

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.plants import ContactEvent
+from hybrid_mpc_ros.safety import Mode
 from hybrid_mpc_ros.utils.arrays import Array
 
 
@@ -48,6 +49,10 @@ class RunLog:
     """Whether `explore` had found no side that helps, at the end."""
     warnings: Sequence[str] = ()
     """The controller's own, at the end."""
+    modes: Sequence[Mode] = ()
+    """The supervisor's mode in each sample."""
+    reasons: Sequence[str] = ()
+    """Why it was not tracking, in each sample."""
 
 
 class Interrupted(KeyboardInterrupt):

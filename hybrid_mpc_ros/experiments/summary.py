@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.experiments.diagnosis import blow_up, find_warnings
 from hybrid_mpc_ros.experiments.goals import reached_at
+from hybrid_mpc_ros.experiments.holds import Hold, holds_in
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.experiments.missed_goal import missed_goal
 from hybrid_mpc_ros.plants.collisions import Collision, collisions_in, merged
@@ -59,6 +60,12 @@ class Summary:
     """Whether it did, and the reference goes no farther. None if the scenario states no goal."""
     collisions: Sequence[Collision] = ()
     """The unlisted pairs that touched."""
+    peak_force: Mapping[str, float] = field(default_factory=dict)
+    """By contact, the largest normal force in N, as the mean over a sample."""
+    peak_speed: float = 0.0
+    """The largest share of its speed limit that an actuated joint had at a sample."""
+    holds: Sequence[Hold] = ()
+    """When and why the supervisor held or stopped the robot."""
     blew_up: str = ""
     """When and where the state blew up, if it did. Such a run has failed."""
     warnings: Sequence[str] = ()
@@ -86,6 +93,9 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         if (calm := is_calm(log.times, log.disturbances)).any():
             rms = np.sqrt(np.mean(errors[calm] ** 2, axis=0))
     missed = missed_goal(scenario, log)
+    robot, contacts = scenario.robot, [contact.name for contact in scenario.mechanism.contacts]
+    forces = log.impulses.reshape(len(spans), len(contacts)) / spans[:, None]
+    speeds = np.abs(log.x.reshape(-1, robot.states)[:, robot.motor_speeds]) / robot.speed_limit
     return Summary(
         cost=float(spans @ rates),
         rms_error=dict(zip(reference.names, rms.tolist(), strict=True)),
@@ -102,6 +112,9 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         reached_at=reached_at(scenario, log),
         succeeded=not missed if scenario._task.goal else None,
         collisions=collisions_in(log.events),
+        peak_force=dict(zip(contacts, forces.max(axis=0, initial=0.0).tolist(), strict=True)),
+        peak_speed=float(speeds.max(initial=0.0)),
+        holds=holds_in(log, scenario.problem.grid.sample_time),
         blew_up=blow_up(scenario, log),
         warnings=[*find_warnings(scenario, log), *([missed] if missed else [])],
         estimates=dict(log.estimates),

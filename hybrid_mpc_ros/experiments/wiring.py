@@ -1,90 +1,103 @@
 """Between a controller and a plant in lock-step: late commands, and imperfect sensors."""
 
-from collections import deque
+import math
 
 import numpy as np
 
-from hybrid_mpc_ros.estimation.pose_filter import PoseFilter
 from hybrid_mpc_ros.plants import Plant
 from hybrid_mpc_ros.plants.build import Build
-from hybrid_mpc_ros.plants.camera import Camera
+from hybrid_mpc_ros.plants.command_queue import CommandQueue
+from hybrid_mpc_ros.plants.plant import ROUNDING
+from hybrid_mpc_ros.plants.sensors import SimulatedSensors
+from hybrid_mpc_ros.safety import Instant, StateAssembler
 from hybrid_mpc_ros.utils.arrays import Array
 
 DIFFERENCE_TIME = 0.005
 """Seconds over which a drive differences its encoder's readings."""
+EPOCH = 1.0
+"""The stamp at the start. Zero would mean that there is none."""
 
 
 class Wiring:
-    """Applies each command `delay` after it was sent, which may span samples, and measures."""
+    """Applies each command `delay` after it was sent, which may span samples, and measures.
+
+    With a camera or faults, the readings are messages, which a `StateAssembler` takes in as in the
+    node. The robot sends one for each sample, or over a network one every `DIFFERENCE_TIME`: else
+    a delay would be rounded up to whole samples.
+    """
 
     def __init__(
         self, plant: Plant, build: Build, delay: float, noise: tuple[float, float], seed: int
     ) -> None:
         self._plant, self._build, self._delay = plant, build, delay + build.hidden_delay
-        self._mechanism = plant.scenario.mechanism
+        scenario, simulation = plant.scenario, plant.scenario.settings.simulation
+        self._mechanism = scenario.mechanism
         self._deviation = np.repeat(noise, len(self._mechanism.velocities)).reshape(2, -1)
         self._random = np.random.default_rng([seed, 1])  # Not the stream of the starting state.
-        self._acting: Array | None = None
-        self._on_the_way: deque[tuple[float, Array]] = deque()
+        self._commands = CommandQueue(math.inf)
         self._earlier: tuple[float, Array] | None = None
-        settings, mechanism = plant.scenario.settings, self._mechanism
-        seen = settings.simulation.camera
-        self._camera = None if seen is None else Camera(seen, mechanism, seed)
-        self._filters = {
-            body: PoseFilter(mechanism.scales, settings.safety.pose_timeout)
-            for body in mechanism.free_bodies
-            if seen is not None and body is not mechanism.base
-        }
+        self._sensors = SimulatedSensors(scenario, seed)
+        self._states: StateAssembler | None = None
+        if simulation.camera is not None or simulation.faults:
+            safety, start = scenario.settings.safety, scenario.initial_state
+            self._states = StateAssembler(scenario.robot, safety, start)
+        self._is_streaming = any(f.delay and (f.joints or f.pose) for f in simulation.faults)
 
-    def measure(self) -> Array:
+    def measure(self) -> tuple[Array | None, float, str]:
+        """The state as far as it is known, its age, and why it is not whole."""
+        if (states := self._states) is None:
+            return self._read(), 0.0, ""
+        x, t = self._read(), self._plant.time
+        now = EPOCH + t
+        self._sensors.read_robot(x, t, now)
+        self._sensors.read_camera(x, t, now, at_once=t == 0)  # It has run since before the start.
+        for each in self._sensors.take(now):
+            when, delay = Instant(each.arrival, each.stamp), each.arrival - each.stamp
+            if each.is_pose:
+                states.add_pose(each.names[0], each.position, when, delay, each.velocity)
+            else:
+                velocities = [] if each.velocity is None else each.velocity.tolist()
+                states.add(each.names, each.position.tolist(), velocities, when, delay)
+        state, age = states.state(now, partial=True)
+        is_whole = state is not None and np.isfinite(state).all()
+        return state, age, "" if is_whole else states.describe_gap(now)
+
+    def send(self, command: Array, t: float, until: float) -> None:
+        """Send `command` at the time `t`, unless it is empty, and run the plant on."""
+        if command.size:
+            arrival = t + self._delay + self._sensors.faults.command_delay(t)
+            self._commands.add(self._in_true_positions(command), arrival)
+        count = math.ceil((until - t - ROUNDING) / DIFFERENCE_TIME) if self._is_streaming else 0
+        for between in np.linspace(t, until, count + 1)[1:-1].tolist() if count else ():
+            self._run_to_reading(t, t := between)
+            self._sensors.read_robot(self._read(), self._plant.time, EPOCH + self._plant.time)
+        self._run_to_reading(t, until)
+
+    def _read(self) -> Array:
+        """The plant's state with the errors of its sensors."""
         q, v = self._mechanism.split(self._plant.state)
         if self._build.encoder_steps is not None:
             readings = self._encoders(q)
             if self._earlier is not None and (elapsed := self._plant.time - self._earlier[0]) > 0:
                 v[: len(readings)] = (readings - self._earlier[1]) / elapsed
             q[: len(readings)] = readings
-        if self._camera is not None:
-            self._see(self._camera, q, v)
         if not self._deviation.any():
             return self._mechanism.layout.join(q, v)
         noise = self._deviation * self._random.standard_normal(self._deviation.shape)
         return self._mechanism.layout.join(self._mechanism.displaced(q, noise[0]), v + noise[1])
 
-    def send(self, command: Array, t: float, until: float) -> None:
-        """Send `command` at the time `t`, unless it is empty, and run the plant on."""
-        if command.size:
-            self._on_the_way.append((t + self._delay, self._in_true_positions(command)))
+    def _run_to_reading(self, t: float, until: float) -> None:
         if self._build.encoder_steps is not None:
             self._advance(max(t, until - DIFFERENCE_TIME))
             self._earlier = self._plant.time, self._encoders(self._plant.state)
         self._advance(until)
 
-    def _see(self, camera: Camera, q: Array, v: Array) -> None:
-        """Replace the objects by what the node would make of the camera's frames."""
-        now = self._plant.time
-        # The camera has been running since before the start.
-        for time, poses in (
-            camera.take(now) if now else [(-1e-3, {b.link: b.pose(q) for b in self._filters})]
-        ):
-            for body, estimate in self._filters.items():
-                estimate.update(poses[body.link], time)
-        for body, estimate in self._filters.items():
-            pose, twist = estimate.at(now)
-            body.place(q, pose)
-            body.move(q, v, twist)
-
     def _advance(self, until: float) -> None:
-        while self._camera is not None and (due := max(self._camera.due, 0.02)) < until:
-            self._run(due)
-            self._camera.look(due, self._plant.state)
-        self._run(until)
-
-    def _run(self, until: float) -> None:
-        while self._on_the_way and self._on_the_way[0][0] < until:
-            arrival, command = self._on_the_way.popleft()
-            self._plant.advance(self._acting, arrival)
-            self._acting = command
-        self._plant.advance(self._acting, until)
+        sensors = self._sensors
+        while self._states is not None and (due := sensors.camera.due - EPOCH) < until - ROUNDING:
+            self._commands.advance(self._plant, due)
+            sensors.read_camera(self._read(), due, EPOCH + due)
+        self._commands.advance(self._plant, until)
 
     def _encoders(self, x: Array) -> Array:
         steps = self._build.encoder_steps

@@ -1,4 +1,4 @@
-"""A stream of commands on its way into a plant, for the simulator."""
+"""A stream of commands on its way into a plant."""
 
 import math
 from collections import deque
@@ -18,7 +18,11 @@ class CommandQueue:
         self.timed_out = False
 
     def add(self, command: Array, time: float) -> None:
-        self._queue.append((time, command))
+        """It overtakes those that would come later. One that never comes is lost."""
+        while self._queue and self._queue[-1][0] > time:
+            self._queue.pop()
+        if time < math.inf:
+            self._queue.append((time, command))
         self.commanded = True
 
     def advance(self, plant: Plant, until: float) -> None:

@@ -192,6 +192,9 @@ class Scenario:
         for i, disturbance in enumerate(self.settings.simulation.disturbances):
             key = f"simulation.disturbances[{i}].joint"
             check_names(key, [disturbance.joint], self.mechanism.velocities)
+        for i, fault in enumerate(self.settings.simulation.faults):
+            with blame(f"simulation.faults[{i}]"):
+                fault.check(self.mechanism)
 
     def _describe_tracked(self) -> tuple[Coordinate, ...]:
         own, weights = self._tracked, self._task.position_weights

@@ -3,16 +3,18 @@
 import math
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from hybrid_mpc_ros.collision.settings import CollisionSettings
 from hybrid_mpc_ros.drives.settings import DriveSettings
 from hybrid_mpc_ros.estimation.settings import EstimationSettings
 from hybrid_mpc_ros.safety import SafetySettings
 from hybrid_mpc_ros.scenario.controller import ControllerSettings
+from hybrid_mpc_ros.scenario.fault_schema import Fault
 from hybrid_mpc_ros.scenario.world_schema import (
     CameraSettings,
     FloorSettings,
+    Names,
     Number,
     ObjectSettings,
     PoseSettings,
@@ -25,7 +27,6 @@ Weight = Annotated[float, Field(ge=0, le=1e12)]
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 Target = Literal["start"] | Number
 Signal = Target | list[tuple[Number, Target]]
-Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
 class RobotSettings(Settings):
@@ -144,6 +145,8 @@ class SimulationSettings(Settings):
     """How far a seed moves each starting position; by default 3% of 1 rad or the length scale."""
     disturbances: list[Disturbance] = Field(default_factory=list)
     """Jumps in the state of the simulated robot."""
+    faults: list[Fault] = Field(default_factory=list)
+    """What goes wrong with its sensors and with the network."""
     camera: CameraSettings | None = None
     """Measures the objects' poses. Without it they are exact, and never late."""
     random_goals: GoalSettings = Field(default_factory=GoalSettings)

@@ -10,6 +10,7 @@ Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 Vector = tuple[Number, Number, Number]
 Length = Annotated[float, Field(ge=1e-5, le=1e4)]
 Share = Annotated[float, Field(ge=0, le=1)]
+Names = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 _SHAPES = ("box", "sphere", "cylinder", "capsule", "mesh")
 
 

@@ -54,6 +54,46 @@ def test_a_command_acts_after_its_delay(cart, plant, delay):
     assert log.x[:, 1] == pytest.approx(2.0 * np.maximum(log.times - delay, 0))
 
 
+def run_with_fault(cart, **fault):
+    scenario = cart.with_settings({"simulation": {"faults": [fault]}})
+    controller = Constant(cart, [2.0])
+    return simulate(scenario, controller=controller), controller
+
+
+def test_the_summary_says_when_and_why_silent_joints_stopped_the_robot(cart):
+    log, _ = run_with_fault(cart, time=0.31, duration=0.3, kind="silence", joints="*")
+    stop = summarise(cart, log).holds[0]
+    assert (stop.mode, stop.time + stop.duration) == ("stopped", pytest.approx(0.62))
+    assert 0.4 <= stop.time <= 0.42
+    assert "no state of cart_joint" in stop.reason
+
+
+def test_a_network_delays_the_commands_and_the_states(cart):
+    log, controller = run_with_fault(cart, kind="network", joints="*", delay=0.01)
+    assert np.array(controller.seen)[1:, 1] == pytest.approx(2.0 * (log.times[1:] - 0.01))
+    log, _ = run_with_fault(cart, time=0, kind="network", commands=True, loss=1)
+    assert log.x[:, 1] == pytest.approx(2.0 * log.times)  # The first command stays on.
+
+
+def test_the_peaks_are_those_of_the_plant(tmp_path):
+    urdf = urdfs.robot(urdfs.slider("cart", [urdfs.X], urdfs.inertial(1.0), urdfs.ball(0.1)))
+    wall = {"shape": {"box": [1, 1, 1]}, "motion": "fixed", "pose": {"xyz": [0.86, 0, 0]}}
+    scenario = urdfs.load(
+        tmp_path,
+        urdf,
+        ["cart_joint"],
+        objects={"wall": wall},
+        contacts=[{"between": ["cart", "wall"]}],
+        cost={"position": 1},
+        controller={"rate": 50},
+        simulation={"duration": 1, "plant": "stepper"},
+    ).with_settings({"robot": {"velocity_limit": 4}})
+    summary = summarise(scenario, simulate(scenario, controller=Constant(scenario, [2.0])))
+    # After 0.26 m at 2 m/s², 1 kg stops from 1 m/s within a sample of 20 ms.
+    assert summary.peak_speed == pytest.approx(1 / 4, abs=0.015)
+    assert summary.peak_force == {"cart/wall": pytest.approx(50, abs=3)}
+
+
 def test_the_scenarios_own_delay_is_also_the_plants(cart):
     delayed = cart.with_settings({"controller": {"delay": 0.01}})
     assert simulate(delayed, controller=Constant(cart, [2.0])).x[1, 1] == pytest.approx(0.02)

@@ -96,6 +96,8 @@ def _controller_side(samples: list["Sample"], duration: float) -> dict[str, Any]
         "feedback_time": np.array([sample.feedback_time for sample in samples]),
         "preparation_time": np.array([sample.preparation_time for sample in samples]),
         "search_time": np.array([sample.search_time for sample in samples]),
+        "modes": [sample.command.mode for sample in samples],
+        "reasons": [sample.command.reason for sample in samples],
         "unconverged": sum(sample.command.unconverged for sample in samples),
         "dropped": sum(sample.dropped for sample in samples),
         "reference": reference,

@@ -109,7 +109,7 @@ class Demo(ExitStack):
         rows = np.rint(samples["times"] / self._scenario.problem.grid.sample_time).astype(int)
         rows = rows[rows < len(plant["u"])]
         for key, value in samples.items():
-            if isinstance(value, np.ndarray):
+            if isinstance(value, np.ndarray | list):
                 samples[key] = value[: len(rows)]
         return RunLog(
             x=plant.pop("x")[rows],

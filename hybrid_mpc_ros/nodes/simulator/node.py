@@ -111,6 +111,7 @@ class SimulatorNode(Node):
     def _start_over(self) -> None:
         self._collision_log.finish()
         self._plant.reset()
+        self._sensors.start_over()
         self._commands.take()
         self._queue = CommandQueue(self._timeout)
         self._slices = 0
@@ -139,12 +140,13 @@ class SimulatorNode(Node):
         for message, received, _ in self._commands.take():
             try:
                 ago = (tick.due - received) * (1.0 if self._clock_offer is None else self._speed)
-                self._queue.add(read_command(self.scenario.robot, message), ending - ago)
+                arrival = ending - ago + self._sensors.simulated.faults.command_delay(ending)
+                self._queue.add(read_command(self.scenario.robot, message), arrival)
             except InputError as error:
                 self._warn("command", f"refused a command: {error}")
         for _ in range(slices):
             self._simulate_slice(stamp - ending)
-        self._sensors.publish_state(self._plant.state, self._plant.efforts, stamp)
+        self._sensors.publish_state(self._plant.state, self._plant.efforts, self._plant.time, stamp)
         if self._clock_offer is not None:
             self._clock_offer.publish(stamp)
 

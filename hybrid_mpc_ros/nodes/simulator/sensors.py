@@ -1,9 +1,9 @@
 """What the simulator node publishes about its plant."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from nav_msgs.msg import Odometry
@@ -14,14 +14,10 @@ from sensor_msgs.msg import JointState
 from hybrid_mpc_ros.nodes.common import messages, topics
 from hybrid_mpc_ros.nodes.common.poses import odometry_message, pose_message
 from hybrid_mpc_ros.plants import ContactEvent, ContactReading
-from hybrid_mpc_ros.plants.camera import Camera
+from hybrid_mpc_ros.plants.sensors import SimulatedSensors
 from hybrid_mpc_ros.recording.contact_events import event_values
 from hybrid_mpc_ros.scenario import Scenario
-from hybrid_mpc_ros.scenario.world_schema import CameraSettings
 from hybrid_mpc_ros.utils.arrays import Array
-
-POSE_RATE = 125.0
-"""Of exact poses, as from motion capture."""
 
 
 class Sensors:
@@ -29,13 +25,10 @@ class Sensors:
 
     def __init__(self, node: Node, scenario: Scenario, frame_prefix: str) -> None:
         self._node, self._name = node, node.get_fully_qualified_name()
-        self._prefix, self._mechanism = (
-            topics.frame_prefix(node.get_namespace(), frame_prefix),
-            scenario.mechanism,
-        )
+        self._prefix = topics.frame_prefix(node.get_namespace(), frame_prefix)
+        self._scenario, self._stamp = scenario, -math.inf
+        self.start_over()
         self._frame, base = self._prefix + scenario.mechanism.root, scenario.mechanism.base
-        seen = scenario.settings.simulation.camera or CameraSettings(rate=POSE_RATE)
-        self._camera = Camera(seen, scenario.mechanism)
         self._odometry: Any = base and node.create_publisher(
             Odometry, topics.ODOMETRY, topics.RELIABLE
         )
@@ -47,8 +40,6 @@ class Sensors:
             if body is not base
         }
         self._avoided = scenario.settings.collisions.avoid
-        self._joints = list(scenario.joints)
-        self._driven = [self._joints.index(name) for name in scenario.actuated]
         self._states = node.create_publisher(JointState, topics.JOINT_STATES, topics.RELIABLE)
         self._events = node.create_publisher(
             DiagnosticArray, topics.CONTACT_EVENTS, QoSProfile(depth=100)
@@ -60,26 +51,34 @@ class Sensors:
             for contact in scenario.mechanism.contacts
         }
 
-    def publish_state(self, x: Array, u: Array, stamp: float) -> None:
-        count, (q, v) = len(self._joints), self._mechanism.split(x)
-        if self._odometry is not None and (base := self._mechanism.base) is not None:
-            frames = self._frame, self._prefix + base.link
-            self._odometry.publish(odometry_message(base.pose(q), base.twist(q, v), *frames, stamp))
-        if self._poses:
-            self._camera.look(stamp, q)
-            for taken, poses in self._camera.take(stamp):
-                for link, pose in poses.items():
-                    self._poses[link].publish(pose_message(pose, self._frame, taken))
-        effort = np.zeros(count)
-        effort[self._driven] = u
-        message = JointState(
-            name=self._joints,
-            position=q[:count].tolist(),
-            velocity=v[:count].tolist(),
-            effort=effort.tolist(),
-        )
-        message.header.stamp = messages.to_stamp(stamp)
-        self._states.publish(message)
+    def start_over(self) -> None:
+        """Forget what is on its way, and play the faults anew."""
+        self.simulated = SimulatedSensors(self._scenario)
+
+    def publish_state(self, x: Array, u: Array, t: float, stamp: float) -> None:
+        """Measure the state `x` of the scenario's time `t`, and publish what has arrived."""
+        if stamp < self._stamp:  # The system's clock was set back.
+            self.simulated.forget_stamps()
+        self._stamp = stamp
+        self.simulated.read_camera(x, t, stamp)
+        self.simulated.read_robot(x, t, stamp)
+        efforts = dict(zip(self._scenario.actuated, u.tolist(), strict=True))
+        for each in self.simulated.take(stamp):
+            link, position, velocity = each.names[0], each.position, each.velocity
+            if velocity is None:
+                self._poses[link].publish(pose_message(position, self._frame, each.stamp))
+            elif each.is_pose:
+                frames = self._frame, self._prefix + link
+                self._odometry.publish(odometry_message(position, velocity, *frames, each.stamp))
+            else:
+                message = JointState(
+                    name=each.names,
+                    position=position.tolist(),
+                    velocity=velocity.tolist(),
+                    effort=[efforts.get(name, 0.0) for name in each.names],
+                )
+                message.header.stamp = messages.to_stamp(each.stamp)
+                self._states.publish(message)
 
     def publish_event(self, event: ContactEvent, stamp: float) -> None:
         values = event_values(event, self._avoided)
