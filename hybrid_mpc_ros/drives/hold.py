@@ -22,8 +22,9 @@ class Hold:
 
     def __init__(self, drive: Drive, x: Array, period: float, braking_time: float) -> None:
         self._drive, self._period, self._braking_time = drive, period, braking_time
-        self._posture = x[drive.robot.motors]
-        self._bias = np.zeros(len(self._posture))
+        q, v = x[drive.robot.motors], x[drive.robot.motor_speeds]
+        self._posture, self._furthest = q, q + 2 * braking_time * v
+        self._bias = np.zeros(len(q))
 
     def command(self, x: Array, last: Array | None) -> Array:
         """For the state `x`, after the command `last`."""
@@ -31,12 +32,13 @@ class Hold:
         q, effort = x[robot.motors], robot.static_effort(x)
         if drive.has_feedback:
             return drive.hold(q if last is None else drive.setpoint(last), effort, x)
-        # The posture gives way to a robot that is pushed or was fast, which bounds the force.
-        self._posture = drive.near(self._posture, x)
-        inertia, error = robot.motor_inertia(x), self._posture - q
+        # The posture follows a joint that still brakes, so that it does not spring back. It also
+        # gives way to a push, which bounds the force.
+        posture = self._posture = drive.near(np.median([self._posture, q, self._furthest], 0), x)
+        inertia, error = robot.motor_inertia(x), posture - q
         most = LARGEST_BIAS * robot.usual_effort
         self._bias = (self._bias + inertia @ error * self._period / (27 * time**3)).clip(
             -most, most
         )
         feedback = inertia @ (error / (3 * time**2) - x[robot.motor_speeds] / time)
-        return drive.hold(self._posture, effort + self._bias + feedback, x)
+        return drive.hold(posture, effort + self._bias + feedback, x)
