@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hybrid_mpc_ros.collision.pairs import Collisions
 from hybrid_mpc_ros.drives.legs import Legs, find_legs
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.layout import StateLayout
@@ -26,6 +27,8 @@ class Robot:
     mass_matrix: Callable[[Array], Array]
     mechanism: Mechanism | None = None
     """The whole model. Without it, no watchdog checks how the robot responds."""
+    collisions: Collisions | None = None
+    """Its unlisted pairs. Without them, only the listed contacts are watched."""
     interface: str = "effort"
     """This and all that follow are the drive's, with an entry for each actuated joint."""
     compensates_gravity: bool = False

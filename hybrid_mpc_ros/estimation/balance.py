@@ -62,9 +62,9 @@ class Surfaces:
         scales, (least, most) = mechanism.scales, OFFSET_RANGE
         owners = [contacts.index(point.contact) for point in mechanism.points]
         self.owner: Indices = np.array(owners + [len(contacts) + i for i in range(len(stops))], int)
-        usual = min(max(LARGEST_OFFSET, least * scales.length), most * scales.length)
+        self.usual_offset = min(max(LARGEST_OFFSET, least * scales.length), most * scales.length)
         of_stops = [least * scales.position[stop.joint] for stop in stops]
-        self.max_offset = np.array([max_offset or usual] * len(contacts) + of_stops)
+        self.max_offset = np.array([max_offset or self.usual_offset] * len(contacts) + of_stops)
         self.friction = np.array([contact.friction for contact in contacts] + [0.0] * len(stops))
         self._gaps, self._directions, self._balance = (e.copy() for e in _evaluators(mechanism))
 

@@ -37,7 +37,7 @@ class Estimator:
     def __init__(self, drive: Drive, settings: EstimationSettings, period: float) -> None:
         assert drive.robot.mechanism is not None
         self._mechanism = mechanism = drive.robot.mechanism
-        self._drive, self._settings = drive, settings
+        self._drive, self._settings, self.max_offset = drive, settings, settings.max_offset
         self._surfaces = Surfaces(mechanism, settings.max_offset)
         self._filter = state_filter(mechanism, period)
         self._buffer = WindowBuffer(drive, (period / LONGEST_PAUSE, period * LONGEST_PAUSE))

@@ -15,6 +15,7 @@ from hybrid_mpc_ros.mechanics.free_bodies import FloatingBody
 from hybrid_mpc_ros.pipeline.controller import pipeline_of
 from hybrid_mpc_ros.qpcc import Status
 from hybrid_mpc_ros.safety.command import Command, Decision, Mode
+from hybrid_mpc_ros.safety.object_monitor import ObjectMonitor
 from hybrid_mpc_ros.safety.settings import SafetySettings
 from hybrid_mpc_ros.safety.watchdog import Watchdog
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, TIME_ROUNDING, Array
@@ -45,6 +46,7 @@ class Supervisor:
         self._actuator = Actuator(self._drive, controller.sample_time, delay)
         watched = settings.watchdog and robot.mechanism is not None
         self._watchdog = Watchdog(self._drive, settings.watchdog_tolerance) if watched else None
+        self._objects = ObjectMonitor(robot, self._pipeline)
         self._unwatched: tuple[float, Array] | None = None
         self._position_limits = expanded(settings.position_limits, robot.joints, "moving joint")
         self._velocity_limits = expanded(settings.velocity_limits, robot.joints, "moving joint")
@@ -59,6 +61,7 @@ class Supervisor:
         self._t = self._restarted_at = t
         self._failing_since, self._needs_restart, self._has_planned = math.inf, True, False
         self.reset_watchdog()
+        self._objects.reset()
         self._holder = None
         if (state := self._accept(x)) is not None and not self.latched:
             self._resume(state)
@@ -68,6 +71,7 @@ class Supervisor:
     def reset_watchdog(self) -> None:
         """Tell the watchdog that the robot could not respond so far, as in a paused simulation."""
         self._unwatched = None
+        self._objects.interrupt()
         if self._watchdog is not None:
             self._watchdog.reset()
 
@@ -81,7 +85,7 @@ class Supervisor:
         if self._watchdog is not None and self._unwatched is not None:
             self._watchdog.observe(*self._unwatched, self._actuator.history)
             self._unwatched = None
-        if self._has_state and not self.latched:
+        if self._has_state and not (self.latched or self._objects.fault):
             if self._needs_restart:
                 self._restart()
             self._pipeline.prepare(t, deadline, deadline is None if may_wait is None else may_wait)
@@ -108,6 +112,9 @@ class Supervisor:
             self._unwatched = self._t - age, x.copy()
         if self._tripped:
             return self._send(Decision(Mode.TRIPPED, self._hold(x), self._tripped), x)
+        if self._has_state and self._objects.check(self._t, x, age, not self._needs_restart):
+            self._needs_restart = True
+            return self._send(Decision(Mode.HOLDING, self._hold(x, True), self._objects.fault), x)
         if self._needs_restart:
             reason = "restarting the solver" if self._has_state else reason or "a pose is missing"
             return self._send(Decision(Mode.HOLDING, self._hold(x), reason), x)
@@ -189,13 +196,15 @@ class Supervisor:
             self._pipeline.reset(self.last_state, self._t, self._actuator)
         self._needs_restart, self._has_planned, self._restarted_at = False, True, self._t
 
-    def _hold(self, x: Array) -> Array:
+    def _hold(self, x: Array, lets_go: bool = False) -> Array:
+        """With `lets_go`, it begins at the measured posture: the last setpoint may be pressing."""
+        last = None if lets_go and self._holder is None else self.last_command
         if self._holder is None:
             # Damping that acts faster than the samples come would overshoot and grow.
             period, delay = self.controller.sample_time, self._actuator.delay
             braking_time = max(self._settings.braking_time, 2 * (period + delay))
             self._holder = Hold(self._drive, x, period, braking_time)
-        return self._holder.command(x, self.last_command)
+        return self._holder.command(x, last)
 
     def _accept(self, x: Array | None) -> Array | None:
         """Remember `x` and check it against the limits, if its joints are valid.

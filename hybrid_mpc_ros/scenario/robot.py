@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hybrid_mpc_ros.collision.pairs import Collisions
 from hybrid_mpc_ros.drives.robot import Robot
 from hybrid_mpc_ros.drives.settings import DriveSettings
 from hybrid_mpc_ros.mechanics import Mechanism
@@ -22,7 +23,9 @@ BANDWIDTH = 30.0
 """Of the default impedance, in rad/s."""
 
 
-def build_robot(drive: DriveSettings, mechanism: Mechanism, limits: Limits) -> Robot:
+def build_robot(
+    drive: DriveSettings, mechanism: Mechanism, limits: Limits, collisions: Collisions
+) -> Robot:
     def by_motor(key: str, default: ArrayLike) -> Array:
         setting: float | Mapping[str, float] = getattr(drive, key)
         return by_name(f"drive.{key}", setting, mechanism.actuated, "actuated joint", default)
@@ -37,6 +40,7 @@ def build_robot(drive: DriveSettings, mechanism: Mechanism, limits: Limits) -> R
         gravity=mechanism.gravity_effort,
         mass_matrix=mechanism.mass_matrix,
         mechanism=mechanism,
+        collisions=collisions,
         interface=drive.interface,
         compensates_gravity=drive.compensates_gravity,
         effort_rate_limit=by_motor("effort_rate_limit", math.inf),

@@ -50,12 +50,12 @@ class Scenario:
             self.mechanism, self._urdf_warnings = build_mechanism(settings, self.urdf_path, path)
             self.joints, self.actuated = self.mechanism.joints, self.mechanism.actuated
             self.limits = build_limits(settings.robot, self.mechanism)
-            self.robot = build_robot(settings.drive, self.mechanism, self.limits)
-            """What the drives and the safety layer need to know."""
-            self._check_joint_names()
             with blame("collisions.ignore"):
                 scenery = [*settings.objects, *([FLOOR] if settings.floor else ())]
                 self._collisions = Collisions(self.mechanism, settings.collisions, scenery)
+            self.robot = build_robot(settings.drive, self.mechanism, self.limits, self._collisions)
+            """What the drives and the safety layer need to know."""
+            self._check_joint_names()
             self._start = starting_state(settings, self.mechanism)
             self._task = build_task(settings, self.mechanism)
             self._tracked = self._task.cost.step.coordinates
