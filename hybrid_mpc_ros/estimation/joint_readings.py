@@ -30,23 +30,30 @@ class Instant:
         return stamped if 0 < stamped <= longest else self.received - earlier.received
 
 
+NEVER = Instant(-math.inf, -math.inf)
+
+
 class TurnCounter:
     """Counts the turns of a continuous joint whose driver may wrap its angle to one turn.
 
-    It begins on the turn nearest to `start`. Velocities play no part, since one wrong velocity
-    would spoil the count for good.
+    It begins on the turn nearest to `start`, or without one on the driver's own. Velocities play no
+    part, since one wrong velocity would spoil the count for good.
     """
 
-    def __init__(self, start: float) -> None:
-        self._offset = TURN * round(start / TURN)
-        self._last = start - self._offset
+    def __init__(self, start: float | None) -> None:
+        self.offset = 0.0 if start is None else TURN * round(start / TURN)
+        """The whole turns, in radians, that are added to the driver's angle."""
+        self._last = None if start is None else start - self.offset
         self._first = True
         self._range: tuple[float, ...] = ()
+        self._before: tuple[float, float | None, tuple[float, ...]] = self.offset, self._last, ()
 
     def unwrap(self, reading: float) -> float:
         """The angle that `reading` stands for."""
+        self._last = reading if self._last is None else self._last
+        self._before = self.offset, self._last, self._range
         if self._first and abs(reading) > TURN + ROUNDING:
-            self._offset = 0.0  # The very first reading shows that the driver counts turns.
+            self.offset = 0.0  # The very first reading shows that the driver counts turns.
         seen = (reading,) if self._first else (*self._range, self._last, reading)
         step, farthest = reading - self._last, max(abs(reading), abs(self._last))
         self._first, self._last, turns = False, reading, round(step / TURN)
@@ -54,8 +61,12 @@ class TurnCounter:
             self._range = min(seen), max(seen)
         whole_turns = abs(step - turns * TURN) < WRAP_TOLERANCE and farthest <= TURN + ROUNDING
         if whole_turns or _fit_one_turn(seen):
-            self._offset -= turns * TURN
-        return reading + self._offset
+            self.offset -= turns * TURN
+        return reading + self.offset
+
+    def undo(self) -> None:
+        """Forget the last reading. An outlier of half a turn could else count as one wrap."""
+        self.offset, self._last, self._range = self._before
 
 
 def _fit_one_turn(readings: tuple[float, ...]) -> bool:
@@ -65,7 +76,7 @@ def _fit_one_turn(readings: tuple[float, ...]) -> bool:
 
 
 class VelocityEstimator:
-    """Differences of positions. One outside the gate of the recent speed waits for the next."""
+    """Differences of positions. A suspect or suddenly fast one waits for the next."""
 
     def __init__(self, window: float, timeout: float) -> None:
         self._window, self._timeout = window, timeout
@@ -77,7 +88,7 @@ class VelocityEstimator:
         self._outlier: float | None = None
         self._speed = 0.0
 
-    def update(self, position: float, now: Instant) -> float | None:
+    def update(self, position: float, now: Instant, is_suspect: bool = False) -> float | None:
         """The velocity, or None until two readings lie a window apart."""
         history = self._history
         last_time, last_position = self._previous or (now, position)
@@ -99,17 +110,17 @@ class VelocityEstimator:
         then, before = history[0]
         elapsed = now.since(then, self._timeout)
         if elapsed >= self._window:
-            self._accept((position - before) / elapsed)
+            self._accept((position - before) / elapsed, is_suspect)
         return self._velocity
 
-    def _accept(self, estimate: float) -> None:
+    def _accept(self, estimate: float, is_suspect: bool) -> None:
         if self._velocity is None:
             self._velocity = estimate
         elif self._outlier is not None:
             # A jump shows in one estimate alone, and a real change also in the next.
             self._velocity = sorted((self._velocity, self._outlier, estimate))[1]
             self._outlier = None
-        elif exceeds_gate(estimate**2, self._speed**2):
+        elif is_suspect or exceeds_gate(estimate**2, self._speed**2):
             self._outlier = estimate
             self._history = deque([self._history[-1]], self._history.maxlen)
         else:

@@ -14,6 +14,10 @@ class JointStateSettings(Settings):
     """Seconds without a state, by the controller's own clock, after which it stops."""
     pose_timeout: PositiveFloat = 0.25
     """The same for the pose of an object or of the base. It also bounds a pose's age."""
+    max_lift: PositiveFloat = 0.012
+    """How far in m a planar object may be seen from its plane, besides noise, before a hold."""
+    max_tilt: PositiveFloat = 0.2
+    """The same for its tilt, in rad."""
     velocity_window: float = Field(default=0.003, gt=0, le=0.1)
     """Shortest time in seconds over which a velocity that the driver leaves out is estimated."""
     unwrap: bool = True

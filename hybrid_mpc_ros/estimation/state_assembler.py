@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.drives.robot import Robot
 from hybrid_mpc_ros.errors import InputError, unknown
-from hybrid_mpc_ros.estimation.joint_readings import Instant, TurnCounter, VelocityEstimator
-from hybrid_mpc_ros.estimation.pose_filter import PoseFilter
+from hybrid_mpc_ros.estimation.body_readings import BodyReadings
+from hybrid_mpc_ros.estimation.joint_readings import NEVER, Instant, TurnCounter, VelocityEstimator
+from hybrid_mpc_ros.estimation.outliers import OutlierGate
 from hybrid_mpc_ros.estimation.settings import JointStateSettings
-from hybrid_mpc_ros.mechanics.free_bodies import FloatingBody, FreeBody
+from hybrid_mpc_ros.estimation.stamps import StampCheck
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 
 FASTEST = 1e4
@@ -25,25 +26,22 @@ NAMES_KEPT = 40
 class _Joint:
     turns: TurnCounter | None
     estimator: VelocityEstimator
+    gate: OutlierGate
     position: float = 0.0
     velocity: float = 0.0
     measured: float = -math.inf
-    received: float = -math.inf
-
-
-@dataclass
-class _Body:
-    body: FreeBody
-    filter: PoseFilter
-    received: float = -math.inf
+    when: Instant = NEVER
+    stamps: StampCheck | None = None
 
 
 class StateAssembler:
-    """Keeps the latest reading of each joint and free body. Times are on the caller's clock.
+    """Keeps the latest good reading of each joint and free body. Times are on the caller's clock.
 
     A wrapped angle starts on the turn nearest to its entry in `start`, unless `turns` has its count
-    from an earlier assembler; new counts are put there. `warn(kind, text)` hears of every reading
-    that is dropped, and once that velocities are estimated.
+    from an earlier assembler; new counts are put there. One that is sent position setpoints starts
+    on the driver's own turn, unless the caller `converts_commands` with `to_driver`.
+    `warn(kind, text)` hears of every reading that is malformed, and once that velocities are
+    estimated.
     """
 
     def __init__(
@@ -53,26 +51,36 @@ class StateAssembler:
         start: Array,
         warn: Callable[[str, str], None] = lambda kind, text: None,
         turns: dict[str, TurnCounter] | None = None,
+        *,
+        converts_commands: bool = False,
     ) -> None:
         self._timeout = settings.state_timeout
         self._warn = warn
         self._estimating = False
         self._names_seen: dict[str, None] = {}
         self._joints: dict[str, _Joint] = {}
-        self._start, self._mechanism = start, robot.mechanism
+        self._senders: dict[str, StampCheck] = {}
+        """By the first of our joints in a sender's messages."""
+        self._start, self._mechanism = start, (mechanism := robot.mechanism)
         self.pose_timeout = settings.pose_timeout
         self._bodies = {
-            body.link: _Body(body, PoseFilter(robot.mechanism.scales, settings.pose_timeout))
-            for body in (robot.mechanism.free_bodies if robot.mechanism else ())
-            if robot.mechanism
+            body.link: BodyReadings(body, mechanism, settings)
+            for body in (mechanism.free_bodies if mechanism else ())
+            if mechanism
         }
         turns = {} if turns is None else turns
-        for name, position in zip(robot.joints, start, strict=False):
-            counted = settings.unwrap and name in robot.continuous
-            self._joints[name] = _Joint(
-                turns.setdefault(name, TurnCounter(float(position))) if counted else None,
-                VelocityEstimator(settings.velocity_window, settings.state_timeout),
-            )
+        with_setpoints = robot.actuated if robot.interface in ("position", "impedance") else ()
+        for name, position, gate in zip(robot.joints, start, _gates(robot), strict=False):
+            counter = None
+            if settings.unwrap and name in robot.continuous:
+                on_own_turn = name in with_setpoints and not converts_commands
+                counter = turns.setdefault(
+                    name, TurnCounter(None if on_own_turn else float(position))
+                )
+            estimator = VelocityEstimator(settings.velocity_window, settings.state_timeout)
+            self._joints[name] = _Joint(counter, estimator, gate)
+        counters = enumerate(self._joints[name].turns for name in with_setpoints)
+        self._setpoint_turns = [(motor, counter) for motor, counter in counters if counter]
 
     def add(
         self,
@@ -83,16 +91,25 @@ class StateAssembler:
         delay: float = 0.0,
     ) -> None:
         """Take in one message, which is known to have been `delay` old when it was received."""
+        first = next((name for name in names if name in self._joints), None)
         if len(positions) != len(names):
-            if not self._joints.keys().isdisjoint(names):
+            if first is not None:
                 counts = f"{len(names)} names and {len(positions)} positions"
                 self._warn("lengths", f"dropped a joint state with {counts}")
             return
+        stamps = None
+        if first is not None:
+            stamps = self._senders.get(first) or self._senders.setdefault(
+                first, StampCheck(self._timeout)
+            )
+            if not stamps.is_new(when, np.asarray(positions, dtype=float).tobytes()):
+                return
         if len(velocities) != len(names):
             velocities = [math.nan] * len(names)
         for name, position, velocity in zip(names, positions, velocities, strict=True):
-            if name in self._joints:
-                self._read(name, position, velocity, when, delay)
+            if (joint := self._joints.get(name)) is not None:
+                joint.stamps = stamps
+                self._read(name, joint, float(position), float(velocity), when, delay)
             elif len(self._names_seen) < NAMES_KEPT:
                 self._names_seen[name] = None
 
@@ -114,18 +131,18 @@ class StateAssembler:
             self._warn(
                 "pose", f"dropped a pose of {name} that is not finite, or has no unit quaternion"
             )
-            return
-        own.filter.update(values, when.received - delay, motion)
-        own.received = when.received
+        elif own.stamps.is_new(when, values[:3].tobytes()):
+            own.update(values, motion, when.received, delay)
 
     def state(self, now: float, partial: bool = False) -> tuple[Array | None, float]:
         """The state and its age. The state is None while a joint or a pose is stale.
 
-        With `partial`, a stale pose gives NaN in the entries of its body instead.
+        With `partial`, a stale pose gives NaN in the entries of its body instead. So does, always,
+        an object that has left its plane, or whose jump is not yet confirmed.
         """
         joints, stale = self._joints.values(), self.stale(now)
         if stale and not (partial and self._joints.keys().isdisjoint(stale)):
-            return None, max(now - joint.received for joint in joints)
+            return None, max(now - joint.when.received for joint in joints)
         # Joints that came in earlier messages are brought forward to the latest.
         latest = max(joint.measured for joint in joints)
         q = [joint.position + joint.velocity * (latest - joint.measured) for joint in joints]
@@ -136,44 +153,86 @@ class StateAssembler:
         positions, velocities = self._mechanism.layout.split(x)
         positions[: len(q)], velocities[: len(v)] = q, v
         for name, own in self._bodies.items():
-            if name in stale:
-                positions[own.body.span] = velocities[own.body.span] = math.nan
-                if isinstance(own.body, FloatingBody):
-                    positions[own.body.w] = math.nan
-                continue
-            pose, twist = own.filter.at(latest)
-            own.body.place(positions, pose)
-            own.body.move(positions, velocities, twist)
+            if name in stale or own.objection:
+                own.write_unknown(positions, velocities)
+            else:
+                own.write(positions, velocities, latest)
         return x, age
 
+    def to_driver(self, command: Array) -> Array:
+        """The drive's `command`, with each position setpoint on its driver's present turn."""
+        if not (self._setpoint_turns and command.size):
+            return command
+        converted = command.copy()
+        setpoints = converted.reshape(-1)  # An impedance command has them in its first row.
+        for motor, counter in self._setpoint_turns:
+            setpoints[motor] -= counter.offset
+        return converted
+
     def stale(self, now: float) -> list[str]:
-        """The joints and free bodies of which no valid reading was received in time."""
-        joints = [name for name, j in self._joints.items() if now - j.received > self._timeout]
+        """The joints and free bodies of which no new, valid reading was received in time."""
+        joints = [n for n, j in self._joints.items() if now - j.when.received > self._timeout]
         return joints + [n for n, b in self._bodies.items() if now - b.received > self.pose_timeout]
 
     def describe_gap(self, now: float) -> str:
-        """Which joints are missing, beside the names that do arrive."""
+        """Why the state is not whole: what is missing, beside the names that do arrive."""
         stale = self.stale(now)
-        others = [*(name for name in self._joints if name not in stale), *self._names_seen]
-        stale = [f"{name} (its pose)" if name in self._bodies else name for name in stale]
-        return f"no state of {', '.join(stale)}; received {', '.join(others) or 'nothing'}"
+        reasons = [own.objection for name, own in self._bodies.items() if name not in stale]
+        if stale:
+            others = [*(name for name in self._joints if name not in stale), *self._names_seen]
+            names = [f"{name} (its pose)" if name in self._bodies else name for name in stale]
+            checks = [(self._bodies.get(name) or self._joints[name]).stamps for name in stale]
+            is_repeating = any(check and check.is_repeating for check in checks)
+            reasons[:0] = [
+                f"no state of {', '.join(names)}",
+                "an old stamp is repeated" if is_repeating else "",
+                f"received {', '.join(others) or 'nothing'}",
+            ]
+        return "; ".join(filter(None, reasons))
 
     def _read(
-        self, name: str, position: float, velocity: float, when: Instant, delay: float
+        self,
+        name: str,
+        joint: _Joint,
+        position: float,
+        velocity: float,
+        when: Instant,
+        delay: float,
     ) -> None:
-        joint = self._joints[name]
         if not abs(position) <= LARGEST_READING:
             self._warn("value", f"dropped the position {position} of {name}")
             return
         if joint.turns is not None:
             position = joint.turns.unwrap(position)
-        if not abs(velocity) <= FASTEST:
+        is_measured, read = abs(velocity) <= FASTEST, position
+        # Stamps do not jitter.
+        if not 0 < (dt := when.stamp - joint.when.stamp) <= self._timeout:
+            dt = when.received - delay - joint.measured
+        if 0 < dt <= self._timeout:
+            motion, before = read - joint.position, joint.velocity
+            believed, velocity = joint.gate.check(
+                motion, before, velocity if is_measured else before, dt
+            )
+            if believed != motion:
+                position = joint.position + believed
+                if joint.turns is not None:
+                    joint.turns.undo()
+        if not is_measured:
             if not self._estimating:
                 self._estimating = True
                 self._warn("estimate", f"{name} has no usable velocity; estimating velocities")
-            estimate = joint.estimator.update(position, when)
+            estimate = joint.estimator.update(read, when, is_suspect=position != read)
             if estimate is None:
                 return
             velocity = estimate
         joint.position, joint.velocity = position, velocity
-        joint.received, joint.measured = when.received, when.received - delay
+        joint.when, joint.measured = when, when.received - delay
+
+
+def _gates(robot: Robot) -> list[OutlierGate]:
+    """One for each joint. Without a mechanism, its scales are 1 in SI units."""
+    count, scales = len(robot.joints), robot.mechanism and robot.mechanism.scales
+    lengths, speeds = (scales.position, scales.velocity) if scales else np.ones((2, count))
+    limits = np.full(count, math.inf)
+    limits[robot.motors] = robot.speed_limit
+    return [OutlierGate(*each) for each in zip(lengths, speeds, limits, strict=False)]

@@ -72,7 +72,12 @@ class ControlLoop:
         scenario, turns = self._scenario, self._memory.turns
         self._link.restart(self._clock)
         self._states = StateAssembler(
-            scenario.robot, scenario.settings.safety, scenario.initial_state, self._warn, turns
+            scenario.robot,
+            scenario.settings.safety,
+            scenario.initial_state,
+            self._warn,
+            turns,
+            converts_commands=True,
         )
         self._waited = 0.0
         self._sample = 0
@@ -126,8 +131,6 @@ class ControlLoop:
             self._prepare(t, self._deadline(time.perf_counter()))
 
         x, age = self._read_state()
-        if self._link.paused:
-            supervisor.reset_watchdog()
         began = time.perf_counter()
         budget = FEEDBACK_BUDGET * period
         command = supervisor.feedback(x, age + self._solve_time, self._deadline(began + budget))

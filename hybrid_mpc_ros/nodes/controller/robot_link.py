@@ -37,9 +37,6 @@ class RobotLink:
         self.states = PolledSubscription(node, JointState, topics.JOINT_STATES)
         self._poses: list[tuple[str, PolledSubscription]] = []
         self._commands: Any = None
-        self._newest: dict[str, tuple[float, Any]] = {}
-        self.paused = False
-        """The states last read were repeats, stamps and all, as from a paused simulator."""
 
     def configure(self, robot: Robot, frame_prefix: str) -> None:
         """Offer the command topic of this robot's drive, and no other."""
@@ -50,6 +47,7 @@ class RobotLink:
             self._commands = self._node.create_publisher(kind, topic, topics.LATEST)
         self._robot: Robot = robot
         self._frame_prefix = frame_prefix
+        self._assembler: StateAssembler | None = None
         for _, subscription in self._poses:
             subscription.close()
         self._poses = []
@@ -79,10 +77,10 @@ class RobotLink:
         longest_delay = timeout if shared_clock or clock.simulated else 0.0
         messages = self.states.take()
         now, to_ros_time = clock.now(), clock.to_ros(0.0)
-        self.paused = bool(messages) or self.paused
+        if messages:  # Until then, the last setpoint is on the turns of the assembler before.
+            self._assembler = into
         for message, received, sent in messages:
             stamp = seconds(message.header.stamp)
-            self.paused &= self._is_repeat(message, stamp)
             delay = received + to_ros_time - stamp
             if shared_clock and stamp and delay > timeout:
                 self._warn("old", f"dropped a joint state that is {delay:.3g} s old by its stamp")
@@ -95,19 +93,16 @@ class RobotLink:
         for link, subscription in reversed(self._poses):  # Odometry first.
             for message, received, _ in subscription.take():
                 # A camera's stamp tells its latency, unless it is plainly from another clock.
-                delay = received + to_ros_time - seconds(message.header.stamp)
+                stamp = seconds(message.header.stamp)
+                delay = received + to_ros_time - stamp
                 if not -0.01 <= delay <= into.pose_timeout:
-                    if (
-                        (shared_clock or clock.simulated)
-                        and seconds(message.header.stamp)
-                        and delay > 0
-                    ):
+                    if (shared_clock or clock.simulated) and stamp and delay > 0:
                         self._warn(
                             "old pose", f"dropped a pose of {link} that is {delay:.3g} s old"
                         )
                         continue
                     delay = 0.0
-                self._read_pose(into, link, message, Instant(received), delay)
+                self._read_pose(into, link, message, Instant(received, stamp), delay)
 
     def _read_pose(
         self, into: StateAssembler, link: str, message: Any, when: Instant, delay: float
@@ -129,6 +124,9 @@ class RobotLink:
         into.add_pose(link, pose, when, delay, twist)
 
     def send(self, command: Array) -> None:
+        """Publish a command, with its setpoints on the turns that the driver last reported."""
+        if self._assembler is not None:
+            command = self._assembler.to_driver(command)
         stamp = self._node.get_clock().now().nanoseconds * 1e-9 if command.ndim > 1 else 0.0
         self._commands.publish(write_command(self._robot, command, stamp))
 
@@ -144,8 +142,3 @@ class RobotLink:
                 self.send(command)
             # The middleware can send it again only while this process lives.
             self._commands.wait_for_all_acked(Duration(seconds=DELIVERY_TIMEOUT))
-
-    def _is_repeat(self, message: JointState, stamp: float) -> bool:
-        source = next((name for name in message.name if name in self._robot.joints), "")
-        before, self._newest[source] = self._newest.get(source), (stamp, message.position)
-        return not source or (stamp != 0 and before == self._newest[source])

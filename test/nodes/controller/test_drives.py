@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 import pytest
+import urdfs
 from ros_bench import TRACKS, Bench, values
 from urdfs import ANY_SIZE
 
@@ -40,6 +41,26 @@ def test_a_position_drive_pushes_a_box_along_its_reference(graph, tmp_path):
     assert np.hypot(errors["box_x"], errors["box_y"]) < 0.02
 
 
+def test_an_endless_joint_gets_its_setpoints_on_the_turn_of_its_driver(graph, tmp_path):
+    wrist = urdfs.robot(urdfs.body("tool", "world", "continuous", urdfs.Z, urdfs.inertial()))
+    scenario = urdfs.load(
+        tmp_path,
+        wrist,
+        ["tool_joint"],
+        robot={"effort_limit": 5},
+        drive={"interface": "position"},
+        cost={"position": 1, "velocity": 0.1, "effort": 0.01},
+        controller=ANY_SIZE["controller"] | {"rate": 20, "horizon": 0.5, "intervals": 5},
+    )
+    bench = Bench(graph, scenario)
+    bench.plant.reset([4.0, 0.0])
+    bench.start()
+    graph.wait(lambda: bench.commands)
+    assert graph.change_state("deactivate")
+    graph.wait(lambda: len(bench.commands) > len(bench.samples))
+    assert np.abs(bench.sent(100) - 4.0).max() <= scenario.robot.following_error + 1e-9
+
+
 def test_a_stop_and_the_next_start_keep_to_the_rate_limit(graph, variant):
     scenario = variant(drive={"effort_rate_limit": 20}, safety={"stop_command": "gravity"})
     bench = Bench(graph, scenario).start()
@@ -73,6 +94,16 @@ def test_repeated_states_stop_the_robot_unless_their_clock_stands_too(graph, var
         assert graph.change_state("deactivate")
         assert graph.change_state("activate")
         assert bench.start().run(0.05)[-1].command.mode is Mode.TRACKING
+
+
+def test_states_that_repeat_their_stamp_are_stale_until_it_moves_on(bench):
+    bench.start().run(0.3)
+    heard = []
+    bench.driver = lambda message: heard.append(message) or heard[:1]
+    last = bench.run(0.2)[-1]
+    assert (last.command.mode, last.stopped) == (Mode.STOPPED, "")
+    bench.driver = lambda message: [message]
+    assert bench.run(0.1)[-1].command.mode is Mode.TRACKING
 
 
 def test_a_dry_run_neither_stops_nor_learns(graph, benchmark_scenario):
