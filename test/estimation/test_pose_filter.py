@@ -30,5 +30,7 @@ def test_a_pose_out_of_order_is_dropped_and_a_jump_is_no_velocity(estimate):
         estimate.update(START, t)
     estimate.update(moved(START, TWIST), 0.1)
     assert estimate.at(1.0)[0] == pytest.approx(START)
-    estimate.update(far := moved(START, 30 * TWIST * (1, 1, 1, 0, 0, 0)), 20 / 30)
-    assert estimate.at(1.0)[0] == pytest.approx(far)
+    for t in np.arange(20, 40) / 30:
+        estimate.update(far := moved(START, 30 * TWIST * (1, 1, 1, 0, 0, 0)), t)
+        assert not estimate.at(t)[1].any()
+    assert estimate.at(2.0)[0] == pytest.approx(far)
