@@ -31,6 +31,10 @@ CONE_FACTOR, CONE_MARGIN = 1.5, 0.1
 """A true friction cone lies within this factor of the model's, and its normal within 0.1 rad."""
 RIDGE = 0.02
 """The least regularisation of a force. It makes the fit unique, and shrinks a force by 0.04%."""
+LEVEL = 0.9
+"""The least vertical part of the ground's normal: a slope of 25°."""
+NEAR_LIMIT = 0.05
+"""Nondimensional, or 3°: how far inside its URDF's limit a joint may meet its mechanical stop."""
 _EDGES = np.array([[1.0, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1]])
 
 
@@ -75,6 +79,22 @@ class Surfaces:
     def directions(self, q: Array) -> Array:
         """The efforts of a unit force along each normal and its two tangents, (surfaces, 3, nv)."""
         return self._directions(q)[0].reshape(-1, 3, self.mechanism.layout.nv)
+
+    @functools.cached_property
+    def feet(self) -> Indices:
+        """The surfaces that can carry a floating base on fixed, level ground."""
+        mechanism = self.mechanism
+        if mechanism.base not in mechanism.floating:
+            return np.zeros(0, int)
+        up = self.directions(mechanism.home)[: len(mechanism.points), 0, mechanism.base.first + 2]
+        is_fixed = [None in map(mechanism.tree_of, p.contact.links) for p in mechanism.points]
+        return np.flatnonzero((up > LEVEL) & np.array(is_fixed, bool))
+
+    def limits(self, q: Array) -> Array:
+        """As rows, the unit efforts of the joints' limits that may act at the positions `q`."""
+        mechanism, unit = self.mechanism, np.eye(self.mechanism.layout.nv)
+        q, margin = q[: len(unit)], NEAR_LIMIT * mechanism.scales.position
+        return np.vstack([unit[q < mechanism.lower + margin], -unit[q > mechanism.upper - margin]])
 
     def balance(self, window: Window) -> Balance:
         """The window's balance. Like `directions`, it is valid until the next call."""

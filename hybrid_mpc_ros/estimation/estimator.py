@@ -9,6 +9,7 @@ import numpy as np
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.estimation.balance import Surfaces
+from hybrid_mpc_ros.estimation.height import HeightEstimator
 from hybrid_mpc_ros.estimation.parameter_estimator import ParameterEstimator
 from hybrid_mpc_ros.estimation.prior import USUAL_LAG
 from hybrid_mpc_ros.estimation.settings import EstimationSettings
@@ -39,6 +40,8 @@ class Estimator:
         self._mechanism = mechanism = drive.robot.mechanism
         self._drive, self._settings, self.max_offset = drive, settings, settings.max_offset
         self._surfaces = Surfaces(mechanism, settings.max_offset)
+        has_feet = settings.offsets and self._surfaces.feet.size
+        self._height = HeightEstimator(drive, self._surfaces) if has_feet else None
         self._filter = state_filter(mechanism, period)
         self._buffer = WindowBuffer(drive, (period / LONGEST_PAUSE, period * LONGEST_PAUSE))
         self._estimator = ParameterEstimator(drive, settings)
@@ -60,6 +63,8 @@ class Estimator:
         self.worker.reset()
         self._was_outlier = np.zeros(self._mechanism.layout.nv)
         self._buffer.reset()
+        if self._height is not None:
+            self._height.drift = 0.0
         self._newest: tuple[float, Array] | None = None
         self.parameters = self._prior
 
@@ -90,6 +95,8 @@ class Estimator:
         friction, efforts, lag = np.split(self._values, [len(contacts), -1])
         if settings.offsets:
             found["offset"] = zip(contacts + stops, self._offsets, strict=True)
+        if self._height is not None and mechanism.base is not None:
+            found["drift"] = [(f"{mechanism.base.link}.z", self._height.drift)]
         if settings.friction:
             friction = friction + self._surfaces.friction[: len(contacts)]
             found["friction"] = zip(contacts, friction, strict=True)
@@ -104,6 +111,8 @@ class Estimator:
 
     def correct(self, x: Array, time: float, predicted: Array | None) -> Array:
         """The state to plan from, for `x` as measured at `time` and the plan's prediction."""
+        if self._height is not None:
+            x = self._height.corrected(x, is_first=predicted is None)
         self._newest, state = (time, x), x
         if predicted is not None:
             if self._settings.state_filter:
@@ -120,8 +129,11 @@ class Estimator:
             self._values = np.where(self._is_estimated, update[1], self._values)
             self._corrections = self._with_friction_margin(self._values[:-1], self._values[-1])
         newest, self._newest = self._newest, None
-        if newest and (window := self._buffer.add(*newest, commands)) and is_ready:
-            self._job = partial(self._estimator.update, window, self._offsets)
+        if newest and (window := self._buffer.add(*newest, commands)):
+            if self._height is not None and (step := self._height.update(window)):
+                self._buffer.amend(self._height.lowered(window.states[-1], step))
+            if is_ready:
+                self._job = partial(self._estimator.update, window, self._offsets)
         return self.parameters
 
     def start(self) -> None:

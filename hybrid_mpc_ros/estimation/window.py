@@ -57,6 +57,10 @@ class WindowBuffer:
         self._states: list[Array] = []
         self._start = self._end = -math.inf
 
+    def amend(self, x: Array) -> None:
+        """Put `x` in place of the last state."""
+        self._states[-1] = x
+
     def add(self, time: float, x: Array, commands: CommandHistory) -> Window | None:
         """Take in the state `x` measured at `time`, and give the window that it completes."""
         step, self._end, start, states = time - self._end, time, self._start, self._states
