@@ -109,8 +109,11 @@ class ObjectMonitor:
         """Forget the pushes so far, because states are missing or the robot could not move."""
         self._history.clear()
 
-    def check(self, time: float, x: Array, age: float, has_plan: bool) -> str:
-        """The `fault` at `time` in s, when the state `x` is `age` s old."""
+    def check(self, time: float, x: Array, age: float, pushes: bool) -> str:
+        """The `fault` at `time` in s, when the state `x` is `age` s old.
+
+        `pushes` says that a plan is prepared, and that the drives seem to follow it.
+        """
         if not self._objects:
             return ""
         layout, history, tolerance = self._mechanism.layout, self._history, self._tolerance
@@ -119,7 +122,7 @@ class ObjectMonitor:
             history.append(_Sample(time, q, depths, None))
         else:
             planned = None
-            if has_plan and self._pipeline is not None:
+            if pushes and self._pipeline is not None:
                 planned = layout.v(self._pipeline.expected_state(age)).copy()
             history.append(_Sample(time, q, depths, planned))
             for own in self._objects:
@@ -151,7 +154,9 @@ class ObjectMonitor:
         """The robot rests against the object, which stays although plan after plan moves it."""
         history, tolerance = self._history, self._tolerance
         first, now = history[0], history[-1]
-        if first.planned is None or now.time - first.time < PUSH_TIME - TIME_ROUNDING:
+        if first.planned is None or now.planned is None:
+            return ""
+        if now.time - first.time < PUSH_TIME - TIME_ROUNDING:
             return ""
         if not own.listed.size or self._has_moved(own, first.q):
             own.retry = FIRST_RETRY

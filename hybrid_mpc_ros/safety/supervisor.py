@@ -112,7 +112,9 @@ class Supervisor:
             self._unwatched = self._t - age, x.copy()
         if self._tripped:
             return self._send(Decision(Mode.TRIPPED, self._hold(x), self._tripped), x)
-        if self._has_state and self._objects.check(self._t, x, age, not self._needs_restart):
+        # An object is not to blame for a push that the drives did not make.
+        pushes = not (self._needs_restart or (self._watchdog and self._watchdog.suspects_drives))
+        if self._has_state and self._objects.check(self._t, x, age, pushes):
             self._needs_restart = True
             return self._send(Decision(Mode.HOLDING, self._hold(x, True), self._objects.fault), x)
         if self._needs_restart:

@@ -1,41 +1,85 @@
 """A watchdog on the robot's response to its commands.
 
-Each window gives one residual for each velocity, less all that a contact or a joint limit can
-account for, and one threshold. A residual over its threshold counts towards a fault.
+A window that the commands cannot account for is tested against each fault of the drives. If none
+fits, something outside loads or blocks a healthy robot, which is no reason to stop it.
 """
+
+import math
+from collections import Counter, deque
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.history import CommandHistory
-from hybrid_mpc_ros.estimation.balance import Balance, Surfaces, cone_edges, fit_forces
-from hybrid_mpc_ros.estimation.noise import GATE
-from hybrid_mpc_ros.estimation.prior import MODEL_ERROR, OMITTED_ERROR, USUAL_LAG, effort_scale
 from hybrid_mpc_ros.estimation.window import Window, WindowBuffer
-from hybrid_mpc_ros.mechanics.corrections import CREEP
+from hybrid_mpc_ros.safety.response import RUNAWAY, Mark, Response, ResponseModel
+from hybrid_mpc_ros.safety.wiring_fit import WiringFit
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 FAULT_TIME = 0.55
-"""Seconds of residuals over their thresholds that make a fault: longer than a kick or a landing
-lasts. A window without one takes back half of its time."""
+"""Seconds of windows with a symptom that make a fault: longer than a kick or a landing lasts."""
+RECOVERY, LOADED_RECOVERY = 0.5, 0.1
+"""The share of its time that a window takes back: one that the commands account for, and one with
+a force from outside, which may be a collision that the fault has caused."""
 FEWEST_WINDOWS = 4
 """That make a fault, however slow the controller. One impact can spoil two."""
-COMMAND_ERROR = 0.4
-"""The share of a command that a working drive may miss, by its gain and its lag."""
-LEAST_RESPONSE = 0.25
-"""The share of the demanded velocity that a working servo reaches under load."""
-NEAR_LIMIT = 0.05
-"""Nondimensional, or 3°: how far inside its URDF's limit a joint may meet its mechanical stop."""
+CLEAR = 2
+"""Windows that settle how an episode began. One may straddle its start."""
+OPPOSED_WEIGHT = 2.5
+"""How much more a window counts that other wiring accounts for. Little else looks like that, and
+such a robot soon hits its limits, which hide the fault."""
+LEAST_RIVAL = 0.8
+"""In thresholds. A saturated motor that is wired wrongly looks like a steady load, so a wiring that
+fits closely counts even where such a load fits too."""
+MEMORY = 30
+"""Windows, or about a second, of commands that a drive may have kept."""
+DELAYS = 0.02, 0.04
+"""Seconds by which a poor network may delay commands and states together, beyond what is known."""
+SERVO_RUNAWAY = 0.25
+"""Nondimensional: `RUNAWAY` for a stiff servo, which hardly gives way."""
 
 REPEATED = (
     "the states of {} repeat with fresh stamps although the robot should move; "
     "is the driver alive, is its controller active, and are the brakes open?"
 )
-IGNORED = "{} did not respond to the commands; is the robot's controller active?"
+IGNORED = (
+    "{} did not respond to the commands; "
+    "is the robot's controller active, or is something in its way that the scenario does not know?"
+)
 OPPOSED = (
     "{} moved against the commands; "
     "are the robot's joints in the order of robot.actuated, and in the URDF's directions?"
 )
+UNEXPLAINED = (
+    "{} kept moving fast in a way that the commands do not account for; "
+    "has the robot fallen or hit something, or is its model wrong?"
+)
+
+
+@dataclass
+class _Episode:
+    """Windows that the commands do not account for, with few others between them."""
+
+    held: Array
+    """The command that a drive would have kept, had it stopped listening at the start."""
+    time: float = 0.0
+    fault_time: float = 0.0
+    outside: float = 0.0
+    """The evidence, in windows, of live drives: it began with a blow, or some joint responds."""
+    symptoms: Counter[str] = field(default_factory=Counter)
+    joints: dict[str, Array] = field(default_factory=dict)
+    """By symptom, how often each velocity had it."""
+    has_followed: bool = False
+    """A joint with too large a residual has answered its commands, so it carries a load."""
+    windows: int = 0
+    mark: Mark | None = None
+    """Of its first whole window."""
+    limp: int = 0
+    """The windows in which the robot was seen to be without a command."""
+
+    def forget(self, time: float) -> None:
+        self.fault_time = max(self.fault_time - time, 0.0)
 
 
 class Watchdog:
@@ -45,94 +89,117 @@ class Watchdog:
     """
 
     def __init__(self, drive: Drive, tolerance: float) -> None:
-        assert drive.robot.mechanism is not None
-        self._mechanism = mechanism = drive.robot.mechanism
-        self._drive, self._tolerance = drive, tolerance
-        self._surfaces = Surfaces(mechanism)
+        self._is_servo, self._model = drive.is_servo, ResponseModel(drive, tolerance)
+        self._mechanism = self._model.mechanism
+        self._wiring = WiringFit(self._model)
         self._buffer = WindowBuffer(drive, (0.0, FAULT_TIME))
-        self._driven = np.isin(np.arange(mechanism.layout.nv), mechanism.motors)
-        self._is_joint = np.arange(mechanism.layout.nv) < len(mechanism.joints)
-        scale = effort_scale(drive.robot, mechanism)
-        self._floor = np.where(self._driven, OMITTED_ERROR * scale, scale)
-        self._floor += (1 + COMMAND_ERROR) * mechanism.dry_friction
-        self._largest_load = np.where(self._driven, scale, np.inf)
         self.fault = ""
         self.reset()
 
     def reset(self) -> None:
         """Clear the fault counts, because the robot could not respond so far. A fault stays."""
         self._buffer.reset()
-        self._fault_time = 0.0
-        self._counts: dict[str, Array] = {}
+        self._episode: _Episode | None = None
+        self._followed: deque[Array] = deque(maxlen=MEMORY)
+
+    @property
+    def suspects_drives(self) -> bool:
+        """Whether a fault is building up."""
+        return self._episode is not None and self._episode.fault_time > 0
 
     def observe(self, time: float, x: Array, commands: CommandHistory) -> None:
         """Take in the state `x` that was measured at `time`, in s."""
         if self.fault or (window := self._buffer.add(time, x, commands)) is None:
             return
-        symptom, exceeded = self._check(window)
-        if exceeded.any():
-            self._fault_time += min(window.duration, FAULT_TIME / FEWEST_WINDOWS)
-            self._counts[symptom] = self._counts.get(symptom, np.zeros(len(exceeded))) + exceeded
+        response, episode = Response(self._model, window), self._episode
+        frozen, exceeded = response.frozen(), response.unexplained(window.command) > 1
+        late = (commands.mean(time - delay - window.duration, time - delay) for delay in DELAYS)
+        if frozen.any() or (exceeded.any() and not any(map(response.fits, filter(_known, late)))):
+            if episode is None:
+                self._episode = episode = _Episode(self._held(response))
+                self._wiring.restart()
+            episode.time = min(episode.time + window.duration, FAULT_TIME)
+            if frozen.any():
+                self._count(episode, window, REPEATED, frozen)
+            else:
+                self._count(episode, window, *self._diagnose(episode, response, exceeded))
         else:
-            self._fault_time = max(self._fault_time - window.duration / 2, 0.0)
-            self._counts = self._counts if self._fault_time else {}
-        if self._fault_time >= FAULT_TIME:
-            symptom, counts = max(self._counts.items(), key=lambda entry: entry[1].max())
+            self._followed.append(window.command)
+            if episode is not None:
+                episode.time = max(episode.time - RECOVERY * window.duration, 0.0)
+                episode.forget(RECOVERY * window.duration)
+                self._episode = episode if max(episode.time, episode.fault_time) > 0 else None
+
+    def _held(self, response: Response) -> Array:
+        """The earlier command that fits best. A drive may ignore new ones before that shows."""
+        if self._is_servo or not self._followed:
+            return response.window.command
+        nearest = min(self._followed, key=lambda each: np.square(response.residual(each)).sum())
+        return min(self._followed[-1], nearest, key=lambda each: response.unexplained(each).max())
+
+    def _diagnose(self, episode: _Episode, response: Response, exceeded: Mask) -> tuple[str, Mask]:
+        """The symptom of a window that the commands do not account for, if any, and who has it."""
+        states, driven = response.window.states, self._model.driven
+        if (states[0] == states[-1]).all():
+            return REPEATED, driven
+        failed, mark = exceeded & driven, episode.mark or response.mark()
+        fast = failed & (response.speeds > (SERVO_RUNAWAY if self._is_servo else RUNAWAY))
+        ignoring = self._ignoring(episode, response) if failed.any() else CLEAR
+        follows = response.follows(mark)
+        episode.outside += follows.any()
+        episode.has_followed |= bool(follows[failed[self._mechanism.motors]].any())
+        if ignoring > 1 and episode.symptoms[IGNORED] < FEWEST_WINDOWS:
+            # A hard blow needs no second window. A servo takes two to come to rest.
+            episode.outside += CLEAR / 3 if self._is_servo else ignoring
+        episode.windows += 1
+        if episode.windows <= CLEAR:
+            episode.mark = response.mark()
+        if not failed.any():  # A base that is lifted or held says nothing about the motors.
+            return "", failed
+        if not self._is_servo:
+            rival = min(ignoring, max(response.drift(mark), LEAST_RIVAL))
+        elif fast.any():
+            rival = ignoring
+        else:  # A blocked servo drags its joints too, but slowly.
+            rival = math.inf if episode.symptoms[UNEXPLAINED] else 0.0
+        if self._wiring.update(response, rival, follows & (not self._is_servo)):
+            return OPPOSED, self._wiring.changed
+        episode.limp += self._is_limp(response, fast)
+        # The collisions that follow a limp robot's fall are not its cause.
+        if episode.limp >= CLEAR or (ignoring <= 1 and episode.outside < CLEAR):
+            return IGNORED, failed
+        is_loaded = episode.has_followed and response.drift(mark) <= 1
+        return UNEXPLAINED if fast.any() and not is_loaded else "", fast
+
+    def _ignoring(self, episode: _Episode, response: Response) -> float:
+        """The residual in thresholds of a drive that keeps an old command, or that has none."""
+        if not self._is_servo:
+            return float(min(response.unexplained(each).max() for each in (episode.held, None)))
+        keeps_speed = episode.mark is not None and response.keeps(episode.mark.motion)
+        return 0.0 if keeps_speed or response.keeps(0.0) else math.inf
+
+    def _is_limp(self, response: Response, fast: Mask) -> bool:
+        """Whether the robot falls, or a servo runs to its zero, as with a command of zeros."""
+        if not self._is_servo:
+            return response.falls()
+        zero = np.zeros(self._model.drive.shape)
+        is_asked = self._model.drive.demand(zero, response.window.middle).any()
+        return bool(is_asked and fast.any() and not response.residual(zero).any())
+
+    def _count(self, episode: _Episode, window: Window, symptom: str, joints: Mask) -> None:
+        if not symptom:
+            episode.forget(LOADED_RECOVERY * window.duration)
+            return
+        weight = OPPOSED_WEIGHT if symptom == OPPOSED else 1.0
+        episode.fault_time += min(weight * window.duration, FAULT_TIME / FEWEST_WINDOWS)
+        episode.symptoms[symptom] += round(weight)
+        episode.joints[symptom] = episode.joints.get(symptom, np.zeros(len(joints))) + joints
+        if episode.fault_time >= FAULT_TIME:
+            symptom = episode.symptoms.most_common(1)[0][0]
+            counts = episode.joints[symptom]
             names = np.array(self._mechanism.velocities)[counts >= counts.max() / 2]
             self.fault = symptom.format(", ".join(names))
 
-    def _check(self, window: Window) -> tuple[str, Mask]:
-        """Which residuals exceed their thresholds, and the message that fits them."""
-        mechanism, balance = self._mechanism, self._surfaces.balance(window)
-        same_q, same_v = mechanism.layout.split(same := window.states[0] == window.states[-1])
-        moves = np.abs(balance.v) > CREEP / 2 * mechanism.scales.velocity
-        # Only joints count as frozen, since a camera's poses come more slowly than samples.
-        if (frozen := self._is_joint & moves & same_v & same_q[: len(same_v)]).any():
-            return REPEATED, frozen
-        residual_of = self._velocity_residual if self._drive.is_servo else self._effort_residual
-        commanded, residual, threshold = residual_of(balance, window)
-        commanded, residual = commanded / threshold, residual / threshold
-        if np.abs(residual).max() > 1:
-            efforts = self._constraint_efforts(balance, window) / threshold
-            residual -= fit_forces(residual, efforts) @ efforts
-        if not (exceeded := np.abs(residual) > 1).any() or same.all():
-            return REPEATED, self._driven & exceeded.any()
-        response = np.linalg.norm((commanded + residual)[self._driven])
-        return IGNORED if response < np.linalg.norm(commanded) / 2 else OPPOSED, exceeded
 
-    def _effort_residual(self, balance: Balance, window: Window) -> tuple[Array, Array, Array]:
-        """The commanded efforts, the momentum balance's residual, and its threshold."""
-        commanded, inertial = balance.motors.copy(), balance.mass @ balance.acceleration
-        commanded[self._mechanism.motors] -= self._drive.effort(None, window.middle)
-        load = np.abs(inertial) + np.abs(balance.residual + balance.motors - inertial)
-        # Without the bound, a robot out of control soon moves so fast that any effort would pass.
-        model_error = MODEL_ERROR * np.minimum(load, self._largest_load)
-        threshold = self._floor + COMMAND_ERROR * np.abs(commanded) + model_error
-        threshold[self._mechanism.motors] += USUAL_LAG * np.abs(window.effort_rate)
-        if (window.states[0] != window.states[-1]).any():
-            noise = np.sqrt(balance.mass**2 @ window.velocity_variance) / window.duration
-            # An object may be jammed, held, or far heavier than its model.
-            threshold += np.where(self._mechanism.moves_with_motors, GATE * noise, np.inf)
-        return commanded, balance.residual, self._tolerance * threshold
-
-    def _velocity_residual(self, balance: Balance, window: Window) -> tuple[Array, Array, Array]:
-        """The same for a servo, whose effort is taken to go with the velocity that it lacks."""
-        commanded, scale = np.zeros(len(balance.v)), self._mechanism.scales.velocity
-        commanded[self._mechanism.motors] = self._drive.demand(window.command, window.middle)
-        residual = (balance.v - commanded) * (balance.v * commanded < LEAST_RESPONSE * commanded**2)
-        # That effort's size is unknown, so the constraints must account for half of it.
-        size = np.abs(residual / scale).max() or 1.0
-        return commanded, residual, np.where(self._driven, size * scale / 2, np.inf)
-
-    def _constraint_efforts(self, balance: Balance, window: Window) -> Array:
-        """As rows, the efforts of each contact force and each joint limit that may have acted."""
-        surfaces, mechanism = self._surfaces, self._mechanism
-        first, last = mechanism.layout.q(window.states[0]), mechanism.layout.q(window.states[-1])
-        gaps = np.minimum(surfaces.gaps(first), surfaces.gaps(last))
-        near = gaps < 2 * surfaces.max_offset[surfaces.owner]
-        directions = surfaces.directions(balance.q)[near]
-        edges = cone_edges(directions, surfaces.friction[surfaces.owner[near]])
-        unit, margin = np.eye(len(balance.v)), NEAR_LIMIT * mechanism.scales.position
-        q = last[: len(unit)]
-        limits = unit[q < mechanism.lower + margin], -unit[q > mechanism.upper - margin]
-        return np.concatenate([edges.reshape(-1, len(unit)), *limits])
+def _known(command: Array | None) -> bool:
+    return command is not None
