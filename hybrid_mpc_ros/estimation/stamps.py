@@ -1,4 +1,4 @@
-"""Whether a message is new, by its stamp, which may be of any clock."""
+"""Whether a message is new, and how late it is, by its stamp, which may be of any clock."""
 
 import math
 
@@ -6,6 +6,8 @@ from hybrid_mpc_ros.estimation.joint_readings import NEVER, Instant
 
 COARSE_RATIO = 1.5
 """A coarse stamp may stand for this many of its last steps: one step, and jitter."""
+DRIFT = 0.002
+"""Seconds a second by which two clocks may part: four times the fastest slew of NTP."""
 
 
 class StampCheck:
@@ -17,6 +19,8 @@ class StampCheck:
         """The first message that had the latest stamp."""
         self._step, self._previous = math.inf, math.inf
         self._values: object = None
+        self._is_coarse = False
+        self._least_lag = self._most_lag = self._jitter = self._lag_at = -math.inf
         self.is_repeating = False
         """Whether the last message was refused."""
 
@@ -31,6 +35,7 @@ class StampCheck:
             is_new = True
         elif step == 0:
             is_new = values != self._values and waited <= COARSE_RATIO * self._step
+            self._is_coarse |= is_new
         else:
             # Stamps that rise from an earlier time are those of a clock that was set back.
             is_set_back = when.stamp > self._previous and max(-step, 2 * waited) > self._timeout
@@ -40,3 +45,20 @@ class StampCheck:
             self._values = values
         self._previous, self.is_repeating = when.stamp, not is_new
         return is_new
+
+    def lateness(self, when: Instant, delay: float) -> float:
+        """Seconds by which a new message took longer than the quickest, beyond its known `delay`.
+
+        Its lag is its receipt less its stamp. The offset of the clocks hides the least lag, but not
+        the jitter on top of it. A lag that only ever grows is no jitter, but a slow clock.
+        """
+        if self._is_coarse or not when.stamp or not math.isfinite(when.stamp):
+            return 0.0
+        lag, drift = when.received - delay - when.stamp, DRIFT * (when.received - self._lag_at)
+        self._lag_at = when.received
+        if abs(lag - self._least_lag) > self._timeout:  # A clock was set.
+            self._least_lag, self._most_lag, self._jitter = lag, lag, 0.0
+        self._most_lag = max(lag, self._most_lag - drift)
+        self._jitter = min(max(self._most_lag - lag, self._jitter - drift), self._timeout / 2)
+        self._least_lag = max(min(lag, self._least_lag + drift), lag - self._jitter)
+        return lag - self._least_lag

@@ -104,6 +104,7 @@ class StateAssembler:
             )
             if not stamps.is_new(when, np.asarray(positions, dtype=float).tobytes()):
                 return
+            delay += stamps.lateness(when, delay)
         if len(velocities) != len(names):
             velocities = [math.nan] * len(names)
         for name, position, velocity in zip(names, positions, velocities, strict=True):
@@ -132,7 +133,7 @@ class StateAssembler:
                 "pose", f"dropped a pose of {name} that is not finite, or has no unit quaternion"
             )
         elif own.stamps.is_new(when, values[:3].tobytes()):
-            own.update(values, motion, when.received, delay)
+            own.update(values, motion, when.received, delay + own.stamps.lateness(when, delay))
 
     def state(self, now: float, partial: bool = False) -> tuple[Array | None, float]:
         """The state and its age. The state is None while a joint or a pose is stale.
