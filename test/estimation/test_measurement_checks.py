@@ -115,6 +115,26 @@ def test_odd_stamps_do_not_stop_a_robot_that_works(stamps):
     assert all(fresh(stamps)[0])
 
 
+def ages(stamps, receipts):
+    states, found = wrist(), []
+    for stamp, received in zip(stamps, receipts, strict=True):
+        states.add(["wrist"], [0.0], [0.0], Instant(received, stamp))
+        found.append(states.state(received)[1])
+    return np.array(found)
+
+
+def test_stamps_of_another_clock_tell_the_jitter_of_a_network():
+    sent, delays = np.arange(500) / 50, np.random.default_rng(0).uniform(0.005, 0.025, 500)
+    found = ages(1e9 + sent, sent + delays)
+    assert found[50:] == pytest.approx(delays[50:] - 0.005, abs=0.004)
+
+
+@pytest.mark.parametrize("pace", [0.5, 0.95, 2.0])
+def test_a_clock_of_another_pace_makes_no_state_older(pace):
+    receipts = np.arange(500) / 50
+    assert ages(7 + pace * receipts, receipts).max() < 1e-9
+
+
 def test_a_message_that_was_overtaken_is_dropped():
     states = wrist()
     for received, stamp in (0.0, 5.0), (0.03, 5.02), (0.031, 5.01):
