@@ -36,6 +36,8 @@ controller:
   intervals: 15
   steps: [4, 4, 2]
   search: inline
+  governor: false
+  check_plans: false
   damping: 1 # The paper has none. It keeps the plan calm when the model is wrong.
 estimation: false
 simulation:

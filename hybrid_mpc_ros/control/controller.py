@@ -60,6 +60,7 @@ class Controller:
         self._advanced_converged: bool | None = None
         self._is_reset = self._is_prepared = False
         self._suggestion: Callable[[Array, Array], Array] | None = None
+        self._govern: Callable[[Array, Array], None] | None = None
         self._look_ahead(0.0)
 
     @property
@@ -97,8 +98,13 @@ class Controller:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The features that are off until the next `reset`, because their thread has raised."""
-        return tuple(worker.failure for worker in self._workers if worker.failure)
+        """`stuck`, and the features that are off until the next `reset` because they raised."""
+        return tuple(filter(None, (self.stuck, *(worker.failure for worker in self._workers))))
+
+    @property
+    def stuck(self) -> str:
+        """Why the goal cannot be reached, for as long as that is so. Only a scenario has a goal."""
+        return ""
 
     @property
     def plan(self) -> Plan:
@@ -233,6 +239,8 @@ class Controller:
     def _look_ahead(self, t: float) -> None:
         self._t, self._window = t, self._delay.window(t, self._reference, self.parameters)
         self._begin = float(self._window.times[0])
+        if self._govern is not None:
+            self._govern(self._window.times, self._window.references)
 
     def _at_rest(self, x: Array, y: Array | None = None) -> Array:
         """Stages that stay at the state `x`, with the least control."""

@@ -43,9 +43,11 @@ class RealTimeIteration(SQPCCController):
         return [] if self._search is None else [self._search.worker]
 
     def _best_plan(self, z: Array) -> Array:
-        """The shifted stages `z`, or those of a better plan that the search has found."""
+        """The shifted stages `z`, or a better plan from the search that passes the check."""
         found = self._search.take(self._may_wait) if self._search else None
-        return z if found is None else self._shift(*found, self._window.times)
+        if found is None or not (self._failed or self._is_trusted(*found)):
+            return z
+        return self._shift(*found, self._window.times)
 
     def _start(self, x: Array, deadline: float | None) -> Array:
         if self._search is not None:

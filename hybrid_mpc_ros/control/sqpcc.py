@@ -10,9 +10,11 @@ import numpy as np
 from hybrid_mpc_ros.control.anderson import Anderson
 from hybrid_mpc_ros.control.controller import Controller
 from hybrid_mpc_ros.control.options import ControllerOptions
+from hybrid_mpc_ros.control.plan_check import PROXIMAL_WEIGHTS, PlanCheck
 from hybrid_mpc_ros.errors import HybridMPCError, InputError
 from hybrid_mpc_ros.ocp import ControlProblem, Stepper
 from hybrid_mpc_ros.ocp.linearisation import Linearisation
+from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.qpcc import QPCC, IpoptSolver, Status
 from hybrid_mpc_ros.qpcc.solver import has_passed
 from hybrid_mpc_ros.riccati import RiccatiSolver
@@ -34,6 +36,10 @@ class SQPCCController(Controller):
         with suppress(InputError):  # a system with more unknowns than conditions has none
             self._stepper = Stepper(problem.system, thorough=False)
         self._build_time = 0.0
+        self._check: PlanCheck | None = None
+        if problem._trust is not None:
+            lead = self._delay.lead_steps
+            self._check = PlanCheck(problem.system, problem._trust.defects, self._stages, lead)
         self._x = np.zeros(self._state_shape)
         self._load(self._at_rest(self._x), self._x)  # compiles, before any sample waits
         if options.zero_order:
@@ -86,11 +92,25 @@ class SQPCCController(Controller):
     def _build_qpcc(
         self, z: Array, predicted: Array, deadline: float | None, damping: float = 0.0
     ) -> None:
-        """Build the feedback's QPCC at `z`, and solve it ahead for the predicted state."""
+        """Build the feedback's QPCC at `z`, and solve it ahead for the predicted state.
+
+        As in a trust region, a step that the nonlinear model contradicts is taken again, shorter.
+        """
         began = time.perf_counter()
         self._load(z, predicted, damping=damping)
-        self._solve_ahead(z, deadline)
+        status = self._solve_ahead(z, deadline)
         self._build_time += 0.1 * (time.perf_counter() - began - self._build_time)
+        for proximal in PROXIMAL_WEIGHTS:
+            if not status.usable or self._is_trusted(self._solver.z, self._window):
+                break
+            if has_passed(self._before_build(deadline)):
+                break
+            self._load(z, predicted, damping=damping, proximal=proximal)
+            status = self._solve_ahead(z, deadline)
+
+    def _is_trusted(self, z: Array, window: Window) -> bool:
+        """Whether the nonlinear model bears the stages `z` out, or plans are not checked."""
+        return self._check is None or self._check.error(z, window) <= 1
 
     def _solve_ahead(self, z: Array, deadline: float | None) -> Status:
         """Solve the QPCC that was loaded at `z`."""
@@ -136,6 +156,13 @@ class SQPCCController(Controller):
             point = z if searching else anderson.next_point(point, z)
         return Status.ITERATION_LIMIT, z, iterations
 
-    def _load(self, z: Array, x: Array, derivatives: bool = True, damping: float = 0.0) -> None:
-        self._qpcc = self._linearisation.at(z, x, self._window, derivatives, damping)
+    def _load(
+        self,
+        z: Array,
+        x: Array,
+        derivatives: bool = True,
+        damping: float = 0.0,
+        proximal: float = 0.0,
+    ) -> None:
+        self._qpcc = self._linearisation.at(z, x, self._window, derivatives, damping, proximal)
         self._solver.load(self._qpcc, z)

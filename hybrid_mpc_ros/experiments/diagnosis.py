@@ -60,8 +60,6 @@ def find_warnings(scenario: Scenario, log: RunLog) -> Iterator[str]:
             f"the robot never touched what moves {', '.join(untouched)}; {explore}start it nearer "
             "and on the side to push from, check `contacts`, or lengthen the horizon"
         )
-    if log.stuck:
-        yield "the robot ended stuck: no side that it can reach helps the object on"
 
 
 def _untouched(scenario: Scenario, log: RunLog) -> list[str]:

@@ -190,7 +190,7 @@ def _log(
         events=sorted(plant.take_events(), key=lambda event: event.time),
         disturbances=tuple(plant.disturbed),
         stopped=stopped,
-        stuck=_phase(controller) is Phase.STUCK,
+        stuck=bool(getattr(controller, "stuck", "")),
         estimates=getattr(controller, "estimates", {}),
         warnings=getattr(controller, "warnings", ()),
         modes=modes.tolist(),

@@ -46,7 +46,7 @@ class RunLog:
     unconverged: int = 0
     """How many samples acted on a usable iterate, because the budget or the time ran out."""
     stuck: bool = False
-    """Whether `explore` had found no side that helps, at the end."""
+    """Whether the controller had found the goal out of reach, at the end. `warnings` says why."""
     warnings: Sequence[str] = ()
     """The controller's own, at the end."""
     modes: Sequence[Mode] = ()

@@ -83,7 +83,7 @@ class CandidateEvaluator:
         problem: ControlProblem,
         options: ControllerOptions,
     ) -> None:
-        self._reaches, self._roadmap, self._horizon = reaches, roadmap, problem.grid.horizon
+        self._reaches, self.roadmap, self._horizon = reaches, roadmap, problem.grid.horizon
         self._planner = TrialPlanner(problem, options)
         plans = len(reaches) * (CANDIDATES * ITERATIONS + SHORTLIST * MORE_ITERATIONS)
         self.seconds = plans * self._planner.seconds
@@ -95,7 +95,7 @@ class CandidateEvaluator:
         self._layout, planner, roadmap = (
             now.task.cost.step.mechanism.layout,
             self._planner,
-            self._roadmap,
+            self.roadmap,
         )
         self._idle_cost, q = self._goal.error(now.x, self._targets).cost, self._layout.q(now.x)
         planner.look_ahead(now.t, now.task.signals, now.parameters)

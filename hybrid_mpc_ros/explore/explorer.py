@@ -24,8 +24,10 @@ that pace, halving the error would take as long as several trips to another side
 INNER, OUTER = 0.5, 0.9
 """Shares of the goal's tolerance: the robot rests within the first, and goes on beyond the second.
 The band between them is wider than a camera's noise. A push that stalls ends at its middle."""
+NEAR = (INNER + OUTER) / 2
 MOST_FAILURES = 8
 """Sides that may fail in a row: a third of the candidates, which are tried best first."""
+STUCK = "stuck: no side that the robot can reach helps the object on"
 
 
 class Explorer:
@@ -41,6 +43,11 @@ class Explorer:
         self._guided: tuple[Task, Task] | None = None
         self._new_path: tuple[Array, Array] | None = None
         self.restart()
+
+    @property
+    def stuck(self) -> str:
+        """Why the goal cannot be reached, if it cannot."""
+        return STUCK if self.shown.phase is Phase.STUCK else ""
 
     def restart(self) -> None:
         """Go back to the task itself. A selection that is under way is dropped."""
@@ -95,23 +102,29 @@ class Explorer:
         self._states.append((now.t, now.x))
         if error.is_reached(INNER) and self._may_rest(now):
             self._hold(now, Phase.RESTING)
+        elif self._is_new_goal and self._is_far(now, error):  # Why wait for a push to stall?
+            self._choose(now, may_stay=True)
         elif now.t - self._states[0][0] >= STALL_TIME:
             before = now.error(self._states.popleft()[1]).cost
             if error.cost >= (1 - STALL_GAIN) * before:
                 self._on_stall(now, error, still_gains=error.cost < (1 - LEAST_GAIN) * before)
 
     def _on_stall(self, now: Snapshot, error: GoalError, still_gains: bool) -> None:
-        near = (INNER + OUTER) / 2
-        if error.distance < near and self._may_rest(now):
+        if error.distance < NEAR and self._may_rest(now):
             self._hold(now, Phase.RESTING)
-        elif min(error.distance, replace(now, due=now.t).error().distance) > near:
+        elif self._is_far(now, error):
             if self._arrival is not None:
                 point, before = self._arrival
                 has_failed = error.cost > (1 - LEAST_GAIN) * before
                 self._failed, self._arrival = [*self._failed, point] if has_failed else [], None
             self._choose(now, may_stay=still_gains or not now.targets_are_final)
 
+    def _is_far(self, now: Snapshot, error: GoalError) -> bool:
+        """From the present targets, and by `error` from those at the end of the horizon."""
+        return error.distance > NEAR and replace(now, due=now.t).error().distance > NEAR
+
     def _choose(self, now: Snapshot, may_stay: bool) -> None:
+        self._is_new_goal = False
         self._job = partial(self._evaluator.select, now, list(self._failed), may_stay)
         self._asked, self._until = now, now.t + self._latency
         if self.shown.phase is Phase.PUSHING and may_stay:
@@ -128,9 +141,14 @@ class Explorer:
             self._push()
         elif path and len(self._failed) < MOST_FAILURES:
             joints = np.array([place.q[self._mechanism.motors] for place in path])
-            self._follow((now.t + selection.times, joints), Phase.MOVING)
+            times = now.t + selection.times
+            if self._path is None:  # The robot has pushed on, and must first get back to the path.
+                here = now.x[self._mechanism.motors]
+                back = self._evaluator.roadmap.travel_time(here, joints[0])
+                times, joints = np.r_[now.t, times + back], np.vstack([here, joints])
+            self._follow((times, joints), Phase.MOVING)
             self.shown = replace(self.shown, path=np.array([place.point for place in path]))
-            self._until = now.t + selection.times[-1]
+            self._until = times[-1]
             self._arrival = path[-1].point, now.error().cost
         elif self._may_rest(now):
             self._hold(now, Phase.RESTING if now.error().distance < OUTER else Phase.STUCK)
@@ -157,7 +175,7 @@ class Explorer:
         return is_reweighted or bool((change > INNER * goal.tolerances).any())
 
     def _forget_failures(self) -> None:
-        self._failed, self._arrival = [], None
+        self._failed, self._arrival, self._is_new_goal = [], None, True
 
     def _push(self) -> None:
         self._states: deque[tuple[float, Array]] = deque()

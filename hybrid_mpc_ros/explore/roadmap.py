@@ -18,6 +18,8 @@ SPEED_SHARE = 0.6
 """Of each joint's speed limit. The rest lets the robot catch up after a corner."""
 MOST_LINES = 600
 """That are checked for one selection: about half of all, and no more work than its trial plans."""
+SHORTEST_TRAVEL = 1e-3
+"""Seconds. The times of a path must increase."""
 
 
 class Roadmap:
@@ -47,6 +49,10 @@ class Roadmap:
         self._times += SETTLING_TIME * self._mechanism.scales.time / 2  # For each corner.
         self._clear: set[tuple[int, int]] = set()
         self._lines = 0
+
+    def travel_time(self, start: Array, end: Array) -> float:
+        """Seconds from some positions of the actuated joints to others, and at least a little."""
+        return max(float(np.abs((end - start) / self._speeds).max()), SHORTEST_TRAVEL)
 
     def direct_time(self, end: int) -> float:
         return float(self._times[0, end])

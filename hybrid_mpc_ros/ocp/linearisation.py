@@ -41,18 +41,25 @@ class Linearisation:
         self._unused = np.zeros(pattern.states - problem.system.x.numel())
 
     def at(
-        self, z: Array, x0: Array, window: Window, derivatives: bool = True, damping: float = 0.0
+        self,
+        z: Array,
+        x0: Array,
+        window: Window,
+        derivatives: bool = True,
+        damping: float = 0.0,
+        proximal: float = 0.0,
     ) -> PackedQPCC:
         """The QPCC at `z`, from the state `x0`. The next call overwrites it.
 
         Without `derivatives`, those of the last call are kept and only the values are new.
         `damping` is Levenberg-Marquardt regularisation, as a fraction of the state weights.
+        Each stage also pays `proximal` / 2 times its squared distance from the state in `z`.
         """
         at, times = self._at, window.times
         at.z[:], at.x_next[:, :-1], at.damping[:] = z.T, z[1:, self.stages.x].T, damping
         at.dt[0, :-1], at.reference[:] = times[1:] - times[:-1], window.references.T
         at.undecided[0, :-1], at.sent[:, :-1] = window.undecided, window.sent.T
-        at.parameters[:, :-1] = window.parameters.T
+        at.parameters[:, :-1], at.proximal[:] = window.parameters.T, proximal
         if derivatives and self._along_plan is not None:
             at.plan_parameters[:, :-1] = self._along_plan(times, z[:, self.stages.x]).T
         self._final.point[:, 0] = self._inputs[:, -1]

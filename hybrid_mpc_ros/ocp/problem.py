@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import casadi as ca
 import numpy as np
@@ -47,6 +47,15 @@ class PlanParameters(Protocol):
         """A function from a plan's times and states to the values, (steps, symbols)."""
 
 
+class Trust(NamedTuple):
+    """How a real-time algorithm checks its plans against the nonlinear model, and damps them."""
+
+    defects: ca.SX
+    """Expressions of one step. Up to 1, its linearisation was good enough."""
+    scales: Array
+    """For each state, the unit in which its change is damped. It may be infinite."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ControlProblem:
     """Minimise Σ dt ‖residual‖² + ‖terminal_residual‖² over the steps of `grid`.
@@ -68,6 +77,7 @@ class ControlProblem:
     cost_scale: float = 1.0
     """The solver sees the cost divided by this. It works best on costs of about 1 to 100."""
     _plan_parameters: PlanParameters | None = None
+    _trust: Trust | None = None
 
     def __post_init__(self) -> None:
         expand_fields(self)

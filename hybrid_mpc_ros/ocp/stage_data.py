@@ -21,6 +21,7 @@ class Point(NamedTuple):
     x_next: ca.SX
     dt: ca.SX
     damping: ca.SX
+    proximal: ca.SX
     undecided: ca.SX
     sent: ca.SX
     reference: ca.SX
@@ -42,6 +43,7 @@ class Point(NamedTuple):
             system.x_next,
             system.dt,
             symbol("damping"),
+            symbol("proximal"),
             symbol("undecided"),
             symbol("sent", u.numel()),
             problem.p,
@@ -166,12 +168,18 @@ def _substituted(rows: ca.SX, following: ca.SX) -> ca.SX:
 def _cost(
     problem: ControlProblem, stages: Stages, at: Point, residual: ca.SX, ridge: ca.SX
 ) -> ca.SX:
-    """Levenberg-Marquardt regularisation adds `damping` times the states' own weights."""
+    """Levenberg-Marquardt regularisation adds `damping` times the states' own weights.
+
+    `proximal` is added on each state in the units of `Trust`, whether it has a weight or not.
+    """
     products = (2 / problem.cost_scale) * residual[:, :-1].T @ residual
     hessian = ca.triu(products[:, :-1]) + ca.diag(ridge)
     # Its diagonal alone would freeze the joints of a link that has a weight in one direction.
     extra = ca.SX(at.z.numel(), at.z.numel())
     extra[stages.x, stages.x] = at.damping * ca.triu2symm(hessian[stages.x, stages.x])
+    if problem._trust is not None:
+        weights = ca.sparsify(ca.DM(np.diag(problem._trust.scales**-2.0)))
+        extra[stages.x, stages.x] += at.proximal * weights
     return ca.horzcat(hessian + ca.triu(extra), products[:, -1] - extra @ at.z)
 
 

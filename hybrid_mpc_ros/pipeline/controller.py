@@ -59,7 +59,12 @@ class RobotController(Controller):
 
     @property
     def exploration(self) -> Exploration | None:
-        return None if self._pipeline.explorer is None else self._pipeline.explorer.shown
+        explorer = self._pipeline.guidance.explorer
+        return None if explorer is None else explorer.shown
+
+    @property
+    def stuck(self) -> str:
+        return self._pipeline.guidance.stuck
 
     @property
     def plan(self) -> Plan:

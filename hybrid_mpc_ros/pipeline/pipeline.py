@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from hybrid_mpc_ros.control import Controller, Feedback
 from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.estimation.estimator import Estimator
 from hybrid_mpc_ros.ocp import Plan
+from hybrid_mpc_ros.pipeline.guidance import Guidance
+from hybrid_mpc_ros.pipeline.overlap import OverlapLimiter
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 from hybrid_mpc_ros.utils.worker import Worker
 
-if TYPE_CHECKING:
-    from hybrid_mpc_ros.explore.explorer import Explorer
+FOLLOWING_SAMPLES = 2.5
+"""The time constant of the critically damped feedback on an old plan. Under 2 it overshoots."""
 
 
 class Pipeline:
@@ -26,16 +28,14 @@ class Pipeline:
     """
 
     def __init__(
-        self,
-        task: Task,
-        planner: Controller,
-        estimator: Estimator | None,
-        explorer: "Explorer | None",
+        self, task: Task, planner: Controller, estimator: Estimator | None, guidance: Guidance
     ) -> None:
-        self.task, self.planner, self.estimator, self.explorer = task, planner, estimator, explorer
-        self._helpers = [helper for helper in (estimator, explorer) if helper is not None]
+        self.task, self.planner, self.estimator, self.guidance = task, planner, estimator, guidance
+        self._helpers = [helper for helper in (estimator, guidance.explorer) if helper is not None]
         mechanism = task.cost.step.mechanism
         self._free_bodies, self._size = mechanism.free_bodies, mechanism.layout.size
+        checks = planner.problem._trust is not None
+        self._overlaps = OverlapLimiter(mechanism, planner.sample_time) if checks else None
         self._carries_effort = planner.problem.system.x.numel() > self._size
 
     @property
@@ -55,28 +55,20 @@ class Pipeline:
             worker.reset()
         if self.estimator is not None:
             self.estimator.reset()
-        self.restart(x, t)
+        self.restart(x, t, is_activation=True)
 
-    def restart(self, x: Array, t: float) -> None:
+    def restart(self, x: Array, t: float, is_activation: bool = False) -> None:
         """Make a first plan, but keep the estimates. It waits for no other thread."""
         self._planned_u: Array | None = None
         self._estimate(x, t, None)
-        if self.explorer is not None:
-            self.explorer.restart()
         self._update_model(may_wait=False)
-        self.planner.reference = self.task.signals
+        self.guidance.restart(self.task, t, self._state, is_activation)
         self.planner.reset(self._state, t)
 
     def prepare(self, t: float, deadline: float | None, may_wait: bool) -> None:
         """Take over what the other threads have found, prepare the QPCC, and start them again."""
         self._update_model(may_wait)
-        task = self.task
-        if self.explorer is not None:
-            task = self.explorer.guide(task, t, self._state, self.planner.parameters, may_wait)
-            if (states := self.explorer.take_guess()) is not None:
-                self.planner._suggest(states)
-        if self.planner.reference is not task.signals:
-            self.planner.reference = task.signals
+        self.guidance.update(self.task, t, self._state, may_wait)
         self.planner.prepare(t, deadline, may_wait=may_wait)
         for helper in self._helpers:
             helper.start()
@@ -85,7 +77,7 @@ class Pipeline:
     def solve(self, x: Array, age: float, deadline: float | None) -> Feedback:
         """The planned efforts for the measured state `x`, which is `age` s old when they leave."""
         actuator, drive = self.actuator, self.actuator.drive
-        if x.dot(x) <= LARGEST_READING**2 and 0 <= age < math.inf:
+        if is_valid := x.dot(x) <= LARGEST_READING**2 and 0 <= age < math.inf:
             x, expected = x.copy(), self.expected_state(age)
             for body in self._free_bodies:
                 body.align(x, expected)
@@ -96,6 +88,8 @@ class Pipeline:
         else:  # The planner answers this with its last good plan.
             state = np.full(len(self._state), math.nan)
         result = self.planner.feedback(state, age, deadline)
+        if not (result.ok or drive.is_servo) and self._overlaps is not None and is_valid:
+            result = replace(result, u=self._following(result.u, x))
         # A servo follows the last good plan as closely as a new one.
         self._planned_u = result.u if result.ok or drive.is_servo else None
         return result
@@ -103,6 +97,13 @@ class Pipeline:
     def expected_state(self, age: float) -> Array:
         """Where the last plan has the robot, `age` seconds before the prepared time."""
         return self.planner.expected_state(age)[: self._size]
+
+    def _following(self, u: Array, x: Array) -> Array:
+        """An old plan's efforts `u`, and feedback on its motion: open loop, an arm soon strays."""
+        robot, error = self.actuator.drive.robot, self.plan.state_at(self.t) - x
+        rate = 1 / (FOLLOWING_SAMPLES * (self.planner.sample_time + self.actuator.delay))
+        acceleration = rate * error[robot.motor_speeds] + rate**2 / 4 * error[robot.motors]
+        return robot.limit(u + robot.motor_inertia(x) @ acceleration)
 
     def _update_model(self, may_wait: bool) -> None:
         if self.estimator is not None:
@@ -116,10 +117,15 @@ class Pipeline:
             state = self.estimator.correct(x, time, predicted)
         else:
             state = x if predicted is None else drive.planning_state(x, predicted)
+        if self._overlaps is not None:
+            state = self._overlaps.limited(state, self.planner.parameters)
         if self._carries_effort:
             effort = self._planned_u if drive.is_servo else None
             if effort is None:
-                effort = drive.robot.limit(drive.effort(self.actuator.history.last, x))
+                last, robot = self.actuator.history.last, drive.robot
+                effort = (
+                    robot.static_effort(x) if last is None else robot.limit(drive.effort(last, x))
+                )
             state = np.concatenate([state, effort])
         self._state = state
         return state

@@ -6,21 +6,27 @@ import numpy as np
 
 from hybrid_mpc_ros.collision.avoidance import Avoidance
 from hybrid_mpc_ros.control import Controller, create_controller
-from hybrid_mpc_ros.control.options import ControllerOptions, algorithm_name
+from hybrid_mpc_ros.control.options import algorithm_name
 from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.estimation.estimator import Estimator
 from hybrid_mpc_ros.explore.guidance import guidance_terms
 from hybrid_mpc_ros.ocp import ControlProblem
 from hybrid_mpc_ros.pipeline.controller import RobotController
+from hybrid_mpc_ros.pipeline.guidance import Guidance
 from hybrid_mpc_ros.pipeline.pipeline import Pipeline
+from hybrid_mpc_ros.scenario.controller import ControllerSettings
 from hybrid_mpc_ros.scenario.scenario import Scenario
 from hybrid_mpc_ros.tasks.problems import tunable_problem
+from hybrid_mpc_ros.tasks.task import Task
 
 if TYPE_CHECKING:
     from hybrid_mpc_ros.explore.explorer import Explorer
+    from hybrid_mpc_ros.tasks.governor import Governor
 
 FASTEST_DETOUR = 5.0
 """Nondimensional: the speed of a joint that has no limit. It is a turn in about a time scale."""
+CAREFUL_PATH = 0.7
+"""A path uses 60% of the speeds that it is given. With this, that is 85% of the careful ones."""
 
 
 def make_controller(scenario: Scenario, algorithm: str | None = None) -> Controller:
@@ -39,17 +45,26 @@ def make_controller(scenario: Scenario, algorithm: str | None = None) -> Control
     avoidance = Avoidance(collisions) if collisions.are_avoided else None
     problem = tunable_problem(task, scenario._frame, system, rate_limit, avoidance)
     estimates = estimation.learns or estimation.state_filter
-    pipeline = Pipeline(
-        task,
-        create_controller(problem, name, options),
-        Estimator(drive, estimation, problem.grid.sample_time) if estimates else None,
+    planner = create_controller(problem, name, options)
+    estimator = Estimator(drive, estimation, problem.grid.sample_time) if estimates else None
+    guidance = Guidance(
+        planner,
         _explorer(scenario, problem, options) if options.explore else None,
+        _governor(scenario, task, planner) if options.governor else None,
     )
-    return RobotController(scenario.problem, pipeline, drive)
+    return RobotController(scenario.problem, Pipeline(task, planner, estimator, guidance), drive)
+
+
+def _governor(scenario: Scenario, task: Task, planner: Controller) -> "Governor":
+    # Imported late, so that reading a scenario does not wait for Numba.
+    from hybrid_mpc_ros.tasks.governor import Governor
+
+    explore = scenario.settings.controller.explore
+    return Governor(task, scenario._frame.pace, planner._stages.shape[0], explore)
 
 
 def _explorer(
-    scenario: Scenario, problem: ControlProblem, options: ControllerOptions
+    scenario: Scenario, problem: ControlProblem, options: ControllerSettings
 ) -> "Explorer":
     # Imported late, so that reading a scenario does not wait for Numba.
     from hybrid_mpc_ros.explore.candidates import CandidateEvaluator
@@ -61,6 +76,8 @@ def _explorer(
     of_objects = zip(scenario.tracked, scenario._task.goal.of_objects, strict=True)
     objects = {coordinate.tree for coordinate, is_object in of_objects if is_object}
     fastest = np.minimum(limits.velocity, FASTEST_DETOUR * mechanism.scales.velocity)
+    if options.governor:
+        fastest = np.minimum(fastest, scenario._frame.pace.joints / CAREFUL_PATH)
     bounds = [bound.expression for bound in scenario._frame.bounds]
     evaluator = CandidateEvaluator(
         reaches(mechanism, objects, limits.lower, limits.upper),

@@ -15,18 +15,22 @@ from hybrid_mpc_ros.scenario.limits import Limits
 from hybrid_mpc_ros.scenario.names import check_names
 from hybrid_mpc_ros.scenario.schema import BoundSettings
 from hybrid_mpc_ros.tasks.problems import Bound
+from hybrid_mpc_ros.utils.arrays import Array
 
 
-def joint_bounds(mechanism: Mechanism, limits: Limits) -> Iterator[Bound]:
+def joint_bounds(mechanism: Mechanism, limits: Limits, careful: Array) -> Iterator[Bound]:
+    """`careful` has the speed of each velocity on the way to a far target."""
     size, scales = len(mechanism.velocities), mechanism.scales
     q, v = mechanism.layout.split(mechanism.system.x_next)
     state = ca.vertcat(q[:size], v)
     lower, upper = np.r_[limits.lower, -limits.velocity], np.r_[limits.upper, limits.velocity]
+    tightest = np.r_[np.full(size, np.inf), careful]
     for i, scale in enumerate(np.r_[scales.position, scales.velocity]):
         for sign, limit in ((-1, lower[i]), (1, upper[i])):
             # An end stop is part of the dynamics, and holds its joint without the plan's help.
             if math.isfinite(limit) and (i, sign, limit) not in mechanism.stops:
-                yield Bound(sign * (state[i] - limit) / scale)
+                room = max(abs(limit) - tightest[i], 0.0) / scale
+                yield Bound(sign * (state[i] - limit) / scale, room=room)
 
 
 def link_bounds(mechanism: Mechanism, bounds: Sequence[BoundSettings]) -> Iterator[Bound]:

@@ -18,8 +18,14 @@ class ControllerSettings(ControllerOptions):
     """One of hyrti, hyasc, hyasrti, full and smoothed."""
     search: Annotated[Literal["background", "inline"], AnyCase] = "background"
     """HyRTI and HyAS-RTI: look for new contacts on a second thread, or in each preparation."""
+    check_plans: bool = True
+    """Damp or drop a plan that the nonlinear model contradicts, and undo an overlap gently."""
     explore: bool = False
     """Look for another side to touch an object from, and go there."""
+    governor: bool = True
+    """Go to a far target at a safe pace, and come to rest before one that cannot be reached."""
+    pace: float = Field(default=1.0, ge=0.01, le=100)
+    """A factor on the governor's speeds."""
     goal_tolerance: tuple[PositiveFloat, PositiveFloat] = (0.02, 0.1)
     """The distance and the angle within which the goal is reached."""
     rate: float = Field(default=50.0, ge=0.01, le=10_000)

@@ -27,6 +27,7 @@ from hybrid_mpc_ros.scenario.states import changed_state, starting_state
 from hybrid_mpc_ros.scenario.validation import validate
 from hybrid_mpc_ros.scenario.warnings import collision_warnings, find_warnings
 from hybrid_mpc_ros.tasks.coordinates import Coordinate
+from hybrid_mpc_ros.tasks.pace import pace_of
 from hybrid_mpc_ros.tasks.problems import Frame, fixed_problem
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.files import blame
@@ -202,11 +203,13 @@ class Scenario:
         return tuple(map(Coordinate, own.names, units, own.scales, weights, own.trees))
 
     def _problem_frame(self) -> Frame:
+        options = self.settings.controller
+        pace = pace_of(self.mechanism, options.pace)
         bounds = [
-            *joint_bounds(self.mechanism, self.limits),
+            *joint_bounds(self.mechanism, self.limits, pace.joints),
             *link_bounds(self.mechanism, self.settings.constraints),
         ]
-        return Frame(self._grid(), bounds, self.limits.effort)
+        return Frame(self._grid(), bounds, self.limits.effort, pace, options.check_plans)
 
     def _grid(self) -> Grid:
         system = self.mechanism.system

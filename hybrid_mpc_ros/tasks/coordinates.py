@@ -9,7 +9,9 @@ import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.link_coordinates import is_angle, link_coordinates, link_of
-from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics, evaluate
+from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,13 @@ class TrackedCoordinates:
         self.scales = np.where(self.is_angle, 1.0, mechanism.scales.length)
         self.trees = [*mechanism.trees[:count].tolist()]
         self.trees += [mechanism.tree_of(link_of(name)) for name in links]
-        starts = evaluate(q, mechanism.home[None], self.values)[0].ravel().tolist()
-        self.starts = dict(zip(self.names, starts, strict=True))
+        self._values, self._positions = Evaluator([q], [self.values]), mechanism.layout.nq
+        self.starts = dict(zip(self.names, self.at(mechanism.home).tolist(), strict=True))
         """Their values where the scenario starts."""
+
+    def at(self, x: Array) -> Array:
+        """Their values at a state, or at its positions."""
+        return self._values.copy()(x[: self._positions])[0]
 
     def scale(self, name: str) -> float:
         """1 rad, or the mechanism's length scale in m."""

@@ -55,7 +55,9 @@ class Goal:
             ca.sqrt(ca.mmax(kinds @ (counted * coordinates.errors) ** 2)),
             REST_TIME * ca.mmax(counted * ca.fabs(coordinates.rates)),
         )
-        self._figures = Evaluator([mechanism.system.x, coordinates.targets, weights], [figures])
+        self._figures = Evaluator(
+            [mechanism.system.x, coordinates.targets, weights], [figures, coordinates.errors]
+        )
         self._size = mechanism.layout.size
 
     def __bool__(self) -> bool:
@@ -78,3 +80,7 @@ class Goal:
     def error(self, x: Array, targets: Array) -> GoalError:
         """At the state `x`, for the `targets` of all tracked coordinates."""
         return GoalError(*self._figures(x[: self._size], targets, self.weights)[0].tolist())
+
+    def errors(self, x: Array, targets: Array) -> Array:
+        """The same for each tracked coordinate, in m or rad."""
+        return self._figures(x[: self._size], targets, self.weights)[1].copy()

@@ -9,12 +9,16 @@ import numpy as np
 
 from hybrid_mpc_ros.collision.avoidance import Avoidance
 from hybrid_mpc_ros.ocp import Constraint, ControlProblem, Grid, HybridSystem
-from hybrid_mpc_ros.tasks.task import NORMALISER, Task
+from hybrid_mpc_ros.tasks.defects import trust_of
+from hybrid_mpc_ros.tasks.pace import Pace, force_shares
+from hybrid_mpc_ros.tasks.task import CAUTION, NORMALISER, Task
 from hybrid_mpc_ros.utils.arrays import Array
 
 FIRM = 1e3
 """The weight of a bound, as a multiple of the cost's scale. With it, a task that pulls as hard as
 a typical one passes the bound by a few percent of a scale."""
+GENTLE = 10.0
+"""The same for a careful force. Twice that force then costs as much as 10% over a joint's limit."""
 
 
 class Bound(NamedTuple):
@@ -22,6 +26,8 @@ class Bound(NamedTuple):
 
     expression: ca.SX
     weight: float | None = None
+    room: float = 0.0
+    """By how much the governor tightens it on the way to a far target."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,8 @@ class Frame:
     bounds: Sequence[Bound]
     effort_limit: Array
     """For each actuated joint, in N m or N."""
+    pace: Pace
+    checks_plans: bool
 
 
 def fixed_problem(task: Task, frame: Frame) -> ControlProblem:
@@ -46,7 +54,7 @@ def fixed_problem(task: Task, frame: Frame) -> ControlProblem:
         reference=task.reference,
         u_min=-frame.effort_limit,
         u_max=frame.effort_limit,
-        constraints=[Constraint(row, weight or FIRM * task.scale) for row, weight in frame.bounds],
+        constraints=[Constraint(b.expression, b.weight or FIRM * task.scale) for b in frame.bounds],
         cost_scale=task.scale,
     )
 
@@ -64,7 +72,7 @@ def tunable_problem(
     a limit is about the efforts' rates, the last efforts follow the mechanism's state.
     """
     cost, step, normaliser = task.cost, task.cost.step, ca.SX.sym("normaliser")
-    symbols = {NORMALISER: normaliser}
+    symbols = {NORMALISER: normaliser, CAUTION: ca.SX.sym("caution")}
     for residual in cost.residuals.values():
         symbols.update(zip(residual.weight_signals, residual.root_weight.nonzeros(), strict=True))
         symbols.update(zip(residual.target_signals, residual.target.nonzeros(), strict=False))
@@ -77,9 +85,10 @@ def tunable_problem(
     if rate_bounds or ca.depends_on(running, step.last_u):
         system = _carrying(system, step.last_u)
     bounds = [
-        Constraint(row, FIRM if weight is None else weight * normaliser**2)
-        for row, weight in frame.bounds
+        Constraint(row + room * symbols[CAUTION], weight * normaliser**2 if weight else FIRM)
+        for row, weight, room in frame.bounds
     ]
+    bounds += [Constraint(symbols[CAUTION] * share - 1, GENTLE) for share in force_shares(step)]
     return ControlProblem(
         system=system,
         grid=frame.grid,
@@ -91,6 +100,7 @@ def tunable_problem(
         u_max=frame.effort_limit,
         constraints=[*bounds, *rate_bounds, *([avoidance.constraint] if avoidance else ())],
         _plan_parameters=avoidance,
+        _trust=trust_of(step.mechanism, system, frame.pace) if frame.checks_plans else None,
     )
 
 

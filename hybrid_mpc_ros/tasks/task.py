@@ -18,6 +18,8 @@ from hybrid_mpc_ros.tasks.terms.term import CostTerm
 from hybrid_mpc_ros.utils.arrays import LARGEST_NUMBER, Array, spread
 
 NORMALISER = "1 / sqrt(cost scale)"
+CAUTION = "caution"
+"""The signal that tightens the bounds, from 0 for not at all to 1 for the whole of their `room`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,7 @@ class Task:
     @classmethod
     def empty(cls, cost: Cost, reference: Reference, goal: Goal) -> "Task":
         """A task for a `cost` that has no terms yet."""
-        return cls(cost, reference, {}, 1.0, goal, Reference({NORMALISER: 1.0}))
+        return cls(cost, reference, {}, 1.0, goal, Reference({NORMALISER: 1.0, CAUTION: 0.0}))
 
     @cached_property
     def signals(self) -> Reference:

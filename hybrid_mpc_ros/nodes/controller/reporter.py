@@ -15,7 +15,6 @@ from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from hybrid_mpc_ros.control import Controller
-from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.nodes.common import messages, topics
 from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
@@ -173,8 +172,6 @@ class Reporter:
         reason, exploration = last.command.reason, self._controller.exploration
         if exploration is not None:
             values["phase"], reason = exploration.phase.value, reason or exploration.phase.value
-            if exploration.phase is Phase.STUCK:
-                self._warn("stuck", "stuck: no place that the robot can reach helps the object on")
         self._publish(reason, values, self._origin + last.t, self._controller.warnings)
 
     def _publish(

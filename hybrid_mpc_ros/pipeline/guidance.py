@@ -1,0 +1,85 @@
+"""What the planner is asked for in place of the task itself, and whether the goal is in reach."""
+
+from typing import TYPE_CHECKING
+
+from hybrid_mpc_ros.control import Controller
+from hybrid_mpc_ros.control.exploration import Phase
+from hybrid_mpc_ros.tasks.approach import Approach, approach
+from hybrid_mpc_ros.tasks.stall import StallDetector
+from hybrid_mpc_ros.tasks.task import Task
+from hybrid_mpc_ros.utils.arrays import Array
+
+if TYPE_CHECKING:
+    from hybrid_mpc_ros.explore.explorer import Explorer
+    from hybrid_mpc_ros.tasks.governor import Governor
+
+
+class Guidance:
+    """Sets the reference of the `planner`. Times are in s, and states are the planner's.
+
+    First comes the approach to the starting posture, if one is needed, and then the task, for which
+    the `explorer` may substitute a path. The `governor` keeps the targets of all three near.
+    """
+
+    def __init__(
+        self, planner: Controller, explorer: "Explorer | None", governor: "Governor | None"
+    ) -> None:
+        self._planner, self.explorer, self._governor = planner, explorer, governor
+        self._stalls = StallDetector()
+        self._approach: Approach | None = None
+        planner._govern = None if governor is None else governor.govern
+
+    @property
+    def stuck(self) -> str:
+        """Why the goal cannot be reached, if it cannot."""
+        return self._stalls.reason if self.explorer is None else self.explorer.stuck
+
+    def restart(self, task: Task, t: float, x: Array, is_activation: bool) -> None:
+        """Begin afresh. An approach that a hold has interrupted begins again from `x`."""
+        self._stalls.restart()
+        if self.explorer is not None:
+            self.explorer.restart()
+        if self._governor is not None:
+            self._governor.restart()
+            if is_activation or self._approach is not None:
+                self._approach = approach(task, self._governor.pace, t, x)
+        self._plan_for(task if self._approach is None else self._approach.task, x)
+
+    def update(self, task: Task, t: float, x: Array, may_wait: bool) -> None:
+        """For the sample at the time `t`, after the state `x`."""
+        if self._approach is not None and t >= self._approach.until:
+            self._approach = None
+        if self._approach is not None:
+            task = self._approach.task
+        elif self.explorer is None:
+            self._rest_if_stalled(task, t, x)
+        elif not self._is_on_its_way(task, t, x, self.explorer):
+            task = self.explorer.guide(task, t, x, self._planner.parameters, may_wait)
+            if (states := self.explorer.take_guess()) is not None:
+                self._planner._suggest(states)
+        self._plan_for(task, x)
+
+    def _plan_for(self, task: Task, x: Array) -> None:
+        if self._governor is not None:
+            self._governor.observe(task, x)
+        if self._planner.reference is not task.signals:
+            self._planner.reference = task.signals
+
+    def _rest_if_stalled(self, task: Task, t: float, x: Array) -> None:
+        """Near its targets the robot goes on trying, since what stalls it may be its own load."""
+        if (governor := self._governor) is not None:
+            was_stalled = bool(self._stalls.reason)
+            self._stalls.update(task, t, x, governor.is_far)
+            if bool(self._stalls.reason) != was_stalled:
+                governor.rest(not was_stalled and bool(governor.is_far.any()))
+
+    def _is_on_its_way(self, task: Task, t: float, x: Array, explorer: "Explorer") -> bool:
+        """Whether the robot still closes in on its own targets, so that no push has begun."""
+        governor = self._governor
+        if governor is None or explorer.shown.phase is not Phase.PUSHING:
+            return False
+        if not governor.is_far[~task.goal.of_objects].any():
+            self._stalls.restart()
+            return False
+        self._stalls.update(task, t, x, governor.is_far)
+        return not self._stalls.reason

@@ -1,0 +1,35 @@
+"""What it means for a robot's plan to be wrong: its joints would move otherwise than it says."""
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.ocp import HybridSystem
+from hybrid_mpc_ros.ocp.problem import Trust
+from hybrid_mpc_ros.tasks.pace import Pace
+
+TOLERANCE = 0.1
+"""The share of its top speed by which a joint may be off after a step. That is all the room that
+it has over its limit, and more than 99 in 100 plans of the shipped scenarios need."""
+STEP_TIME = 0.1
+"""Seconds. A change of position is damped as much as the speed that covers it in this time."""
+
+
+def trust_of(mechanism: Mechanism, system: HybridSystem, pace: Pace) -> Trust:
+    """For `system`, which is the mechanism's, with or without corrections and further states.
+
+    The defects are each motor's error in velocity that the momentum balance leaves, and for each
+    contact point the speed that it takes to undo its penetration in the step.
+    """
+    layout, scales, motors = mechanism.layout, mechanism.scales, mechanism.motors
+    mobility = np.diag(np.linalg.inv(mechanism.mass_matrix(mechanism.home)))
+    per_defect = (scales.momentum * mobility)[motors] / pace.top_joints
+    rows = [per_defect * ca.fabs(system.dynamics[layout.velocity_index(np.array(motors)).tolist()])]
+    for point in mechanism.points:
+        contact = mechanism.contacts.index(point.contact)
+        offset = system.parameters[contact] if system.parameters.numel() else 0.0
+        rows.append((offset - point.gap) / (system.dt * pace.top_linear))
+    state_scales = np.full(system.x.numel(), np.inf)
+    q, v = layout.split(state_scales[: layout.size])
+    q[motors], v[motors] = STEP_TIME * pace.top_joints, pace.top_joints
+    return Trust(ca.vertcat(*rows) / TOLERANCE, state_scales)
