@@ -7,7 +7,7 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 endif
 
-.PHONY: demo test lint scenarios dev animation
+.PHONY: demo test lint scenarios faults dev animation
 
 demo: .venv/ros,view.installed
 	@echo 'To watch it in a browser: make demo ARGS="--view --duration 120"' >&2
@@ -25,6 +25,10 @@ lint: dev
 # Every shipped scenario from many starts, against its thresholds. All rows take about an hour.
 scenarios: dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/scenarios.py $(ARGS)
+
+# The arm and the quadruped through faults of random times and sizes.
+faults: dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/faults.py $(ARGS)
 
 dev: .venv/ros,view,dev.installed
 
