@@ -30,7 +30,10 @@ class Actuator:
             states, acts = plan(), t + self.delay
             return states.state_at(acts), states.state_at(acts + self.period)
 
-        return self.drive.track(u, motion, x)
+        command, last = self.drive.track(u, motion, x), self.history.last
+        if last is None or not self.drive.robot.limits_acceleration:
+            return command
+        return self.drive.follow(command, motion, last, self.period)
 
     def send(self, command: Array, t: float, x: Array | None, follows_plan: bool = False) -> Array:
         """What to send at the time `t`: `command` within the drive's limits at the state `x`.
@@ -39,9 +42,9 @@ class Actuator:
         """
         last = self.history.last
         if not is_finite(command):
-            command, follows_plan = self.drive.stop(None, last, against_gravity=False), False
+            command, follows_plan = self.drive.stop(None, None, last), False
         if command.size:
-            command = self.drive.limit(command, x, last, self.period)
+            command = self.drive.limit(command, x, self.history, self.period)
             self.history.add(t + self.delay, command)
         self.follows_plan = follows_plan
         return command

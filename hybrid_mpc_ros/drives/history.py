@@ -18,6 +18,10 @@ class CommandHistory:
     def last(self) -> Array | None:
         return self._commands[-1][1] if self._commands else None
 
+    @property
+    def before_last(self) -> Array | None:
+        return self._commands[-2][1] if len(self._commands) > 1 else None
+
     def add(self, time: float, command: Array) -> None:
         """Note a command that acts from `time` on, in place of any that would act later."""
         while self._commands and self._commands[-1][0] >= time:

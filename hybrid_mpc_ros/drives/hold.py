@@ -18,20 +18,33 @@ weight's, so it covers masses that are 50% off."""
 
 
 class Hold:
-    """One hold, from the state `x` on. It gives a command for each `period` s."""
+    """One hold, from the state `x` on. It gives a command for each `period` s.
 
-    def __init__(self, drive: Drive, x: Array, period: float, braking_time: float) -> None:
+    A drive with setpoints keeps its last one. With `lets_go` it goes back to the measured posture,
+    since the last setpoint may be pressing on something.
+    """
+
+    def __init__(
+        self, drive: Drive, x: Array, period: float, braking_time: float, lets_go: bool
+    ) -> None:
         self._drive, self._period, self._braking_time = drive, period, braking_time
         q, v = x[drive.robot.motors], x[drive.robot.motor_speeds]
         self._posture, self._furthest = q, q + 2 * braking_time * v
-        self._bias = np.zeros(len(q))
+        self._bias, self._lets_go = np.zeros(len(q)), lets_go
 
     def command(self, x: Array, last: Array | None) -> Array:
         """For the state `x`, after the command `last`."""
         drive, robot, time = self._drive, self._drive.robot, self._braking_time
         q, effort = x[robot.motors], robot.static_effort(x)
         if drive.has_feedback:
-            return drive.hold(q if last is None else drive.setpoint(last), effort, x)
+            if last is not None and not self._lets_go:
+                return drive.hold(drive.setpoint(last), effort, x)
+            command = drive.hold(self._posture, effort, x)
+            return (
+                command
+                if last is None
+                else drive.follow(command, lambda: (x, x), last, self._period)
+            )
         # The posture follows a joint that still brakes, so that it does not spring back. It also
         # gives way to a push, which bounds the force.
         posture = self._posture = drive.near(np.median([self._posture, q, self._furthest], 0), x)

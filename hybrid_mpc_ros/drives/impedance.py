@@ -11,10 +11,13 @@ import numpy as np
 
 from hybrid_mpc_ros.drives.drive import Drive, Motion
 from hybrid_mpc_ros.drives.effort import EffortDrive
+from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.utils.arrays import Array
 
 
 class ImpedanceDrive(Drive):
+    takes_positions = True
+
     @property
     def notice(self) -> str:
         gains = self.robot.stiffness, self.robot.damping
@@ -31,25 +34,43 @@ class ImpedanceDrive(Drive):
         setpoints = middle[self.robot.motors], middle[self.robot.motor_speeds]
         return np.array([*setpoints, self._feed_forward.track(u, motion, x)])
 
-    def hold(self, posture: Array, effort: Array, x: Array) -> Array:
-        return np.array([posture, 0 * posture, self._feed_forward.hold(posture, effort, x)])
+    def hold(self, posture: Array, effort: Array, x: Array, speed: Array | float = 0.0) -> Array:
+        return np.array(
+            [posture, np.full_like(posture, speed), self._feed_forward.hold(posture, effort, x)]
+        )
 
     def setpoint(self, command: Array) -> Array:
         return np.asarray(command[0])
 
-    def stop(self, x: Array | None, last: Array | None, against_gravity: bool) -> Array:
+    def stop(self, effort: Array | None, x: Array | None, last: Array | None) -> Array:
         if last is None:
             return np.zeros(0)
-        effort = self._feed_forward.stop(x, None, against_gravity)
-        return np.array([last[0], np.zeros_like(effort), effort])
+        return np.array([last[0], 0 * last[0], self._feed_forward.stop(effort, x, None)])
+
+    def soften(self, x: Array | None, last: Array | None) -> Array:
+        command = self.stop(None, None, last)
+        if command.size and x is not None:
+            command[0] = x[self.robot.motors]
+        return command
+
+    def follow(self, command: Array, motion: Motion, last: Array, period: float) -> Array:
+        return np.array([self._catch_up(command[0], motion, last[0], period), *command[1:]])
+
+    def added(self, command: Array, effort: Array) -> Array:
+        return np.array([*command[:2], command[2] + effort])
 
     def resume(self, last: Array, x: Array | None) -> Array | None:
         return None if x is None else np.array([x[self.robot.motors], 0 * last[1], last[2]])
 
-    def limit(self, command: Array, x: Array | None, last: Array | None, period: float) -> Array:
-        effort = self._feed_forward.limit(command[2], x, None if last is None else last[2], period)
-        speed = command[1].clip(-self.robot.speed_limit, self.robot.speed_limit)
-        return np.array([self.near(command[0], x), speed, effort])
+    def limit(self, command: Array, x: Array | None, sent: CommandHistory, period: float) -> Array:
+        speed, effort = (0.0, None) if sent.last is None else sent.last[1:]
+        return np.array(
+            [
+                self._limit_setpoint(command[0], x, sent, period),
+                self._limit_speed(command[1], speed, period),
+                self._feed_forward.limit_from(effort, command[2], x, period),
+            ]
+        )
 
     def effort(self, command: Array | None, x: Array) -> Array:
         robot = self.robot

@@ -1,18 +1,16 @@
 """The feet that carry a robot, and the efforts with which it stands on them.
 
-    g(q) = S u + Σ Jᵀ f
+    M a + g(q) = S u + Σ Jᵀ f
 
 The rows without a motor give the feet's forces f, and the others then give the efforts u.
 """
 
-import casadi as ca
 import numpy as np
-from scipy.optimize import nnls
 
+from hybrid_mpc_ros.drives.contact_forces import ContactGeometry, friction_edges, nonnegative_fit
 from hybrid_mpc_ros.mechanics import Mechanism
-from hybrid_mpc_ros.mechanics.contacts import ContactPoint
+from hybrid_mpc_ros.mechanics.free_bodies import rotation_of
 from hybrid_mpc_ros.utils.arrays import Array, Indices
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 FOOT_HEIGHT = 0.25
 """In length scales. A point that starts this much higher than the lowest is a knee or a hand."""
@@ -20,87 +18,120 @@ SUPPORT_HEIGHT = 0.05
 """In length scales, about 1 cm on a small quadruped: a foot this far above the lowest is lifted."""
 RIDGE = 0.02
 """Shares the load evenly among the feet, and leaves under 0.1% of it uncarried."""
-_PYRAMID = np.array([[1.0, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1]])
+HEIGHT_STEP = 0.01
+"""In length scales, between two of `Legs.postures`."""
+LARGEST_STEP = 6
+"""The joints' motion for a change of height, in scales. A leg that needs more is nearly straight
+or folded flat: at a right angle, a knee needs about 2."""
+RANK_TOLERANCE = 1e-3
+"""Of a Jacobian's largest singular value. A motion with less effect on the feet has none."""
 
 
 class Legs:
-    """The points `feet` carry the velocities `carried`: a floating base's, or a rail's."""
+    """The contact points `feet` carry the velocities `carried`: a floating base's, or a rail's."""
 
-    def __init__(self, mechanism: Mechanism, feet: list[ContactPoint], carried: Indices) -> None:
-        self.mechanism, self.carried = mechanism, carried
-        self._geometry = contact_geometry(mechanism, feet)
-        self._friction = np.array([foot.contact.friction for foot in feet])
+    def __init__(self, mechanism: Mechanism, feet: Indices, carried: Indices) -> None:
+        self.mechanism, self.carried, self._feet = mechanism, carried, feet
+        self._geometry = ContactGeometry(mechanism)
+        self.friction = self._geometry.friction[feet]
+        load = (mechanism.gravity_effort(mechanism.home) * mechanism.prismatic)[carried]
+        self.weight = float(np.linalg.norm(load))
+        """In N."""
+        self.gravity = float(np.linalg.norm(mechanism.gravity))
+        self.up = load / self.weight
+        """The carried velocities that lift the robot at 1 m/s."""
+        lower, higher = self._postures(-HEIGHT_STEP), self._postures(HEIGHT_STEP)
+        self.postures = np.array([*lower[::-1], mechanism.home[mechanism.motors], *higher])
+        """The motors' positions of the starting stance at each height, from the lowest up."""
+
+    def posture(self, level: float) -> Array:
+        """Between the rows of `postures`, at the fractional index `level`."""
+        levels = np.arange(len(self.postures))
+        return np.array([np.interp(level, levels, joint) for joint in self.postures.T])
+
+    def level_part(self, velocity: Array) -> Array:
+        """Of the carried velocities, the translation at right angles to gravity."""
+        linear = velocity * self.mechanism.prismatic[self.carried]
+        return np.asarray(linear - self.up * (self.up @ linear))
 
     def geometry(self, q: Array) -> tuple[Array, Array]:
         """Each foot's gap in m, and its Jacobian along normal and tangents, (feet, 3, nv)."""
-        gaps, rows = self._geometry(q)
-        return gaps.copy(), rows.reshape(len(gaps), 3, -1).copy()
+        gaps, rows = self._geometry.at(q)
+        return gaps[self._feet], rows[self._feet]
 
     def static_effort(self, q: Array) -> Array:
         """The motors' efforts that hold the robot at rest at `q`, on its lowest feet.
 
         Only the feet's heights against each other count, so a drift of the odometry does not.
         """
-        gaps, rows = self.geometry(q)
-        down = gaps < gaps.min() + SUPPORT_HEIGHT * self.mechanism.scales.length
-        return self._effort(self.mechanism.gravity_effort(q), rows[down], self._friction[down])
-
-    def _effort(self, load: Array, rows: Array, friction: Array) -> Array:
-        """The motors' share of `load`, (nv,), when the feet of `rows` push within their cones."""
-        edges = friction_edges(rows, friction)
-        scale = self.mechanism.scales.position[self.carried] / self.mechanism.scales.length
-        matrix = np.vstack([(edges[:, self.carried] * scale).T, RIDGE * np.eye(len(edges))])
-        forces = nonnegative_fit(
-            matrix, np.append(load[self.carried] * scale, np.zeros(len(edges)))
-        )
+        (gaps, rows), scales = self.geometry(q), self.mechanism.scales
+        down = gaps < gaps.min() + SUPPORT_HEIGHT * scales.length
+        edges = friction_edges(rows[down], self.friction[down])
+        load, unit = self.mechanism.gravity_effort(q), scales.position[self.carried] / scales.length
+        matrix = (edges[:, self.carried] * unit).T
+        forces = nonnegative_fit(matrix, load[self.carried] * unit, RIDGE)
         return (load - forces @ edges)[self.mechanism.motors]
+
+    def on_floor(self, q: Array) -> Array:
+        """`q` with the height and the tilt that best put all feet on the floor."""
+        for _ in range(2):  # Gauss-Newton steps.
+            (gaps, rows), motion = self.geometry(q), np.zeros(self.mechanism.layout.nv)
+            motion[self.carried] = -_inverse(rows[:, 0, self.carried]) @ gaps
+            q = self.mechanism.displaced(q, motion)
+        return q
+
+    def planted(self, rows: Array) -> tuple[Array, Array]:
+        """While the feet of the Jacobians `rows` stand still, the matrices between velocities.
+
+        They lead from the motors' to the carried ones, and from the carried ones to all.
+        """
+        jacobian, motors = rows.reshape(-1, rows.shape[-1]), self.mechanism.motors
+        of_motors, of_carried = jacobian[:, motors], jacobian[:, self.carried]
+        motion = np.zeros((jacobian.shape[1], len(self.carried)))
+        motion[motors] = -_inverse(of_motors) @ of_carried
+        motion[self.carried] = np.eye(len(self.carried))
+        return -_inverse(of_carried) @ of_motors, motion
+
+    def tilt(self, q: Array) -> float:
+        """The angle in rad by which a floating base leans against its start. Any other has none."""
+        mechanism = self.mechanism
+        if mechanism.base is None:
+            return 0.0
+        down = mechanism.gravity / self.gravity
+        now, start = (down @ rotation_of(mechanism.base.pose(p)) for p in (q, mechanism.home))
+        return float(np.arccos(np.clip(now @ start, -1, 1)))
+
+    def _postures(self, step: float) -> list[Array]:
+        """From the start on, with planted feet, as far as the joints go."""
+        mechanism, q, found = self.mechanism, self.mechanism.home, []
+        motors, scales = mechanism.motors, mechanism.scales
+        for _ in range(round(2 / HEIGHT_STEP)):
+            motion = self.planted(self.geometry(q)[1])[1] @ self.up * step * scales.length
+            q, size = mechanism.displaced(q, motion), np.abs(motion / scales.position)[motors].max()
+            inside = (mechanism.lower[motors] <= q[motors]) & (q[motors] <= mechanism.upper[motors])
+            if not (inside.all() and RANK_TOLERANCE < size / abs(step) < LARGEST_STEP):
+                break
+            found.append(q[motors])
+        return found
 
 
 def find_legs(mechanism: Mechanism) -> Legs | None:
     """None unless the robot's weight rests on contacts with the fixed world."""
-    motors, home = mechanism.motors, mechanism.home
-    chains = (mechanism.chain(mechanism.coordinates.bodies[motor]) for motor in motors)
-    shared = set.intersection(*map(set, chains)) if motors else set()
-    carried = np.array(sorted(shared - set(motors)), dtype=int)
-    if mechanism.base is not None:
-        carried = np.arange(mechanism.layout.nv)[mechanism.base.span]
-    weight = (mechanism.gravity_effort(home) * mechanism.scales.position)[carried]
-    scales = mechanism.scales
-    grounded = [
-        point
-        for point in mechanism.points
-        if any(map(mechanism.is_driven, point.contact.links))
-        and None in map(mechanism.tree_of, point.contact.links)
-    ]
-    if not grounded or np.abs(weight).max(initial=0) < 1e-3 * scales.mass * scales.speed**2:
-        return None
-    gaps = contact_geometry(mechanism, grounded)(home)[0]
-    low = gaps < gaps.min() + FOOT_HEIGHT * scales.length
-    return Legs(mechanism, [grounded[i] for i in np.flatnonzero(low)], carried)
-
-
-def contact_geometry(mechanism: Mechanism, points: list[ContactPoint]) -> Evaluator:
-    """From q to the gaps, and to three rows for each point: its normal's and tangents' Jacobian."""
-    rows = [
-        ca.horzcat(p.normal, p.tangents, ca.SX(3, 2 - p.tangents.size2())).T @ p.jacobian
-        for p in points
-    ]
-    gaps = ca.vertcat(ca.SX(0, 1), *(point.gap for point in points))
-    return Evaluator(
-        [mechanism.kinematics.q], [gaps, ca.vertcat(ca.SX(0, mechanism.layout.nv), *rows)]
+    motors, home, scales = mechanism.motors, mechanism.home, mechanism.scales
+    chains = [set(mechanism.chain(mechanism.coordinates.bodies[motor])) for motor in motors]
+    carried = np.array(sorted(set.intersection(*chains) - set(motors) if chains else ()), int)
+    weight = np.linalg.norm((mechanism.gravity_effort(home) * mechanism.prismatic)[carried])
+    grounded = np.flatnonzero(
+        [
+            any(map(mechanism.is_driven, links)) and None in map(mechanism.tree_of, links)
+            for links in (point.contact.links for point in mechanism.points)
+        ]
     )
+    if not grounded.size or weight < RANK_TOLERANCE * scales.impulse / scales.time:
+        return None
+    gaps = ContactGeometry(mechanism).at(home)[0][grounded]
+    return Legs(mechanism, grounded[gaps < gaps.min() + FOOT_HEIGHT * scales.length], carried)
 
 
-def friction_edges(rows: Array, friction: Array) -> Array:
-    """The efforts of the four forces that span each point's friction pyramid, (4 points, nv)."""
-    widths = np.ones((len(friction), 1, 3))
-    widths[:, 0, 1:] = friction[:, None]
-    return ((_PYRAMID * widths) @ rows).reshape(-1, rows.shape[-1])
-
-
-def nonnegative_fit(matrix: Array, wanted: Array) -> Array:
-    """The f ≥ 0 that minimises |matrix f − wanted|, or zero if it cannot be found."""
-    try:
-        return np.asarray(nnls(matrix, wanted)[0])
-    except (RuntimeError, ValueError):  # Its iteration limit, or numbers that are not finite.
-        return np.zeros(matrix.shape[1])
+def _inverse(jacobian: Array) -> Array:
+    return np.asarray(np.linalg.pinv(jacobian, RANK_TOLERANCE), float)

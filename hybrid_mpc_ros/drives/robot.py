@@ -37,6 +37,7 @@ class Robot:
     following_error: Array | float = math.inf
     stiffness: Array | float = 0.0
     damping: Array | float = 0.0
+    acceleration_limit: Array | float = math.inf
 
     @cached_property
     def layout(self) -> StateLayout:
@@ -78,6 +79,10 @@ class Robot:
     @cached_property
     def limits_rate(self) -> bool:
         return bool(np.isfinite(self.effort_rate_limit).any())
+
+    @cached_property
+    def limits_acceleration(self) -> bool:
+        return bool(np.isfinite(self.acceleration_limit).any())
 
     @cached_property
     def _least_effort(self) -> Array:

@@ -7,6 +7,7 @@ planning from the lagging measurements would brake the robot at every sample.
 import numpy as np
 
 from hybrid_mpc_ros.drives.drive import Drive, Motion
+from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.utils.arrays import Array
 
 CLEAR_LEAD = 0.4
@@ -16,20 +17,23 @@ SLOWEST_RESPONSE = 0.2
 
 
 class PositionDrive(Drive):
-    is_servo = True
+    is_servo = takes_positions = True
 
     def track(self, u: Array, motion: Motion, x: Array) -> Array:
         return motion()[1][self.robot.motors]
 
-    def hold(self, posture: Array, effort: Array, x: Array) -> Array:
+    def hold(self, posture: Array, effort: Array, x: Array, speed: Array | float = 0.0) -> Array:
         return posture
 
-    def stop(self, x: Array | None, last: Array | None, against_gravity: bool) -> Array:
+    def stop(self, effort: Array | None, x: Array | None, last: Array | None) -> Array:
         # A remembered state is no setpoint: the robot may have been moved since.
         return np.zeros(0) if last is None else last
 
-    def limit(self, command: Array, x: Array | None, last: Array | None, period: float) -> Array:
-        return self.near(command, x)
+    def limit(self, command: Array, x: Array | None, sent: CommandHistory, period: float) -> Array:
+        return self._limit_setpoint(command, x, sent, period)
+
+    def follow(self, command: Array, motion: Motion, last: Array, period: float) -> Array:
+        return self._catch_up(command, motion, last, period)
 
     def demand(self, command: Array, x: Array) -> Array:
         lead = command - x[self.robot.motors]
@@ -59,14 +63,14 @@ class VelocityDrive(Drive):
     def track(self, u: Array, motion: Motion, x: Array) -> Array:
         return motion()[1][self.robot.motor_speeds]
 
-    def hold(self, posture: Array, effort: Array, x: Array) -> Array:
+    def hold(self, posture: Array, effort: Array, x: Array, speed: Array | float = 0.0) -> Array:
         return np.zeros(self.shape)
 
-    def stop(self, x: Array | None, last: Array | None, against_gravity: bool) -> Array:
+    def stop(self, effort: Array | None, x: Array | None, last: Array | None) -> Array:
         return np.zeros(self.shape)
 
-    def limit(self, command: Array, x: Array | None, last: Array | None, period: float) -> Array:
-        return command.clip(-self.robot.speed_limit, self.robot.speed_limit)
+    def limit(self, command: Array, x: Array | None, sent: CommandHistory, period: float) -> Array:
+        return self._limit_speed(command, 0.0 if sent.last is None else sent.last, period)
 
     def demand(self, command: Array, x: Array) -> Array:
         clear = CLEAR_LEAD * self.robot.following_error / SLOWEST_RESPONSE

@@ -19,7 +19,7 @@ class Mode(enum.Enum):
     HOLDING = "holding"
     """The drive's hold, until the state is whole and the restarted solver succeeds."""
     STOPPED = "stopped"
-    """The stop command: until states return, or for good if the watchdog has fired."""
+    """The stop command: until states return, or for good after the watchdog or a fall."""
     TRIPPED = "tripped"
     """The drive's hold, for good, because a limit was passed."""
 

@@ -16,6 +16,8 @@ class SafetySettings(JointStateSettings):
     """Seconds for which the last good plan is followed while solves fail or are late."""
     braking_time: PositiveFloat = 0.05
     """Time constant in seconds of the damping in a hold. At least two samples are used."""
+    fall_angle: PositiveFloat = 1.0
+    """The tilt in rad against its start at which a legged robot has fallen, and goes soft."""
     watchdog: bool = True
     """Stop, until the next activation, when the robot plainly does not do what it is told."""
     watchdog_tolerance: float = Field(default=1.0, ge=0.1, le=100)

@@ -2,24 +2,29 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from hybrid_mpc_ros.control import Controller, Feedback
 from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.drives.actuator import Actuator, is_finite
-from hybrid_mpc_ros.drives.hold import Hold
+from hybrid_mpc_ros.drives.prediction import Predictor
 from hybrid_mpc_ros.drives.robot import Robot
+from hybrid_mpc_ros.drives.speed_brake import SpeedBrake
 from hybrid_mpc_ros.mechanics.free_bodies import FloatingBody
 from hybrid_mpc_ros.pipeline.controller import pipeline_of
 from hybrid_mpc_ros.qpcc import Status
 from hybrid_mpc_ros.safety.command import Command, Decision, Mode
+from hybrid_mpc_ros.safety.fallback import Fallback
 from hybrid_mpc_ros.safety.object_monitor import ObjectMonitor
 from hybrid_mpc_ros.safety.settings import SafetySettings
 from hybrid_mpc_ros.safety.watchdog import Watchdog
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, TIME_ROUNDING, Array
 from hybrid_mpc_ros.utils.patterns import expanded
+
+SMALLEST_QUATERNION = 0.1
+"""A unit quaternion has an entry of at least 0.5. One with none as large as this is no pose."""
 
 
 class Supervisor:
@@ -38,7 +43,8 @@ class Supervisor:
         last_state: Array | None = None,
         last_command: Array | None = None,
     ) -> None:
-        self.controller, self.last_state = controller, last_state
+        self.controller = controller
+        self.last_state = last_state if last_state is None or is_finite(last_state) else None
         self._robot, self._settings, self._drive = robot, settings, drive_of(robot)
         # A controller of the user's own may have no more than the three calls and a sample time.
         delay = controller.options.delay if hasattr(controller, "options") else 0.0
@@ -53,7 +59,10 @@ class Supervisor:
         self._t, self._restarted_at, self._failing_since = 0.0, -math.inf, math.inf
         self._has_state, self._has_planned, self._needs_restart = False, False, True
         self._tripped, self._inherited = "", last_command
-        self._holder: Hold | None = None
+        self._predictor = predictor = Predictor(self._actuator) if robot.mechanism else None
+        self._brake = None if predictor is None else SpeedBrake(self._actuator, predictor)
+        self._fallback = Fallback(self._actuator, predictor, settings)
+        self._changed_at = -math.inf
         self._resume(None)
 
     def reset(self, x: Array, t: float = 0.0) -> None:
@@ -62,20 +71,25 @@ class Supervisor:
         self._failing_since, self._needs_restart, self._has_planned = math.inf, True, False
         self.reset_watchdog()
         self._objects.reset()
-        self._holder = None
-        if (state := self._accept(x)) is not None and not self.latched:
+        self._fallback.release()
+        if (state := self._accept(x, 0.0)) is not None and not self.latched:
             self._resume(state)
             if self._has_state:
                 self._restart()
 
     def reset_watchdog(self) -> None:
         """Tell the watchdog that the robot could not respond so far, as in a paused simulation."""
+        if self._predictor is not None:
+            self._predictor.reset()
+        self._interrupt_checks()
+
+    excuse = reset_watchdog
+
+    def _interrupt_checks(self) -> None:
         self._unwatched = None
         self._objects.interrupt()
         if self._watchdog is not None:
             self._watchdog.reset()
-
-    excuse = reset_watchdog
 
     def prepare(
         self, t: float, deadline: float | None = None, *, may_wait: bool | None = None
@@ -101,39 +115,51 @@ class Supervisor:
         `age` and `deadline` are the controller's. A solve that overruns its deadline by a whole
         sample is late; without a deadline the wall clock plays no part.
         """
-        x = self._accept(x)
+        x = self._accept(x, age)
         if not self._has_state or self._fault:
             self._needs_restart = True
-            self.reset_watchdog()
+            self._interrupt_checks()
         if x is None or self._fault:
             reason = self._fault or reason or "no fresh, valid state"
-            return self._send(Decision(Mode.STOPPED, self.stop_command(), reason), None)
+            command = self._fallback.stop(self._t, self._trusted(x), self.last_state)
+            return self._send(Decision(Mode.STOPPED, command, reason), None)
         if self._has_state:
             self._unwatched = self._t - age, x.copy()
         if self._tripped:
-            return self._send(Decision(Mode.TRIPPED, self._hold(x), self._tripped), x)
+            return self._send(Decision(Mode.TRIPPED, self._fallback.hold(x), self._tripped), x)
         # An object is not to blame for a push that the drives did not make.
         pushes = not (self._needs_restart or (self._watchdog and self._watchdog.suspects_drives))
         if self._has_state and self._objects.check(self._t, x, age, pushes):
-            self._needs_restart = True
-            return self._send(Decision(Mode.HOLDING, self._hold(x, True), self._objects.fault), x)
+            self._needs_restart, command = True, self._fallback.hold(x, lets_go=True)
+            return self._send(Decision(Mode.HOLDING, command, self._objects.fault), x)
         if self._needs_restart:
             reason = "restarting the solver" if self._has_state else reason or "a pose is missing"
-            return self._send(Decision(Mode.HOLDING, self._hold(x), reason), x)
+            return self._send(Decision(Mode.HOLDING, self._fallback.hold(x), reason), x)
         result = self._pipeline.solve(x, age, deadline)
         return self._send(self._decide(result, x, deadline), x, result)
 
     def stop_command(self) -> Array:
-        """What to send last, and while there is no state. If it is empty, send nothing."""
-        against_gravity = self._settings.stop_command == "gravity"
-        return self._drive.stop(self.last_state, self.last_command, against_gravity)
+        """What to send last: a constant command that needs no state. If empty, send nothing."""
+        return self._fallback.stop_command(self.last_state)
 
-    def stop_ramp(self) -> Iterator[Array]:
-        """The commands, one for each sample, that end in the stop command within the rate limit."""
+    def stop_ramp(self, state: Callable[[], Array | None] | None = None) -> Iterator[Array]:
+        """The commands, one for each sample, that end in the stop command within the limits.
+
+        An arm is braked first, and a legged robot lies down. Before each command, `state()` is
+        asked for the newest state, as `feedback` takes it. Without one, the braking is open-loop
+        and a legged robot is left standing.
+        """
+        while True:
+            self._t += self._actuator.period
+            x = None if state is None else self._trusted(self._accept(state(), 0.0))
+            if (command := self._fallback.wind_down(self._t, x, self._fault)) is None:
+                break
+            yield self._actuator.send(command, self._t, x)
         while (final := self.stop_command()).size:
             yield (command := self._actuator.send(final, self._t, None))
             if np.array_equal(command, final):
                 return
+            self._t += self._actuator.period
 
     @property
     def last_command(self) -> Array | None:
@@ -146,7 +172,7 @@ class Supervisor:
 
     @property
     def _fault(self) -> str:
-        return "" if self._watchdog is None else self._watchdog.fault
+        return self._fallback.fall or ("" if self._watchdog is None else self._watchdog.fault)
 
     def _decide(self, result: Feedback, x: Array, deadline: float | None) -> Decision:
         """The solver's command; else the last good plan's for a bounded time; else a hold."""
@@ -168,13 +194,17 @@ class Supervisor:
         if is_usable and self._t - self._failing_since < timeout:
             return Decision(Mode.FOLLOWING, command, reason, u, not is_late, not is_late)
         self._needs_restart = self._t - self._restarted_at >= timeout
-        return Decision(Mode.HOLDING, self._hold(x), reason, failed=not is_late)
+        return Decision(Mode.HOLDING, self._fallback.hold(x), reason, failed=not is_late)
 
     def _send(self, decision: Decision, x: Array | None, result: Feedback | None = None) -> Command:
         drive, robot, u = self._drive, self._robot, decision.u
-        if decision.mode not in (Mode.HOLDING, Mode.TRIPPED):
-            self._holder = None
-        command = self._actuator.send(decision.command, self._t, x, decision.follows_plan)
+        command, follows_plan = decision.command, decision.follows_plan
+        if u is not None:
+            self._fallback.release()
+            if self._brake is not None and x is not None:
+                command = self._brake.braked(command, self._t, x)
+                follows_plan &= command is decision.command
+        command = self._actuator.send(command, self._t, x, follows_plan)
         if u is None or not drive.is_servo:
             state = np.zeros(robot.states) if self.last_state is None else self.last_state
             u = drive.effort(command if command.size else None, state)
@@ -198,17 +228,7 @@ class Supervisor:
             self._pipeline.reset(self.last_state, self._t, self._actuator)
         self._needs_restart, self._has_planned, self._restarted_at = False, True, self._t
 
-    def _hold(self, x: Array, lets_go: bool = False) -> Array:
-        """With `lets_go`, it begins at the measured posture: the last setpoint may be pressing."""
-        last = None if lets_go and self._holder is None else self.last_command
-        if self._holder is None:
-            # Damping that acts faster than the samples come would overshoot and grow.
-            period, delay = self.controller.sample_time, self._actuator.delay
-            braking_time = max(self._settings.braking_time, 2 * (period + delay))
-            self._holder = Hold(self._drive, x, period, braking_time)
-        return self._holder.command(x, last)
-
-    def _accept(self, x: Array | None) -> Array | None:
+    def _accept(self, x: Array | None, age: float) -> Array | None:
         """Remember `x` and check it against the limits, if its joints are valid.
 
         A body without a pose is put where it was last seen, at rest. `_has_state` is then false.
@@ -216,7 +236,10 @@ class Supervisor:
         self._has_state = False
         if x is None or x.shape != (self._robot.states,):
             return None
-        x = x.astype(float)
+        x, mechanism = x.astype(float), self._robot.mechanism
+        for body in mechanism.floating if mechanism else ():
+            if np.abs(x[body.positions[3:]]).max() < SMALLEST_QUATERNION:
+                x[body.first] = math.nan
         self._has_state = bool(x.dot(x) <= LARGEST_READING**2)
         if not self._has_state:
             x = self._with_last_poses(x)
@@ -224,13 +247,19 @@ class Supervisor:
                 return None
         self.last_state = x
         self._tripped = self._tripped or self._passed_limit(x)
+        self._fallback.check_tilt(x)
+        if self._predictor is None or self._predictor.add(self._t - age, x):
+            self._changed_at = self._t
         return x
+
+    def _trusted(self, x: Array | None) -> Array | None:
+        """`x`, unless its joints have repeated an old reading for as long as a state lasts."""
+        return x if self._t - self._changed_at <= self._settings.state_timeout else None
 
     def _with_last_poses(self, x: Array) -> Array:
         if (mechanism := self._robot.mechanism) is None:
             return x
-        known = self.last_state is not None and is_finite(self.last_state)
-        seen = mechanism.layout.q(self.last_state) if known else mechanism.home
+        seen = mechanism.home if self.last_state is None else mechanism.layout.q(self.last_state)
         q, v = mechanism.layout.split(x)
         for body in mechanism.free_bodies:
             own = body.positions if isinstance(body, FloatingBody) else body.span

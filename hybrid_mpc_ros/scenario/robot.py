@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.collision.pairs import Collisions
+from hybrid_mpc_ros.drives.legs import find_legs
 from hybrid_mpc_ros.drives.robot import Robot
 from hybrid_mpc_ros.drives.settings import DriveSettings
 from hybrid_mpc_ros.mechanics import Mechanism
@@ -21,6 +22,9 @@ LEAST_LEAD = 0.025
 """In m. A slider that may lead by less cannot move briskly."""
 BANDWIDTH = 30.0
 """Of the default impedance, in rad/s."""
+STANDING_STIFFNESS = 1.0
+"""A leg's least default stiffness, in weight times length scale for each rad. With under half of
+it, a quadruped on springs alone rolls over."""
 
 
 def build_robot(
@@ -32,6 +36,10 @@ def build_robot(
 
     motors, size = mechanism.motors, mechanism.scales.position[mechanism.motors]
     inertia = 1 / np.diag(np.linalg.inv(mechanism.mass_matrix(mechanism.home)))[motors]
+    stiffness = BANDWIDTH**2 * inertia
+    if mechanism.base in mechanism.floating and (legs := find_legs(mechanism)) is not None:
+        toppling = legs.weight * mechanism.scales.length / size**2
+        stiffness = np.maximum(stiffness, STANDING_STIFFNESS * toppling)
     return Robot(
         joints=mechanism.joints,
         actuated=mechanism.actuated,
@@ -44,10 +52,11 @@ def build_robot(
         interface=drive.interface,
         compensates_gravity=drive.compensates_gravity,
         effort_rate_limit=by_motor("effort_rate_limit", math.inf),
+        acceleration_limit=by_motor("acceleration_limit", math.inf),
         speed_limit=limits.velocity[motors],
         following_error=by_motor(
             "following_error", np.clip(LEAST_LEAD, FOLLOWING_ERROR * size, size / 2)
         ),
-        stiffness=by_motor("stiffness", BANDWIDTH**2 * inertia),
-        damping=by_motor("damping", BANDWIDTH * inertia),
+        stiffness=by_motor("stiffness", stiffness),
+        damping=by_motor("damping", stiffness / BANDWIDTH),
     )

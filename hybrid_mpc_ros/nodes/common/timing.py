@@ -1,7 +1,8 @@
 """A node's own time, and a timer that knows which ticks it missed."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from rclpy.clock import Clock, ClockType
@@ -19,9 +20,23 @@ class OwnClock:
         self.simulated = simulated
         self._ros = node.get_clock()
         self.source = self._ros if simulated else Clock(clock_type=ClockType.STEADY_TIME)
+        self._offset: float | None = None if simulated else 0.0
 
     def now(self) -> float:
-        return self._ros.now().nanoseconds * 1e-9 if self.simulated else time.perf_counter()
+        if self._offset is None:
+            return self._ros.now().nanoseconds * 1e-9
+        return time.perf_counter() + self._offset
+
+    @contextmanager
+    def free_running(self) -> Iterator[None]:
+        """Go on at the steady clock's pace, for a callback so long that it would miss /clock."""
+        before = self._offset
+        if before is None:
+            self._offset = self.now() - time.perf_counter()
+        try:
+            yield
+        finally:
+            self._offset = before
 
     def to_ros(self, own_time: float) -> float:
         """The same instant on the clock that stamps are on."""

@@ -1,7 +1,9 @@
 """The real-time loop of the controller node, from one activation to its end."""
 
+import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from rclpy.node import Node
@@ -13,7 +15,7 @@ from hybrid_mpc_ros.nodes.common.timing import OwnClock, Tick, Ticker
 from hybrid_mpc_ros.nodes.controller.persistent_state import PersistentState
 from hybrid_mpc_ros.nodes.controller.reporter import Reporter, Sample
 from hybrid_mpc_ros.nodes.controller.robot_link import RobotLink
-from hybrid_mpc_ros.safety import StateAssembler, Supervisor
+from hybrid_mpc_ros.safety import Mode, StateAssembler, Supervisor
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -61,12 +63,18 @@ class ControlLoop:
             self._controller.reference = self._memory.targets.reference(self.origin)
 
     def close(self) -> None:
-        """End with the stop command."""
+        """Brake an arm or lay a legged robot down, and end with the stop command."""
         self._ticker.close()
-        self._memory.last_state = self._supervisor.last_state
         if not self._parameters.dry_run:
-            self._link.send_last(self._supervisor.stop_ramp(), self._period)
+            state = (lambda: self._read_state()[0]) if self._driving else None
+            try:
+                with self._clock.free_running():
+                    self._link.send_last(self._supervisor.stop_ramp(state), self._period)
+            except Exception:  # It may be a state that has ended the node.
+                self._link.send_last(self._supervisor.stop_ramp(), self._period)
+                raise
             self._memory.last_command = self._supervisor.last_command
+        self._memory.last_state = self._supervisor.last_state
 
     def _start_over(self) -> None:
         scenario, turns = self._scenario, self._memory.turns
@@ -95,10 +103,10 @@ class ControlLoop:
             self._run_sample(tick)
 
     def _try_to_start(self) -> None:
-        x, _ = self._read_state()
+        x, _, gap = self._read_state()
         self._waited += self._period
-        if x is None:
-            missing = self._states.describe_gap(self._clock.now())
+        if x is None or gap:
+            missing = gap
         elif not (self._parameters.dry_run or self._link.has_listener()):
             missing = f"nothing subscribes to {self._link.command_topic}"
         else:
@@ -130,18 +138,22 @@ class ControlLoop:
         if dropped:
             self._prepare(t, self._deadline(time.perf_counter()))
 
-        x, age = self._read_state()
+        x, age, gap = self._read_state()
         began = time.perf_counter()
         budget = FEEDBACK_BUDGET * period
-        command = supervisor.feedback(x, age + self._solve_time, self._deadline(began + budget))
+        deadline = self._deadline(began + budget)
+        command = supervisor.feedback(x, age + self._solve_time, deadline, reason=gap)
         feedback_time = time.perf_counter() - began
         self._send(command.command)
         late = self._clock.now() - tick.due > period
 
         if command.failed:
             self._reporter.keep_failure(t)
-        if x is None:
-            self._warn("stale", self._states.describe_gap(self._clock.now()))
+        if gap:
+            self._warn("stale", gap)
+            # Whatever holds the robot, users are told of a reading that has stopped coming.
+            if command.mode is Mode.HOLDING and self._states.stale(self._clock.now()):
+                command = replace(command, mode=Mode.STOPPED)
         if not self._clock.simulated:
             self._solve_time += 0.1 * (min(feedback_time, budget) - self._solve_time)
         next_tick = (began if self._clock.simulated else tick.due) + period
@@ -168,9 +180,12 @@ class ControlLoop:
         """Simulated time may run at any pace, so there the iteration budgets count alone."""
         return None if self._clock.simulated else wall_time
 
-    def _read_state(self) -> tuple[Array | None, float]:
+    def _read_state(self) -> tuple[Array | None, float, str]:
+        """The state, its age in s, and why it is not whole, if it is not."""
         self._link.read(self._states, self._clock, self._timeout, self._parameters.shared_clock)
-        return self._states.state(self._clock.now())
+        x, age = self._states.state(now := self._clock.now(), partial=True)
+        is_whole = x is not None and not math.isnan(x.dot(x))
+        return x, age, "" if is_whole else self._states.describe_gap(now)
 
     def _send(self, command: Array) -> None:
         if command.size and not self._parameters.dry_run:

@@ -132,10 +132,12 @@ class RobotLink:
 
     def send_last(self, ramp: Iterable[Array], period: float) -> None:
         """Send commands a `period` apart, and repeat the final one: nothing confirms it."""
-        command = None
-        for following in ramp:
-            time.sleep(0.0 if command is None else period)
-            self.send(command := following)
+        command, due = None, time.perf_counter()
+        for command in ramp:
+            self.send(command)
+            # The wait comes before the next command is made, which may read a state.
+            due = max(due + period, time.perf_counter())
+            time.sleep(max(due - time.perf_counter(), 0.0))
         if command is not None:
             for _ in range(STOP_REPEATS - 1):
                 time.sleep(STOP_PAUSE)
