@@ -54,7 +54,9 @@ def test_a_stale_pose_or_one_in_another_frame_stops_the_robot(table, capfd, fram
     table.run(0.2)
     table.frame = frame
     last = table.run(table.scenario.settings.safety.pose_timeout + 0.1)[-1].command
-    assert (last.mode, last.command.any()) == (Mode.STOPPED, False)
+    assert (last.mode, "block" in last.reason) == (Mode.STOPPED, True)
+    table.run(0.5)
+    assert table.plant.state[table.scenario.robot.motor_speeds] == pytest.approx(0, abs=0.01)
     assert (frame or "block") in capfd.readouterr().err
     table.frame = "world"
     assert table.run(0.3)[-1].command.mode is Mode.TRACKING
