@@ -32,7 +32,7 @@ HEIGHT_WEIGHT, TURN_WEIGHT = 3.0, 2.0
 cannot give all three."""
 RIDGE = 0.1
 """Shares the load evenly among the feet."""
-LEAST_LOAD = 0.5
+LEAST_LOAD = 0.6
 """Legs in the air stretch until the law asks for no force. Under this share of the weight, they
 carry nothing: no model is that much too heavy."""
 LOAD_TIME = 0.5

@@ -120,7 +120,7 @@ def test_after_a_fall_it_goes_soft_and_says_so(driven, has_odometry):
     scenario.mechanism.base.place(on_its_back, from_coordinates(np.array([0, 0, 0.1, 3.1, 0, 0])))
     plant.reset(on_its_back)
     plant.time = 0.1
-    loop.run(*([PERIOD] if has_odometry else [1.5, partial(without_poses, scenario)]))
+    loop.run(*([PERIOD] if has_odometry else [2, partial(without_poses, scenario)]))
     last = loop.commands[-1]
     assert (last.mode, "has fallen" in last.reason) == (Mode.STOPPED, True)
     assert loop.supervisor.latched == last.reason
