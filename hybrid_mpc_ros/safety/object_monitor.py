@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.drives.robot import Robot
 from hybrid_mpc_ros.estimation.balance import Surfaces
 from hybrid_mpc_ros.pipeline.pipeline import Pipeline, PlainPipeline
@@ -23,15 +24,16 @@ POSE_ERROR = 0.01
 3 mm of calibration. A robot under four times this size is taken to have a better one."""
 LATENCY = 0.08
 """Seconds until a camera shows that an object has begun to move: a frame at 30 Hz, 45 ms late."""
-PUSH_TIME = 0.3
-"""Seconds for which an object may stand still under a push: several times `LATENCY`."""
+PUSH_TIME, SERVO_PUSH_TIME = 0.7, 0.3
+"""Seconds for which an object may stand still under a push. Efforts grow slowly, and may take that
+long to free a box that is wedged. A servo presses with all its strength at once."""
 CLEAR_PUSH = 2.0
-"""Tolerances by which the plans must have moved the object in `PUSH_TIME`. Stiction that the model
+"""Tolerances by which the plans must have moved the object in that time. Stiction that the model
 does not know keeps a roughly built robot's objects back by less than one."""
 STILL = 0.5
 """Tolerances within which an object has not moved: four times a good camera's noise."""
 CREEP = 0.05
-"""Tolerances by which an object that yields at all follows a push in `PUSH_TIME`. Noise that
+"""Tolerances by which an object that yields at all follows a push in that time. Noise that
 looks like this delays the hold by a sample or two."""
 SETTLING_TIME = 0.2
 """Seconds for which the cause of a hold must be gone."""
@@ -78,6 +80,7 @@ class ObjectMonitor:
 
     def __init__(self, robot: Robot, pipeline: Pipeline | PlainPipeline) -> None:
         self._pipeline = pipeline if isinstance(pipeline, Pipeline) else None
+        self._push_time = SERVO_PUSH_TIME if drive_of(robot).is_servo else PUSH_TIME
         self._objects: list[_Object] = []
         self._history: deque[_Sample] = deque()
         self.fault = ""
@@ -129,25 +132,31 @@ class ObjectMonitor:
                 if own.fault:
                     self._release(own)
                 elif deepest > tolerance or planned is not None:
-                    own.fault = self._inside(own) or self._jammed(own)
+                    own.fault = self._inside(own, layout.v(x)) or self._jammed(own)
                     own.held_at, own.free_since, own.gone_since = q, math.inf, math.inf
             self.fault = next((own.fault for own in self._objects if own.fault), "")
-        while len(history) > 1 and history[1].time <= time - PUSH_TIME + TIME_ROUNDING:
+        while len(history) > 1 and history[1].time <= time - self._push_time + TIME_ROUNDING:
             history.popleft()
         return self.fault
 
-    def _inside(self, own: _Object) -> str:
-        """An overlap counts if it is as deep with the robot where it was when the pose was seen."""
+    def _inside(self, own: _Object, v: Array) -> str:
+        """An overlap counts if it is as deep with the robot where it was when the pose was seen.
+
+        A pose that moves steadily, at the velocities `v`, may be off by as far as it was
+        extrapolated since. One that has jumped is taken as it is.
+        """
         now, history = self._history[-1], self._history
         if now.depths[own.pairs].max() <= self._tolerance:
             return ""
         then = next((s for s in reversed(history) if s.time <= now.time - LATENCY), history[0])
         q = now.q.copy()
         q[self._of_robot] = then.q[self._of_robot]
-        if self._overlaps.depths(q)[own.pairs].max() <= self._tolerance:
+        travel = np.linalg.norm(self._motion(own, then.q))
+        steady = np.linalg.norm(v[own.velocities] * own.levers) * (now.time - then.time)
+        allowed = self._tolerance + travel * (travel < steady + STILL * self._tolerance)
+        if min(now.depths[own.pairs].max(), self._overlaps.depths(q)[own.pairs].max()) <= allowed:
             return ""
-        was_outside = history[0].depths[own.pairs].max() <= self._tolerance
-        is_frozen = was_outside and not self._has_moved(own, then.q)
+        is_frozen = then is not now and not self._has_moved(own, then.q)
         return self._named(FROZEN if is_frozen else INSIDE, own.pairs)
 
     def _jammed(self, own: _Object) -> str:
@@ -156,7 +165,7 @@ class ObjectMonitor:
         first, now = history[0], history[-1]
         if first.planned is None or now.planned is None:
             return ""
-        if now.time - first.time < PUSH_TIME - TIME_ROUNDING:
+        if now.time - first.time < self._push_time - TIME_ROUNDING:
             return ""
         if not own.listed.size or self._has_moved(own, first.q):
             own.retry = FIRST_RETRY

@@ -135,7 +135,7 @@ def test_a_jammed_object_is_let_go_and_pushed_again_ever_more_rarely(slider, int
     log = simulate(scenario, conditions=jammed)
     assert phases(log.modes) == [Mode.TRACKING, Mode.HOLDING] * 2
     first = log.modes.index(Mode.HOLDING)
-    assert log.times[first] < 1
+    assert log.times[first] < 1.3
     assert "block does not answer a push by tip; is it jammed" in log.reasons[first]
     assert log.impulses[first + 90, 0].max() / 0.02 < 2
     assert not log.stopped
