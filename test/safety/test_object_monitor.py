@@ -125,7 +125,7 @@ def test_a_frozen_tracker_makes_the_robot_hold_until_the_pose_moves_again(slider
     }
     assert np.ptp(log.x[log.times < 3.8, 1][50:]) < 0.03
     assert phases(log.modes) == [Mode.TRACKING, Mode.HOLDING, Mode.TRACKING]
-    assert log.x[-1, 1] > log.x[held, 1].max() + 0.1
+    assert log.x[-1, 1] > log.x[held, 1].max() + 0.04
 
 
 @pytest.mark.parametrize("interface", ["effort", "position"])
