@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from hybrid_mpc_ros.estimation.noise import GATE
 from hybrid_mpc_ros.estimation.pose_filter import CONFIRMATION_TIME, PoseFilter
 from hybrid_mpc_ros.estimation.settings import JointStateSettings
@@ -58,7 +56,8 @@ class BodyReadings:
         frame = body.plane.actInv(to_se3(pose) * body.offset.inverse())
         height = float(frame.translation[2]) if has_height else 0.0
         tilt = math.acos(min(max(frame.rotation[2, 2], -1.0), 1.0))
-        noise = GATE * np.sqrt(self.filter.noise.variance.reshape(2, 3).max(axis=1))
+        variance = self.filter.noise.variance.tolist()
+        noise = GATE * math.sqrt(max(variance[:3])), GATE * math.sqrt(max(variance[3:]))
         share = RETURN_SHARE if self._off_plane else 1.0
         if abs(height) > share * (self._settings.max_lift + noise[0]):
             side = "above" if height > 0 else "below"

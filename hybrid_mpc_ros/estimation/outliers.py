@@ -49,9 +49,16 @@ class OutlierGate:
         """
         step, last_read, self._read_velocity = velocity - before, self._read_velocity, velocity
         ahead = motion - before * dt
+        self._count += 1
+        weight = 1 / self._count if self._count < MEMORY else 1 / MEMORY
+        if abs(ahead) <= self._least_jump and abs(step) <= self._least_step:  # As nearly always.
+            self._jump_variance += weight * (ahead * ahead - self._jump_variance)
+            self._step_variance += weight * (step * step - self._step_variance)
+            self._disagreed = False
+            return motion, velocity
+
         jump_gate = min(max(GATE * self._jump_variance**0.5, self._least_jump), self._sure_jump)
         step_gate = max(GATE * self._step_variance**0.5, self._least_step)
-        self._count += 1
         if is_warming_up := self._count <= WARM_UP:
             jump_gate, step_gate = self._sure_jump, max(step_gate, self._least_step * GATE)
 
@@ -64,7 +71,6 @@ class OutlierGate:
         is_dropped = disagrees and not (self._disagreed or is_warming_up)
         self._disagreed = disagrees
 
-        weight = 1 / min(self._count, MEMORY)
         self._jump_variance += weight * (min(abs(jump), jump_gate) ** 2 - self._jump_variance)
         self._step_variance += weight * (min(abs(step), step_gate) ** 2 - self._step_variance)
         if is_warming_up:

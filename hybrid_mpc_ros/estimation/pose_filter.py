@@ -102,7 +102,7 @@ class PoseFilter:
         if twist is None:
             predicted = self.at(time)[0]
             innovation = motion_between(predicted, pose)
-            if (np.abs(innovation) > self._gate(step)).any():
+            if self._is_outside_gate(np.abs(innovation), step):
                 self._suspect = _Suspect(pose, time, innovation, time)
             else:
                 self._filter(predicted, innovation, time)
@@ -141,17 +141,18 @@ class PoseFilter:
         else:
             self._suspect = _Suspect(pose, time, innovation, suspect.since)
 
-    def _gate(self, step: float) -> Array:
-        """The largest innovation that is taken in at once."""
+    def _is_outside_gate(self, error: Array, step: float) -> bool:
+        if (error <= LEAST_OUTLIER * UNIT).all():
+            return False
         if self._noise_samples < WARM_UP:
-            return LARGEST_NOISE * UNIT
+            return bool((error > LARGEST_NOISE * UNIT).any())
         (qq, qv, vv), noise = self._covariance, self.noise.variance
         # After a restart the twist is unknown, but a second difference still has 6 noises.
         variance = np.minimum(qq + 2 * step * qv + step**2 * vv + noise, 6 * noise)
         deviation = np.sqrt(variance + self._acceleration_variance * step**4)
         # A body that falls or tumbles is about as far from its prediction each time.
         least = np.maximum(LEAST_OUTLIER * UNIT, 2 * np.abs(self._innovation))
-        return np.maximum(GATE * deviation, least)
+        return bool((error > np.maximum(GATE * deviation, least)).any())
 
     def _learn_noise(self, difference: Array, step: float) -> None:
         if self._difference is not None:

@@ -102,7 +102,7 @@ class StateAssembler:
             stamps = self._senders.get(first) or self._senders.setdefault(
                 first, StampCheck(self._timeout)
             )
-            if not stamps.is_new(when, np.asarray(positions, dtype=float).tobytes()):
+            if not stamps.is_new(when, tuple(positions)):
                 return
             delay += stamps.lateness(when, delay)
         if len(velocities) != len(names):
@@ -132,7 +132,7 @@ class StateAssembler:
             self._warn(
                 "pose", f"dropped a pose of {name} that is not finite, or has no unit quaternion"
             )
-        elif own.stamps.is_new(when, values[:3].tobytes()):
+        elif own.stamps.is_new(when, values[:3].tolist()):
             own.update(values, motion, when.received, delay + own.stamps.lateness(when, delay))
 
     def state(self, now: float, partial: bool = False) -> tuple[Array | None, float]:
