@@ -200,6 +200,8 @@ class Controller:
         if math.isfinite(state.dot(state)):
             self._x = state
             status, z, iterations = self._feedback(state, deadline)
+            if status.usable and not self._may_act(z):
+                status = Status.REJECTED
             self._failed = not status.usable and status is not Status.TOO_LATE
         if usable := status.usable:
             self._good_z[:], self._good_window = z, self._window
@@ -228,6 +230,10 @@ class Controller:
     def _feedback(self, x: Array, deadline: float | None) -> tuple[Status, Array, int]:
         """The feedback phase: how it ended, the new stages, and the iterations that it took."""
         raise NotImplementedError
+
+    def _may_act(self, z: Array) -> bool:
+        """Whether the stages that the feedback has found may be acted on."""
+        return True
 
     def _explain_failed_start(self, x: Array, t: float) -> None:
         """A warning and no error, because the system may well drift off the singular point."""

@@ -12,6 +12,8 @@ from hybrid_mpc_ros.utils.arrays import Array
 PROXIMAL_WEIGHTS = 10.0, 100.0
 """With which a plan that fails the check is solved again, in turn. A whole task costs about 35, and
 beyond 100 the damping would outweigh the soft constraints."""
+GROSS_ERROR = 5.0
+"""An error with which a plan is dropped. Below it, a new plan is still better than an old one."""
 
 
 class PlanCheck:

@@ -10,7 +10,7 @@ import numpy as np
 from hybrid_mpc_ros.control.anderson import Anderson
 from hybrid_mpc_ros.control.controller import Controller
 from hybrid_mpc_ros.control.options import ControllerOptions
-from hybrid_mpc_ros.control.plan_check import PROXIMAL_WEIGHTS, PlanCheck
+from hybrid_mpc_ros.control.plan_check import GROSS_ERROR, PROXIMAL_WEIGHTS, PlanCheck
 from hybrid_mpc_ros.errors import HybridMPCError, InputError
 from hybrid_mpc_ros.ocp import ControlProblem, Stepper
 from hybrid_mpc_ros.ocp.linearisation import Linearisation
@@ -37,6 +37,7 @@ class SQPCCController(Controller):
             self._stepper = Stepper(problem.system, thorough=False)
         self._build_time = 0.0
         self._check: PlanCheck | None = None
+        self._is_checked = False
         if problem._trust is not None:
             lead = self._delay.lead_steps
             self._check = PlanCheck(problem.system, problem._trust.defects, self._stages, lead)
@@ -100,17 +101,25 @@ class SQPCCController(Controller):
         self._load(z, predicted, damping=damping)
         status = self._solve_ahead(z, deadline)
         self._build_time += 0.1 * (time.perf_counter() - began - self._build_time)
+        self._is_checked = self._is_trusted(self._solver.z, self._window)
         for proximal in PROXIMAL_WEIGHTS:
-            if not status.usable or self._is_trusted(self._solver.z, self._window):
-                break
-            if has_passed(self._before_build(deadline)):
+            if self._is_checked or has_passed(self._before_build(deadline)):
                 break
             self._load(z, predicted, damping=damping, proximal=proximal)
             status = self._solve_ahead(z, deadline)
+            self._is_checked = self._is_trusted(self._solver.z, self._window)
+        self._is_checked &= status.usable
 
-    def _is_trusted(self, z: Array, window: Window) -> bool:
+    def _may_act(self, z: Array) -> bool:
+        """After a good solve ahead, a defect comes from the state, as in an unplanned impact.
+
+        The plan for that is still the best that there is, and the feedback is spared the check.
+        """
+        return self._is_checked or self._is_trusted(z, self._window, GROSS_ERROR)
+
+    def _is_trusted(self, z: Array, window: Window, most: float = 1.0) -> bool:
         """Whether the nonlinear model bears the stages `z` out, or plans are not checked."""
-        return self._check is None or self._check.error(z, window) <= 1
+        return self._check is None or self._check.error(z, window) <= most
 
     def _solve_ahead(self, z: Array, deadline: float | None) -> Status:
         """Solve the QPCC that was loaded at `z`."""

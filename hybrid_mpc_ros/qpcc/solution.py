@@ -22,6 +22,8 @@ class Status(str, Enum):
     ITERATION_LIMIT = "iteration limit"
     DIVERGED = "diverged"
     """The data are not finite, or the problem seems infeasible or unbounded."""
+    REJECTED = "rejected"
+    """Of a controller: the QPCC was solved, but the nonlinear model contradicts its plan."""
 
     def __str__(self) -> str:
         return str(self.value)
