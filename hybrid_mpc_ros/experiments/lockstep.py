@@ -123,6 +123,9 @@ def simulate(
         start = wiring.measure()[0]
         assert start is not None  # No fault hits the first readings.
         supervisor.reset(start)
+        own = scenario.problem.reference
+        tracked = (goal or own)._started_at(scenario._tracked.by_name(start))
+        reference = None if tracked is own else tracked
         try:
             for k in range(math.ceil(settings.simulation.duration / period * (1 - 1e-12))):
                 t, x, measured = k * period, plant.state, wiring.measure()
@@ -145,9 +148,9 @@ def simulate(
             if not samples:
                 raise
             raise Interrupted(
-                replace(_log(samples, plant, controller, stopped), reference=goal)
+                replace(_log(samples, plant, controller, stopped), reference=reference)
             ) from None
-    return replace(_log(samples, plant, controller, stopped), reference=goal)
+    return replace(_log(samples, plant, controller, stopped), reference=reference)
 
 
 def _phase(controller: Controller) -> Phase | None:

@@ -14,6 +14,8 @@ class Reference:
 
     def __init__(self, signals: Mapping[str, ArrayLike] | None = None) -> None:
         self._fill({name: _points(name, signal) for name, signal in (signals or {}).items()})
+        self._starts: dict[str, Array] = {}
+        """For some signals, which of their points stand for where the robot is activated."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -48,7 +50,23 @@ class Reference:
         """The same, with the signals of another reference."""
         both = Reference()
         both._fill(self._points | other._points)
+        both._starts = {k: v for k, v in self._starts.items() if k not in other._points}
+        both._starts |= other._starts
         return both
+
+    def _started_at(self, values: Mapping[str, float]) -> "Reference":
+        """With these `values` for the points that stand for the start. Itself if none changes."""
+        changed = {
+            name: np.where([[False], [True]] & is_start, values[name], self._points[name])
+            for name, is_start in self._starts.items()
+            if name in values and (self._points[name][1, is_start] != values[name]).any()
+        }
+        if not changed:
+            return self
+        started = Reference()
+        started._fill(self._points | changed)
+        started._starts = self._starts
+        return started
 
     def _fill(self, points: dict[str, Array]) -> None:
         self._points = points

@@ -30,6 +30,7 @@ class Pipeline:
     def __init__(
         self, task: Task, planner: Controller, estimator: Estimator | None, guidance: Guidance
     ) -> None:
+        self._start: dict[str, float] = {}
         self.task, self.planner, self.estimator, self.guidance = task, planner, estimator, guidance
         self._helpers = [helper for helper in (estimator, guidance.explorer) if helper is not None]
         mechanism = task.cost.step.mechanism
@@ -37,6 +38,16 @@ class Pipeline:
         checks = planner.problem._trust is not None
         self._overlaps = OverlapLimiter(mechanism, planner.sample_time) if checks else None
         self._carries_effort = planner.problem.system.x.numel() > self._size
+
+    @property
+    def task(self) -> Task:
+        """In it, a moving base's "start" is where the base was at the last `reset`."""
+        return self._task
+
+    @task.setter
+    def task(self, task: Task) -> None:
+        reference = task.reference._started_at(self._start)
+        self._task = task if reference is task.reference else task.with_reference(reference)
 
     @property
     def plan(self) -> Plan:
@@ -50,7 +61,8 @@ class Pipeline:
 
     def reset(self, x: Array, t: float, actuator: Actuator) -> None:
         """Forget all estimates, and make a first plan from the state `x` at the time `t`."""
-        self.actuator = actuator
+        self._start = self.task.cost.step.coordinates.by_name(x)
+        self.actuator, self.task = actuator, self.task
         for worker in self.workers:
             worker.reset()
         if self.estimator is not None:

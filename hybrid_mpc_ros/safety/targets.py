@@ -1,6 +1,6 @@
 """References that arrive while the controller runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,6 +92,10 @@ class Targets:
     def rebase(self, reference: Reference) -> None:
         """Keep the trajectories, over another reference for the same joints."""
         self._reference = reference
+
+    def _start_at(self, values: Mapping[str, float]) -> None:
+        """Say where the coordinates are at an activation, for a moving base's "start"."""
+        self._reference = self._reference._started_at(values)
 
     def clear(self) -> None:
         """Go back to the scenario's reference."""

@@ -7,10 +7,9 @@ from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.free_bodies import AXES
 from hybrid_mpc_ros.mechanics.link_coordinates import is_angle, link_of
-from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.scenario.names import by_name, check_names
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
-from hybrid_mpc_ros.tasks.coordinates import TrackedCoordinates, resolved_signal
+from hybrid_mpc_ros.tasks.coordinates import TrackedCoordinates
 from hybrid_mpc_ros.tasks.cost import Cost
 from hybrid_mpc_ros.tasks.goal import Goal
 from hybrid_mpc_ros.tasks.step import Step
@@ -58,11 +57,11 @@ def build_task(settings: ScenarioSettings, mechanism: Mechanism) -> Task:
     weights["position"] = dict.fromkeys(coordinates.names, 0.0) | weights["position"]
     step = Step(mechanism, coordinates, 1 / settings.controller.rate)
     signals: dict[str, Any] = {}
-    for name, start in coordinates.starts.items():
+    for name in coordinates.names:
         default = "start" if is_angle(name) and name not in mechanism.joints else 0.0
-        signals[name] = resolved_signal(targets.get(name, default), start)
+        signals[name] = targets.get(name, default)
     with blame("reference"):
-        reference = Reference(signals)
+        reference = coordinates.reference(signals)
     task = Task.empty(Cost(step), reference, Goal(step, settings.controller.goal_tolerance))
     return task.with_terms(_terms(settings, weights, step))
 

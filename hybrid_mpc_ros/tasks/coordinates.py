@@ -1,6 +1,6 @@
 """The coordinates that have a reference: every joint, and the link coordinates that are named."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.link_coordinates import is_angle, link_coordinates, link_of
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
+from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
@@ -46,13 +47,31 @@ class TrackedCoordinates:
         self.scales = np.where(self.is_angle, 1.0, mechanism.scales.length)
         self.trees = [*mechanism.trees[:count].tolist()]
         self.trees += [mechanism.tree_of(link_of(name)) for name in links]
+        base = mechanism.base
+        self._of_odometry = {f"{base.link}.{axis}" for axis in ("x", "y", "yaw")} if base else set()
         self._values, self._positions = Evaluator([q], [self.values]), mechanism.layout.nq
-        self.starts = dict(zip(self.names, self.at(mechanism.home).tolist(), strict=True))
+        self.starts = self.by_name(mechanism.home)
         """Their values where the scenario starts."""
+
+    def reference(self, signals: Mapping[str, Any]) -> Reference:
+        """For some coordinates, each a target or a list of [time, target]. One may be "start".
+
+        Odometry has an origin of its own, so a base's place and heading start at the activation.
+        """
+        reference = Reference({k: resolved_signal(v, self.starts[k]) for k, v in signals.items()})
+        for name in signals.keys() & self._of_odometry:
+            given = signals[name]
+            points = [value for _, value in given] if isinstance(given, list | tuple) else [given]
+            if any(is_start := [isinstance(value, str) for value in points]):
+                reference._starts[name] = np.array(is_start)
+        return reference
 
     def at(self, x: Array) -> Array:
         """Their values at a state, or at its positions."""
         return self._values.copy()(x[: self._positions])[0]
+
+    def by_name(self, x: Array) -> dict[str, float]:
+        return dict(zip(self.names, self.at(x).tolist(), strict=True))
 
     def scale(self, name: str) -> float:
         """1 rad, or the mechanism's length scale in m."""

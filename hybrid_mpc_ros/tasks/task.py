@@ -81,15 +81,17 @@ class Task:
 
     def with_targets(self, targets: Mapping[str, Any]) -> "Task":
         """Each is a value, or a list of [time, value]. A coordinate's value may be "start"."""
-        tracked, own, starts = dict[str, Any](), dict[str, Any](), self.cost.step.coordinates.starts
+        tracked, own, coordinates = dict[str, Any](), dict[str, Any](), self.cost.step.coordinates
         for name, target in targets.items():
             residual = self.cost[name]
             if residual.term.follows_reference:
-                subject = residual.term.subject
-                tracked |= _by_signal(residual, resolved_signal(target, starts[subject]))
+                checked = _by_signal(residual, resolved_signal(target, 0.0))
+                tracked |= dict.fromkeys(checked, target) if "start" in _words(target) else checked
             else:
                 own |= _by_signal(residual, target)
-        reference = self.reference.replace(tracked) if tracked else self.reference
+        reference = (
+            self.reference.joined(coordinates.reference(tracked)) if tracked else self.reference
+        )
         return replace(self, reference=reference, tuning=self.tuning.extended(own))
 
     @property
@@ -100,6 +102,12 @@ class Task:
             if residual.term.follows_reference:
                 weights[residual.term.subject] += self.weights[name][0]
         return np.array(list(weights.values()))
+
+
+def _words(target: Any) -> list[str]:
+    if isinstance(target, list | tuple):
+        return [word for part in target for word in _words(part)]
+    return [target] if isinstance(target, str) else []
 
 
 def _by_signal(residual: Residual, target: Any) -> dict[str, Any]:

@@ -121,6 +121,7 @@ class ControlLoop:
 
     def _start(self, x: Array) -> None:
         """Make the first plan. That takes a while, so the first feedback waits for a new state."""
+        self._memory.targets._start_at(self._scenario._tracked.by_name(x))
         self._controller.reference = self._memory.targets.reference(self._clock.now())
         self._supervisor.reset(x, 0.0)
         self._prepare(0.0, None)
