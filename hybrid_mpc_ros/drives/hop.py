@@ -1,7 +1,7 @@
 """One low hop that brings all feet under a body that they cannot stop where they stand.
 
 It needs no gait and no odometry, and so serves any number of legs. The constants were tuned in
-simulation, on a quadruped that walked at up to 0.8 m/s with 25 ms of unknown delay.
+simulation, on a quadruped that walked at up to 0.8 m/s, with unknown delays, rotors and friction.
 """
 
 import math
@@ -15,14 +15,16 @@ CAPTURE_MARGIN = 0.05
 """In g. The feet must be able to brake by this much more than just stops the body over them."""
 LARGEST_LEAN = 0.15
 """In length scales. With the capture point this near their middle, springs alone hold the body."""
-PUSH_TIME, FLIGHT_TIME, HOP_PERIOD = 0.04, 0.18, 0.6
-"""In time scales: the push at 1 g, the flight (0.1 s on a small quadruped), and the least time
+PUSH_TIME, FLIGHT_TIME, HOP_PERIOD = 0.11, 0.26, 0.75
+"""In time scales: the push at 1 g, the flight (0.14 s on a small quadruped), and the least time
 from one hop to the next, in which the landing ends."""
 MOST_HOPS, CALM_TIME = 2, 3.0
 """Without a pause of that many time scales. A robot that seems to need more is not on its feet."""
-LIFT = 0.08
+DURATION, LANDING_PUSH = PUSH_TIME + FLIGHT_TIME + 0.07, 0.5
+"""A hop ends with a push at that many g, for long enough that delayed commands have acted."""
+LIFT = 0.16
 """In length scales, by which the legs are drawn up in the middle of the flight."""
-SINK = 0.5
+SINK = 0.25
 """The share of a free fall by which the body lands lower. The push makes up for the rest."""
 LEAD = 0.4
 """The share of the way to the capture point by which the feet land ahead of the stance."""

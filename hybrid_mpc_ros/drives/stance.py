@@ -59,6 +59,9 @@ class Stance:
         distances = np.linalg.norm((self._legs.postures - self._posture) / sizes, axis=1)
         self._level = float(distances.argmin())
         self._load = self._strength = 1.0
+        turns = ~self._mechanism.prismatic[self._legs.carried]
+        self._most = self._legs.gravity / np.where(turns, self._mechanism.scales.length / 2, 1)
+        """1 g, at the body's middle or its ends. More would throw it off the floor."""
         self._flight: deque[Array] = deque()
         self._since_hop, self._takes_off, self._hops = math.inf, False, 0
 
@@ -96,12 +99,17 @@ class Stance:
         # Only on a rail is the height a joint's, so that a flight is known.
         clearance = legs.geometry(q)[0].min() if self._mechanism.base is None else 0.0
         self._q = q = legs.on_floor(q)
-        acceleration = self._feedback(self._strength * (self._posture - q[robot.motors]), v)
+        spring = self._strength * (self._posture - q[robot.motors]) / (3 * self._braking_time**2)
+        acceleration = spring - v / self._braking_time
         gravity, rows = self._mechanism.gravity_effort(q), legs.geometry(q)[1]
         if clearance > FOOT_HEIGHT * self._mechanism.scales.length:
             return self._command(gravity[robot.motors], acceleration, x is None)
         to_body, motion = legs.planted(rows)
         wanted, velocity = to_body @ acceleration, to_body @ v
+        if not self._takes_off and self._since_hop < hop.DURATION:
+            # Legs that still swing would be read as the body's motion.
+            wanted = hop.LANDING_PUSH * legs.gravity * legs.up
+        wanted = wanted.clip(-self._most, self._most)
         effort, reached = self._balance(self._strength * gravity, rows, motion, wanted)
         if x is None:
             tips = hop.leans(legs, velocity, to_body @ (q[robot.motors] - stance))
@@ -120,12 +128,9 @@ class Stance:
             wanted += legs.up * (legs.gravity - legs.up @ wanted)
             effort = self._balance(gravity, rows, motion, wanted)[0]
         if self._mechanism.base is not None:
-            load = 1 + legs.up @ to_body @ (acceleration + v / self._braking_time) / legs.gravity
+            load = 1 + legs.up @ to_body @ spring / legs.gravity
             self._load += (load - self._load) * min(self._step / LOAD_TIME, 1.0)
         return self._command(effort, acceleration, x is None)
-
-    def _feedback(self, error: Array, velocity: Array) -> Array:
-        return error / (3 * self._braking_time**2) - velocity / self._braking_time
 
     def _command(self, effort: Array, acceleration: Array, is_blind: bool) -> Array:
         """The joints go to the posture by an effort for `acceleration`, or else by setpoints."""
@@ -142,7 +147,10 @@ class Stance:
         drive, state = self._drive, self._drive.robot.layout.at_rest(self._q)
         position, speed, acceleration, self._posture = self._flight.popleft()
         if not drive.has_feedback:
-            acceleration += self._feedback(position - self._q[drive.robot.motors], v - speed)
+            # Stiffer than a hold, for rotors and friction that the model lacks. It is too short
+            # for a delay to make it oscillate.
+            error, time = position - self._q[drive.robot.motors], self._braking_time / 2
+            acceleration += (error / (2 * time) + speed - v) / time
         effort = drive.robot.motor_inertia(state) @ acceleration
         mean_speed = (self._posture - position) / self._period
         return drive.hold((position + self._posture) / 2, effort, state, mean_speed)
