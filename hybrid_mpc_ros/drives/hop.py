@@ -20,11 +20,11 @@ PUSH_TIME, FLIGHT_TIME, HOP_PERIOD = 0.11, 0.26, 0.75
 from one hop to the next, in which the landing ends."""
 MOST_HOPS, CALM_TIME = 2, 3.0
 """Without a pause of that many time scales. A robot that seems to need more is not on its feet."""
-DURATION, LANDING_PUSH = PUSH_TIME + FLIGHT_TIME + 0.07, 0.5
+DURATION, LANDING_PUSH = PUSH_TIME + FLIGHT_TIME + 0.07, 1.0
 """A hop ends with a push at that many g, for long enough that delayed commands have acted."""
 LIFT = 0.16
 """In length scales, by which the legs are drawn up in the middle of the flight."""
-SINK = 0.25
+SINK = 0.1
 """The share of a free fall by which the body lands lower. The push makes up for the rest."""
 LEAD = 0.4
 """The share of the way to the capture point by which the feet land ahead of the stance."""
