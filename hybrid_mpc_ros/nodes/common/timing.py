@@ -1,16 +1,23 @@
 """A node's own time, and a timer that knows which ticks it missed."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock as ClockMessage
+
+from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
+from hybrid_mpc_ros.utils.message_fields import seconds
 
 BURST_TIME = 0.04
 """A round through rclpy's executor costs one or two milliseconds, so a fast ticker on the steady
 clock sleeps from tick to tick, and lets the node's other callbacks run only this often."""
+STANDSTILL = 0.25
+"""Seconds of real time without a new time on /clock, after which a simulation counts as stopped."""
+POLLING_PAUSE = 0.0005
 
 
 class OwnClock:
@@ -20,29 +27,45 @@ class OwnClock:
         self.simulated = simulated
         self._ros = node.get_clock()
         self.source = self._ros if simulated else Clock(clock_type=ClockType.STEADY_TIME)
-        self._offset: float | None = None if simulated else 0.0
+        self.polled: float | None = None
+        """Simulated time that a long callback has read by itself, in place of the executor."""
 
     def now(self) -> float:
-        if self._offset is None:
-            return self._ros.now().nanoseconds * 1e-9
-        return time.perf_counter() + self._offset
-
-    @contextmanager
-    def free_running(self) -> Iterator[None]:
-        """Go on at the steady clock's pace, for a callback so long that it would miss /clock."""
-        before = self._offset
-        if before is None:
-            self._offset = self.now() - time.perf_counter()
-        try:
-            yield
-        finally:
-            self._offset = before
+        if not self.simulated:
+            return time.perf_counter()
+        return self._ros.now().nanoseconds * 1e-9 if self.polled is None else self.polled
 
     def to_ros(self, own_time: float) -> float:
         """The same instant on the clock that stamps are on."""
         if self.simulated:
             return own_time
         return own_time - time.perf_counter() + self._ros.now().nanoseconds * 1e-9
+
+
+class PolledClock:
+    """Keeps a simulated `clock` going while a callback blocks the executor, until `close`."""
+
+    def __init__(self, node: Node, clock: OwnClock) -> None:
+        newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._clock, self._times = clock, PolledSubscription(node, ClockMessage, "/clock", newest)
+
+    def wait_until(self, due: float) -> bool:
+        """False if the time stands still or jumps back before it gets there."""
+        moved = time.perf_counter()
+        while time.perf_counter() - moved < STANDSTILL:
+            for message, *_ in self._times.take():
+                before, self._clock.polled = self._clock.now(), seconds(message.clock)
+                if self._clock.polled < before - STANDSTILL:
+                    return False
+                moved = moved if self._clock.polled == before else time.perf_counter()
+            if self._clock.now() >= due:
+                return True
+            time.sleep(POLLING_PAUSE)
+        return False
+
+    def close(self) -> None:
+        self._times.close()
+        self._clock.polled = None
 
 
 @dataclass(frozen=True)

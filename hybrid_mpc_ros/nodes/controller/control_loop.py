@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from rclpy.node import Node
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
-from hybrid_mpc_ros.nodes.common.timing import OwnClock, Tick, Ticker
+from hybrid_mpc_ros.nodes.common.timing import OwnClock, PolledClock, Tick, Ticker
 from hybrid_mpc_ros.nodes.controller.persistent_state import PersistentState
 from hybrid_mpc_ros.nodes.controller.reporter import Reporter, Sample
 from hybrid_mpc_ros.nodes.controller.robot_link import RobotLink
@@ -54,6 +54,7 @@ class ControlLoop:
         self._timeout = safety.state_timeout
         self._solve_time = 0.0
         self._driving = False
+        self._polled_clock = PolledClock(node, clock) if clock.simulated else None
         self._start_over()
         self._ticker = Ticker(node, clock, self._period, self._on_tick)
 
@@ -65,16 +66,26 @@ class ControlLoop:
     def close(self) -> None:
         """Brake an arm or lay a legged robot down, and end with the stop command."""
         self._ticker.close()
+        supervisor, states = self._supervisor, self._last_states()
+        try:
+            if not self._parameters.dry_run:
+                self._link.send_last(supervisor.stop_ramp(lambda: next(states, None)), self._period)
+        except Exception:  # It may be a state that has ended the node.
+            self._link.send_last(supervisor.stop_ramp(), self._period)
+            raise
+        finally:
+            if self._polled_clock is not None:
+                self._polled_clock.close()
+        self._memory.last_state = supervisor.last_state
         if not self._parameters.dry_run:
-            state = (lambda: self._read_state()[0]) if self._driving else None
-            try:
-                with self._clock.free_running():
-                    self._link.send_last(self._supervisor.stop_ramp(state), self._period)
-            except Exception:  # It may be a state that has ended the node.
-                self._link.send_last(self._supervisor.stop_ramp(), self._period)
-                raise
-            self._memory.last_command = self._supervisor.last_command
-        self._memory.last_state = self._supervisor.last_state
+            self._memory.last_command = supervisor.last_command
+
+    def _last_states(self) -> Iterator[Array | None]:
+        """One for each sample of the stop. Simulated time may run slowly, so it is waited for."""
+        due = self._clock.now()
+        while self._driving and (self._polled_clock is None or self._polled_clock.wait_until(due)):
+            due = max(due + self._period, self._clock.now())
+            yield self._read_state()[0]
 
     def _start_over(self) -> None:
         scenario, turns = self._scenario, self._memory.turns
