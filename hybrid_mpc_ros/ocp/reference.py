@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.errors import InputError, unknown
-from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 
 class Reference:
@@ -14,7 +14,7 @@ class Reference:
 
     def __init__(self, signals: Mapping[str, ArrayLike] | None = None) -> None:
         self._fill({name: _points(name, signal) for name, signal in (signals or {}).items()})
-        self._starts: dict[str, Array] = {}
+        self._starts: dict[str, Mask] = {}
         """For some signals, which of their points stand for where the robot is activated."""
 
     @property
@@ -57,7 +57,7 @@ class Reference:
     def _started_at(self, values: Mapping[str, float]) -> "Reference":
         """With these `values` for the points that stand for the start. Itself if none changes."""
         changed = {
-            name: np.where([[False], [True]] & is_start, values[name], self._points[name])
+            name: np.where(np.outer([False, True], is_start), values[name], self._points[name])
             for name, is_start in self._starts.items()
             if name in values and (self._points[name][1, is_start] != values[name]).any()
         }

@@ -7,11 +7,16 @@ from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.tasks.approach import Approach, approach
 from hybrid_mpc_ros.tasks.stall import StallDetector
 from hybrid_mpc_ros.tasks.task import Task
+from hybrid_mpc_ros.tasks.waypoints import Waypoints
 from hybrid_mpc_ros.utils.arrays import Array
 
 if TYPE_CHECKING:
     from hybrid_mpc_ros.explore.explorer import Explorer
     from hybrid_mpc_ros.tasks.governor import Governor
+
+STRIDE = 0.4
+"""From one waypoint to the next, as a share of what the pace covers in a horizon: 13 cm for a Panda.
+At the whole of that, the best plan flings the object."""
 
 
 class Guidance:
@@ -27,6 +32,10 @@ class Guidance:
         self._planner, self.explorer, self._governor = planner, explorer, governor
         self._stalls = StallDetector()
         self._approach: Approach | None = None
+        self._waypoints: Waypoints | None = None
+        if explorer is not None and governor is not None:
+            horizon = planner.problem.grid.horizon
+            self._waypoints = Waypoints(STRIDE * horizon * governor.pace.linear, horizon)
         planner._govern = None if governor is None else governor.govern
 
     @property
@@ -41,6 +50,9 @@ class Guidance:
             self.explorer.restart()
         if self._governor is not None:
             self._governor.restart()
+            if self._waypoints is not None:
+                self._waypoints.restart()
+                task = self._waypoints.nearer(task, t, x)
             if is_activation or self._approach is not None:
                 self._approach = approach(task, self._governor.pace, t, x)
         self._plan_for(task if self._approach is None else self._approach.task, x)
@@ -49,6 +61,8 @@ class Guidance:
         """For the sample at the time `t`, after the state `x`."""
         if self._approach is not None and t >= self._approach.until:
             self._approach = None
+        if self._waypoints is not None:
+            task = self._waypoints.nearer(task, t, x)
         if self._approach is not None:
             task = self._approach.task
         elif self.explorer is None:

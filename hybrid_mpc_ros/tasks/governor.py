@@ -35,8 +35,7 @@ against errors of a centimetre, and a slowed target still leads its object by se
 class Governor:
     """Call `observe` with each state. The planner then calls `govern` for its `stages` times.
 
-    With `explore`, an object's goal is meant to be far. It is only kept within the radius at the
-    end of the horizon, and within half a turn.
+    With `explore`, an object's goal is meant to be far, and `Waypoints` bound it instead.
     """
 
     def __init__(self, task: Task, pace: Pace, stages: int, explore: bool) -> None:
@@ -52,7 +51,6 @@ class Governor:
         self._pushing = pace.pushing
         self._explored = task.goal.of_objects & explore
         self._pushed = task.goal.of_objects & (not explore)
-        self._half_turn = np.where(coordinates.is_angle, math.pi, 0.0)[self._explored, None]
         self._caution, self._column = Caution(pace.joints), task.signals.names.index(CAUTION)
         self._links = ~task.goal.of_objects & ~np.isin(coordinates.names, mechanism.joints)
         links = np.array(coordinates.names)[self._links]
@@ -118,7 +116,7 @@ class Governor:
         if not self._is_laid_out:
             radius = np.outer(self._pace, NEAR + times - times[0])
             self._inverse_near = (self._narrowness > 0) / radius[:, 0]
-            radius[self._explored] = np.maximum(radius[self._explored, -1:], self._half_turn)
+            radius[self._explored] = math.inf
             self._inverse_radius[:] = self._narrowness[:, None] / radius
             self._inverse_radius[self._pushed] /= self._pushing if self._is_slowed else 1.0
             self._is_laid_out = True
