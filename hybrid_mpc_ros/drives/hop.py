@@ -12,7 +12,7 @@ from hybrid_mpc_ros.drives.legs import HEIGHT_STEP, Legs
 from hybrid_mpc_ros.utils.arrays import Array
 
 CAPTURE_MARGIN = 0.05
-"""In g. The feet must be able to brake by this much more than just stops the body over them."""
+"""In length scales, by which the capture point must lie inside the support."""
 LARGEST_LEAN = 0.15
 """In length scales. With the capture point this near their middle, springs alone hold the body."""
 PUSH_TIME, FLIGHT_TIME, HOP_PERIOD = 0.11, 0.26, 0.75
@@ -36,15 +36,16 @@ def tips(legs: Legs, velocity: Array, wanted: Array, reached: Array) -> bool:
     What the `reached` acceleration lacks of the `wanted` one points over the edge of the support.
     Towards it, a linear inverted pendulum of the frequency ω must brake by at least ω v.
     """
-    missing, margin = legs.level_part(reached - wanted), CAPTURE_MARGIN * legs.gravity
+    missing = legs.level_part(reached - wanted)
+    margin = CAPTURE_MARGIN * legs.mechanism.scales.length * legs.frequency**2
     if (size := np.linalg.norm(missing)) < margin:
         return False
-    return bool((reached + _frequency(legs) * velocity) @ missing / size > -margin)
+    return bool((reached + legs.frequency * velocity) @ missing / size > -margin)
 
 
 def leans(legs: Legs, velocity: Array, offset: Array) -> bool:
     """The same for a body that nothing will balance, at an `offset` from over its feet's middle."""
-    capture = legs.level_part(offset + velocity / _frequency(legs))
+    capture = legs.level_part(offset + velocity / legs.frequency)
     return bool(np.linalg.norm(capture) > LARGEST_LEAN * legs.mechanism.scales.length)
 
 
@@ -60,15 +61,10 @@ def flight(legs: Legs, q: Array, level: float, velocity: Array, period: float) -
     start, landing = q[motors], q.copy()
     landing[motors] = legs.posture(level - sunk)
     motion = legs.planted(legs.geometry(legs.on_floor(landing))[1])[1][motors]
-    end = landing[motors] - motion @ legs.level_part(velocity) * LEAD / _frequency(legs)
+    end = landing[motors] - motion @ legs.level_part(velocity) * LEAD / legs.frequency
     share = (1 - np.cos(np.linspace(0, math.pi, count + 1)))[:, None] / 2
     path = start + share * (end - start)
     path -= 4 * share * (1 - share) * (motion @ legs.up) * LIFT * scales.length
     speeds = np.gradient(path, period, axis=0)
     speeds[[0, -1]] = 0.0
     return np.stack([path[:-1], speeds[:-1], np.diff(speeds, axis=0) / period, path[1:]], axis=1)
-
-
-def _frequency(legs: Legs) -> float:
-    """√(g / length), in rad/s: the length scale of a legged robot is about its height."""
-    return math.sqrt(legs.gravity / legs.mechanism.scales.length)

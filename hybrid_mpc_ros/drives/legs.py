@@ -5,6 +5,8 @@
 The rows without a motor give the feet's forces f, and the others then give the efforts u.
 """
 
+import math
+
 import numpy as np
 
 from hybrid_mpc_ros.drives.contact_forces import ContactGeometry, friction_edges, nonnegative_fit
@@ -40,6 +42,8 @@ class Legs:
         self.gravity = float(np.linalg.norm(mechanism.gravity))
         self.up = load / self.weight
         """The carried velocities that lift the robot at 1 m/s."""
+        self.frequency = math.sqrt(self.gravity / self._height())
+        """Of the body as an inverted pendulum over its feet, in rad/s."""
         lower, higher = self._postures(-HEIGHT_STEP), self._postures(HEIGHT_STEP)
         self.postures = np.array([*lower[::-1], mechanism.home[mechanism.motors], *higher])
         """The motors' positions of the starting stance at each height, from the lowest up."""
@@ -100,6 +104,15 @@ class Legs:
         down = mechanism.gravity / self.gravity
         now, start = (down @ rotation_of(mechanism.base.pose(p)) for p in (q, mechanism.home))
         return float(np.arccos(np.clip(now @ start, -1, 1)))
+
+    def _height(self) -> float:
+        """Of the base above the feet at the start, in m, and at least a length scale."""
+        mechanism, poses = self.mechanism, self.mechanism.link_poses(self.mechanism.home)
+        if mechanism.base is None:
+            return mechanism.scales.length
+        foot = next(filter(mechanism.is_driven, mechanism.points[self._feet[0]].contact.links))
+        drop = (poses[foot] - poses[mechanism.base.link])[:3, 3] @ mechanism.gravity / self.gravity
+        return max(float(drop), mechanism.scales.length)
 
     def _postures(self, step: float) -> list[Array]:
         """From the start on, with planted feet, as far as the joints go."""
