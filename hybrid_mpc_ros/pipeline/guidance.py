@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from hybrid_mpc_ros.tasks.governor import Governor
 
 STRIDE = 0.4
-"""From one waypoint to the next, as a share of what the pace covers in a horizon: 13 cm for a Panda.
-At the whole of that, the best plan flings the object."""
+"""From one waypoint to the next, as a share of what the pace covers in a horizon: 13 cm for a
+Panda. At the whole of that, the best plan flings the object."""
 
 
 class Guidance:

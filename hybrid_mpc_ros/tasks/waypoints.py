@@ -35,7 +35,10 @@ class Waypoints:
         if self._last is not None and self._last[0] is task:
             _, aimed_at, near = self._last
             left = self._strides(task, goal.errors(x, near.reference.at(t)))[is_far].max()
-            if NEAREST < left < FARTHEST and self._strides(task, targets - aimed_at).max() < NEAREST:
+            if (
+                NEAREST < left < FARTHEST
+                and self._strides(task, targets - aimed_at).max() < NEAREST
+            ):
                 return near
         names = np.array(task.reference.names)[is_far].tolist()
         points = targets[is_far] + errors[is_far] * (1 - 1 / strides[is_far])
