@@ -5,6 +5,9 @@ import pytest
 from urdfs import ANY_SIZE
 
 from hybrid_mpc_ros import load_scenario, make_controller
+from hybrid_mpc_ros.drives import drive_of
+from hybrid_mpc_ros.drives.actuator import Actuator
+from hybrid_mpc_ros.drives.prediction import Predictor
 from hybrid_mpc_ros.plants import make_plant
 from hybrid_mpc_ros.safety import Mode, Supervisor
 
@@ -72,3 +75,12 @@ def test_a_robot_that_is_lifted_keeps_its_estimate_and_is_not_stopped(quadruped)
     heights, drifts = run(quadruped, 1.4, disturb=lift)
     assert heights[-1] > 0.42
     assert np.abs(drifts).max() < 0.005
+
+
+def test_the_speed_brake_does_not_take_standing_legs_to_be_in_the_air(quadruped):
+    scenario, _, z = quadruped
+    robot, x = scenario.robot, scenario.initial_state
+    x[z] += 0.05
+    predictor = Predictor(Actuator(drive_of(robot), 0.02, 0.0))
+    after = predictor.step(x, robot.static_effort(x), 0.02)[0]
+    assert np.abs(after[robot.motors]).max() < 0.5
