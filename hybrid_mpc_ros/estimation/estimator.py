@@ -85,6 +85,11 @@ class Estimator:
         self._job: Callable[[], tuple[Array, Array]] | None = None
 
     @property
+    def lag(self) -> float:
+        """By how many seconds the commands act later than the controller has been told."""
+        return float(self._values[-1])
+
+    @property
     def estimates(self) -> dict[str, float]:
         """What is estimated, by kind and name, in SI units."""
         mechanism, settings = self._mechanism, self._settings

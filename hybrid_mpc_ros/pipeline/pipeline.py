@@ -11,6 +11,7 @@ from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.estimation.estimator import Estimator
 from hybrid_mpc_ros.ocp import Plan
 from hybrid_mpc_ros.pipeline.guidance import Guidance
+from hybrid_mpc_ros.pipeline.latency import LatencyPredictor
 from hybrid_mpc_ros.pipeline.overlap import OverlapLimiter
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
@@ -63,6 +64,8 @@ class Pipeline:
         """Forget all estimates, and make a first plan from the state `x` at the time `t`."""
         self._start = self.task.cost.step.coordinates.by_name(x)
         self.actuator, self.task = actuator, self.task
+        has_legs = actuator.drive.robot.legs is not None and not actuator.drive.is_servo
+        self._latency = LatencyPredictor(actuator) if has_legs else None
         for worker in self.workers:
             worker.reset()
         if self.estimator is not None:
@@ -80,7 +83,8 @@ class Pipeline:
     def prepare(self, t: float, deadline: float | None, may_wait: bool) -> None:
         """Take over what the other threads have found, prepare the QPCC, and start them again."""
         self._update_model(may_wait)
-        self.guidance.update(self.task, t, self._state, may_wait)
+        task = self.task if self._latency is None else self._latency.suited(self.task)
+        self.guidance.update(task, t, self._state, may_wait)
         self.planner.prepare(t, deadline, may_wait=may_wait)
         for helper in self._helpers:
             helper.start()
@@ -94,14 +98,18 @@ class Pipeline:
             for body in self._free_bodies:
                 body.align(x, expected)
             on_plan = actuator.follows_plan and self._planned_u is not None
-            state = self._estimate(x, self.t - age, expected if on_plan else None)
+            if self._latency is not None:
+                self._latency.observe(age)
+            is_late = self._latency is not None and self._latency.is_late
+            state = self._estimate(x, self.t - age, expected if on_plan else None, is_late)
+            age = 0.0 if is_late else age
             if not (actuator.follows_plan or drive.is_servo or actuator.history.last is None):
                 self.planner._amend(drive.effort(actuator.history.last, x))
         else:  # The planner answers this with its last good plan.
             state = np.full(len(self._state), math.nan)
         result = self.planner.feedback(state, age, deadline)
         if not (result.ok or drive.is_servo) and self._overlaps is not None and is_valid:
-            result = replace(result, u=self._following(result.u, x))
+            result = replace(result, u=self._following(result.u, state[: self._size]))
         # A servo follows the last good plan as closely as a new one.
         self._planned_u = result.u if result.ok or drive.is_servo else None
         return result
@@ -122,13 +130,19 @@ class Pipeline:
             parameters = self.estimator.learn(self.actuator.history, may_wait)
             self.planner.parameters = parameters[: len(self.planner.parameters)]
 
-    def _estimate(self, x: Array, time: float, predicted: Array | None) -> Array:
-        """The planner's state, from `x` as measured at `time` and the plan's prediction."""
+    def _estimate(self, x: Array, time: float, predicted: Array | None, is_late: bool = False) -> Array:
+        """The planner's state, from `x` as measured at `time` and the plan's prediction.
+
+        If it `is_late`, it is brought up to the present.
+        """
         drive, self.measured = self.actuator.drive, x
         if self.estimator is not None:
             state = self.estimator.correct(x, time, predicted)
         else:
             state = x if predicted is None else drive.planning_state(x, predicted)
+        if is_late and self._latency is not None:
+            lag = 0.0 if self.estimator is None else self.estimator.lag
+            state = self._latency.advanced(state, self.t, self.t - time, lag)
         if self._overlaps is not None:
             state = self._overlaps.limited(state, self.planner.parameters)
         if self._carries_effort:

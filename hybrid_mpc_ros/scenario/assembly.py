@@ -16,6 +16,7 @@ from hybrid_mpc_ros.pipeline.guidance import Guidance
 from hybrid_mpc_ros.pipeline.pipeline import Pipeline
 from hybrid_mpc_ros.scenario.controller import ControllerSettings
 from hybrid_mpc_ros.scenario.scenario import Scenario
+from hybrid_mpc_ros.tasks.detuning import detuning_terms
 from hybrid_mpc_ros.tasks.problems import tunable_problem
 from hybrid_mpc_ros.tasks.task import Task
 
@@ -39,6 +40,8 @@ def make_controller(scenario: Scenario, algorithm: str | None = None) -> Control
     mechanism, robot, task = scenario.mechanism, scenario.robot, scenario._task
     if options.explore:
         task = task.with_terms(guidance_terms(mechanism))
+    if robot.legs is not None:
+        task = task.with_terms(detuning_terms(mechanism))
     system = mechanism.corrected_system if estimation.learns else mechanism.system
     rate_limit = np.broadcast_to(robot.effort_rate_limit, len(robot.actuated))
     collisions, drive = scenario._collisions, drive_of(robot)

@@ -6,7 +6,7 @@ import numpy as np
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.ocp import HybridSystem
 from hybrid_mpc_ros.ocp.problem import Trust
-from hybrid_mpc_ros.tasks.pace import Pace
+from hybrid_mpc_ros.tasks.pace import BASE_PACE, PACE_SHARE, Pace
 
 TOLERANCE = 0.1
 """The share of its top speed by which a joint may be off after a step. That is all the room that
@@ -19,12 +19,17 @@ def trust_of(mechanism: Mechanism, system: HybridSystem, pace: Pace) -> Trust:
     """For `system`, which is the mechanism's, with or without corrections and further states.
 
     The defects are each motor's error in velocity that the momentum balance leaves, and for each
-    contact point the speed that it takes to undo its penetration in the step.
+    contact point the speed that it takes to undo its penetration in the step. A moving base takes
+    the motors' place: a light leg is always a little off, and to drop its plan would trip it.
     """
     layout, scales, motors = mechanism.layout, mechanism.scales, mechanism.motors
     mobility = np.diag(np.linalg.inv(mechanism.mass_matrix(mechanism.home)))
-    per_defect = (scales.momentum * mobility)[motors] / pace.top_joints
-    rows = [per_defect * ca.fabs(system.dynamics[layout.velocity_index(np.array(motors)).tolist()])]
+    checked, top = np.array(motors), pace.top_joints
+    if mechanism.base is not None:
+        checked = np.arange(layout.nv)[mechanism.base.span]
+        top = BASE_PACE / PACE_SHARE * scales.velocity[checked]
+    per_defect = (scales.momentum * mobility)[checked] / top
+    rows = [per_defect * ca.fabs(system.dynamics[layout.velocity_index(checked).tolist()])]
     for point in mechanism.points:
         contact = mechanism.contacts.index(point.contact)
         offset = system.parameters[contact] if system.parameters.numel() else 0.0
