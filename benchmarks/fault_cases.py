@@ -64,7 +64,7 @@ def flipped_tag(scenario: Scenario, random: Generator) -> Draw:
     return Draw([_on_block(random, "offset", orientation=[0, 0, angle], duration=duration)])
 
 
-def moved_block(scenario: Scenario, random: Generator) -> Draw:
+def shifted_tracker(scenario: Scenario, random: Generator) -> Draw:
     """The tracker is off by 2 to 10 cm from some time on."""
     position = _level(random, random.uniform(0.02, 0.1))
     return Draw([_on_block(random, "offset", position=position, duration=1e3)])

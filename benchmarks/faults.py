@@ -84,7 +84,6 @@ def rows() -> list[Row]:
                 cases.frozen_tracker,
                 cases.lifted_block,
                 cases.flipped_tag,
-                cases.moved_block,
             )
             found += [row(fault, 6, is_gentle) for fault in bad_poses]
             found += [row(cases.outlier, whole, gently_meets_task)]
@@ -92,6 +91,7 @@ def rows() -> list[Row]:
                 row(fault, whole, ends_calmly) for fault in (cases.far_goal, cases.ready_pose)
             ]
         found += [Row(scenario, "effort", cases.random_posture, whole, starts_slowly)]
+    found += [Row("panda_push", "effort", cases.shifted_tracker, 6, is_gentle)]
     found += [Row("panda_push", "effort", cases.poor_network, 6, meets_task, 0.9)]
     found += [Row("quadruped", "effort", cases.poor_network, 11, meets_task, 0.9)]
     found += [

@@ -39,6 +39,7 @@ class Avoidance:
         )
         self._slots = slots = min(collisions.settings.rows, 2 * sum(pieces))
         layout, self._length = mechanism.layout, mechanism.scales.length
+        self._near = max(collisions.margin, TOUCHING * self._length) / 2
         around = ca.SX.sym("planned_minus_home", layout.nq)
         slack, gradient = (
             ca.SX.sym("slack_minus_one", slots),
@@ -60,11 +61,7 @@ class Avoidance:
         damping, around, slacks, gradients = np.split(
             values, np.cumsum([1, layout.nq, slots]), axis=1
         )
-        most, near = (
-            DAMPING / mechanism.scales.time,
-            max(self._collisions.margin, TOUCHING * self._length) / 2,
-        )
-
+        most, near = DAMPING / mechanism.scales.time, self._near
         exact = lead_steps + 2  # Up to the end of the step that is taken.
 
         def evaluate(times: Array, x: Array) -> Array:
@@ -75,5 +72,21 @@ class Avoidance:
             # The last state may have no cost, and damping would then keep it where it is for good.
             damping[:-1] = math.sqrt(most * min(max(1 - slack[1:].min() / near, 0.0), 1.0))
             return values
+
+        return evaluate
+
+    def violations(self, steps: int) -> Callable[[Array, Array], Array]:
+        """A function from a plan's times and states to the half margins that each step uses.
+
+        A plan that presses against its margin uses a fifth of one.
+        """
+        mechanism, proximity = self._collisions.mechanism, self._collisions.proximity(steps + 1, 1)
+        speed = RETREAT * mechanism.scales.speed
+
+        def evaluate(times: Array, x: Array) -> Array:
+            slack = proximity.nearest(mechanism.layout.q(x), speed * (times - times[0]), steps + 1)[
+                0
+            ]
+            return -slack[1:, 0] / self._near
 
         return evaluate

@@ -39,8 +39,7 @@ class SQPCCController(Controller):
         self._check: PlanCheck | None = None
         self._is_checked = False
         if problem._trust is not None:
-            lead = self._delay.lead_steps
-            self._check = PlanCheck(problem.system, problem._trust.defects, self._stages, lead)
+            self._check = PlanCheck(problem, self._stages, self._delay.lead_steps)
         self._x = np.zeros(self._state_shape)
         self._load(self._at_rest(self._x), self._x)  # compiles, before any sample waits
         if options.zero_order:

@@ -46,6 +46,12 @@ class PlanParameters(Protocol):
     def evaluator(self, steps: int, lead_steps: int) -> Callable[[Array, Array], Array]:
         """A function from a plan's times and states to the values, (steps, symbols)."""
 
+    def violations(self, steps: int) -> Callable[[Array, Array], Array]:
+        """The same to how far each step breaks the constraints that they linearise, (steps,).
+
+        Up to 1 is tolerable.
+        """
+
 
 class Trust(NamedTuple):
     """How a real-time algorithm checks its plans against the nonlinear model, and damps them."""

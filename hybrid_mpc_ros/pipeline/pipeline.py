@@ -130,7 +130,9 @@ class Pipeline:
             parameters = self.estimator.learn(self.actuator.history, may_wait)
             self.planner.parameters = parameters[: len(self.planner.parameters)]
 
-    def _estimate(self, x: Array, time: float, predicted: Array | None, is_late: bool = False) -> Array:
+    def _estimate(
+        self, x: Array, time: float, predicted: Array | None, is_late: bool = False
+    ) -> Array:
         """The planner's state, from `x` as measured at `time` and the plan's prediction.
 
         If it `is_late`, it is brought up to the present.
