@@ -34,7 +34,8 @@ def test_a_tip_of_the_wrong_size_is_learnt_and_costs_little(short, exact, growth
     log = on(short, growth={"fingertip": growth})
     assert log.estimates[OFFSET] == pytest.approx(growth, abs=5e-4)
     assert summarise(short, log).cost < 1.3 * summarise(short, exact).cost
-    plain = on(short.with_settings({"estimation": False}), growth={"fingertip": growth})
+    unaided = {"estimation": False, "controller": {"check_plans": False}}
+    plain = on(short.with_settings(unaided), growth={"fingertip": growth})
     assert summarise(short, plain).cost > 2 * summarise(short, log).cost
 
 
