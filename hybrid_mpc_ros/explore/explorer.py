@@ -102,8 +102,9 @@ class Explorer:
         self._states.append((now.t, now.x))
         if error.is_reached(INNER) and self._may_rest(now):
             self._hold(now, Phase.RESTING)
-        elif self._is_new_goal and self._is_far(now, error):  # Why wait for a push to stall?
-            self._choose(now, may_stay=True)
+        elif self._is_new_goal and self._is_far(now, error):
+            self._choose(now, may_stay=not now.targets_are_final)
+            self._has_tried = False
         elif now.t - self._states[0][0] >= STALL_TIME:
             before = now.error(self._states.popleft()[1]).cost
             if error.cost >= (1 - STALL_GAIN) * before:
@@ -124,7 +125,7 @@ class Explorer:
         return error.distance > NEAR and replace(now, due=now.t).error().distance > NEAR
 
     def _choose(self, now: Snapshot, may_stay: bool) -> None:
-        self._is_new_goal = False
+        self._is_new_goal, self._has_tried = False, True
         self._job = partial(self._evaluator.select, now, list(self._failed), may_stay)
         self._asked, self._until = now, now.t + self._latency
         if self.shown.phase is Phase.PUSHING and may_stay:
@@ -137,7 +138,9 @@ class Explorer:
             Exploration(Phase.CHOOSING, selection.points, selection.costs),
             selection.path,
         )
-        if self._has_changed(now) or (selection.staying_helps and not path):
+        if self._has_changed(now) or (
+            not path and (selection.staying_helps or not self._has_tried)
+        ):
             self._push()
         elif path and len(self._failed) < MOST_FAILURES:
             joints = np.array([place.q[self._mechanism.motors] for place in path])

@@ -28,8 +28,8 @@ several times that of good tracking."""
 ARRIVED = 0.5
 """The share of their radii within which slowed objects get their own targets back."""
 PRIORITY = 10.0
-"""A factor on the weights of the robot's links while objects are slowed. Those weights were chosen
-against errors of a centimetre, and a slowed target still leads its object by several."""
+"""A factor on the weights of the robot's links while objects are far. Those weights were chosen
+against errors of a centimetre, and even a slowed target leads its object by several."""
 
 
 class Governor:
@@ -102,12 +102,13 @@ class Governor:
         self.is_far = self._moved[:, 0] > 0
         if is_active:
             targets[:] = self._nearer.T
-        if self._is_slowed and not self.is_far[self._links].any():
-            signals[:, self._link_weights] *= math.sqrt(PRIORITY)
         if self._caution.has_limits:
-            off = np.abs(self._errors[:, 0]) * self._inverse_near
-            is_off = (off if self._is_starting else off[self._explored]).max(initial=0) > 1
-            is_needed = is_active or is_off or self._resting is not None
+            is_off = np.abs(self._errors[:, 0]) * self._inverse_near > 1
+            explores = bool(is_off[self._explored].any())
+            if (self._is_slowed or explores) and not self.is_far[self._links].any():
+                signals[:, self._link_weights] *= math.sqrt(PRIORITY)
+            is_elsewhere = self._is_starting and bool(is_off.any())
+            is_needed = is_active or explores or is_elsewhere or self._resting is not None
             signals[:, self._column] = self._caution.at(times, self._layout.v(self._x), is_needed)
         self._is_starting = False
 
