@@ -78,6 +78,7 @@ def arm(tmp_path):
                 "rate": 100,
                 "horizon": 0.5,
                 "intervals": 15,
+                "governor": False,
                 "solver": {"specialise": False},
             },
             simulation={"duration": 1.5, "plant": "stepper", "substeps": 2},
