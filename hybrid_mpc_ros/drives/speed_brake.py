@@ -11,6 +11,7 @@ import numpy as np
 from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.drives.contact_forces import solve_lcp
 from hybrid_mpc_ros.drives.prediction import Predictor
+from hybrid_mpc_ros.mechanics.scales import without_placeholders
 from hybrid_mpc_ros.utils.arrays import Array
 
 APPROACH_SAMPLES, SHORTEST_APPROACH = 4.0, 0.04
@@ -29,7 +30,11 @@ class SpeedBrake:
 
     def __init__(self, actuator: Actuator, predictor: Predictor) -> None:
         self._actuator, self._predictor, robot = actuator, predictor, actuator.drive.robot
-        limits = np.broadcast_to(robot.speed_limit, len(robot.motors))
+        assert robot.mechanism is not None
+        # A lower limit in the scenario is the plan's, which may pass it a little and brake hard.
+        own, scales = robot.mechanism.velocity_limit, robot.mechanism.scales
+        of_urdf = without_placeholders(own, scales.velocity)[robot.motors]
+        limits = np.maximum(robot.speed_limit, np.where(np.isfinite(of_urdf), of_urdf, 0.0))
         self._limited = np.flatnonzero(np.isfinite(limits) & (not actuator.drive.is_servo))
         self._joints, self._limits = robot.motors[self._limited], limits[self._limited]
         self._speeds, self._alert = robot.motor_speeds[self._limited], ALERT * self._limits
@@ -47,6 +52,8 @@ class SpeedBrake:
         u, v, motors = drive.effort(limited, state), state[self._speeds], drive.robot.motors
         after, mobility = predictor.step(state, u, actuator.period)
         self._mobility, self._mobility_time = mobility[motors][:, motors], t
+        if actuator.history.last is None and (np.abs(after[self._joints]) <= self._limits).all():
+            return command  # No effort has built up yet, so the next sample is soon enough.
         reached = v + self._approach * (after[self._joints] - v) / actuator.period
         if (np.abs(reached) < self._alert).all() and (np.abs(v) < self._alert).all():
             return command
