@@ -177,6 +177,11 @@ class ObjectMonitor:
             return ""
         if self._motion(own, first.q) @ travel / length > CREEP * tolerance:
             return ""
+        # A robot that moves on, as along a wheel that it only grazes, presses on nothing.
+        motors, scales = self._mechanism.motors, self._mechanism.scales
+        moved = np.abs((now.q - first.q)[motors] / scales.position[motors]).max() * scales.length
+        if moved > length / 2:
+            return ""
         depths = np.array([sample.depths[own.listed].max() for sample in history])
         # A robot that still advances is left to `_inside`.
         rests = depths.min() > -tolerance and np.ptp(depths) < STILL * tolerance
