@@ -98,10 +98,10 @@ class Estimator:
         ends = {-1: "lower", 1: "upper"}
         stops = [f"{mechanism.joints[stop.joint]}.{ends[stop.side]}" for stop in mechanism.stops]
         friction, efforts, lag = np.split(self._values, [len(contacts), -1])
-        if settings.offsets:
-            found["offset"] = zip(contacts + stops, self._offsets, strict=True)
+        offsets = list(zip(contacts + stops, self._offsets, strict=True)) * settings.offsets
         if self._height is not None and mechanism.base is not None:
-            found["drift"] = [(f"{mechanism.base.link}.z", self._height.drift)]
+            offsets.append((f"{mechanism.base.link}.z", self._height.drift))
+        found["offset"] = offsets
         if settings.friction:
             friction = friction + self._surfaces.friction[: len(contacts)]
             found["friction"] = zip(contacts, friction, strict=True)

@@ -11,7 +11,7 @@ from hybrid_mpc_ros.drives.prediction import Predictor
 from hybrid_mpc_ros.plants import make_plant
 from hybrid_mpc_ros.safety import Mode, Supervisor
 
-DRIFT, HEIGHT = "drift trunk.z", 0.28
+DRIFT, HEIGHT = "offset trunk.z", 0.28
 
 
 @pytest.fixture(scope="module")
