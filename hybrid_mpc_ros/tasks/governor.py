@@ -50,7 +50,9 @@ class Governor:
         self._pace[turns] = max(pace.angular, pace.linear / mechanism.scales.length)
         self._pushing = pace.pushing
         self._explored = task.goal.of_objects & explore
-        self._pushed = task.goal.of_objects & (not explore)
+        loose = {mechanism.trees[body.first] for body in mechanism.free_bodies}
+        is_loose = np.array([tree in loose for tree in coordinates.trees])
+        self._pushed = task.goal.of_objects & is_loose & (not explore)
         self._caution, self._column = Caution(pace.joints), task.signals.names.index(CAUTION)
         self._links = ~task.goal.of_objects & ~np.isin(coordinates.names, mechanism.joints)
         links = np.array(coordinates.names)[self._links]
@@ -125,7 +127,7 @@ class Governor:
         return bool(self._moved.any())
 
     def _should_slow(self, is_active: bool) -> bool:
-        """Whether the objects are far. A robot on their wrong side would climb on them to drag."""
+        """Whether loose objects are far. A robot on their wrong side would climb on them to drag."""
         if not self._is_slowed:
             return is_active and bool(self._moved[self._pushed].any())
         shares = np.abs(self._errors * self._inverse_radius)[self._pushed] * self._pushing

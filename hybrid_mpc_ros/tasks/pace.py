@@ -24,7 +24,7 @@ BASE_PACE = 0.6
 CAREFUL_FORCE = 4.0
 """Weights of all loose objects: enough to push, tip or pinch them with a friction of 0.15."""
 PUSHING_SHARE = 0.2
-"""Of the robot's pace, that of an object which is far from its target: 7 cm/s for a Panda, the
+"""Of the robot's pace, that of a loose object far from its target: 7 cm/s for a Panda, the
 usual speed of quasi-static pushing. At 30% the arm begins to climb on a block to drag it."""
 
 
@@ -33,7 +33,7 @@ class Pace(NamedTuple):
     angular: float
     """Of the targets, in m/s and rad/s."""
     pushing: float
-    """The share of those for objects that are far from their targets."""
+    """The share of those for loose objects that are far from their targets."""
     joints: Array
     """For each velocity, the highest speed on the way to a far target. It may be infinite."""
     top_joints: Array
