@@ -1,6 +1,8 @@
 """Soak the controller node over ROS 2 with random faults, and watch its commands and its memory.
 
     python benchmarks/soak.py --minutes 10
+    python benchmarks/soak.py panda_push --drive "{compensates_gravity: true}"
+    python benchmarks/soak.py quadruped --drive "{interface: impedance}"
 
 Both nodes run as processes. This one stands between them: it drops 10% of the states, and every
 few seconds it starts a fault. It exits with 1 after a bad command, a crash, a stop by the
@@ -14,6 +16,7 @@ import os
 import random
 import signal
 import sys
+import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack
@@ -22,19 +25,21 @@ from typing import Any
 
 import numpy as np
 import rclpy
+import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.cli.options import positive
 from hybrid_mpc_ros.cli.output import progress
+from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.nodes.common import messages, topics
+from hybrid_mpc_ros.nodes.common.commands import message_type, read_command
 from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
 from hybrid_mpc_ros.nodes.demo.children import child, ros_arguments
 from hybrid_mpc_ros.nodes.demo.isolation import private_network
@@ -44,6 +49,8 @@ FAULT_TIME = 0.5
 GLITCH_TIME = 0.03
 RECOVERY_TIME = 2.0
 MOST_GROWTH_MB = 20.0
+STALE = "stopped: no fresh", "stopped: no state of"
+"""How the stops begin that end by themselves."""
 CORRUPTIONS = {
     "NaN": lambda m: setattr(m, "position", [math.nan] * len(m.name)),
     "absurd velocities": lambda m: setattr(m, "velocity", [1e6] * len(m.name)),
@@ -65,8 +72,9 @@ class Soak:
         self.scenario, self._environment = load_scenario(name), environment
         self.node = node = rclpy.create_node("soak", namespace="sim")
         self._true_states = PolledSubscription(node, JointState, "true_states")
+        interface = self.scenario.robot.interface
         self._commands = PolledSubscription(
-            node, Float64MultiArray, topics.COMMANDS["effort"], QoSProfile(depth=5000)
+            node, message_type(interface), topics.COMMANDS[interface], QoSProfile(depth=5000)
         )
         self._reports = PolledSubscription(node, DiagnosticArray, topics.DIAGNOSTICS)
         self._states = node.create_publisher(JointState, topics.JOINT_STATES, 10)
@@ -90,12 +98,11 @@ class Soak:
                     corrupt(item.message)
                     self._states.publish(item.message)
             for item in self._commands.take():
-                u, limit = np.array(item.message.data), self.scenario.effort_limit
                 self.commands += 1
-                self.bad_commands += not (u.shape == limit.shape and (abs(u) <= limit).all())
+                self.bad_commands += not self._is_good(item.message)
             for item in self._reports.take():
                 self.status = item.message.status[0].message
-                if self.status.startswith("stopped") and "no fresh" not in self.status:
+                if self.status.startswith("stopped") and not self.status.startswith(STALE):
                     self.watchdog_stops.add(self.status)
                 if self.status == "tracking":
                     self.tracked_at = item.received
@@ -133,11 +140,25 @@ class Soak:
             rclpy.spin_until_future_complete(self.node, reply, timeout_sec=5)
 
     def kick(self) -> None:
-        self._kicks.publish(JointState(name=[self._target()], position=[random.uniform(-1, 1)]))
+        self._kicks.publish(JointState(name=[self._target()], position=[self.move(1.0)]))
 
     def retarget(self, value: float) -> None:
-        rows = np.array([[value]])
+        rows = np.array([[self.scenario.initial_state[len(self.scenario.joints) - 1] + value]])
         self._references.publish(messages.trajectory([self._target()], 0, np.ones(1), rows))
+
+    def move(self, size: float) -> float:
+        """A random change of the last joint. A leg that jumped as far would be in the floor."""
+        return random.uniform(-size, size) * (1.0 if self.scenario.robot.legs is None else 0.1)
+
+    def _is_good(self, message: Any) -> bool:
+        robot = self.scenario.robot
+        try:
+            command = read_command(robot, message)
+        except InputError:
+            return False
+        limit = {"position": math.inf, "velocity": robot.speed_limit}
+        last = np.atleast_2d(command)[-1]
+        return bool((abs(last) <= limit.get(robot.interface, robot.effort_limit)).all())
 
     def _target(self) -> str:
         return self.scenario.joints[-1]
@@ -156,7 +177,7 @@ def soak_for(soak: Soak, duration: float) -> dict[str, Any]:
         "restarted simulator": soak.restart_simulator,
         "deactivation": soak.reactivate,
         "kick": soak.kick,
-        "new reference": lambda: soak.retarget(random.uniform(-1.5, 1.5)),
+        "new reference": lambda: soak.retarget(soak.move(1.5)),
         "reference of NaN": lambda: soak.retarget(math.nan),
     }
     if not soak.relay_until_tracking(longest=120):
@@ -195,6 +216,7 @@ def main() -> int:
     parser.add_argument("scenario", nargs="?", default="finger_wheel")
     parser.add_argument("--minutes", type=positive, default=10.0)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--drive", type=yaml.safe_load, default={}, help="keys of `drive`")
     args = parser.parse_args()
     random.seed(args.seed)
     with private_network() as environment, ExitStack() as running:
@@ -202,7 +224,9 @@ def main() -> int:
         os.environ.update(environment)
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         running.callback(rclpy.shutdown)
-        result = soak_for(Soak(args.scenario, environment, running), 60 * args.minutes)
+        path = Path(running.enter_context(tempfile.TemporaryDirectory())) / "soak.yaml"
+        path.write_text(load_scenario(args.scenario).with_settings({"drive": args.drive}).to_yaml())
+        result = soak_for(Soak(str(path), environment, running), 60 * args.minutes)
     print(json.dumps(result, indent=2))
     failed = result["bad_commands"] or result["crashed"] or result["not_tracking_again_within_2_s"]
     return int(bool(failed or result["watchdog_stops"] or result["growth_mb"] >= MOST_GROWTH_MB))

@@ -5,8 +5,10 @@ import pinocchio as pin
 import pytest
 from urdfs import X, Y, Z, ball, body, inertial, link, load, robot
 
+from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.tasks.governor import NEAR, Governor
 from hybrid_mpc_ros.tasks.task import CAUTION
+from hybrid_mpc_ros.tasks.waypoints import Waypoints
 
 TIMES = np.linspace(3, 3.6, 4)
 LIMIT = '<limit lower="-20" upper="20" effort="50" velocity="2"/>'
@@ -85,3 +87,19 @@ def test_an_orientation_is_shown_no_farther_than_its_radius_and_on_the_way(tmp_p
         most = np.sqrt(3) * pace.pushing * pace.angular * radius / PACE
         assert 0 < angle(here, angles) <= most + 1e-9
         assert angle(angles, there) < angle(here, there)
+
+
+def test_a_far_goal_of_an_object_becomes_waypoints_that_stand_still():
+    scenario = load_scenario("push_t")
+    task, waypoints = scenario._task.with_targets({"block.x": 3, "block.y": 4}), Waypoints(0.1, 1.0)
+
+    def waypoint(x, y):
+        state = scenario.state(poses={"block": [x, y, 0.02, 0, 0, 0, 1]})
+        targets = waypoints.nearer(task, 0.0, state).reference.at(0.0)
+        named = dict(zip(task.reference.names, targets, strict=True))
+        return [named[f"block.{axis}"] for axis in ("x", "y", "yaw")]
+
+    assert waypoint(0, 0) == pytest.approx([0.06, 0.08, 2])
+    assert waypoint(0.02, 0.01) == pytest.approx([0.06, 0.08, 2])
+    assert waypoint(0.045, 0.06) == pytest.approx([0.105, 0.14, 2])
+    assert waypoint(2.9, 4) == pytest.approx([3, 4, 2])
