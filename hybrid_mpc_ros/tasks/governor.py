@@ -27,6 +27,9 @@ NEAR = 0.17
 several times that of good tracking."""
 ARRIVED = 0.5
 """The share of their radii within which slowed objects get their own targets back."""
+JOINTED = 2.0
+"""Nondimensional: the least radius of an object on joints, which cannot be flung. The soft bounds
+hold against that pull, and a wheel that is kicked by a quarter turn is caught at once."""
 PRIORITY = 10.0
 """A factor on the weights of the robot's links while objects are far. Those weights were chosen
 against errors of a centimetre, and even a slowed target leads its object by several."""
@@ -52,6 +55,8 @@ class Governor:
         self._explored = task.goal.of_objects & explore
         loose = {mechanism.trees[body.first] for body in mechanism.free_bodies}
         is_loose = np.array([tree in loose for tree in coordinates.trees])
+        self._is_jointed = task.goal.of_objects & ~is_loose
+        self._jointed_radius = JOINTED * coordinates.scales[self._is_jointed, None]
         self._pushed = task.goal.of_objects & is_loose & (not explore)
         self._caution, self._column = Caution(pace.joints), task.signals.names.index(CAUTION)
         self._links = ~task.goal.of_objects & ~np.isin(coordinates.names, mechanism.joints)
@@ -109,7 +114,7 @@ class Governor:
             explores = bool(is_off[self._explored].any())
             if (self._is_slowed or explores) and not self.is_far[self._links].any():
                 signals[:, self._link_weights] *= math.sqrt(PRIORITY)
-            is_elsewhere = self._is_starting and bool(is_off.any())
+            is_elsewhere = bool((is_off if self._is_starting else is_off[self._is_jointed]).any())
             is_needed = is_active or explores or is_elsewhere or self._resting is not None
             signals[:, self._column] = self._caution.at(times, self._layout.v(self._x), is_needed)
         self._is_starting = False
@@ -119,6 +124,7 @@ class Governor:
         if not self._is_laid_out:
             radius = np.outer(self._pace, NEAR + times - times[0])
             self._inverse_near = (self._narrowness > 0) / radius[:, 0]
+            radius[self._is_jointed] = np.maximum(radius[self._is_jointed], self._jointed_radius)
             radius[self._explored] = math.inf
             self._inverse_radius[:] = self._narrowness[:, None] / radius
             self._inverse_radius[self._pushed] /= self._pushing if self._is_slowed else 1.0
@@ -127,7 +133,7 @@ class Governor:
         return bool(self._moved.any())
 
     def _should_slow(self, is_active: bool) -> bool:
-        """Whether loose objects are far. A robot on their wrong side would climb on them to drag."""
+        """Whether loose objects are far. From their wrong side, a robot would climb on them."""
         if not self._is_slowed:
             return is_active and bool(self._moved[self._pushed].any())
         shares = np.abs(self._errors * self._inverse_radius)[self._pushed] * self._pushing
