@@ -8,8 +8,9 @@ from hybrid_mpc_ros.tasks.detuning import detuned
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import Array
 
-LATE = 0.005
-"""Seconds. States that are usually younger are left to the planner, which is quicker."""
+LATE, ON_TIME = 0.009, 0.007
+"""Seconds of usual age from which states count as late, and under which they no longer do. On one
+computer they are about 4 ms old when their command leaves, and the prediction adds 1 ms."""
 LONGEST_STEP = 0.007
 """Seconds. In this time a stance torque takes a leg that has lost its grip to 8 rad/s."""
 MOST_STEPS = 8
@@ -33,7 +34,7 @@ class LatencyPredictor:
     def observe(self, age: float) -> None:
         """Call once for each state, with its `age` in s."""
         self._usual_age += AGE_ADAPTATION * (age - self._usual_age)
-        self.is_late = self._usual_age > (LATE / 2 if self.is_late else LATE)
+        self.is_late = self._usual_age > (ON_TIME if self.is_late else LATE)
 
     def suited(self, task: Task) -> Task:
         """`task`, with lower gains while the states are late. No prediction knows the jitter."""
