@@ -104,7 +104,7 @@ class Soak:
                 self.status = item.message.status[0].message
                 if self.status.startswith("stopped") and not self.status.startswith(STALE):
                     self.watchdog_stops.add(self.status)
-                if self.status == "tracking":
+                if self.status.startswith("tracking"):
                     self.tracked_at = item.received
 
     def relay_until_tracking(self, longest: float) -> bool:
