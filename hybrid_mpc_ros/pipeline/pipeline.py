@@ -155,7 +155,7 @@ class Pipeline:
                     robot.static_effort(x) if last is None else robot.limit(drive.effort(last, x))
                 )
             state = np.concatenate([state, effort])
-        self._state = state
+        self._state: Array = state
         return state
 
 
