@@ -1,12 +1,16 @@
 """The speeds at which a robot may go to a far target."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY
 from hybrid_mpc_ros.mechanics.scales import without_placeholders
 from hybrid_mpc_ros.mechanics.symbolic import evaluate
+from hybrid_mpc_ros.tasks.step import Step
 from hybrid_mpc_ros.utils.arrays import Array
 
 CAREFUL_SHARE = 0.45
@@ -17,6 +21,8 @@ FASTEST_PACE = 3.0
 """Nondimensional, for a robot without speed limits: a leg's push-off in a jump."""
 BASE_PACE = 0.6
 """The same for a moving base, which falls long before its joints are at their limits: a walk."""
+CAREFUL_FORCE = 4.0
+"""Weights of all loose objects: enough to push, tip or pinch them with a friction of 0.15."""
 PUSHING_SHARE = 0.2
 """Of the robot's pace, that of a loose object far from its target: 7 cm/s for a Panda, the
 usual speed of quasi-static pushing. At 30% the arm begins to climb on a block to drag it."""
@@ -59,6 +65,18 @@ def pace_of(mechanism: Mechanism, factor: float) -> Pace:
         top,
         float((levers * top).max()),
     )
+
+
+def force_shares(step: Step) -> Iterator[ca.SX]:
+    """For each contact of the robot with a loose object, its normal force over the careful one."""
+    mechanism = step.mechanism
+    loose = [body for body in mechanism.free_bodies if body is not mechanism.base]
+    trees, masses = {mechanism.trees[b.first] for b in loose}, mechanism.mass_matrix(mechanism.home)
+    force = CAREFUL_FORCE * STANDARD_GRAVITY * sum(masses[b.first, b.first] for b in loose)
+    for contact in filter(mechanism.points_of, mechanism.contacts):
+        links = contact.links
+        if any(map(mechanism.is_driven, links)) and trees & set(map(mechanism.tree_of, links)):
+            yield step.normal_impulse(*links) / (step.dt * force)
 
 
 def _levers(mechanism: Mechanism) -> Array:

@@ -10,16 +10,15 @@ import numpy as np
 from hybrid_mpc_ros.collision.avoidance import Avoidance
 from hybrid_mpc_ros.ocp import Constraint, ControlProblem, Grid, HybridSystem
 from hybrid_mpc_ros.tasks.defects import trust_of
-from hybrid_mpc_ros.tasks.pace import Pace
+from hybrid_mpc_ros.tasks.pace import Pace, force_shares
 from hybrid_mpc_ros.tasks.task import CAUTION, NORMALISER, Task
-from hybrid_mpc_ros.tasks.touch import touch_shares
 from hybrid_mpc_ros.utils.arrays import Array
 
 FIRM = 1e3
 """The weight of a bound, as a multiple of the cost's scale. With it, a task that pulls as hard as
 a typical one passes the bound by a few percent of a scale."""
 GENTLE = 10.0
-"""The same for a careful touch. Twice its force then costs as much as 10% over a joint's limit."""
+"""The same for a careful force. Twice that force then costs as much as 10% over a joint's limit."""
 
 
 class Bound(NamedTuple):
@@ -89,7 +88,7 @@ def tunable_problem(
         Constraint(row + room * symbols[CAUTION], weight * normaliser**2 if weight else FIRM)
         for row, weight, room in frame.bounds
     ]
-    bounds += [Constraint(symbols[CAUTION] * share - 1, GENTLE) for share in touch_shares(step)]
+    bounds += [Constraint(symbols[CAUTION] * share - 1, GENTLE) for share in force_shares(step)]
     return ControlProblem(
         system=system,
         grid=frame.grid,
