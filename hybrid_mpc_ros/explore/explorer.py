@@ -10,7 +10,7 @@ import numpy as np
 
 from hybrid_mpc_ros.control.exploration import Exploration, Phase
 from hybrid_mpc_ros.explore.candidates import LEAST_GAIN, CandidateEvaluator, Selection, Snapshot
-from hybrid_mpc_ros.explore.guidance import guided, states_along
+from hybrid_mpc_ros.explore.guidance import EMPHASIS, emphasised, guided, states_along
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.ocp import Grid
 from hybrid_mpc_ros.tasks.goal import GoalError
@@ -64,10 +64,10 @@ class Explorer:
             return task
         self._update(Snapshot(t, x, task, parameters, t + self._horizon), may_wait)
         self._can_start = self._job is not None and self.worker.is_ready(may_wait)
-        if self._path is None:
+        if self._path is None and not self._insists:
             return task
         if self._guided is None or self._guided[0] is not task:
-            self._guided = task, guided(task, *self._path)
+            self._guided = task, guided(task, *self._path) if self._path else emphasised(task)
         return self._guided[1]
 
     def take_guess(self) -> Callable[[Array, Array], Array] | None:
@@ -100,6 +100,7 @@ class Explorer:
 
     def _watch_progress(self, now: Snapshot, error: GoalError) -> None:
         self._states.append((now.t, now.x))
+        self._insists &= error.distance < math.sqrt(EMPHASIS)
         if error.is_reached(INNER) and self._may_rest(now):
             self._hold(now, Phase.RESTING)
         elif self._is_new_goal and self._is_far(now, error):
@@ -114,6 +115,7 @@ class Explorer:
         if error.distance < NEAR and self._may_rest(now):
             self._hold(now, Phase.RESTING)
         elif self._is_far(now, error):
+            self._insists = error.distance < math.sqrt(EMPHASIS) and now.targets_are_final
             if self._arrival is not None:
                 point, before = self._arrival
                 has_failed = error.cost > (1 - LEAST_GAIN) * before
@@ -143,20 +145,27 @@ class Explorer:
         ):
             self._push()
         elif path and len(self._failed) < MOST_FAILURES:
-            joints = np.array([place.q[self._mechanism.motors] for place in path])
-            times = now.t + selection.times
-            if self._path is None:  # The robot has pushed on, and must first get back to the path.
-                here = now.x[self._mechanism.motors]
-                back = self._evaluator.roadmap.travel_time(here, joints[0])
-                times, joints = np.r_[now.t, times + back], np.vstack([here, joints])
-            self._follow((times, joints), Phase.MOVING)
-            self.shown = replace(self.shown, path=np.array([place.point for place in path]))
-            self._until = times[-1]
-            self._arrival = path[-1].point, now.error().cost
+            self._move(selection, now)
         elif self._may_rest(now):
             self._hold(now, Phase.RESTING if now.error().distance < OUTER else Phase.STUCK)
         else:
             self._push()
+
+    def _move(self, selection: Selection, now: Snapshot) -> None:
+        mechanism, roadmap, path = self._mechanism, self._evaluator.roadmap, selection.path
+        joints = np.array([place.q[mechanism.motors] for place in path])
+        times = now.t + selection.times
+        if self._path is None:  # The robot has pushed on, and must first get back to the path.
+            if not roadmap.can_move(mechanism.layout.q(now.x), joints[0]):
+                self._choose(now, may_stay=False)
+                return
+            here = now.x[mechanism.motors]
+            back = roadmap.travel_time(here, joints[0])
+            times, joints = np.r_[now.t, times + back], np.vstack([here, joints])
+        self._follow((times, joints), Phase.MOVING)
+        self.shown = replace(self.shown, path=np.array([place.point for place in path]))
+        self._until = times[-1]
+        self._arrival = path[-1].point, now.error().cost
 
     def _may_rest(self, now: Snapshot) -> bool:
         """Whether the goal stays, and its objects too. A wheel without dry friction would drift."""
@@ -179,6 +188,8 @@ class Explorer:
 
     def _forget_failures(self) -> None:
         self._failed, self._arrival, self._is_new_goal = [], None, True
+        self._insists = False
+        """Whether a push has stalled near the goal."""
 
     def _push(self) -> None:
         self._states: deque[tuple[float, Array]] = deque()

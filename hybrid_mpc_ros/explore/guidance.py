@@ -17,6 +17,8 @@ STIFFNESS = 3000.0
 """The nondimensional weight on leaving the path: about a hundred times a whole task's."""
 SETTLING_TIME = 0.08
 """The share of the time scale in which the robot closes in on its path: a few samples."""
+EMPHASIS = 9.0
+"""A factor on a goal's weights, with which an error counts as three times as large."""
 
 
 class _MotorPositions(CostTerm):
@@ -47,6 +49,14 @@ def guided(task: Task, times: Array, path: Array) -> Task:
     weights = {term.name: np.zeros(1) for term in terms if not term.is_protective}
     weights |= {PATH: weight / scales.position[mechanism.motors] ** 2, REST: weight * damping**2}
     return task.overridden(weights).with_targets({PATH: list(zip(times, path, strict=True))})
+
+
+def emphasised(task: Task) -> Task:
+    """The task with more weight on its goal, for an error too small to pay for the robot's motion."""
+    goal = np.array(task.cost.step.coordinates.names)[task.goal.weights > 0]
+    terms = (residual.term for residual in task.cost.residuals.values())
+    own = (term.name for term in terms if term.follows_reference and term.subject in goal)
+    return task.overridden({name: EMPHASIS * task.weights[name] for name in own})
 
 
 def states_along(mechanism: Mechanism, knots: Array, path: Array, times: Array, x: Array) -> Array:

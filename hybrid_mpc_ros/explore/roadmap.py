@@ -54,6 +54,13 @@ class Roadmap:
         """Seconds from some positions of the actuated joints to others, and at least a little."""
         return max(float(np.abs((end - start) / self._speeds).max()), SHORTEST_TRAVEL)
 
+    def can_move(self, q: Array, joints: Array) -> bool:
+        """Whether a straight line from the positions `q` to those `joints` presses on nothing."""
+        end = q.copy()
+        end[self._mechanism.motors] = joints
+        gaps = self._margins(q, end)[: self._gaps]
+        return bool((gaps >= np.minimum(gaps[:, :1], 0) - PRECISION * self._clearance).all())
+
     def direct_time(self, end: int) -> float:
         return float(self._times[0, end])
 

@@ -1,5 +1,6 @@
 """Put together the controller that a scenario asks for."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,7 @@ from hybrid_mpc_ros.control import Controller, create_controller
 from hybrid_mpc_ros.control.options import algorithm_name
 from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.estimation.estimator import Estimator
+from hybrid_mpc_ros.explore.clearance import top_clearances
 from hybrid_mpc_ros.explore.guidance import guidance_terms
 from hybrid_mpc_ros.ocp import ControlProblem
 from hybrid_mpc_ros.pipeline.controller import RobotController
@@ -38,15 +40,17 @@ def make_controller(scenario: Scenario, algorithm: str | None = None) -> Control
         # Undamped, its advanced step can plan a contact that each feedback drops again.
         options = options.model_copy(update={"damping": 1.0})
     mechanism, robot, task = scenario.mechanism, scenario.robot, scenario._task
+    frame = scenario._frame
     if options.explore:
         task = task.with_terms(guidance_terms(mechanism))
+        frame = replace(frame, bounds=[*frame.bounds, *top_clearances(mechanism)])
     if robot.legs is not None:
         task = task.with_terms(detuning_terms(mechanism))
     system = mechanism.corrected_system if estimation.learns else mechanism.system
     rate_limit = np.broadcast_to(robot.effort_rate_limit, len(robot.actuated))
     collisions, drive = scenario._collisions, drive_of(robot)
     avoidance = Avoidance(collisions) if collisions.are_avoided else None
-    problem = tunable_problem(task, scenario._frame, system, rate_limit, avoidance)
+    problem = tunable_problem(task, frame, system, rate_limit, avoidance)
     estimates = estimation.learns or estimation.state_filter
     planner = create_controller(problem, name, options)
     estimator = Estimator(drive, estimation, problem.grid.sample_time) if estimates else None

@@ -31,8 +31,8 @@ JOINTED = 2.0
 """Nondimensional: the least radius of an object on joints, which cannot be flung. The soft bounds
 hold against that pull, and a wheel that is kicked by a quarter turn is caught at once."""
 PRIORITY = 10.0
-"""A factor on the weights of the robot's links while objects are far. Those weights were chosen
-against errors of a centimetre, and even a slowed target leads its object by several."""
+"""A factor on the weights of the robot's links while objects are slowed or explored. Those weights
+were chosen against errors of a centimetre, and such a target leads its object by several."""
 
 
 class Governor:
@@ -112,7 +112,7 @@ class Governor:
         if self._caution.has_limits:
             is_off = np.abs(self._errors[:, 0]) * self._inverse_near > 1
             explores = bool(is_off[self._explored].any())
-            if (self._is_slowed or explores) and not self.is_far[self._links].any():
+            if (self._is_slowed or self._explored.any()) and not self.is_far[self._links].any():
                 signals[:, self._link_weights] *= math.sqrt(PRIORITY)
             is_elsewhere = bool((is_off if self._is_starting else is_off[self._is_jointed]).any())
             is_needed = is_active or explores or is_elsewhere or self._resting is not None
