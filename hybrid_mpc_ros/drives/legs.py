@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from hybrid_mpc_ros.drives.contact_forces import ContactGeometry, friction_edges, nonnegative_fit
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry, friction_edges, nonnegative_fit
 from hybrid_mpc_ros.mechanics.free_bodies import rotation_of
 from hybrid_mpc_ros.utils.arrays import Array, Indices
 
@@ -35,7 +35,7 @@ class Legs:
     def __init__(self, mechanism: Mechanism, feet: Indices, carried: Indices) -> None:
         self.mechanism, self.carried, self._feet = mechanism, carried, feet
         self._geometry = ContactGeometry(mechanism)
-        self.friction = self._geometry.friction[feet]
+        self.friction = np.array([mechanism.points[foot].contact.friction for foot in feet])
         load = (mechanism.gravity_effort(mechanism.home) * mechanism.prismatic)[carried]
         self.weight = float(np.linalg.norm(load))
         """In N."""
@@ -60,8 +60,7 @@ class Legs:
 
     def geometry(self, q: Array) -> tuple[Array, Array]:
         """Each foot's gap in m, and its Jacobian along normal and tangents, (feet, 3, nv)."""
-        gaps, rows = self._geometry.at(q)
-        return gaps[self._feet], rows[self._feet]
+        return self._geometry.gaps(q)[self._feet], self._geometry.directions(q)[self._feet]
 
     def static_effort(self, q: Array) -> Array:
         """The motors' efforts that hold the robot at rest at `q`, on its lowest feet.
@@ -142,7 +141,7 @@ def find_legs(mechanism: Mechanism) -> Legs | None:
     )
     if not grounded.size or weight < RANK_TOLERANCE * scales.impulse / scales.time:
         return None
-    gaps = ContactGeometry(mechanism).at(home)[0][grounded]
+    gaps = ContactGeometry(mechanism).gaps(home)[grounded]
     return Legs(mechanism, grounded[gaps < gaps.min() + FOOT_HEIGHT * scales.length], carried)
 
 

@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from hybrid_mpc_ros.drives.actuator import Actuator
-from hybrid_mpc_ros.drives.contact_forces import ContactGeometry, friction_edges, solve_lcp
+from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry, friction_edges, solve_lcp
 from hybrid_mpc_ros.mechanics.corrections import CREEP
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -34,6 +34,7 @@ class Predictor:
         assert self._robot.mechanism is not None
         self._mechanism = mechanism = self._robot.mechanism
         self._contacts = ContactGeometry(mechanism)
+        self._friction = np.array([point.contact.friction for point in mechanism.points])
         self.states: deque[tuple[float, Array]] = deque(maxlen=MEMORY)
         """The latest fresh ones, each after its time."""
         self._fastest = FASTEST * mechanism.scales.velocity[mechanism.motors]
@@ -61,19 +62,25 @@ class Predictor:
         """The state at `time`, or None if there has been none."""
         if not self.states or self._predicted is None:
             return None
-        (start, x), mechanism = self._predicted, self._mechanism
+        start, x = self._predicted
         end = min(time, self.states[-1][0] + LONGEST_PREDICTION)
         while (step := min(end - start, self._actuator.period)) > SHORTEST_STEP:
-            if (command := self._actuator.history.mean(start, start + step)) is None:
+            if (after := self.advanced(x, start, step)) is None:
                 break
-            q, v = mechanism.layout.split(x)
-            after = self.step(x, self._drive.effort(command, x), step)[0]
-            after[mechanism.motors] = after[mechanism.motors].clip(-self._fastest, self._fastest)
-            x = mechanism.layout.join(mechanism.displaced(q, step * (v + after) / 2), after)
-            start += step
+            start, x = start + step, after
         # A command that is sent later acts from the present on, so all before it is settled.
         self._predicted = start, x
         return x
+
+    def advanced(self, x: Array, start: float, duration: float) -> Array | None:
+        """One step from `x` under the commands from the time `start` on, if they are known."""
+        if (command := self._actuator.history.mean(start, start + duration)) is None:
+            return None
+        mechanism = self._mechanism
+        q, v = mechanism.layout.split(x)
+        after = self.step(x, self._drive.effort(command, x), duration)[0]
+        after[mechanism.motors] = after[mechanism.motors].clip(-self._fastest, self._fastest)
+        return mechanism.layout.join(mechanism.displaced(q, duration * (v + after) / 2), after)
 
     def disturbance(self, duration: float) -> Array:
         """The acceleration that the model missed over the last `duration` s or so, (nv,)."""
@@ -103,15 +110,15 @@ class Predictor:
         efforts[mechanism.motors] += self._robot.limit(u)
         mobility = np.linalg.inv(mechanism.mass_matrix(q) + np.diag(duration * damping))
         after = v + duration * mobility @ efforts
-        if mechanism.points:
-            gaps, rows = self._contacts.at(q)
+        if count := len(mechanism.points):
+            gaps, rows = self._contacts.gaps(q)[:count], self._contacts.directions(q)[:count]
             if mechanism.base in mechanism.floating and (legs := self._robot.legs) is not None:
                 # Odometry drifts in height, so the lowest foot is taken to be on the ground.
                 gaps = gaps - legs.geometry(q)[0].min() * rows[:, 0, mechanism.base.first + 2]
             room = np.maximum(gaps - TOUCHING * mechanism.scales.length, 0) / duration
             if (near := room < np.abs(rows[:, 0] @ after)).any():
                 near |= room == 0
-                edges = friction_edges(rows[near], self._contacts.friction[near])
+                edges = friction_edges(rows[near], self._friction[near])
                 offset, response = edges @ after + np.repeat(room[near], 4), edges @ mobility
                 after = after + solve_lcp(response @ edges.T, offset, SOFTNESS) @ response
         return after, mobility

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from hybrid_mpc_ros.drives.actuator import Actuator
-from hybrid_mpc_ros.drives.contact_forces import solve_lcp
 from hybrid_mpc_ros.drives.prediction import Predictor
+from hybrid_mpc_ros.mechanics.contact_forces import solve_lcp
 from hybrid_mpc_ros.mechanics.scales import without_placeholders
 from hybrid_mpc_ros.utils.arrays import Array
 

@@ -16,9 +16,9 @@ from collections import deque
 import numpy as np
 
 from hybrid_mpc_ros.drives import hop
-from hybrid_mpc_ros.drives.contact_forces import friction_edges, nonnegative_fit
 from hybrid_mpc_ros.drives.drive import Drive
 from hybrid_mpc_ros.drives.legs import FOOT_HEIGHT, HEIGHT_STEP
+from hybrid_mpc_ros.mechanics.contact_forces import friction_edges, nonnegative_fit
 from hybrid_mpc_ros.utils.arrays import Array
 
 SETTLING_TIME = 0.4

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
-from scipy.optimize import nnls
 
 from hybrid_mpc_ros.estimation.window import SHORTEST_WINDOW, Window
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry, friction_edges, nonnegative_fit
 from hybrid_mpc_ros.mechanics.corrections import TERMS, effort_terms
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.utils.arrays import Array, Indices
@@ -35,7 +35,8 @@ LEVEL = 0.9
 """The least vertical part of the ground's normal: a slope of 25°."""
 NEAR_LIMIT = 0.05
 """Nondimensional, or 3°: how far inside its URDF's limit a joint may meet its mechanical stop."""
-_EDGES = np.array([[1.0, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1]])
+ENCODER_WEIGHT = 0.03
+"""How far a joint moves to undo an overlap, against an object: encoder error over camera error."""
 
 
 class Balance(NamedTuple):
@@ -54,15 +55,16 @@ class Balance(NamedTuple):
     mass: Array
 
 
-class Surfaces:
-    """All that can push back: each contact point, then each end stop. An object serves one thread.
+class Surfaces(ContactGeometry):
+    """The surfaces with what estimation needs of them.
 
     `owner` says which contact or stop each surface is part of, as `Corrections.offsets` counts
     them. `max_offset` (in m, or a stop's unit) and `friction` have an entry for each owner.
     """
 
     def __init__(self, mechanism: Mechanism, max_offset: float | None = None) -> None:
-        self.mechanism, contacts, stops = mechanism, mechanism.contacts, mechanism.stops
+        super().__init__(mechanism)
+        contacts, stops = mechanism.contacts, mechanism.stops
         scales, (least, most) = mechanism.scales, OFFSET_RANGE
         owners = [contacts.index(point.contact) for point in mechanism.points]
         self.owner: Indices = np.array(owners + [len(contacts) + i for i in range(len(stops))], int)
@@ -70,15 +72,7 @@ class Surfaces:
         of_stops = [least * scales.position[stop.joint] for stop in stops]
         self.max_offset = np.array([max_offset or self.usual_offset] * len(contacts) + of_stops)
         self.friction = np.array([contact.friction for contact in contacts] + [0.0] * len(stops))
-        self._gaps, self._directions, self._balance = (e.copy() for e in _evaluators(mechanism))
-
-    def gaps(self, q: Array) -> Array:
-        """The model's gap of each surface at the positions `q`."""
-        return self._gaps(q)[0].copy()
-
-    def directions(self, q: Array) -> Array:
-        """The efforts of a unit force along each normal and its two tangents, (surfaces, 3, nv)."""
-        return self._directions(q)[0].reshape(-1, 3, self.mechanism.layout.nv)
+        self._balance = _balance_evaluator(mechanism).copy()
 
     @functools.cached_property
     def feet(self) -> Indices:
@@ -120,9 +114,8 @@ class Surfaces:
 
 def cone_edges(directions: Array, friction: Array) -> Array:
     """The efforts of four forces that span each surface's widened cone, (surfaces, 4, nv)."""
-    widened = np.ones((len(friction), 1, 3))
-    widened[:, 0, 1:] = CONE_FACTOR * friction[:, None] + CONE_MARGIN
-    return (_EDGES * widened) @ directions
+    edges = friction_edges(directions, CONE_FACTOR * friction + CONE_MARGIN)
+    return edges.reshape(len(friction), 4, directions.shape[-1])
 
 
 def fit_forces(residual: Array, efforts: Array, regularisation: Array | float = 0.0) -> Array:
@@ -130,27 +123,11 @@ def fit_forces(residual: Array, efforts: Array, regularisation: Array | float = 
 
     The eᵢ are the rows of `efforts`, and ρ is `regularisation` plus `RIDGE`.
     """
-    penalty = np.diag((RIDGE + regularisation) * np.linalg.norm(efforts, axis=1))
-    wanted = np.concatenate([residual, np.zeros(len(efforts))])
-    try:
-        return nnls(np.concatenate([efforts.T, penalty]), wanted)[0] if len(efforts) else wanted[:0]
-    except RuntimeError:  # Its iteration limit.
-        return np.zeros(len(efforts))
+    ridge = (RIDGE + regularisation) * np.linalg.norm(efforts, axis=1)
+    return nonnegative_fit(efforts.T, residual, ridge)
 
 
-@functools.lru_cache(maxsize=2)  # With meshes they take a second to build.
-def _evaluators(mechanism: Mechanism) -> tuple[Evaluator, Evaluator, Evaluator]:
-    q, n, stops = mechanism.kinematics.q, mechanism.layout.nv, mechanism.stops
-    gaps = [point.gap for point in mechanism.points] + [stop.gap(q) for stop in stops]
-    rows = [
-        ca.horzcat(p.normal, p.tangents, ca.SX(3, 2 - p.tangents.size2())).T @ p.jacobian
-        for p in mechanism.points
-    ]
-    rows += [ca.vertcat(-stop.side * ca.SX.eye(n)[stop.joint, :], ca.SX(2, n)) for stop in stops]
-    of_gaps = Evaluator([q], [ca.vertcat(ca.SX(0, 1), *gaps)])
-    return of_gaps, Evaluator([q], [ca.vertcat(ca.SX(0, n), *rows)]), _balance_evaluator(mechanism)
-
-
+@functools.lru_cache(maxsize=2)
 def _balance_evaluator(mechanism: Mechanism) -> Evaluator:
     kinematics, layout, q = mechanism.kinematics, mechanism.layout, mechanism.kinematics.q
     start, end = (ca.SX.sym(name, layout.size) for name in ("start", "end"))

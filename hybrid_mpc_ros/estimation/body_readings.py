@@ -12,6 +12,11 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 RETURN_SHARE = 0.75
 """Of its tolerances, within which an object is back in its plane. So noise does not toggle it."""
+OVERDUE, LEAST_WAIT = 2.5, 0.06
+"""A pose is overdue after this many of the longest recent intervals, but no sooner than these
+seconds. A quadruped that walks on extrapolated odometry for four times as long often falls."""
+INTERVAL_MEMORY = 10.0
+"""Seconds for which a long interval is remembered. Over a poor network they come more often."""
 
 
 class BodyReadings:
@@ -24,14 +29,20 @@ class BodyReadings:
         self.filter = PoseFilter(mechanism.scales, settings.pose_timeout, wait)
         self.stamps = StampCheck(settings.pose_timeout)
         self.received = -math.inf
-        self._off_plane = ""
+        self._off_plane, self._interval = "", 0.0
 
     def update(self, pose: Array, twist: Array | None, received: float, delay: float) -> None:
         self.filter.update(pose, received - delay, twist)
+        if 0 < (interval := received - self.received) <= self._settings.pose_timeout:
+            self._interval = max(interval, self._interval * math.exp(-interval / INTERVAL_MEMORY))
         self.received = received
         if isinstance(self._body, PlanarBody) and not self._is_base:
             seen = pose if self.filter.is_unconfirmed else self.filter.pose
             self._off_plane = self._check_plane(self._body, seen, has_height=pose[2] != 0)
+
+    def is_overdue(self, now: float) -> bool:
+        """Whether the next pose has taken far longer than those before."""
+        return now - self.received > max(OVERDUE * (self._interval or math.inf), LEAST_WAIT)
 
     @property
     def objection(self) -> str:

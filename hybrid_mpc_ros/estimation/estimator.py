@@ -8,7 +8,7 @@ import numpy as np
 
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.history import CommandHistory
-from hybrid_mpc_ros.estimation.balance import Surfaces
+from hybrid_mpc_ros.estimation.balance import ENCODER_WEIGHT, Surfaces
 from hybrid_mpc_ros.estimation.height import HeightEstimator
 from hybrid_mpc_ros.estimation.parameter_estimator import ParameterEstimator
 from hybrid_mpc_ros.estimation.prior import USUAL_LAG
@@ -22,9 +22,6 @@ from hybrid_mpc_ros.utils.worker import Worker
 CAMERA_GAIN = 0.01
 """The share of an overlap that lowers an offset where a camera measures the gap. It averages the
 poses' noise over 100 samples."""
-SERVO_WEIGHT = 0.03
-"""How far a servo's joint moves to undo an overlap, against an object: an encoder's error over a
-camera's."""
 LONGEST_PAUSE = 5
 """Samples. A time step that is off by more than this factor is a gap in the data."""
 
@@ -47,7 +44,7 @@ class Estimator:
         self._estimator = ParameterEstimator(drive, settings)
         self.worker = Worker[tuple[Array, Array]]("estimation")
         self._weights = mechanism.scales.position.copy()
-        self._weights[mechanism.motors] *= SERVO_WEIGHT if drive.is_servo else 1
+        self._weights[mechanism.motors] *= ENCODER_WEIGHT if drive.is_servo else 1
         self._gain = np.ones(len(self._surfaces.max_offset))
         seen = {mechanism.trees[b.first] for b in mechanism.free_bodies if b is not mechanism.base}
         for c, contact in enumerate(mechanism.contacts):
@@ -126,13 +123,17 @@ class Estimator:
             state = self._drive.planning_state(state.copy(), predicted)
         return self._without_overlap(state, x) if self._settings.offsets else state
 
-    def learn(self, commands: CommandHistory, may_wait: bool) -> Array:
-        """Take in the state that was last corrected, and give the `parameters`."""
+    def learn(self, commands: CommandHistory, may_wait: bool, is_late: bool = False) -> Array:
+        """Take in the state that was last corrected, and give the `parameters`.
+
+        While the state `is_late` they have the margin of friction, whatever the settings say.
+        """
         is_ready = self.worker.is_ready(may_wait)
         if (update := self.worker.take(may_wait=False)) is not None:
             self._offsets = self._offsets + self._settings.offsets * np.sqrt(self._gain) * update[0]
             self._values = np.where(self._is_estimated, update[1], self._values)
-            self._corrections = self._with_friction_margin(self._values[:-1], self._values[-1])
+            has_margin = self._settings.friction_margin or is_late
+            self._corrections = self._with_friction_margin(self._values[:-1], self.lag * has_margin)
         newest, self._newest = self._newest, None
         if newest and (window := self._buffer.add(*newest, commands)):
             if self._height is not None and (step := self._height.update(window)):
@@ -149,7 +150,7 @@ class Estimator:
 
     def _with_friction_margin(self, values: Array, lag: float) -> Array:
         """A late normal force lets a contact slip, so plan with μ / (1 + lag / (2 USUAL_LAG))."""
-        count = len(self._mechanism.contacts) if self._settings.friction_margin else 0
+        count = len(self._mechanism.contacts)
         margin = (self._surfaces.friction[:count] + values[:count]) * lag / (lag + 2 * USUAL_LAG)
         return np.concatenate([values[:count] - margin, values[count:]])
 

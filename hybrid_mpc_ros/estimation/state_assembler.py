@@ -68,6 +68,7 @@ class StateAssembler:
             for body in (mechanism.free_bodies if mechanism else ())
             if mechanism
         }
+        self._balanced = mechanism.base.link if mechanism and mechanism.base and robot.legs else ""
         turns = {} if turns is None else turns
         with_setpoints = robot.actuated if robot.interface in ("position", "impedance") else ()
         for name, position, gate in zip(robot.joints, start, _gates(robot), strict=False):
@@ -138,8 +139,9 @@ class StateAssembler:
     def state(self, now: float, partial: bool = False) -> tuple[Array | None, float]:
         """The state and its age. The state is None while a joint or a pose is stale.
 
-        With `partial`, a stale pose gives NaN in the entries of its body instead. So does, always,
-        an object that has left its plane, or whose jump is not yet confirmed.
+        With `partial`, a stale pose gives NaN in the entries of its body instead, and so does a
+        legged robot's odometry as soon as it is overdue. So does, always, an object that has left
+        its plane, or whose jump is not yet confirmed.
         """
         joints, stale = self._joints.values(), self.stale(now)
         if stale and not (partial and self._joints.keys().isdisjoint(stale)):
@@ -153,6 +155,7 @@ class StateAssembler:
         x = np.array(self._start, dtype=float)
         positions, velocities = self._mechanism.layout.split(x)
         positions[: len(q)], velocities[: len(v)] = q, v
+        stale += self._overdue() if partial else []
         for name, own in self._bodies.items():
             if name in stale or own.objection:
                 own.write_unknown(positions, velocities)
@@ -177,7 +180,7 @@ class StateAssembler:
 
     def describe_gap(self, now: float) -> str:
         """Why the state is not whole: what is missing, beside the names that do arrive."""
-        stale = self.stale(now)
+        stale = list(dict.fromkeys(self.stale(now) + self._overdue()))
         reasons = [own.objection for name, own in self._bodies.items() if name not in stale]
         if stale:
             others = [*(name for name in self._joints if name not in stale), *self._names_seen]
@@ -190,6 +193,13 @@ class StateAssembler:
                 f"received {', '.join(others) or 'nothing'}",
             ]
         return "; ".join(filter(None, reasons))
+
+    def _overdue(self) -> list[str]:
+        """A legged robot's base, if its odometry has paused while its joint states went on."""
+        if not self._balanced:
+            return []
+        latest = max(joint.when.received for joint in self._joints.values())
+        return [self._balanced] if self._bodies[self._balanced].is_overdue(latest) else []
 
     def _read(
         self,

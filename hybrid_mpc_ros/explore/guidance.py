@@ -52,7 +52,7 @@ def guided(task: Task, times: Array, path: Array) -> Task:
 
 
 def emphasised(task: Task) -> Task:
-    """The task with more weight on its goal, for an error too small to pay for the robot's motion."""
+    """The task with more weight on its goal, for an error too small to be worth a motion."""
     goal = np.array(task.cost.step.coordinates.names)[task.goal.weights > 0]
     terms = (residual.term for residual in task.cost.residuals.values())
     own = (term.name for term in terms if term.follows_reference and term.subject in goal)

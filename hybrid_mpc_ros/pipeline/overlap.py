@@ -3,12 +3,10 @@
 import numpy as np
 
 from hybrid_mpc_ros.collision.avoidance import RETREAT
-from hybrid_mpc_ros.estimation.balance import SEPARATION_STEPS, Surfaces
+from hybrid_mpc_ros.estimation.balance import ENCODER_WEIGHT, SEPARATION_STEPS, Surfaces
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.utils.arrays import Array
 
-ROBOT_WEIGHT = 0.03
-"""How far a joint is moved against an object: an encoder's error over a camera's."""
 SLACK = 1.5
 """A depth within this factor of the allowed one is left, since a curved shape is never exact."""
 
@@ -29,7 +27,7 @@ class OverlapLimiter:
         sizes += [scales.position[stop.joint] for stop in mechanism.stops]
         self._allowed = RETREAT * period / scales.time * np.array(sizes)
         self._weights = scales.position.copy()
-        self._weights[mechanism.motors] *= ROBOT_WEIGHT
+        self._weights[mechanism.motors] *= ENCODER_WEIGHT
 
     def limited(self, x: Array, parameters: Array) -> Array:
         """The state `x` without a deep overlap, for a model with these `parameters`, if any."""

@@ -13,6 +13,7 @@ from hybrid_mpc_ros.ocp import Plan
 from hybrid_mpc_ros.pipeline.guidance import Guidance
 from hybrid_mpc_ros.pipeline.latency import LatencyPredictor
 from hybrid_mpc_ros.pipeline.overlap import OverlapLimiter
+from hybrid_mpc_ros.tasks.detuning import Detuner
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 from hybrid_mpc_ros.utils.worker import Worker
@@ -66,6 +67,7 @@ class Pipeline:
         self.actuator, self.task = actuator, self.task
         has_legs = actuator.drive.robot.legs is not None and not actuator.drive.is_servo
         self._latency = LatencyPredictor(actuator) if has_legs else None
+        self._detuner = Detuner(actuator.period)
         for worker in self.workers:
             worker.reset()
         if self.estimator is not None:
@@ -83,7 +85,7 @@ class Pipeline:
     def prepare(self, t: float, deadline: float | None, may_wait: bool) -> None:
         """Take over what the other threads have found, prepare the QPCC, and start them again."""
         self._update_model(may_wait)
-        task = self.task if self._latency is None else self._latency.suited(self.task)
+        task = self._detuner.suited(self.task, self._is_late, self._lag)
         self.guidance.update(task, t, self._state, may_wait)
         self.planner.prepare(t, deadline, may_wait=may_wait)
         for helper in self._helpers:
@@ -100,9 +102,8 @@ class Pipeline:
             on_plan = actuator.follows_plan and self._planned_u is not None
             if self._latency is not None:
                 self._latency.observe(age)
-            is_late = self._latency is not None and self._latency.is_late
-            state = self._estimate(x, self.t - age, expected if on_plan else None, is_late)
-            age = 0.0 if is_late else age
+            state = self._estimate(x, self.t - age, expected if on_plan else None, self._is_late)
+            age = 0.0 if self._is_late else age
             if not (actuator.follows_plan or drive.is_servo or actuator.history.last is None):
                 self.planner._amend(drive.effort(actuator.history.last, x))
         else:  # The planner answers this with its last good plan.
@@ -118,6 +119,14 @@ class Pipeline:
         """Where the last plan has the robot, `age` seconds before the prepared time."""
         return self.planner.expected_state(age)[: self._size]
 
+    @property
+    def _is_late(self) -> bool:
+        return self._latency is not None and self._latency.is_late
+
+    @property
+    def _lag(self) -> float:
+        return 0.0 if self.estimator is None else self.estimator.lag
+
     def _following(self, u: Array, x: Array) -> Array:
         """An old plan's efforts `u`, and feedback on its motion: open loop, an arm soon strays."""
         robot, error = self.actuator.drive.robot, self.plan.state_at(self.t) - x
@@ -127,7 +136,7 @@ class Pipeline:
 
     def _update_model(self, may_wait: bool) -> None:
         if self.estimator is not None:
-            parameters = self.estimator.learn(self.actuator.history, may_wait)
+            parameters = self.estimator.learn(self.actuator.history, may_wait, self._is_late)
             self.planner.parameters = parameters[: len(self.planner.parameters)]
 
     def _estimate(
@@ -143,8 +152,9 @@ class Pipeline:
         else:
             state = x if predicted is None else drive.planning_state(x, predicted)
         if is_late and self._latency is not None:
-            lag = 0.0 if self.estimator is None else self.estimator.lag
-            state = self._latency.advanced(state, self.t, self.t - time, lag)
+            state = self._latency.advanced(state, self.t, self.t - time, self._lag)
+            if predicted is not None:
+                state = self._latency.blended(state, self.expected_state(0.0))
         if self._overlaps is not None:
             state = self._overlaps.limited(state, self.planner.parameters)
         if self._carries_effort:

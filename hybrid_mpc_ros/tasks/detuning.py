@@ -1,32 +1,67 @@
-"""Lower a legged robot's gains, for when its states and commands are late by a varying time."""
+"""Lower a task's gains, for drives that lag and for a legged robot's late states."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.tasks.terms.effort import Effort
+from hybrid_mpc_ros.tasks.terms.effort_rate import EffortRate
 from hybrid_mpc_ros.tasks.terms.term import CostTerm
 from hybrid_mpc_ros.tasks.terms.twist import Twist
 from hybrid_mpc_ros.tasks.terms.velocity import Velocity
+from hybrid_mpc_ros.utils.arrays import Array
 
 BASE_DAMPING = "latency.damping"
 RESPONSE_TIME = 0.1
 """Seconds in which the base closes in on its target: three times the latency of a poor network."""
-FACTORS = {Effort: 8.0, Velocity: 4.0}
-"""On the weights of these kinds. With half of them, an A1's legs fly off when a command is lost."""
+FACTORS: dict[type[CostTerm], float] = {Effort: 4.0, Velocity: 6.0}
+"""On the weights of these kinds while states are late. They were tuned on an A1 that is shoved."""
+LEVEL_FACTOR = 0.5
+"""The same on the base's x and y. It then gives way to a shove, and does not tip onto two feet."""
+RATE_FACTOR = 4.0
+"""On the weights of the efforts' rates while the drives lag. Without it, a finger that slips can
+fall into a cycle between its effort limits."""
+LAGS, KEEPS_UP = 0.6, 0.4
+"""Shares of a sample from which the drives count as lagging, and under which they no longer do."""
 
 
 def detuning_terms(mechanism: Mechanism) -> list[CostTerm]:
-    """The term that `detuned` needs in a task. It has no weight until then."""
+    """The term that a legged robot's task needs for late states. It has no weight until then."""
     return [Twist(BASE_DAMPING, mechanism.base.link, 0.0)] if mechanism.base else []
 
 
-def detuned(task: Task) -> Task:
-    """The task with its base damped by weight · `RESPONSE_TIME`², and with gentler motors."""
-    base = task.cost.step.mechanism.base
-    terms = (residual.term for residual in task.cost.residuals.values())
-    weights = {m.name: FACTORS[type(m)] * task.weights[m.name] for m in terms if type(m) in FACTORS}
-    if base is not None:
-        stiffness = [task.weights.get(f"{base.link}.{axis}", [0.0])[0] for axis in base.axes]
+class Detuner:
+    """For samples of `period` s."""
+
+    def __init__(self, period: float) -> None:
+        self._period, self._lags = period, False
+        self._last: tuple[Task, tuple[bool, bool], Task] | None = None
+
+    def suited(self, task: Task, is_late: bool, lag: float) -> Task:
+        """`task`, with lower gains if the state `is_late` or the commands act `lag` s late."""
+        self._lags = lag > self._period * (KEEPS_UP if self._lags else LAGS)
+        if not any(causes := (is_late, self._lags)):
+            return task
+        if self._last is None or self._last[0] is not task or self._last[1] != causes:
+            weights = _scaled(task, {EffortRate: RATE_FACTOR}) if self._lags else {}
+            weights |= _for_late_states(task) if is_late else {}
+            self._last = task, causes, task.overridden(weights) if weights else task
+        return self._last[2]
+
+
+def _for_late_states(task: Task) -> dict[str, Array]:
+    """Gentler motors, and a base that is damped by weight · `RESPONSE_TIME`²."""
+    weights = _scaled(task, FACTORS)
+    if (base := task.cost.step.mechanism.base) is not None:
+        names = [f"{base.link}.{axis}" for axis in base.axes]
+        weights |= {n: LEVEL_FACTOR * task.weights[n] for n in names[:2] if n in task.weights}
+        stiffness = [{**task.weights, **weights}.get(name, [0.0])[0] for name in names]
         weights[BASE_DAMPING] = RESPONSE_TIME**2 * np.array(stiffness)
-    return task.overridden(weights)
+    return weights
+
+
+def _scaled(task: Task, factors: Mapping[type[CostTerm], float]) -> dict[str, Array]:
+    terms = (residual.term for residual in task.cost.residuals.values())
+    return {m.name: factors[type(m)] * task.weights[m.name] for m in terms if type(m) in factors}

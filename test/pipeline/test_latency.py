@@ -9,6 +9,8 @@ from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.experiments import simulate
 from hybrid_mpc_ros.pipeline.latency import LatencyPredictor
 from hybrid_mpc_ros.plants import make_plant
+from hybrid_mpc_ros.safety import Instant, StateAssembler
+from hybrid_mpc_ros.tasks.detuning import Detuner
 
 
 @pytest.fixture(scope="module")
@@ -42,10 +44,36 @@ def test_the_gains_are_lower_only_while_the_states_are_late(quadruped):
     written, pipeline = controller.weights, controller._pipeline
     log = simulate(quadruped, controller=controller)
     assert np.abs(log.x[:, quadruped.robot.motor_speeds]).max() < 5
-    lowered = pipeline._latency.suited(pipeline.task).weights
-    assert lowered["FR_hip_joint.effort"] == pytest.approx(8 * 0.001)
-    assert lowered["latency.damping"] == pytest.approx([5, 5, 10, 0.5, 0.5, 0.5])
+    lowered = pipeline._detuner.suited(pipeline.task, pipeline._is_late, 0.0).weights
+    assert lowered["FR_hip_joint.effort"] == pytest.approx(4 * 0.001)
+    assert lowered["latency.damping"] == pytest.approx([2.5, 2.5, 10, 0.5, 0.5, 0.5])
     assert controller.weights["FR_hip_joint.effort"] == written["FR_hip_joint.effort"]
     for _ in range(30):
         pipeline._latency.observe(0.001)
-    assert pipeline._latency.suited(pipeline.task) is pipeline.task
+    assert pipeline._detuner.suited(pipeline.task, pipeline._is_late, 0.0) is pipeline.task
+
+
+def test_the_efforts_change_more_slowly_while_the_drives_lag():
+    task, detuner = load_scenario("finger_wheel")._task, Detuner(0.01)
+    weights = [
+        detuner.suited(task, False, lag).weights["finger_joint_1.effort_rate"][0]
+        for lag in (0.005, 0.007, 0.005, 0.003)
+    ]
+    assert weights == pytest.approx([5e-7, 2e-6, 2e-6, 5e-7])
+
+
+@pytest.mark.parametrize(("interval", "wait"), [(0.002, 0.06), (0.04, 0.1)])
+def test_odometry_that_pauses_is_given_up_by_its_own_rate(quadruped, interval, wait):
+    robot, x = quadruped.robot, quadruped.initial_state
+    states = StateAssembler(robot, quadruped.settings.safety, x)
+    for t in interval * np.arange(-5, 1):
+        states.add_pose("trunk", robot.mechanism.base.pose(x), Instant(t), twist=np.zeros(6))
+
+    def is_whole(t, partial):
+        states.add(robot.joints, x[:12], np.zeros(12), Instant(t))
+        return np.isfinite(states.state(t, partial)[0]).all()
+
+    assert is_whole(0.9 * wait, partial=True)
+    assert not is_whole(1.1 * wait, partial=True)
+    assert "no state of trunk" in states.describe_gap(1.1 * wait)
+    assert is_whole(1.2 * wait, partial=False)
