@@ -91,8 +91,8 @@ def rows() -> list[Row]:
                 row(fault, whole, ends_calmly) for fault in (cases.far_goal, cases.ready_pose)
             ]
         found += [Row(scenario, "effort", cases.random_posture, whole, starts_slowly)]
+        found += [Row(scenario, "effort", cases.poor_network, whole, meets_task, 0.9)]
     found += [Row("panda_push", "effort", cases.shifted_tracker, 6, is_gentle)]
-    found += [Row("panda_push", "effort", cases.poor_network, 6, meets_task, 0.9)]
     found += [Row("quadruped", "effort", cases.poor_network, 11, meets_task, 0.9)]
     found += [
         Row("quadruped", "effort", f, 11, walks_on) for f in (cases.elsewhere, cases.height_drift)

@@ -165,6 +165,11 @@ class Scenario:
                     )
         return yaml.safe_dump(data, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
+    def __copy__(self) -> "Scenario":
+        twin = object.__new__(Scenario)  # `__reduce__` would build all again.
+        twin.__dict__.update(self.__dict__)
+        return twin
+
     def __reduce__(self) -> tuple[Any, ...]:
         # CasADi's symbols do not cross to another process, so it builds its own.
         return Scenario, (self.settings, self.path)
