@@ -30,7 +30,7 @@ class Roadmap:
 
     def __init__(self, collisions: Collisions, bounds: Sequence[ca.SX], speeds: Array) -> None:
         self._mechanism = mechanism = collisions.mechanism
-        self._speeds = SPEED_SHARE * speeds
+        self._speeds, self._clearance = SPEED_SHARE * speeds, 0.0
         self._proximity = collisions.proximity(RESOLUTION, 1) if collisions.are_avoided else None
         q, v = mechanism.layout.split(mechanism.system.x_next)
         gaps = [p.gap for p in mechanism.points if any(map(mechanism.is_driven, p.contact.links))]

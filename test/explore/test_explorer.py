@@ -2,14 +2,16 @@
 
 import itertools
 
+import casadi as ca
 import numpy as np
 import pytest
-from urdfs import ANY_SIZE
+from urdfs import ANY_SIZE, X, Z, ball, body, inertial, link, load, robot
 
 from hybrid_mpc_ros import load_scenario, make_controller
 from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
-from hybrid_mpc_ros.explore.guidance import guidance_terms, guided
+from hybrid_mpc_ros.explore.clearance import top_clearances
+from hybrid_mpc_ros.explore.guidance import emphasised, guidance_terms, guided
 
 
 @pytest.fixture(scope="module")
@@ -87,6 +89,39 @@ def test_a_path_replaces_the_task_and_leaves_the_protective_terms(push_t):
     terminal = {f"{name}.terminal_position" for name in positions}
     assert changed == {"explore.path", "explore.rest", *positions, *terminal}
     assert following.scale == task.scale
+
+
+def test_only_the_goal_is_emphasised(push_t):
+    task = push_t._task
+    weights = emphasised(task).weights
+    assert weights["block.x"] == pytest.approx(9 * task.weights["block.x"])
+    assert weights["block.x.velocity"] == task.weights["block.x.velocity"]
+
+
+def test_a_way_back_through_the_object_is_refused(push_t):
+    roadmap = make_controller(push_t)._pipeline.guidance.explorer._evaluator.roadmap
+    q, motors = push_t.mechanism.home, push_t.mechanism.motors
+    centre = push_t.mechanism.link_poses(q)["block"][:2, 3]
+    assert roadmap.can_move(q, centre + 1.5 * (q[motors] - centre))
+    assert not roadmap.can_move(q, centre - 1.5 * (q[motors] - centre))
+
+
+def test_a_link_may_touch_a_planar_objects_side_but_not_its_top(push_t, tmp_path):
+    assert not list(top_clearances(push_t.mechanism))  # A gantry stays level.
+    links = body("rail", "world", "prismatic", X, inertial())
+    links += body("tip", "rail", "prismatic", Z, inertial(), ball(0.05))
+    block = {"shape": {"box": [0.2] * 3}, "mass": 1, "motion": "planar", "pose": {"xyz": [1, 0, 0]}}
+    settings = {"objects": {"block": block}, "between": ["tip", "block"], "cost": {"position": 1}}
+    scenario = load(tmp_path, robot(link("world"), links), ["rail_joint", "tip_joint"], **settings)
+    (bound,) = top_clearances(scenario.mechanism)
+    row = ca.Function("row", [scenario.mechanism.system.x_next], [bound.expression])
+
+    def is_kept(x, z):
+        return float(row(scenario.state({"rail_joint": x, "tip_joint": z}))) <= 0
+
+    assert is_kept(0.85, 0)
+    assert not is_kept(1, 0.15)
+    assert is_kept(1, 0.151 + 0.03 * scenario.mechanism.scales.length)
 
 
 def test_it_says_that_it_is_stuck_and_keeps_still(push_t):
