@@ -123,17 +123,13 @@ class Estimator:
             state = self._drive.planning_state(state.copy(), predicted)
         return self._without_overlap(state, x) if self._settings.offsets else state
 
-    def learn(self, commands: CommandHistory, may_wait: bool, is_late: bool = False) -> Array:
-        """Take in the state that was last corrected, and give the `parameters`.
-
-        While the state `is_late` they have the margin of friction, whatever the settings say.
-        """
+    def learn(self, commands: CommandHistory, may_wait: bool) -> Array:
+        """Take in the state that was last corrected, and give the `parameters`."""
         is_ready = self.worker.is_ready(may_wait)
         if (update := self.worker.take(may_wait=False)) is not None:
             self._offsets = self._offsets + self._settings.offsets * np.sqrt(self._gain) * update[0]
             self._values = np.where(self._is_estimated, update[1], self._values)
-            has_margin = self._settings.friction_margin or is_late
-            self._corrections = self._with_friction_margin(self._values[:-1], self.lag * has_margin)
+            self._corrections = self._with_friction_margin(self._values[:-1], self.lag)
         newest, self._newest = self._newest, None
         if newest and (window := self._buffer.add(*newest, commands)):
             if self._height is not None and (step := self._height.update(window)):
@@ -150,7 +146,7 @@ class Estimator:
 
     def _with_friction_margin(self, values: Array, lag: float) -> Array:
         """A late normal force lets a contact slip, so plan with μ / (1 + lag / (2 USUAL_LAG))."""
-        count = len(self._mechanism.contacts)
+        count = len(self._mechanism.contacts) if self._settings.friction_margin else 0
         margin = (self._surfaces.friction[:count] + values[:count]) * lag / (lag + 2 * USUAL_LAG)
         return np.concatenate([values[:count] - margin, values[count:]])
 

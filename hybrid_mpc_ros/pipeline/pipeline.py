@@ -136,7 +136,7 @@ class Pipeline:
 
     def _update_model(self, may_wait: bool) -> None:
         if self.estimator is not None:
-            parameters = self.estimator.learn(self.actuator.history, may_wait, self._is_late)
+            parameters = self.estimator.learn(self.actuator.history, may_wait)
             self.planner.parameters = parameters[: len(self.planner.parameters)]
 
     def _estimate(
