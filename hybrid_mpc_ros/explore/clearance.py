@@ -1,6 +1,6 @@
 """Keep the robot off the top of a planar object, which gives way only from its sides."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import casadi as ca
 import numpy as np
@@ -10,6 +10,8 @@ from hybrid_mpc_ros.mechanics.contacts import ContactPoint
 from hybrid_mpc_ros.mechanics.free_bodies import PlanarBody
 from hybrid_mpc_ros.mechanics.symbolic import evaluate
 from hybrid_mpc_ros.tasks.problems import Bound
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 SIDE, TOP = 0.5, 0.8
 """The part of a contact's normal that is across the plane, where the clearance begins and where it
@@ -28,14 +30,30 @@ def top_clearances(mechanism: Mechanism) -> Iterator[Bound]:
 
     Without them a plan may cross the top at a gap of zero, where a millimetre of error is a blow.
     """
-    clearance = CLEARANCE * mechanism.scales.length
+    for point, upwards in _upward_parts(mechanism):
+        ramp = ca.fmin((ca.fabs(upwards) - SIDE) / (TOP - SIDE), 1)
+        yield Bound(UNIT * (ramp - point.gap / (CLEARANCE * mechanism.scales.length)))
+
+
+def top_detector(mechanism: Mechanism) -> Callable[[Array], bool]:
+    """A function of the positions: whether a link is over a planar object.
+
+    A plan from there is linearised inside the object, and takes a side for the nearest face.
+    """
+    if not (parts := [upwards for _, upwards in _upward_parts(mechanism)]):
+        return lambda q: False
+    highest = Evaluator([mechanism.kinematics.q], [ca.mmax(ca.vertcat(*parts))])
+    return lambda q: bool(highest(q)[0][0] > SIDE)
+
+
+def _upward_parts(mechanism: Mechanism) -> Iterator[tuple[ContactPoint, ca.SX]]:
+    """Each point that can get on top, with the part of its normal that points up from there."""
     for body in mechanism.free_bodies:
         if isinstance(body, PlanarBody) and body is not mechanism.base:
-            up = body.plane.rotation[:, 2]
             for point in mechanism.points:
                 if _can_get_on_top(mechanism, point, body):
-                    ramp = ca.fmin((ca.fabs(ca.dot(point.normal, up)) - SIDE) / (TOP - SIDE), 1)
-                    yield Bound(UNIT * (ramp - point.gap / clearance))
+                    sign = 1 if mechanism.is_driven(point.contact.links[0]) else -1
+                    yield point, sign * ca.dot(point.normal, body.plane.rotation[:, 2])
 
 
 def _can_get_on_top(mechanism: Mechanism, point: ContactPoint, body: PlanarBody) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hybrid_mpc_ros.control.exploration import Exploration, Phase
 from hybrid_mpc_ros.explore.candidates import LEAST_GAIN, CandidateEvaluator, Selection, Snapshot
+from hybrid_mpc_ros.explore.clearance import top_detector
 from hybrid_mpc_ros.explore.guidance import EMPHASIS, emphasised, guided, states_along
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.ocp import Grid
@@ -37,6 +38,7 @@ class Explorer:
         self._mechanism, self._evaluator, self._horizon = mechanism, evaluator, grid.horizon
         # A selection is used this long after it was asked for, so that lock-step runs repeat.
         self._latency = grid.sample_time * math.ceil(evaluator.seconds / grid.sample_time)
+        self._is_on_top = top_detector(mechanism)
         self.worker = Worker[Selection]("explore")
         self._failed: list[Array] = []
         self._arrival: tuple[Array, float] | None = None
@@ -83,7 +85,10 @@ class Explorer:
 
     def _update(self, now: Snapshot, may_wait: bool) -> None:
         phase = self.shown.phase
-        if phase is Phase.PUSHING:
+        if self._path is None and self._has_climbed(now):
+            self.worker.drop()
+            self._choose(now, may_stay=False)
+        elif phase is Phase.PUSHING:
             self._watch_progress(now, now.error())
         elif phase is Phase.CHOOSING:
             if now.t >= self._until and (selection := self.worker.take(may_wait)):
@@ -121,6 +126,10 @@ class Explorer:
                 has_failed = error.cost > (1 - LEAST_GAIN) * before
                 self._failed, self._arrival = [*self._failed, point] if has_failed else [], None
             self._choose(now, may_stay=still_gains or not now.targets_are_final)
+
+    def _has_climbed(self, now: Snapshot) -> bool:
+        """From over an object, only a path that was checked leads down safely."""
+        return self._is_on_top(self._mechanism.layout.q(now.x)) and self._is_far(now, now.error())
 
     def _is_far(self, now: Snapshot, error: GoalError) -> bool:
         """From the present targets, and by `error` from those at the end of the horizon."""

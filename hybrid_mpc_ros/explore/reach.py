@@ -20,6 +20,8 @@ STANDOFF = 0.08
 """The gap from which a push begins, as a share of the object's radius: a few sensor errors."""
 DETOUR = 3
 """In standoffs, how far from the object a path runs, so that it may cut the corners."""
+EXITS = 3
+"""The nearest waypoints, of which one leads out of a notch."""
 POINTING_JOINTS = 5
 """With three for the tip's position and two more, an arm also keeps its link's direction."""
 
@@ -94,16 +96,25 @@ class Reach:
         return places
 
     def waypoints(self, q: Array, ends: list[Place]) -> list[Place]:
-        """Round the object at two distances, and over each of `ends`."""
+        """Round the object at two distances, over each of `ends`, and away from the first.
+
+        The ways out keep the posture, since a link that turns in contact may turn into the object.
+        """
         (pose, origin, up), outline = self._level(q), self.outline
         detour = self._radius + DETOUR * self.standoff
         near = outline.ring(origin, up, detour, CANDIDATES)
         far = outline.ring(origin, up, self._radius + outline.radius / 2, CANDIDATES // 2)
         points = [*transform(pose, near.points), *transform(pose, far.points)]
+        here, up = ends[0].point, pose[:3, :3] @ up
+        exits = sorted(points[: len(near.points)], key=lambda p: math.dist(p, here))[:EXITS]
+        exits = [point + up * (up @ (here - point)) for point in exits]
         if self._plane is None:
-            height, up = (outline.corners @ up).max() + detour, pose[:3, :3] @ up
-            points += [end.point + up * (height - up @ (end.point - pose[:3, 3])) for end in ends]
-        return [place for point in points if (place := self._solve(q, point))]
+            height = (transform(pose, outline.corners) @ up).max() + detour
+            above = [end.point + up * (height - up @ end.point) for end in ends]
+            points, exits = [*points, *above], [*exits, above[0]]
+        places = [self._solve(q, point) for point in points]
+        places += [self._solve(q, point, keeps_posture=True) for point in exits]
+        return [place for place in places if place]
 
     def _shortfall(self, place: Place) -> float:
         return self.standoff - float(self._gap(place.q)[0][0])
@@ -116,16 +127,18 @@ class Reach:
         up = -gravity / np.linalg.norm(gravity) if gravity.any() else np.array([0.0, 0.0, 1.0])
         return pose, self.outline.centre, up @ pose[:3, :3]
 
-    def _solve(self, q: Array, point: Array) -> Place | None:
+    def _solve(self, q: Array, point: Array, keeps_posture: bool = False) -> Place | None:
         """Damped Gauss-Newton steps from `q`. Spare joints first move towards their start."""
-        q, wanted, joints = q.copy(), np.concatenate([point, self._pointing]), self._joints
+        pointing = self._task(q)[0][3:] if keeps_posture else self._pointing
+        q, wanted, joints = q.copy(), np.concatenate([point, pointing]), self._joints
+        drifts = self._points and not keeps_posture
         ridge, turns = self.standoff**2 * np.eye(len(joints)), ~self._mechanism.prismatic[joints]
         for iteration in range(ITERATIONS):
             task, jacobian = self._task(q)
             jacobian, error = jacobian.reshape(len(task), -1), wanted - task
             if iteration > self._points and math.hypot(*error[:3]) < PRECISION * self.standoff:
                 return Place(q, task[:3].copy())
-            drift = (self._mechanism.home - q)[joints] * (self._points and iteration < 2)
+            drift = (self._mechanism.home - q)[joints] * (drifts and iteration < 2)
             gradient = jacobian.T @ error + ridge @ (drift / self._scale)
             step = np.linalg.solve(jacobian.T @ jacobian + ridge, gradient)
             # The linearisation holds for about half a radian.

@@ -89,9 +89,8 @@ class Roadmap:
             needed[: self._gaps] = self._clearance
             if a == 0:  # It may start in contact, and must then get clear without going deeper.
                 start = margins[:, :1] - PRECISION * self._clearance
-                needed = np.minimum(
-                    needed, start + np.linspace(0, 1, RESOLUTION) * (needed - start)
-                )
+                late = np.linspace(0, 1, RESOLUTION) ** 4  # It may slide up a side at first.
+                needed = np.minimum(needed, start + late * (needed - start))
             if (margins < needed).any():
                 self._times[a, b] = self._times[b, a] = np.inf
                 return False

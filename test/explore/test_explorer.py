@@ -10,7 +10,7 @@ from urdfs import ANY_SIZE, X, Z, ball, body, inertial, link, load, robot
 from hybrid_mpc_ros import load_scenario, make_controller
 from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
-from hybrid_mpc_ros.explore.clearance import top_clearances
+from hybrid_mpc_ros.explore.clearance import top_clearances, top_detector
 from hybrid_mpc_ros.explore.guidance import emphasised, guidance_terms, guided
 
 
@@ -119,6 +119,8 @@ def test_a_link_may_touch_a_planar_objects_side_but_not_its_top(push_t, tmp_path
     def is_kept(x, z):
         return float(row(scenario.state({"rail_joint": x, "tip_joint": z}))) <= 0
 
+    is_on_top = top_detector(scenario.mechanism)
+    assert [is_on_top(np.array([x, z, 1, 0, 0])) for x, z in ((0.85, 0), (1, 0.3))] == [False, True]
     assert is_kept(0.85, 0)
     assert not is_kept(1, 0.15)
     assert is_kept(1, 0.151 + 0.03 * scenario.mechanism.scales.length)
