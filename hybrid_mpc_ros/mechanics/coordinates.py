@@ -10,6 +10,7 @@ import numpy as np
 import pinocchio as pin
 
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics.angles import GIMBAL_LOCK
 from hybrid_mpc_ros.mechanics.free_bodies import FloatingBody, FreeBody, PlanarBody, to_pose
 from hybrid_mpc_ros.mechanics.urdf import write_urdf
 from hybrid_mpc_ros.mechanics.urdf.description import FREE, Description, Joint, Link, Mimic
@@ -115,8 +116,10 @@ def _attach_to_root(robot: Description, joint: Joint) -> tuple[Description, _Fre
         return robot.adding(Joint(f"{link}.x", "floating", root, link)), (link, start, None)
     normal = start[:3, :3] @ joint.axis
     turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), normal).matrix()
-    centre = (start @ robot.links[link].inertial.pose)[:3, 3]
-    heading = turn.T @ start[:3, 0]
+    centre = start[:3, :3] @ robot.centre_of_mass(link) + start[:3, 3]
+    ahead, left = (turn.T @ start[:3, :2]).T
+    # On its side, a body's x axis has no heading but that of rounding errors.
+    heading = ahead[:2] if np.hypot(*ahead[:2]) > GIMBAL_LOCK else (left[1], -left[0])
     yaw = pin.rpy.rpyToMatrix(0.0, 0.0, np.arctan2(heading[1], heading[0]))
     plane = pin.SE3(turn, normal * (normal @ centre))
     offset = pin.SE3(turn @ yaw, centre).actInv(pin.SE3(start))

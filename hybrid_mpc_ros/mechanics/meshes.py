@@ -11,14 +11,19 @@ from scipy.spatial import ConvexHull, QhullError, cKDTree
 
 from hybrid_mpc_ros.compiled.arrays import cached_arrays
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics.mesh_files import read_triangles
 from hybrid_mpc_ros.mechanics.shapes import Box, Convex, Hull, Shape, Sphere
+from hybrid_mpc_ros.mechanics.solid import Solid, enclosed
 from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.files import blame
 from hybrid_mpc_ros.utils.streams import silenced
 
 if TYPE_CHECKING:
     import trimesh
 
 MAX_MEGABYTES = 20
+SIZES = 1e-6, 1e6
+"""In m. trimesh merges the vertices of a smaller mesh, and no robot meets a larger one."""
 _SAMPLES = 4000
 """Points on a surface at which a fit is measured. On a cube, they lie 4% of a side apart."""
 Scale = tuple[float, ...]
@@ -63,6 +68,13 @@ class Mesh(Shape):
     def surface(self) -> "trimesh.Trimesh":
         """The scaled triangles, in the mesh's own frame and without `growth`."""
         return _read(*self._key)
+
+    @functools.cached_property
+    def solid(self) -> Solid:
+        """What `surface` encloses."""
+        vertices = np.array(self.surface.vertices)
+        _hull_of(vertices, self.path)  # For what it refuses.
+        return enclosed(vertices, np.array(self.surface.faces))
 
     @functools.cached_property
     def pieces(self) -> tuple[Convex, ...]:
@@ -122,15 +134,13 @@ def _read(path: Path, scale: Scale, version: int) -> "trimesh.Trimesh":
     import trimesh  # It is slow to import, and most robots touch with primitives.
 
     _check_size(path)
-    try:
-        scene: Any = trimesh.load(path, force="scene", skip_materials=True)
-        # ROS and PyBullet apply a COLLADA file's unit, and ignore its up axis.
-        scene = scene.convert_units("meters") if scene.units else scene
-        parts = [part for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
-        whole: Any = trimesh.util.concatenate([trimesh.Trimesh(p.vertices, p.faces) for p in parts])
-        mesh = trimesh.Trimesh(whole.vertices * scale, whole.faces)
-    except Exception as error:  # Each format's reader has errors of its own.
-        raise InputError(f"the mesh {path.name} cannot be read: {error!r:.100}") from None
+    with blame(f"the mesh {path.name} cannot be read"):
+        corners = (read_triangles(path) * scale).reshape(-1, 3)
+    if (size := np.ptp(corners, axis=0).max() if len(corners) else 1.0) and not SIZES[
+        0
+    ] < size < SIZES[1]:
+        raise InputError(f"the mesh {path.name} is {size:.3g} m long; check its scale")
+    mesh = trimesh.Trimesh(corners, np.arange(len(corners)).reshape(-1, 3))
     if not len(mesh.faces) or not mesh.area > 0:
         raise InputError(f"the mesh {path.name} has no triangles")
     return mesh

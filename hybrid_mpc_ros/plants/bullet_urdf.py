@@ -15,7 +15,14 @@ from hybrid_mpc_ros.mechanics.free_bodies import PlanarBody
 from hybrid_mpc_ros.mechanics.meshes import Mesh
 from hybrid_mpc_ros.mechanics.shapes import Convex, Shape, Sphere
 from hybrid_mpc_ros.mechanics.urdf import edits
-from hybrid_mpc_ros.mechanics.urdf.description import Description, Inertial, Joint, Link, Visual
+from hybrid_mpc_ros.mechanics.urdf.description import (
+    Description,
+    Inertial,
+    Joint,
+    Limits,
+    Link,
+    Visual,
+)
 
 _MOST_LINKS = 128
 """PyBullet's limit for one body."""
@@ -71,6 +78,12 @@ def with_solids(
     return robot
 
 
+def without_follower_limits(robot: Description) -> Description:
+    """The model has only the limits of a mimic joint's leader, and PyBullet would jam on others."""
+    followers = (joint for joint in robot.joints.values() if joint.mimic)
+    return robot.updating(*(replace(joint, limits=Limits()) for joint in followers))
+
+
 def separate_bodies(robot: Description, mechanism: Mechanism) -> dict[str, Description]:
     """By its root link, a tree for all that is fixed and one for each free body.
 
@@ -96,6 +109,7 @@ def separate_bodies(robot: Description, mechanism: Mechanism) -> dict[str, Descr
 
 def _with_visuals(robot: Description, link: str, visuals: Sequence[Visual]) -> Description:
     """A link has one colour in PyBullet's window, so each further visual gets a link if it can."""
+    visuals = [v for v in visuals if not isinstance(v.shape, Mesh) or _is_drawn(v.shape)]
     own = list(visuals[:1])
     for visual in visuals[1:]:
         if len(robot.links) < _MOST_LINKS:
@@ -103,6 +117,10 @@ def _with_visuals(robot: Description, link: str, visuals: Sequence[Visual]) -> D
         else:
             own.append(visual)
     return robot.updating(replace(robot.links[link], visuals=tuple(own)))
+
+
+def _is_drawn(mesh: Mesh) -> bool:
+    return mesh.path.suffix.lower() in (".stl", ".obj", ".dae")
 
 
 def _collisions(shapes: Sequence[Shape], folder: Path) -> Iterator[Shape]:

@@ -14,7 +14,12 @@ from hybrid_mpc_ros.collision.pairs import Collisions
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.urdf import Description, write_urdf
-from hybrid_mpc_ros.plants.bullet_urdf import separate_bodies, with_pads, with_solids
+from hybrid_mpc_ros.plants.bullet_urdf import (
+    separate_bodies,
+    with_pads,
+    with_solids,
+    without_follower_limits,
+)
 from hybrid_mpc_ros.plants.damping import steady_damping
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.streams import silenced
@@ -68,7 +73,7 @@ def load_world(
     joints: dict[str, Part] = {}
     links: dict[str, Part] = {}
     with tempfile.TemporaryDirectory() as folder:
-        robot = steady_damping(mechanism, step)
+        robot = without_follower_limits(steady_damping(mechanism, step))
         robot, pads = with_pads(robot, mechanism.contacts, visuals, Path(folder))
         robot, bases = with_solids(robot, mechanism, collisions, Path(folder)), {}
         for root, part in separate_bodies(robot, mechanism).items():

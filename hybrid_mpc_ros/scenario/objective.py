@@ -53,7 +53,11 @@ def build_task(settings: ScenarioSettings, mechanism: Mechanism) -> Task:
         if not given.by_motor
     }
     targets = _by_coordinate("reference", settings.reference, mechanism)
-    coordinates = TrackedCoordinates(mechanism, _link_coordinates(weights, targets, mechanism))
+    typed = {name: given.pose.rpy for name, given in settings.objects.items()}
+    if settings.robot.pose is not None and mechanism.base is not None:
+        typed[mechanism.base.link] = settings.robot.pose.rpy
+    links = _link_coordinates(weights, targets, mechanism)
+    coordinates = TrackedCoordinates(mechanism, links, typed, targets)
     weights["position"] = dict.fromkeys(coordinates.names, 0.0) | weights["position"]
     step = Step(mechanism, coordinates, 1 / settings.controller.rate)
     signals: dict[str, Any] = {}

@@ -6,6 +6,7 @@ import numpy as np
 
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.mechanics import Urdf
+from hybrid_mpc_ros.mechanics.meshes import Mesh
 from hybrid_mpc_ros.mechanics.shapes import Box, Capsule, Cylinder, Plane, Shape, Sphere
 from hybrid_mpc_ros.mechanics.urdf import Description, edits, geometry
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
@@ -51,6 +52,7 @@ class Objects:
                     colour = given.colour or (_FIXED if given.motion == "fixed" else _MOVING)
                     rgba = np.array([*colour, 1])
                     body = edits.solid_body(name, self.shapes[name], given.mass or 0.0, rgba)
+                    self.warnings += _guesses(name, self.shapes[name] if given.mass else ())
                 robot = edits.add_object(robot, body, _JOINTS[given.motion], matrix(given.pose))
         return robot
 
@@ -68,6 +70,16 @@ class Objects:
 def matrix(pose: PoseSettings) -> Array:
     """The pose as a 4×4 homogeneous matrix."""
     return edits.pose_matrix(pose.xyz, pose.rpy)
+
+
+def _guesses(name: str, shapes: tuple[Shape, ...]) -> list[str]:
+    """What the inertia of an object rests on, where its meshes do not settle it."""
+    return [
+        f"for the inertia of {name}: {shape.path.name} {shape.solid.caveat}; "
+        "repair the mesh, or give the object as a urdf"
+        for shape in shapes
+        if isinstance(shape, Mesh) and shape.solid.caveat
+    ]
 
 
 def _shape(given: ShapeSettings, scenario: Path) -> Shape:

@@ -130,7 +130,7 @@ class Scenario:
 
     def coordinates(self, x: Array) -> Array:
         """What `problem.reference.names` are at the state `x`, or at each row of it."""
-        values = self._coordinates(np.transpose(x)).full().T
+        values = self._tracked.as_typed(self._coordinates(np.transpose(x)).full().T)
         return values if np.ndim(x) > 1 else values[0]
 
     def errors(self, x: Array, targets: Array) -> Array:

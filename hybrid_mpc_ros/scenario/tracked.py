@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hybrid_mpc_ros.mechanics.angles import nearest_angles
 from hybrid_mpc_ros.mechanics.free_bodies import AXES, from_coordinates, to_coordinates
 from hybrid_mpc_ros.mechanics.link_coordinates import link_of
 from hybrid_mpc_ros.scenario import Scenario, ScenarioSettings
@@ -54,6 +55,9 @@ def unit_of(scenario: Scenario, coordinate: str) -> str:
 
 def target_pose(tracked: Sequence[Coordinate], targets: Array, link: str, pose: Array) -> Array:
     """Where a link should be. In what has no weight, it is as in `pose`."""
-    wanted = {c.name: target for c, target in zip(tracked, targets, strict=True) if c.weight}
-    now = zip(AXES, to_coordinates(pose), strict=True)
-    return from_coordinates(np.array([wanted.get(f"{link}.{axis}", value) for axis, value in now]))
+    names, values = [f"{link}.{axis}" for axis in AXES], to_coordinates(pose)
+    aims = {c.name: target for c, target in zip(tracked, targets, strict=True)}
+    values[3:] = nearest_angles(values[3:], [aims.get(name, 0.0) for name in names[3:]])
+    weighted = {c.name for c in tracked if c.weight}
+    pairs = zip(names, values, strict=True)
+    return from_coordinates(np.array([aims[k] if k in weighted else now for k, now in pairs]))

@@ -1,21 +1,35 @@
 """Warnings: what can run, but is probably not what the user meant."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from hybrid_mpc_ros.collision.pairs import OVERLAPPING, Collisions
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.estimation.balance import NEAR_LIMIT
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.gimbal_lock import gimbal_locks
+from hybrid_mpc_ros.mechanics.meshes import Mesh
+from hybrid_mpc_ros.mechanics.shapes import Plane, outline_of
+from hybrid_mpc_ros.mechanics.urdf import NO_LIMIT
 from hybrid_mpc_ros.scenario.limits import Limits
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
 from hybrid_mpc_ros.tasks.task import Task
+
+LEAST_REACH, OVERSIZE = 0.5, 5.0
+"""A moving part is suspect at this many times the extent of the links' origins, or of these metres.
+A part of 3 mm is that large in the wrong unit. Scenery may be four times larger."""
+UNDERSIZE = 0.001
+"""In m. Any part of under a metre is smaller once it has been scaled twice."""
 
 
 def find_warnings(
     settings: ScenarioSettings, mechanism: Mechanism, limits: Limits, task: Task
 ) -> Iterator[str]:
+    yield from _sizes(mechanism)
     yield from _motors(mechanism, limits)
+    yield from _followers(mechanism)
     yield from _start(mechanism, limits)
     yield from _supports(mechanism)
     yield from _task(settings, task)
@@ -39,6 +53,43 @@ def collision_warnings(collisions: Collisions) -> Iterator[str]:
                 f"{first} and {second} overlap at the start, so they pass through each other; "
                 "move them apart, or add them to collisions.ignore"
             )
+
+
+def _sizes(mechanism: Mechanism) -> Iterator[str]:
+    """Shapes that are out of all proportion to the distances between the links."""
+    origins = np.array([pose[:3, 3] for pose in mechanism.link_poses(mechanism.home).values()])
+    reach = max(float(np.linalg.norm(np.ptp(origins, axis=0))), LEAST_REACH)
+    for name, link in mechanism.description.links.items():
+        moves = mechanism.tree_of(name) is not None
+        for shape in link.collisions:
+            with suppress(InputError):  # A mesh that cannot be read has its own warning.
+                if isinstance(shape, Mesh):
+                    what, size = shape.path.name, shape.surface.extents.max()
+                elif moves and not isinstance(shape, Plane):
+                    what, size = f"a {shape.kind}", np.ptp(outline_of([shape]), axis=0).max()
+                else:
+                    continue
+                said = f"{what} of {name} is {size:.3g} m long"
+                if size > reach * (OVERSIZE if moves else 4 * OVERSIZE):
+                    fix = "give it a scale of 0.001" if isinstance(shape, Mesh) else "write metres"
+                    yield f"{said}; if its unit is millimetres, {fix}"
+                elif size < UNDERSIZE and isinstance(shape, Mesh):
+                    yield f"{said}; if its unit is metres already, give it no scale"
+
+
+def _followers(mechanism: Mechanism) -> Iterator[str]:
+    for name, joint in mechanism.description.joints.items():
+        if (mimic := joint.mimic) is not None and joint.kind != "continuous":
+            j, own = mechanism.joints.index(mimic.joint), joint.limits
+            ends = mimic.offset + mimic.multiplier * np.array(
+                [mechanism.lower[j], mechanism.upper[j]]
+            )
+            beyond = max(own.lower - ends.min(), ends.max() - own.upper)
+            if own.upper < NO_LIMIT and beyond > NEAR_LIMIT * mechanism.scales.position[j]:
+                yield (
+                    f"{name} follows {mimic.joint} from {ends[0]:g} to {ends[1]:g}, beyond its own "
+                    f"limits [{own.lower:g}, {own.upper:g}], which are not applied"
+                )
 
 
 def _motors(mechanism: Mechanism, limits: Limits) -> Iterator[str]:

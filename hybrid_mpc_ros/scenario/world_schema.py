@@ -47,7 +47,7 @@ class ShapeSettings(Settings):
     capsule: tuple[Length, Length] | None = None
     """Its radius, and the length along z between the centres of its ends."""
     mesh: str | None = None
-    """An STL, OBJ or DAE file: relative to the scenario, absolute, or package://."""
+    """A mesh file: relative to the scenario, absolute, or package://."""
     scale: Number | Vector = 1.0
     """Of a mesh."""
     pose: PoseSettings = Field(default_factory=PoseSettings)

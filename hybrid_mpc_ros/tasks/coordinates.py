@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.angles import nearest_angles, starting_angles
 from hybrid_mpc_ros.mechanics.link_coordinates import is_angle, link_coordinates, link_of
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.ocp import Reference
@@ -32,9 +33,17 @@ class TrackedCoordinates:
     """Expressions of the state x and of `targets`, with a row for each of `names`, in m and rad.
 
     `links` are such as `tool.x`, in the world's frame. Of a link's angles they hold all or none.
+    `typed` are the angles that a user wrote for the starting poses, and `signals` their reference:
+    both settle how a link's starting angles are written.
     """
 
-    def __init__(self, mechanism: Mechanism, links: Sequence[str]) -> None:
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        links: Sequence[str],
+        typed: Mapping[str, Sequence[float]] | None = None,
+        signals: Mapping[str, Any] | None = None,
+    ) -> None:
         count, (q, v) = len(mechanism.joints), mechanism.layout.split(mechanism.system.x)
         self.names = (*mechanism.joints, *links)
         self.targets = ca.SX.sym("reference", len(self.names))
@@ -50,7 +59,18 @@ class TrackedCoordinates:
         base = mechanism.base
         self._of_odometry = {f"{base.link}.{axis}" for axis in ("x", "y", "yaw")} if base else set()
         self._values, self._positions = Evaluator([q], [self.values]), mechanism.layout.nq
-        self.starts = self.by_name(mechanism.home)
+        self._starts = starts = self._values(mechanism.home)[0].copy()
+        rolls = [i for i, name in enumerate(self.names) if i >= count and name.endswith(".roll")]
+        self._triples = np.add.outer(np.array(rolls, int), np.arange(3))
+        for rows in self._triples:
+            own = [
+                angles
+                for k, angles in (typed or {}).items()
+                if mechanism.tree_of(k) == self.trees[rows[0]]
+            ]
+            aims = [_first_number((signals or {}).get(self.names[row])) for row in rows]
+            starts[rows] = starting_angles(starts[rows], own, aims)
+        self.starts = dict(zip(self.names, starts.tolist(), strict=True))
         """Their values where the scenario starts."""
 
     def reference(self, signals: Mapping[str, Any]) -> Reference:
@@ -68,7 +88,13 @@ class TrackedCoordinates:
 
     def at(self, x: Array) -> Array:
         """Their values at a state, or at its positions."""
-        return self._values.copy()(x[: self._positions])[0]
+        return self.as_typed(self._values.copy()(x[: self._positions])[0])
+
+    def as_typed(self, values: Array) -> Array:
+        """`values`, (..., names), with each link's angles written like those of its start."""
+        rows = self._triples
+        values[..., rows] = nearest_angles(values[..., rows], self._starts[rows])
+        return values
 
     def by_name(self, x: Array) -> dict[str, float]:
         return dict(zip(self.names, self.at(x).tolist(), strict=True))
@@ -76,6 +102,11 @@ class TrackedCoordinates:
     def scale(self, name: str) -> float:
         """1 rad, or the mechanism's length scale in m."""
         return float(self.scales[self.names.index(name)])
+
+
+def _first_number(signal: Any) -> float:
+    targets = [target for _, target in signal] if isinstance(signal, list | tuple) else [signal]
+    return next((float(target) for target in targets if isinstance(target, int | float)), 0.0)
 
 
 def resolved_signal(given: Any, start: float) -> Any:

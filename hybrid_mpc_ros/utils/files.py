@@ -26,9 +26,13 @@ def read_text(path: Path, megabytes: int) -> str:
         raise InputError(f"cannot read it: {error.strerror}") from None
     if len(data) > megabytes * 2**20:
         raise InputError(f"the file is larger than the limit of {megabytes} MB")
-    text = re.sub(r"\r+\n?", "\n", _decode(data)).lstrip("\ufeff").rstrip("\x00\x1a")
     # An accent is one character or two, depending on the system that saved it.
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", decoded(data))
+
+
+def decoded(data: bytes) -> str:
+    """The text of bytes in any of those encodings, with plain newlines."""
+    return re.sub(r"\r+\n?", "\n", _decode(data)).lstrip("\ufeff").rstrip("\x00\x1a")
 
 
 def _decode(data: bytes) -> str:

@@ -2,9 +2,12 @@
 
 import itertools
 
+import coal
+import mesh_forms as forms
 import numpy as np
 import pytest
 import trimesh
+from scipy.spatial import cKDTree
 from urdfs import coast, world
 
 from hybrid_mpc_ros.errors import InputError
@@ -90,3 +93,85 @@ def test_pybullet_loads_an_object_of_many_shapes(tmp_path):
     row = [{"box": [0.01, 0.1, 0.06], "xyz": [0.01 * i, 0, 0]} for i in range(60)]
     pose, _ = coast(world(tmp_path, {"a": thing(row, 0.04)}, [["a", "floor"]]), "pybullet", 0.3)
     assert pose[2] == pytest.approx(0.03, abs=5e-4)
+
+
+def object_of(folder, name, content, **more):
+    forms.written(folder, name, content)
+    return world(folder, {"a": thing({"mesh": name, **more}, 0)}, [["a", "floor"]])
+
+
+@pytest.mark.parametrize("name", forms.READABLE)
+def test_each_form_of_a_file_gives_the_same_solid(tmp_path, name):
+    path = forms.written(tmp_path, name, forms.READABLE[name])
+    mesh = meshes.Mesh(np.eye(4), path, (1, 1, 1))
+    assert mesh.surface.bounds == pytest.approx(np.array(forms.BOUNDS), abs=1e-7)
+    assert (mesh.surface.area, mesh.surface.volume) == pytest.approx((forms.AREA, forms.VOLUME))
+    assert not mesh.solid.caveat
+
+
+@pytest.mark.parametrize("suffix", ["ply", "off", "glb"])
+def test_other_formats_are_read(tmp_path, suffix):
+    trimesh.Trimesh(forms.VERTICES, forms.FACES).export(path := tmp_path / f"part.{suffix}")
+    assert meshes.Mesh(np.eye(4), path, (1, 1, 1)).surface.volume == pytest.approx(forms.VOLUME)
+
+
+@pytest.mark.parametrize("name", forms.BROKEN)
+def test_a_broken_file_is_refused_with_its_true_cause(tmp_path, name):
+    content, cause = forms.BROKEN[name]
+    with pytest.raises(InputError, match=f"{name}.*{cause}"):
+        object_of(tmp_path, name, content)
+
+
+def test_a_scene_is_placed_as_assimp_places_it(tmp_path):
+    moves = "<translate>1 2 3</translate><rotate>0 0.6 0.8 40</rotate><scale>1 -2 3</scale>"
+    matrix = "<matrix>0 -1 0 0.5 1 0 0 0 0 0 1 0 0 0 0 1</matrix>"
+    inner = f'<node id="b">{matrix}{forms.INSTANCE}</node>'
+    text = forms.dae(nodes=f'<node id="a">{moves}{forms.INSTANCE}{inner}</node>')
+    path = forms.written(tmp_path, "scene.dae", text)
+    ours, theirs = meshes.Mesh(np.eye(4), path, (1, 1, 1)), coal.MeshLoader().load(str(path))
+    assert cKDTree(ours.surface.vertices).query(theirs.vertices())[0].max() < 1e-6
+    assert len(ours.surface.faces) == theirs.num_tris
+    assert ours.surface.volume == pytest.approx(2 * 6 * forms.VOLUME)
+
+
+def cube(side, x=0.0):
+    return trimesh.creation.box([side] * 3).apply_translation([x, 0, 0]).triangles
+
+
+@pytest.mark.parametrize(
+    ("parts", "volume", "centre", "caveat"),
+    [
+        ([cube(0.1), cube(0.2, 1)], 0.009, 8 / 9, ""),
+        ([cube(0.1)[:, ::-1], cube(0.2, 1)], 0.009, 8 / 9, ""),
+        ([cube(0.1), cube(0.1, 0.1)], 0.002, 0.05, ""),
+        ([cube(0.2), cube(0.1, 0.02)[:, ::-1]], 0.007, -0.02 / 7, ""),
+        ([cube(0.1)[1:], cube(0.2, 1)], 0.009, 8 / 9, "holes"),
+        ([cube(0.1)[:1, ::-1], cube(0.1)[1:]], 0.001, 0, "flipped"),
+        ([cube(0.1), cube(0.1)[:, ::-1]], 0.001, 0, "convex hull"),
+    ],
+    ids=["apart", "inside out", "touching", "cavity", "hole", "flipped face", "two-sided"],
+)
+def test_a_mesh_has_the_inertia_of_its_parts(tmp_path, parts, volume, centre, caveat):
+    corners = np.concatenate(parts).reshape(-1, 3)
+    content = forms.binary_stl(faces=np.arange(len(corners)).reshape(-1, 3), vertices=corners)
+    scenario = object_of(tmp_path, "parts.stl", content)
+    link = scenario.mechanism.description.links["a"]
+    assert link.collisions[0].solid.inertia.mass == pytest.approx(volume)
+    assert link.inertial.pose[0, 3] == pytest.approx(centre, abs=1e-6)
+    said = [warning for warning in scenario.warnings if "inertia" in warning]
+    assert [caveat in warning for warning in said] == [True] * bool(caveat)
+
+
+def test_a_solids_inertia_is_that_of_its_closed_form(tmp_path):
+    trimesh.creation.box([0.1, 0.2, 0.3]).apply_translation([1, 2, 3]).export(tmp_path / "box.obj")
+    inertia = meshes.Mesh(np.eye(4), tmp_path / "box.obj", (1, 1, 1)).solid.inertia
+    assert inertia.inertia == pytest.approx(0.006 / 12 * np.diag([0.13, 0.1, 0.05]), abs=1e-12)
+
+
+@pytest.mark.parametrize(("scale", "hint"), [(1000, "0.001"), (0.001, "no scale"), (1, None)])
+def test_a_mesh_in_the_wrong_unit_gets_a_hint(tmp_path, scale, hint):
+    content = forms.binary_stl(
+        faces=np.arange(36).reshape(-1, 3), vertices=cube(0.1).reshape(-1, 3)
+    )
+    said = [w for w in object_of(tmp_path, "a.stl", content, scale=scale).warnings if "unit" in w]
+    assert [hint in warning for warning in said] == [True] * bool(hint)

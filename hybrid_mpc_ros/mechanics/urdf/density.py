@@ -22,16 +22,11 @@ def uniform_inertial(shapes: Sequence[Shape], mass: float) -> Inertial:
 
 
 def _at_unit_density(shape: Shape) -> pin.Inertia:
-    """In the shape's own frame. A mesh that is not closed counts as its convex hull."""
+    """In the shape's own frame."""
     if isinstance(shape, Box):
         return pin.Inertia.FromBox(float(shape.size.prod()), *shape.size.tolist())
     if isinstance(shape, Mesh):
-        closed = shape.surface.is_watertight and shape.surface.is_winding_consistent
-        solid = shape.surface if closed else shape.surface.convex_hull
-        inside_out = np.sign(solid.volume)
-        return pin.Inertia(
-            abs(solid.volume), np.array(solid.center_mass), inside_out * solid.moment_inertia
-        )
+        return shape.solid.inertia
     assert isinstance(shape, Sphere | Cylinder | Capsule)
     ball = 4 / 3 * np.pi * shape.radius**3
     if isinstance(shape, Sphere):

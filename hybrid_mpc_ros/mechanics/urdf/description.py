@@ -128,6 +128,15 @@ class Description:
             link, pose = joints[link].parent, joints[link].pose @ pose
         return link, pose
 
+    def centre_of_mass(self, link: str) -> Array:
+        """Of `link` and all that it carries, in its frame, while every joint is at zero."""
+        poses, below = {link: np.eye(4)}, self.subtree(link)
+        for joint in below.joints.values():
+            poses[joint.child] = poses[joint.parent] @ joint.pose
+        masses = np.array([part.inertial.mass for part in below.links.values()])
+        centres = np.array([poses[k] @ part.inertial.pose[:, 3] for k, part in below.links.items()])
+        return np.asarray(masses @ centres / masses.sum() if masses.any() else centres[0])[:3]
+
     def adding(self, *parts: Link | Joint) -> "Description":
         """A copy with more links and joints, whose names must be new."""
         links, joints = set(self.links), set(self.joints)

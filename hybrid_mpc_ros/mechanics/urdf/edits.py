@@ -53,10 +53,12 @@ def _fixed(joint: Joint, position: float) -> Joint:
 def mount(robot: Description, world: str, kind: str, pose: Array) -> Description:
     """Put the robot at `pose` in a root link `world`, on a fixed, planar or floating joint."""
     root = robot.root
-    if root != world:
-        return attach(robot.adding(Link(world)), world, root, kind, pose)
-    # The URDF has its own world, so what stands on that is the robot.
     joints = [joint for joint in robot.joints.values() if joint.parent == root]
+    if root != world:
+        if kind == "fixed" or len(joints) != 1 or joints[0].kind not in FREE:
+            return attach(robot.adding(Link(world)), world, root, kind, pose)
+        robot = attach(robot.adding(Link(world)), world, root, "fixed", np.eye(4))
+    # The URDF has its own world, so what stands on that is the robot.
     if kind == "fixed":
         return robot.updating(*(replace(joint, pose=pose @ joint.pose) for joint in joints))
     if len(joints) != 1 or joints[0].kind not in ("fixed", *FREE):

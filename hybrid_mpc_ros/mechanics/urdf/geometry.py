@@ -8,7 +8,8 @@ import numpy as np
 import pinocchio as pin
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.meshes import Mesh
+from hybrid_mpc_ros.mechanics.mesh_files import FORMATS
+from hybrid_mpc_ros.mechanics.meshes import SIZES, Mesh
 from hybrid_mpc_ros.mechanics.shapes import Box, Capsule, Cylinder, Plane, Shape, Sphere
 from hybrid_mpc_ros.mechanics.urdf.description import Visual
 from hybrid_mpc_ros.mechanics.urdf.standard import visuals_of
@@ -26,15 +27,15 @@ def read_shape(element: Element, path: Path) -> Shape:
     pose = origin(element)
     match kind := geometry.tag.removeprefix("drake:"):
         case "sphere":
-            return Sphere(pose, amount(geometry, "radius"))
+            return Sphere(pose, _size(geometry, "radius", least=0.0))
         case "cylinder":
-            return Cylinder(pose, amount(geometry, "radius"), amount(geometry, "length"))
+            return Cylinder(pose, _size(geometry, "radius"), _size(geometry, "length"))
         case "capsule":
-            return Capsule(pose, amount(geometry, "radius"), amount(geometry, "length"))
+            return Capsule(pose, _size(geometry, "radius"), _size(geometry, "length"))
         case "box":
             if (size := numbers(geometry, "size", None, 3)).min() < 0:
                 raise InputError(f"<box> size must not be negative, but is {geometry.get('size')}")
-            return Box(pose, size)
+            return Box(pose, np.array([_bounded(side, "<box> size") for side in size]))
         case "plane":
             normal = direction(geometry, "normal", "0 0 1")
             turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), normal)
@@ -46,10 +47,23 @@ def read_shape(element: Element, path: Path) -> Shape:
     raise InputError(f"<{kind}> is no shape; use a sphere, box, cylinder, capsule, plane or mesh")
 
 
+def _size(geometry: Element, name: str, least: float = SIZES[0]) -> float:
+    return _bounded(amount(geometry, name), f"<{geometry.tag}> {name}", least)
+
+
+def _bounded(size: float, what: str, least: float = SIZES[0]) -> float:
+    """A plate, a rod or a point gets a least thickness, without which it would have no hull."""
+    if size > SIZES[1]:
+        raise InputError(f"{what} is {size:g} m, and must be at most {SIZES[1]:g}")
+    return max(float(size), least)
+
+
 def read_mesh(address: str, near: Path, pose: Array, scale: Array) -> Mesh:
     """The mesh that the file `near` names by `address`. It is found, but not yet opened."""
     if (file := mesh_file(address, near)) is None:
-        raise InputError(f"<mesh> {address!r} was not found, or is no STL, OBJ or DAE file")
+        raise InputError(f"<mesh> {address!r} was not found")
+    if file.suffix.lower() not in FORMATS:
+        raise InputError(f"<mesh> {address!r} is none of {', '.join(FORMATS)}; convert it")
     if not scale.all():
         raise InputError("<mesh> scale must not be zero")
     return Mesh(pose, file, tuple(scale.tolist()))
@@ -89,7 +103,7 @@ def read_colours(robot: Element) -> dict[str, Array]:
 
 
 def _colour(element: Element, colours: dict[str, Array]) -> Array | None:
-    if (own := element.find("material/color")) is not None:
-        return numbers(own, "rgba", None, 4)
+    with contextlib.suppress(InputError):  # The shape is drawn all the same.
+        return numbers(element.find("material/color"), "rgba", None, 4)
     named = element.find("material")
     return None if named is None else colours.get(named.get("name", ""))

@@ -8,9 +8,10 @@ from xml.dom import expatbuilder
 from xml.etree.ElementTree import Element
 
 from hybrid_mpc_ros.errors import InputError, refuse_typos
-from hybrid_mpc_ros.mechanics.urdf.xml import mesh_file, parse, source
+from hybrid_mpc_ros.mechanics.urdf.xml import mesh_file, source
 from hybrid_mpc_ros.utils.files import blame
 from hybrid_mpc_ros.utils.packages import find_package, missing_package
+from hybrid_mpc_ros.utils.xml import parse
 
 _XACRO_TAGS = ("arg", "call", "if", "include", "insert_block", "macro", "property", "unless")
 

@@ -14,8 +14,8 @@ from hybrid_mpc_ros.mechanics.urdf.inertial import inertial_warnings, read_inert
 from hybrid_mpc_ros.mechanics.urdf.joint import end, leader_of, motion_warnings, read_joint
 from hybrid_mpc_ros.mechanics.urdf.macros import read_document
 from hybrid_mpc_ros.mechanics.urdf.writer import write_urdf
-from hybrid_mpc_ros.mechanics.urdf.xml import parse
 from hybrid_mpc_ros.utils.files import blame
+from hybrid_mpc_ros.utils.xml import parse
 
 MAX_LINKS = 500
 _ONLY_IN_MOTION = ("limit", "dynamics", "safety_controller")

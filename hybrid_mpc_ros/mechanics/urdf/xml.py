@@ -2,10 +2,8 @@
 
 import math
 import os
-import re
 from pathlib import Path
-from xml.etree.ElementTree import Element, SubElement, TreeBuilder
-from xml.parsers import expat
+from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 import pinocchio as pin
@@ -15,40 +13,23 @@ from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.files import read_text
 from hybrid_mpc_ros.utils.packages import resolve
+from hybrid_mpc_ros.utils.xml import without_comments
 
 MAX_MEGABYTES = 10
-_MESH_FORMATS = (".dae", ".obj", ".stl")
 
 
 def source(path: Path) -> str:
-    """The text without comments and declaration, which people write more freely than XML allows."""
-    text = read_text(path, MAX_MEGABYTES)
-    skipped = r"<!--.*?(?:-->|\Z)|<\?xml\s.*?(?:\?>|\Z)"
-    text = re.sub(skipped, lambda part: "\n" * part[0].count("\n"), text, flags=re.DOTALL)
-    if "<!ENTITY" in text:
+    """The file's text, without comments and declaration."""
+    if "<!ENTITY" in (text := without_comments(read_text(path, MAX_MEGABYTES))):
         raise InputError("XML entities are not supported; use xacro properties")
     return text
 
 
-def parse(text: str) -> Element:
-    """The root element of a `source`."""
-    # Plain expat, because ElementTree refuses undeclared prefixes such as `drake:`.
-    builder, parser = TreeBuilder(), expat.ParserCreate()
-    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
-    parser.CharacterDataHandler = builder.data
-    try:
-        parser.Parse(text, True)
-    except expat.ExpatError as error:
-        problem = expat.ErrorString(error.code)
-        raise InputError(f"line {error.lineno}: this is not valid XML: {problem}") from None
-    return builder.close()
-
-
 def mesh_file(address: str, urdf: Path) -> Path | None:
-    """The mesh that the file `urdf` means by `address`, if it exists in a format we can draw."""
+    """The mesh that the file `urdf` means by `address`, if it exists."""
     # PyBullet's own models write package:// for a path that is relative to the URDF.
     for file in (resolve(address, urdf), resolve(address.removeprefix("package://"), urdf)):
-        if file and file.suffix.lower() in _MESH_FORMATS and os.path.isfile(file):  # noqa: PTH113
+        if file and os.path.isfile(file):  # noqa: PTH113
             return file.resolve()
     return None
 
