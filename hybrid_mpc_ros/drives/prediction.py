@@ -16,6 +16,8 @@ TOUCHING = 0.01
 """In length scales: a gap under this may be closed, given the errors of shapes and poses."""
 SOFTNESS = 1e-4
 """Of the contacts. It makes the forces of redundant points unique."""
+FRICTION_PASSES = 2
+"""The first has the slip of the step before, and the second that of a slide that begins or ends."""
 LONGEST_PREDICTION = 1.0
 """Seconds. The watchdog fires sooner than this on states that repeat."""
 FASTEST = 10.0
@@ -118,7 +120,24 @@ class Predictor:
             room = np.maximum(gaps - TOUCHING * mechanism.scales.length, 0) / duration
             if (near := room < np.abs(rows[:, 0] @ after)).any():
                 near |= room == 0
-                edges = friction_edges(rows[near], self._friction[near])
-                offset, response = edges @ after + np.repeat(room[near], 4), edges @ mobility
-                after = after + solve_lcp(response @ edges.T, offset, SOFTNESS) @ response
+                contacts = rows[near], self._friction[near], room[near]
+                after = _with_contacts(v, after, mobility, *contacts)
         return after, mobility
+
+
+def _with_contacts(
+    before: Array, free: Array, mobility: Array, rows: Array, friction: Array, room: Array
+) -> Array:
+    """The velocities after a step, from those `before` it and those that it has when `free`.
+
+    Each point has `rows` along its normal and tangents, and may close in at the speed `room`. The
+    convex problem alone lifts a point that slides by μ times its way, as if a dragged foot flew.
+    De Saxcé's correction takes that out, with the slip of the pass before.
+    """
+    edges = friction_edges(rows, friction)
+    response, after = edges @ mobility, before
+    for _ in range(FRICTION_PASSES):
+        lift = friction * np.abs(rows[:, 1:] @ after).max(axis=1)
+        offset = edges @ free + np.repeat(room + lift, 4)
+        after = free + solve_lcp(response @ edges.T, offset, SOFTNESS) @ response
+    return after

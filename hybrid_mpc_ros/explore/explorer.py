@@ -10,10 +10,10 @@ import numpy as np
 
 from hybrid_mpc_ros.control.exploration import Exploration, Phase
 from hybrid_mpc_ros.explore.candidates import LEAST_GAIN, CandidateEvaluator, Selection, Snapshot
-from hybrid_mpc_ros.explore.clearance import top_detector
 from hybrid_mpc_ros.explore.guidance import EMPHASIS, emphasised, guided, states_along
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.ocp import Grid
+from hybrid_mpc_ros.tasks.clearance import top_detector
 from hybrid_mpc_ros.tasks.goal import GoalError
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import Array

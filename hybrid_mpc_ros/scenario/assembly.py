@@ -1,5 +1,6 @@
 """Put together the controller that a scenario asks for."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,6 @@ from hybrid_mpc_ros.control import Controller, create_controller
 from hybrid_mpc_ros.control.options import algorithm_name
 from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.estimation.estimator import Estimator
-from hybrid_mpc_ros.explore.clearance import top_clearances
 from hybrid_mpc_ros.explore.guidance import guidance_terms
 from hybrid_mpc_ros.ocp import ControlProblem
 from hybrid_mpc_ros.pipeline.controller import RobotController
@@ -18,8 +18,9 @@ from hybrid_mpc_ros.pipeline.guidance import Guidance
 from hybrid_mpc_ros.pipeline.pipeline import Pipeline
 from hybrid_mpc_ros.scenario.controller import ControllerSettings
 from hybrid_mpc_ros.scenario.scenario import Scenario
+from hybrid_mpc_ros.tasks.clearance import careful_clearances, top_clearances
 from hybrid_mpc_ros.tasks.detuning import detuning_terms
-from hybrid_mpc_ros.tasks.problems import tunable_problem
+from hybrid_mpc_ros.tasks.problems import Bound, tunable_problem
 from hybrid_mpc_ros.tasks.task import Task
 
 if TYPE_CHECKING:
@@ -40,12 +41,11 @@ def make_controller(scenario: Scenario, algorithm: str | None = None) -> Control
         # Undamped, its advanced step can plan a contact that each feedback drops again.
         options = options.model_copy(update={"damping": 1.0})
     mechanism, robot, task = scenario.mechanism, scenario.robot, scenario._task
-    frame = scenario._frame
     if options.explore:
         task = task.with_terms(guidance_terms(mechanism))
-        frame = replace(frame, bounds=[*frame.bounds, *top_clearances(mechanism)])
     if robot.legs is not None:
         task = task.with_terms(detuning_terms(mechanism))
+    frame = replace(scenario._frame, bounds=[*scenario._frame.bounds, *_clearances(scenario)])
     system = mechanism.corrected_system if estimation.learns else mechanism.system
     rate_limit = np.broadcast_to(robot.effort_rate_limit, len(robot.actuated))
     collisions, drive = scenario._collisions, drive_of(robot)
@@ -60,6 +60,13 @@ def make_controller(scenario: Scenario, algorithm: str | None = None) -> Control
         _governor(scenario, task, planner) if options.governor else None,
     )
     return RobotController(scenario.problem, Pipeline(task, planner, estimator, guidance), drive)
+
+
+def _clearances(scenario: Scenario) -> Iterable[Bound]:
+    options = scenario.settings.controller
+    if options.explore:
+        return top_clearances(scenario.mechanism)
+    return careful_clearances(scenario._task) if options.governor else ()
 
 
 def _governor(scenario: Scenario, task: Task, planner: Controller) -> "Governor":

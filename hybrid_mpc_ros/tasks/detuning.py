@@ -16,10 +16,9 @@ from hybrid_mpc_ros.utils.arrays import Array
 BASE_DAMPING = "latency.damping"
 RESPONSE_TIME = 0.1
 """Seconds in which the base closes in on its target: three times the latency of a poor network."""
-FACTORS: dict[type[CostTerm], float] = {Effort: 4.0, Velocity: 6.0}
-"""On the weights of these kinds while states are late. They were tuned on an A1 that is shoved."""
-LEVEL_FACTOR = 0.5
-"""The same on the base's x and y. It then gives way to a shove, and does not tip onto two feet."""
+FACTORS: dict[type[CostTerm], float] = {Effort: 2.0, Velocity: 2.0}
+"""On the weights of these kinds while states are late. With three times these an A1 trails its
+target, and then falls as it catches up."""
 RATE_FACTOR = 4.0
 """On the weights of the efforts' rates while the drives lag. Without it, a finger that slips can
 fall into a cycle between its effort limits."""
@@ -55,9 +54,7 @@ def _for_late_states(task: Task) -> dict[str, Array]:
     """Gentler motors, and a base that is damped by weight · `RESPONSE_TIME`²."""
     weights = _scaled(task, FACTORS)
     if (base := task.cost.step.mechanism.base) is not None:
-        names = [f"{base.link}.{axis}" for axis in base.axes]
-        weights |= {n: LEVEL_FACTOR * task.weights[n] for n in names[:2] if n in task.weights}
-        stiffness = [{**task.weights, **weights}.get(name, [0.0])[0] for name in names]
+        stiffness = [task.weights.get(f"{base.link}.{axis}", [0.0])[0] for axis in base.axes]
         weights[BASE_DAMPING] = RESPONSE_TIME**2 * np.array(stiffness)
     return weights
 

@@ -13,7 +13,7 @@ from hybrid_mpc_ros.mechanics.symbolic import evaluate
 from hybrid_mpc_ros.tasks.step import Step
 from hybrid_mpc_ros.utils.arrays import Array
 
-CAREFUL_SHARE = 0.45
+CAREFUL_SHARE = 0.4
 """Of its URDF's speed limit, what a joint may use on the way: half, less a tracking error."""
 PACE_SHARE = 0.25
 """Of those limits, the pace of a target. It leaves the joints room to keep up in any posture."""

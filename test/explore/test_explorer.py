@@ -10,8 +10,8 @@ from urdfs import ANY_SIZE, X, Z, ball, body, inertial, link, load, robot
 from hybrid_mpc_ros import load_scenario, make_controller
 from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
-from hybrid_mpc_ros.explore.clearance import top_clearances, top_detector
 from hybrid_mpc_ros.explore.guidance import emphasised, guidance_terms, guided
+from hybrid_mpc_ros.tasks.clearance import careful_clearances, top_clearances, top_detector
 
 
 @pytest.fixture(scope="module")
@@ -124,6 +124,13 @@ def test_a_link_may_touch_a_planar_objects_side_but_not_its_top(push_t, tmp_path
     assert is_kept(0.85, 0)
     assert not is_kept(1, 0.15)
     assert is_kept(1, 0.151 + 0.03 * scenario.mechanism.scales.length)
+
+
+def test_without_explore_only_a_link_that_stays_low_is_kept_off_the_top():
+    task = load_scenario("panda_push")._task
+    assert len(list(careful_clearances(task))) == 1
+    rising = task.with_targets({"panda_grasptarget.z": [[0, 0.042], [1, 0.08]]})
+    assert not list(careful_clearances(rising))
 
 
 def test_it_says_that_it_is_stuck_and_keeps_still(push_t):

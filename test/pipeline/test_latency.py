@@ -39,14 +39,24 @@ def test_the_predicted_state_is_pybullets(quadruped):
     assert predicted == pytest.approx(true, abs=0.15 * abs(true[2]))
 
 
+def test_a_foot_that_is_dragged_is_predicted_on_the_floor(quadruped):
+    robot, mechanism = quadruped.robot, quadruped.mechanism
+    actuator = Actuator(drive_of(robot), 0.02, 0.0)
+    x = mechanism.layout.at_rest(robot.legs.on_floor(mechanism.home))
+    actuator.send(robot.static_effort(x), 0.0, None)
+    mechanism.layout.v(x)[mechanism.velocities.index("trunk.x")] = 2.0
+    predicted = LatencyPredictor(actuator).advanced(x, 0.01, 0.01, 0.0)
+    assert robot.legs.geometry(mechanism.layout.q(predicted))[0].max() < 0.002
+
+
 def test_the_gains_are_lower_only_while_the_states_are_late(quadruped):
     controller = make_controller(quadruped)
     written, pipeline = controller.weights, controller._pipeline
     log = simulate(quadruped, controller=controller)
     assert np.abs(log.x[:, quadruped.robot.motor_speeds]).max() < 5
     lowered = pipeline._detuner.suited(pipeline.task, pipeline._is_late, 0.0).weights
-    assert lowered["FR_hip_joint.effort"] == pytest.approx(4 * 0.001)
-    assert lowered["latency.damping"] == pytest.approx([2.5, 2.5, 10, 0.5, 0.5, 0.5])
+    assert lowered["FR_hip_joint.effort"] == pytest.approx(2 * 0.001)
+    assert lowered["latency.damping"] == pytest.approx([5, 5, 10, 0.5, 0.5, 0.5])
     assert controller.weights["FR_hip_joint.effort"] == written["FR_hip_joint.effort"]
     for _ in range(30):
         pipeline._latency.observe(0.001)

@@ -10,6 +10,7 @@ from hybrid_mpc_ros.mechanics.contacts import ContactPoint
 from hybrid_mpc_ros.mechanics.free_bodies import PlanarBody
 from hybrid_mpc_ros.mechanics.symbolic import evaluate
 from hybrid_mpc_ros.tasks.problems import Bound
+from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
@@ -33,6 +34,29 @@ def top_clearances(mechanism: Mechanism) -> Iterator[Bound]:
     for point, upwards in _upward_parts(mechanism):
         ramp = ca.fmin((ca.fabs(upwards) - SIDE) / (TOP - SIDE), 1)
         yield Bound(UNIT * (ramp - point.gap / (CLEARANCE * mechanism.scales.length)))
+
+
+def careful_clearances(task: Task) -> Iterator[Bound]:
+    """The same only while the plan is careful, for a robot that is told to stay beside its objects.
+
+    It starts there, and the task has a height for its links that never rises. Any other may be
+    meant to drag an object by its top.
+    """
+    mechanism, coordinates, reference = (
+        task.cost.step.mechanism,
+        task.cost.step.coordinates,
+        task.reference,
+    )
+    highest = reference.at(reference.knots).max(axis=0) - CLEARANCE * mechanism.scales.length
+    heights = zip(
+        reference.names, highest, task.position_weights * ~task.goal.of_objects, strict=True
+    )
+    is_low = [
+        top < coordinates.starts[k] for k, top, weight in heights if weight and k.endswith(".z")
+    ]
+    if is_low and all(is_low) and not top_detector(mechanism)(mechanism.home):
+        for bound in top_clearances(mechanism):
+            yield Bound(bound.expression - 2 * UNIT, room=2 * UNIT)
 
 
 def top_detector(mechanism: Mechanism) -> Callable[[Array], bool]:
