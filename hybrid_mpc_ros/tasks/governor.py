@@ -111,8 +111,8 @@ class Governor:
             targets[:] = self._nearer.T
         if self._caution.has_limits:
             is_off = np.abs(self._errors[:, 0]) * self._inverse_near > 1
-            explores = bool(is_off[self._explored].any())
-            if (self._is_slowed or self._explored.any()) and not self.is_far[self._links].any():
+            explores = bool(self._explored.any())
+            if (self._is_slowed or explores) and not self.is_far[self._links].any():
                 signals[:, self._link_weights] *= math.sqrt(PRIORITY)
             is_elsewhere = bool((is_off if self._is_starting else is_off[self._is_jointed]).any())
             is_needed = is_active or explores or is_elsewhere or self._resting is not None
