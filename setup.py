@@ -8,19 +8,20 @@ from setuptools import find_packages, setup
 NAME = "hybrid_mpc_ros"
 DATA_FOLDERS = ("config", "config/ros2_control", "launch", "urdf")
 BAGS = ["rosbags>=0.11", 'backports.zstd; python_version < "3.14"']
+# Each distribution of ROS 2 has its own minor versions, and these are Kilted's. Two do not mix.
 ROS_WHEELS = [
-    "ros-rclpy",
-    "ros-rmw-fastrtps-cpp",
-    "ros-diagnostic-msgs",
-    "ros-geometry-msgs",
-    "ros-lifecycle-msgs",
-    "ros-nav-msgs",
-    "ros-rosgraph-msgs",
-    "ros-sensor-msgs",
-    "ros-std-msgs",
-    "ros-std-srvs",
-    "ros-trajectory-msgs",
-    "ros-visualization-msgs",
+    "ros-rclpy==9.1.*",
+    "ros-rmw-fastrtps-cpp==9.3.*",
+    "ros-diagnostic-msgs==5.5.*",
+    "ros-geometry-msgs==5.5.*",
+    "ros-lifecycle-msgs==2.3.*",
+    "ros-nav-msgs==5.5.*",
+    "ros-rosgraph-msgs==2.3.*",
+    "ros-sensor-msgs==5.5.*",
+    "ros-std-msgs==5.5.*",
+    "ros-std-srvs==5.5.*",
+    "ros-trajectory-msgs==5.5.*",
+    "ros-visualization-msgs==5.5.*",
 ]
 ENTRY_POINTS = {
     "hybrid-mpc": "main",
@@ -45,17 +46,17 @@ setup(
         *FORWARDERS,
     ],
     install_requires=[
-        "casadi>=3.6",
+        "casadi>=3.6.7",
         "matplotlib>=3.6",
         "numba>=0.59",
         "numpy>=1.22",
         "pillow>=9.1",
-        "pin>=3.0",
+        "pin>=3.8",
         "pybullet",
         "pydantic>=2.7",
         "pyyaml",
         "piqp>=0.6",
-        "scipy>=1.9",
+        "scipy>=1.10",
         "tqdm",
         "trimesh>=4.4",
         "vhacdx",

@@ -37,6 +37,7 @@ from trajectory_msgs.msg import JointTrajectory
 from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.cli.options import positive
 from hybrid_mpc_ros.cli.output import progress
+from hybrid_mpc_ros.drives.trajectory import JointPath
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.nodes.common import messages, topics
 from hybrid_mpc_ros.nodes.common.commands import message_type, read_command
@@ -72,7 +73,7 @@ class Soak:
         self.scenario, self._environment = load_scenario(name), environment
         self.node = node = rclpy.create_node("soak", namespace="sim")
         self._true_states = PolledSubscription(node, JointState, "true_states")
-        interface = self.scenario.robot.interface
+        interface = self.scenario.robot.command_kind
         self._commands = PolledSubscription(
             node, message_type(interface), topics.COMMANDS[interface], QoSProfile(depth=5000)
         )
@@ -156,6 +157,8 @@ class Soak:
             command = read_command(robot, message)
         except InputError:
             return False
+        if isinstance(command, JointPath):
+            return True
         limit = {"position": math.inf, "velocity": robot.speed_limit}
         last = np.atleast_2d(command)[-1]
         return bool((abs(last) <= limit.get(robot.interface, robot.effort_limit)).all())

@@ -142,7 +142,7 @@ class Bench:
         self.samples, self.errors = [], []
         self.now = 100.0
         self.period = scenario.problem.grid.sample_time
-        drive = scenario.robot.interface
+        drive = scenario.robot.command_kind
         self.plant = make_plant(scenario, "pybullet")
         self.commands = graph.listen(message_type(drive), topics.COMMANDS[drive])
         self.diagnostics = graph.listen(DiagnosticArray, "/diagnostics")

@@ -12,6 +12,8 @@ controller_manager:
       type: forward_command_controller/ForwardCommandController
     velocity_controller:
       type: forward_command_controller/ForwardCommandController
+    joint_trajectory_controller:
+      type: joint_trajectory_controller/JointTrajectoryController
 
 # Every joint of the scenario needs a position, the passive ones too.
 joint_state_broadcaster:
@@ -32,3 +34,11 @@ velocity_controller:
   ros__parameters:
     interface_name: velocity
     joints: [finger_joint_1, finger_joint_2]
+
+# For drive.trajectory. It comes to rest by itself when no more trajectories arrive.
+joint_trajectory_controller:
+  ros__parameters:
+    joints: [finger_joint_1, finger_joint_2]
+    command_interfaces: [position]
+    state_interfaces: [position, velocity]
+    interpolate_from_desired_state: true  # before Jazzy: open_loop_control

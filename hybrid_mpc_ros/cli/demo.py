@@ -10,11 +10,14 @@ examples:
 """
 
 import argparse
+import shlex
 import signal
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 from hybrid_mpc_ros.cli import options
-from hybrid_mpc_ros.cli.output import Output, progress, say
+from hybrid_mpc_ros.cli.output import STOPPING, Output, progress, say
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.utils import extras
 
@@ -45,7 +48,7 @@ def run(args: argparse.Namespace) -> Output:
     scenario = options.chosen_scenario(args)
     results = ["bag", "report.html", SUMMARY, FIGURE]
     folder = options.output_folder(args.out, scenario.name, results)
-    with ExitStack() as running:
+    with _naming_what_is_left(folder / "bag"), ExitStack() as running:
         previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
         running.callback(signal.signal, signal.SIGTERM, previous)
         environment = running.enter_context(private_network())
@@ -63,12 +66,24 @@ def run(args: argparse.Namespace) -> Output:
             if recording:
                 recorder_says()  # Discovery can take seconds, and the bag would miss the start.
             with progress(scenario.name, scenario.settings.simulation.duration) as show:
-                log = demo.run(show)
+                log = demo.run(show, lambda: say(f"\n{STOPPING}"))
         output = finish_run(scenario, log, folder, demo.interrupted)
     if not recording:
         return output
 
-    from hybrid_mpc_ros.experiments.report import write_report
+    with _naming_what_is_left(folder / "bag"):
+        say("writing the report")
+        from hybrid_mpc_ros.experiments.report import write_report
 
-    report = str(write_report(folder / "bag"))
+        report = str(write_report(folder / "bag"))
     return output.with_line("report", report, report=report)
+
+
+@contextmanager
+def _naming_what_is_left(bag: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if bag.exists():
+            say(f"no report was written; to get it, run: hybrid-mpc report {shlex.quote(str(bag))}")
+        raise

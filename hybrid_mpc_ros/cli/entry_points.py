@@ -5,10 +5,13 @@ A sub-command is the module `cli/<name>.py`. Its docstring is its help text, and
 """
 
 import argparse
+import errno
 import importlib
 import sys
+import tempfile
 from collections.abc import Sequence
 from contextlib import nullcontext
+from pathlib import Path
 from typing import NoReturn
 
 from hybrid_mpc_ros.cli.output import Output, show, stdout_to_stderr, to_json
@@ -42,6 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run `hybrid-mpc` with these arguments, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     as_json = "--json" in words
+    args = argparse.Namespace()
     try:
         args = parse(words)
         with stdout_to_stderr() if as_json else nullcontext(), explain_missing_modules():
@@ -51,7 +55,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except HybridMPCError as error:
         return _fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILED, as_json)
     except OSError as error:
-        return _fail(str(error), FAILED, as_json)
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT) and error.filename is None
+        where = (
+            f"; free some in {getattr(args, 'out', None) or Path.cwd()} or {tempfile.gettempdir()}"
+        )
+        return _fail(str(error) + where * is_full, FAILED, as_json)
     if output is None:
         return DONE
     show(to_json(output.data) if as_json else output.text)

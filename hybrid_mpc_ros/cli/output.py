@@ -11,6 +11,8 @@ from typing import Any
 
 from hybrid_mpc_ros.utils.streams import diverted
 
+STOPPING = "stopping, and writing the results so far; another Ctrl-C ends without them"
+
 
 @dataclass(frozen=True)
 class Output:

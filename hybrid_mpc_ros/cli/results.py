@@ -10,6 +10,7 @@ from hybrid_mpc_ros.experiments.summary import Spread
 from hybrid_mpc_ros.plants import collision_text
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import targets_of, unit_of
+from hybrid_mpc_ros.utils.files import writing
 
 SUMMARY, FIGURE = "summary.json", "run.png"
 HOLDS_SHOWN = 5
@@ -45,7 +46,8 @@ def save_summary(
     algorithm = scenario.settings.controller.algorithm
     data = {"scenario": scenario.name, "algorithm": algorithm, **figures, "out": str(folder)}
     data |= {"error": error} if error else {}
-    (folder / SUMMARY).write_text(to_json(data) + "\n")
+    with writing(folder / SUMMARY):
+        (folder / SUMMARY).write_text(to_json(data) + "\n")
     return data
 
 

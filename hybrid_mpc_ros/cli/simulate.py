@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 
 from hybrid_mpc_ros.cli import options
 from hybrid_mpc_ros.cli.options import count, index, non_negative, positive
-from hybrid_mpc_ros.cli.output import Output, if_slow, progress, table
+from hybrid_mpc_ros.cli.output import STOPPING, Output, if_slow, progress, say, table
 from hybrid_mpc_ros.errors import InputError
 
 if TYPE_CHECKING:
@@ -100,6 +100,7 @@ def _run_once(
             watch = None if animation is None else animation.add_frame
             log = simulate(scenario, None, args.seed, conditions, progress=show, on_sample=watch)
     except Interrupted as interruption:
+        say(STOPPING)
         return finish_run(scenario, interruption.log, folder, interrupted=True)
     output = finish_run(scenario, log, folder)
     if animation is None:

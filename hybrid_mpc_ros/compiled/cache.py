@@ -35,6 +35,16 @@ def cache_folder(key: str) -> Iterator[Path | None]:
                 _evict(folder)
 
 
+def give_up(folder: Path | None, error: OSError) -> None:
+    """Say that an entry cannot be written, as on a full disk, and remove what there is of it."""
+    warnings.warn(
+        f"the solver will compile at every start: {error.strerror}: {folder}", stacklevel=3
+    )
+    if folder is not None:
+        with suppress(OSError):
+            _empty(folder)
+
+
 def _empty(folder: Path) -> None:
     for path in folder.iterdir():
         if path.is_dir():

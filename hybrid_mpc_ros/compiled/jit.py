@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from hybrid_mpc_ros.compiled.cache import cache_folder
+from hybrid_mpc_ros.compiled.cache import cache_folder, give_up
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -55,6 +55,10 @@ def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> C
         finally:
             numba.config.CACHE_DIR = users_folder
         _ALIVE.append(dispatcher)
+        try:
+            dispatcher.compile(signature)
+        except OSError as error:  # Numba keeps the code that it could not save.
+            give_up(folder, error)
         return cast(Callable[..., Any], dispatcher.compile(signature))
 
 

@@ -38,6 +38,12 @@ class Robot:
     stiffness: Array | float = 0.0
     damping: Array | float = 0.0
     acceleration_limit: Array | float = math.inf
+    trajectory: bool = False
+
+    @property
+    def command_kind(self) -> str:
+        """Which topic and which message carry the commands."""
+        return "trajectory" if self.trajectory else self.interface
 
     @cached_property
     def layout(self) -> StateLayout:

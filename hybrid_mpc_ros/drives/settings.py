@@ -16,6 +16,8 @@ class DriveSettings(Settings):
 
     interface: Annotated[Interface, AnyCase] = "effort"
     """One of effort, position, velocity and impedance."""
+    trajectory: bool = False
+    """Position: publish for a joint_trajectory_controller, which smooths the setpoints' steps."""
     compensates_gravity: bool = False
     """The robot adds its own gravity torque to the effort that it is sent."""
     effort_rate_limit: Positive | dict[str, Positive] = Field(default_factory=dict)
@@ -33,6 +35,8 @@ class DriveSettings(Settings):
     def _gains_are_used(self) -> "DriveSettings":
         if self.interface != "impedance" and (self.stiffness or self.damping):
             raise ValueError("stiffness and damping need `interface: impedance`")
+        if self.trajectory and self.interface != "position":
+            raise ValueError("trajectory needs `interface: position`")
         if self.interface == "effort" and self.acceleration_limit:
             raise ValueError(
                 "acceleration_limit needs a drive that takes setpoints; use effort_rate_limit"

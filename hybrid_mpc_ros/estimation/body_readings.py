@@ -12,6 +12,8 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 RETURN_SHARE = 0.75
 """Of its tolerances, within which an object is back in its plane. So noise does not toggle it."""
+NO_HEIGHT = 1e-4
+"""In m. A z within this is a zero, which a transform or a 32-bit number has rounded."""
 OVERDUE, LEAST_WAIT = 2.5, 0.06
 """A pose is overdue after this many of the longest recent intervals, but no sooner than these
 seconds. A quadruped that walks on extrapolated odometry for four times as long often falls."""
@@ -38,7 +40,9 @@ class BodyReadings:
         self.received = received
         if isinstance(self._body, PlanarBody) and not self._is_base:
             seen = pose if self.filter.is_unconfirmed else self.filter.pose
-            self._off_plane = self._check_plane(self._body, seen, has_height=pose[2] != 0)
+            self._off_plane = self._check_plane(
+                self._body, seen, has_height=abs(pose[2]) > NO_HEIGHT
+            )
 
     def is_overdue(self, now: float) -> bool:
         """Whether the next pose has taken far longer than those before."""

@@ -1,8 +1,9 @@
 """The robot's state, assembled from joint states and poses as drivers send them."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +15,14 @@ from hybrid_mpc_ros.estimation.joint_readings import NEVER, Instant, TurnCounter
 from hybrid_mpc_ros.estimation.outliers import OutlierGate
 from hybrid_mpc_ros.estimation.settings import JointStateSettings
 from hybrid_mpc_ros.estimation.stamps import StampCheck
+from hybrid_mpc_ros.mechanics.free_bodies import is_pose
+from hybrid_mpc_ros.mechanics.transforms import body_motion, body_pose, check_links
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 
 FASTEST = 1e4
 """A higher velocity is a driver's garbage, which a hold would answer with its whole effort."""
+HISTORY = 500
+"""Readings of a joint: at 1 kHz, twice the oldest pose that is taken by default."""
 NAMES_KEPT = 40
 """Of other joints, for a message: as many as a humanoid has."""
 
@@ -32,6 +37,20 @@ class _Joint:
     measured: float = -math.inf
     when: Instant = NEVER
     stamps: StampCheck | None = None
+    history: deque[tuple[float, float, float]] = field(
+        default_factory=lambda: deque(maxlen=HISTORY)
+    )
+    """The time, the position and the velocity of its latest readings."""
+
+    def at(self, time: float) -> tuple[float, float]:
+        """Its position and velocity, from the reading that is nearest to that time."""
+        later = self.history[-1]
+        for reading in reversed(self.history):
+            if reading[0] <= time:
+                break
+            later = reading
+        measured, position, velocity = min(reading, later, key=lambda each: abs(each[0] - time))
+        return position + velocity * (time - measured), velocity
 
 
 class StateAssembler:
@@ -122,19 +141,60 @@ class StateAssembler:
         when: Instant,
         delay: float = 0.0,
         twist: ArrayLike | None = None,
+        *,
+        frame: str | None = None,
+        child: str | None = None,
     ) -> None:
-        """The same for a free body: [x, y, z, qx, qy, qz, qw], and its twist if measured."""
-        if name not in self._bodies:
+        """The same for a free body: [x, y, z, qx, qy, qz, qw], and its twist if measured.
+
+        Both may be in the axes of a link `frame` in place of the world's, and of a link `child`
+        that moves with the body. They are dropped while the state of either is missing.
+        """
+        if name not in self._bodies or (mechanism := self._mechanism) is None:
             raise InputError(unknown("free body", name, self._bodies))
         own, values = self._bodies[name], np.array(pose, dtype=float)
         motion = None if twist is None else np.array(twist, dtype=float)
-        usable = (np.abs(values) <= LARGEST_READING).all() and 0.5 < np.linalg.norm(values[3:]) < 2
-        if not (usable and (motion is None or (np.abs(motion) <= FASTEST).all())):
+        links = name, frame or mechanism.root, child or name
+        if is_foreign := links[1:] != (mechanism.root, name):
+            check_links(mechanism, *links)
+        if not (is_pose(values) and (motion is None or (np.abs(motion) <= FASTEST).all())):
             self._warn(
                 "pose", f"dropped a pose of {name} that is not finite, or has no unit quaternion"
             )
         elif own.stamps.is_new(when, values[:3].tolist()):
-            own.update(values, motion, when.received, delay + own.stamps.lateness(when, delay))
+            delay += own.stamps.lateness(when, delay)
+            if is_foreign:
+                if (x := self._state_of(links[1:], when.received, delay, but=name)) is None:
+                    return
+                if motion is None:
+                    values = body_pose(mechanism, mechanism.layout.q(x), values, *links)
+                else:
+                    values, motion = body_motion(mechanism, x, values, motion, *links)
+            own.update(values, motion, when.received, delay)
+
+    def _state_of(
+        self, links: Sequence[str], now: float, ago: float, but: str = ""
+    ) -> Array | None:
+        """A state that has `links` where they were `ago` s before `now`, if that is known.
+
+        The pose of the body `but` is left as it starts.
+        """
+        mechanism = self._mechanism
+        assert mechanism is not None
+        x, stale = np.array(self._start, dtype=float), self.stale(now)
+        (q, v), time = mechanism.split(x), now - ago
+        moving = {i for link in links for i in mechanism.chain(mechanism.mount(link)[0])}
+        for i, (name, joint) in enumerate(self._joints.items()):
+            if i in moving:
+                if name in stale:
+                    return None
+                q[i], v[i] = joint.at(time)
+        for body in mechanism.free_bodies:
+            if body.first in moving and body.link != but:
+                if body.link in stale or self._bodies[body.link].objection:
+                    return None
+                self._bodies[body.link].write(q, v, time)
+        return x
 
     def state(self, now: float, partial: bool = False) -> tuple[Array | None, float]:
         """The state and its age. The state is None while a joint or a pose is stale.
@@ -238,6 +298,7 @@ class StateAssembler:
             velocity = estimate
         joint.position, joint.velocity = position, velocity
         joint.when, joint.measured = when, when.received - delay
+        joint.history.append((joint.measured, position, velocity))
 
 
 def _gates(robot: Robot) -> list[OutlierGate]:

@@ -54,6 +54,11 @@ class RunLog:
     reasons: Sequence[str] = ()
     """Why it was not tracking, in each sample."""
 
+    def spans(self, period: float) -> Array:
+        """How long each sample lasts, in s: a command stays on over dropped ticks."""
+        spans = np.diff(self.times, append=-np.inf)
+        return np.where(spans > 0, spans, period)
+
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run, with the `log` of the part that ran."""

@@ -4,11 +4,10 @@ import numpy as np
 
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.scenario.tracked import errors_text
 from hybrid_mpc_ros.tasks.goal import REST_TIME
 from hybrid_mpc_ros.utils.arrays import Array
 
-MOST_NAMED = 4
-"""How many coordinates a warning names. A goal in joint space can have dozens."""
 AT_MARGIN = 1.1
 """A pair within this multiple of its margin holds the plan back. The constraint is soft."""
 _LONGER = "lengthen simulation.duration"
@@ -30,21 +29,9 @@ def missed_goal(scenario: Scenario, log: RunLog) -> str:
         return ""
     metres, radians = goal.tolerance
     return (
-        f"the goal was not reached: at {end:.3g} s {_errors(scenario, x, to_come[-1])} "
+        f"the goal was not reached: at {end:.3g} s {errors_text(scenario, x, to_come[-1])} "
         f"(controller.goal_tolerance is {metres:g} m and {radians:g} rad); {_cause(scenario, log)}"
     )
-
-
-def _errors(scenario: Scenario, x: Array, targets: Array) -> str:
-    """The goal's coordinates, from the farthest off in units of its tolerance."""
-    goal, errors = scenario._task.goal, np.abs(scenario.errors(x, targets))
-    order = [i for i in np.argsort(-errors / goal.tolerances).tolist() if goal.weights[i] > 0]
-    named = (
-        f"{errors[i]:.3g} {scenario.tracked[i].unit} in {scenario.tracked[i].name}"
-        for i in order[:MOST_NAMED]
-    )
-    more = f" and less in {len(order) - MOST_NAMED} more" if len(order) > MOST_NAMED else ""
-    return f"the last target is off by {', '.join(named)}{more}"
 
 
 def _cause(scenario: Scenario, log: RunLog) -> str:

@@ -16,6 +16,7 @@ from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.experiments.missed_goal import missed_goal
 from hybrid_mpc_ros.plants.collisions import Collision, collisions_in, merged
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.scenario.tracked import with_targets
 
 RECOVERY = 1.5
 """Seconds after each disturbance that the RMS error leaves out."""
@@ -44,7 +45,7 @@ class Summary:
     """The sum over the samples of sample time × stage cost, on the plant's true state."""
     rms_error: Mapping[str, float]
     final_error: Mapping[str, float]
-    """The distance from the reference at the last sample."""
+    """The distance from the reference at the last sample, of those that have a target."""
     contacts_made: int
     samples: int
     failed_samples: int
@@ -83,9 +84,7 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
     rates = [
         scenario.stage_cost(*row, reference) for row in zip(log.times, log.x, log.u, strict=True)
     ]
-    # A command stays on over dropped ticks, so each sample counts until the next one.
-    spans = np.diff(log.times, append=-math.inf)
-    spans[spans <= 0] = scenario.problem.grid.sample_time
+    spans = log.spans(scenario.problem.grid.sample_time)
     rms = final = np.full(len(reference.names), math.nan)
     if len(log.times):
         errors = scenario.errors(log.x, reference.at(log.times))
@@ -99,7 +98,7 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
     return Summary(
         cost=float(spans @ rates),
         rms_error=dict(zip(reference.names, rms.tolist(), strict=True)),
-        final_error=dict(zip(reference.names, final.tolist(), strict=True)),
+        final_error={k: float(final[reference.names.index(k)]) for k in with_targets(scenario)},
         contacts_made=sum(event.kind == "make" and not event.unlisted for event in log.events),
         samples=len(log.times),
         failed_samples=int(np.count_nonzero(np.logical_not(log.ok))),

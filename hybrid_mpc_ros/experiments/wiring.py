@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from hybrid_mpc_ros.drives.trajectory import path_to
 from hybrid_mpc_ros.plants import Plant
 from hybrid_mpc_ros.plants.build import Build
 from hybrid_mpc_ros.plants.command_queue import CommandQueue
@@ -35,6 +36,8 @@ class Wiring:
         self._deviation = np.repeat(noise, len(self._mechanism.velocities)).reshape(2, -1)
         self._random = np.random.default_rng([seed, 1])  # Not the stream of the starting state.
         self._commands = CommandQueue(math.inf)
+        self._period = scenario.problem.grid.sample_time
+        self._sent: Array | None = None
         self._earlier: tuple[float, Array] | None = None
         self._sensors = SimulatedSensors(scenario, seed)
         self._states: StateAssembler | None = None
@@ -66,7 +69,10 @@ class Wiring:
         """Send `command` at the time `t`, unless it is empty, and run the plant on."""
         if command.size:
             arrival = t + self._delay + self._sensors.faults.command_delay(t)
-            self._commands.add(self._in_true_positions(command), arrival)
+            robot, true = self._plant.scenario.robot, self._in_true_positions(command)
+            path = path_to(robot, true, self._sent, self._period) if robot.trajectory else None
+            self._commands.add(path or true, arrival)
+            self._sent = true
         count = math.ceil((until - t - ROUNDING) / DIFFERENCE_TIME) if self._is_streaming else 0
         for between in np.linspace(t, until, count + 1)[1:-1].tolist() if count else ():
             self._run_to_reading(t, t := between)

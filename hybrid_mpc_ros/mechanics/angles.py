@@ -1,8 +1,10 @@
 """Of the many ways to write an orientation as roll, pitch and yaw, the one that a user means."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.utils.arrays import Array
@@ -11,6 +13,13 @@ GIMBAL_LOCK = 2e-3
 """The cosine of a pitch that stands for a right angle: 1.57 means π/2."""
 STEEP = 0.1
 """The cosine of a pitch from which a body may tip past the vertical, and keep its roll and yaw."""
+
+
+def angles_of(rotation: Array) -> list[float]:
+    """Roll, pitch and yaw of a 3×3 matrix, exact also where the pitch is a right angle."""
+    yaw = math.atan2(rotation[1, 0], rotation[0, 0])
+    rest = pin.rpy.rpyToMatrix(0.0, 0.0, -yaw) @ rotation
+    return [math.atan2(-rest[1, 2], rest[1, 1]), math.atan2(-rest[2, 0], rest[0, 0]), yaw]
 
 
 def nearest_angles(angles: ArrayLike, near: ArrayLike) -> Array:

@@ -16,9 +16,15 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.mechanics.angles import angles_of
+from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 
 AXES = ("x", "y", "z", "roll", "pitch", "yaw")
+
+
+def is_pose(values: Array) -> bool:
+    """Whether they are finite, and their quaternion is roughly of unit length."""
+    return bool((np.abs(values) <= LARGEST_READING).all() and 0.5 < np.linalg.norm(values[3:]) < 2)
 
 
 def to_se3(pose: ArrayLike) -> pin.SE3:
@@ -37,7 +43,7 @@ def rotation_of(pose: ArrayLike) -> Array:
 
 def to_coordinates(pose: ArrayLike) -> Array:
     """The values of `AXES`."""
-    return np.concatenate([np.asarray(pose)[:3], pin.rpy.matrixToRpy(rotation_of(pose))])
+    return np.concatenate([np.asarray(pose)[:3], angles_of(rotation_of(pose))])
 
 
 def from_coordinates(values: Array) -> Array:

@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull, QhullError, cKDTree
 
 from hybrid_mpc_ros.compiled.arrays import cached_arrays
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.mesh_files import read_triangles
+from hybrid_mpc_ros.mechanics.mesh_files.reader import read_triangles
 from hybrid_mpc_ros.mechanics.shapes import Box, Convex, Hull, Shape, Sphere
 from hybrid_mpc_ros.mechanics.solid import Solid, enclosed
 from hybrid_mpc_ros.utils.arrays import Array
@@ -136,9 +136,8 @@ def _read(path: Path, scale: Scale, version: int) -> "trimesh.Trimesh":
     _check_size(path)
     with blame(f"the mesh {path.name} cannot be read"):
         corners = (read_triangles(path) * scale).reshape(-1, 3)
-    if (size := np.ptp(corners, axis=0).max() if len(corners) else 1.0) and not SIZES[
-        0
-    ] < size < SIZES[1]:
+    size = np.ptp(corners, axis=0).max() if len(corners) else 0.0
+    if size and not SIZES[0] < size < SIZES[1]:
         raise InputError(f"the mesh {path.name} is {size:.3g} m long; check its scale")
     mesh = trimesh.Trimesh(corners, np.arange(len(corners)).reshape(-1, 3))
     if not len(mesh.faces) or not mesh.area > 0:

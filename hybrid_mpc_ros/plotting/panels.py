@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 import matplotlib
 import numpy as np
@@ -20,7 +21,7 @@ from hybrid_mpc_ros.utils.arrays import Array, Series
 SHORT_LEGEND = 4
 MOST_COLLISIONS = 8
 """How many pairs get a row. The hardest do."""
-_MOST_POINTS = 4000
+_MOST_POINTS = ContextVar("most points of a line", default=4000)
 _STYLE = {
     "axes.prop_cycle": rcsetup.cycler(color=[BLUE, ORANGE, GREEN, PURPLE, RED, GREY, INK]),
     "axes.edgecolor": GREY,
@@ -48,6 +49,16 @@ def styled_figure(width: float, height: float) -> Iterator[Figure]:
     """A figure that needs no display. Draw on it and save it inside the block. Sizes in inches."""
     with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
         yield Figure(figsize=(width, height))
+
+
+@contextmanager
+def detailed(points: int) -> Iterator[None]:
+    """Draw lines with up to this many points inside the block, for a figure that is wide."""
+    before = _MOST_POINTS.set(points)
+    try:
+        yield
+    finally:
+        _MOST_POINTS.reset(before)
 
 
 def plot_tracking(axes: Axes, title: str, actual: Series, reference: Series | None) -> None:
@@ -152,7 +163,7 @@ def _inches(text: str, points: float) -> float:
 def thinned(series: Series) -> Series:
     """As many points as a plot can show. The extremes of each stretch stay, and so every spike."""
     times, values = series
-    width = 2 * len(values) // _MOST_POINTS
+    width = 2 * len(values) // _MOST_POINTS.get()
     if width <= 2:
         return series
     starts = np.arange(0, len(values) - width + 1, width)

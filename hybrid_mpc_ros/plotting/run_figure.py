@@ -1,4 +1,4 @@
-"""The figure of a run: tracking, contact impulses, commands and unlisted collisions."""
+"""The figure of a run: tracking, contact forces, commands and unlisted collisions."""
 
 import os
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import costliest, unit_of
 from hybrid_mpc_ros.scene.visuals import GREY
 from hybrid_mpc_ros.utils.arrays import Array, Series
+from hybrid_mpc_ros.utils.files import writing
 
 
 def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[RunLog] = ()) -> None:
@@ -46,8 +47,9 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
             panels.plot_tracking(axes, title, actual[name], wanted[name])
         commands = len(targets) + bool(contacts)
         if contacts:
-            title = "Normal impulse in each sample (N s)"
-            panels.plot_signals(rows[commands - 1], title, columns(contacts, log.impulses))
+            forces = log.impulses / log.spans(scenario.problem.grid.sample_time)[:, None]
+            title = "Normal force (N), as the mean over a sample"
+            panels.plot_signals(rows[commands - 1], title, columns(contacts, forces))
         efforts = columns(scenario.actuated, log.u)
         panels.plot_signals(rows[commands], _effort_title(scenario), efforts)
         if collided:
@@ -58,7 +60,8 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
         rows[-1].set_xlabel("Time (s)")
         # A file's name can hold bytes that are no text in this locale, and no font has those.
         figure.suptitle(os.fsencode(scenario.name).decode(errors="replace"), fontweight="bold")
-        figure.savefig(path)
+        with writing(path):
+            figure.savefig(path)
 
 
 def _effort_title(scenario: Scenario) -> str:

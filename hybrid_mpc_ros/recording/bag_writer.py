@@ -16,6 +16,7 @@ from rosbags.rosbag2.storage_mcap import McapWriter
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.recording.bag_reader import typestore
+from hybrid_mpc_ros.utils.files import writing
 
 _VERSION = 8  # Older ROS 2 releases cannot read the metadata of version 9.
 _LATCHED = Qos(
@@ -50,15 +51,18 @@ class BagWriter:
 
     def write(self, topic: str, received: float, data: bytes) -> None:
         """Add a serialised message, with its time of receipt in seconds."""
-        self._writer.write(self._connections[topic], round(received * 1e9), data)
+        with writing(self._writer.path):
+            self._writer.write(self._connections[topic], round(received * 1e9), data)
 
     def save(self) -> None:
         """Hand what has been added to the system, so that it outlives this process."""
         storage = self._writer.storage
         assert isinstance(storage, McapWriter)
         if storage.chunk.msgs:
-            storage.close_chunk()
-            storage.bio.flush()
+            with writing(self._writer.path):
+                storage.close_chunk()
+                storage.bio.flush()
 
     def close(self) -> None:
-        self._writer.close()
+        with writing(self._writer.path):
+            self._writer.close()

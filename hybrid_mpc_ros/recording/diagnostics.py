@@ -1,10 +1,13 @@
 """What the controller said about itself on /diagnostics."""
 
+import itertools
+import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +15,7 @@ from hybrid_mpc_ros.utils.arrays import Array, Series
 from hybrid_mpc_ros.utils.message_fields import ESTIMATED, is_controller, number, seconds, values_of
 
 SERIES = ("feedback_ms", "preparation_ms", "search_ms", "state_age_ms", "iterations")
+LAST_REPORTS = 3
 TOTALS = ("samples", "failed_samples", "missed_deadlines")
 
 
@@ -29,6 +33,12 @@ class Clock:
         return times + np.interp(times, self.stamps.times, self.stamps.values - self.stamps.times)
 
 
+class Tracked(NamedTuple):
+    values: Series
+    targets: Series
+    unit: str
+
+
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
     series: Mapping[str, Series]
@@ -42,6 +52,14 @@ class Diagnostics:
     """When the scenario's time was zero: before the bag's, if it was recorded from midway."""
     estimates: Mapping[str, Series] = field(default_factory=dict)
     """What the controller had learnt about the robot, by kind and name."""
+    restarts: Sequence[float] = ()
+    """When the scenario's time was zero again."""
+    goal: str = ""
+    """At the end: "reached", "none", or "not reached: " and why. Older bags do not say."""
+    frame: str = ""
+    """The name of the world's."""
+    coordinates: Mapping[str, Tracked] = field(default_factory=dict)
+    """Those that have a target, as the controller saw them."""
 
     @classmethod
     def read(
@@ -53,11 +71,13 @@ class Diagnostics:
         modes: list[tuple[float, str]] = []
         stamps: list[tuple[float, float]] = []
         name, start = "", math.nan
+        reports: list[tuple[float, Mapping[str, str]]] = []
         for time, message in messages:
             for status in message.status:
                 values = values_of(status)
                 if not is_controller(status.name, values, namespace):
                     continue
+                reports += [(time, values)] * ("time" in values)
                 name = status.hardware_id or name
                 if math.isnan(start):
                     start = time - number(values.get("time"))
@@ -67,24 +87,46 @@ class Diagnostics:
                     modes.append((time, status.message))
                 for key in SERIES:
                     row = [number(word) for word in values.get(key, "").split()]
-                    times = np.linspace(before, time, len(row) + 1)[1:]
-                    points[key] += [p for p in zip(times, row, strict=True) if p[1] >= 0]
+                    spread = np.linspace(before, time, len(row) + 1)[1:]
+                    points[key] += [p for p in zip(spread, row, strict=True) if p[1] >= 0]
                 for key in TOTALS:
                     if (count := number(values.get(key))) >= 0:
                         counters[key].append(count)
                 for key, text in values.items():
                     if key.startswith(ESTIMATED):
                         estimates[key.removeprefix(ESTIMATED)].append((time, number(text)))
+        times = [(time, number(values["time"])) for time, values in reports]
+        # A measured speed is noisy, so one of the last reports that finds the goal at rest will do.
+        goals = [values.get("goal", "") for _, values in reports[-LAST_REPORTS:]] or [""]
         stamped = [pair for pair in stamps if pair[1]]
         return cls(
             series={key: Series(*np.array(found).T) for key, found in points.items() if found},
             totals={key: _total(counts) for key, counts in counters.items()},
             estimates={key: Series(*np.array(found).T) for key, found in estimates.items()},
             modes=modes,
+            restarts=[
+                time - t for (_, before), (time, t) in itertools.pairwise(times) if t < before
+            ],
+            goal="reached" if "reached" in goals else goals[-1],
+            frame=reports[-1][1].get("frame", "") if reports else "",
+            coordinates=_coordinates(reports),
             scenario_name=name,
             scenario_start=0.0 if math.isnan(start) else start,
             clock=Clock(zero, Series(*np.array(stamped).T) if stamped else None),
         )
+
+
+def _coordinates(reports: Sequence[tuple[float, Mapping[str, str]]]) -> dict[str, Tracked]:
+    rows: dict[tuple[str, str], list[tuple[float, float, float]]] = defaultdict(list)
+    for time, values in reports:
+        with suppress(ValueError, TypeError, AttributeError, RecursionError):
+            for name, (value, target, unit) in json.loads(values.get("coordinates", "")).items():
+                row = time, float(value), float(target)
+                rows[name, str(unit)].append(row)
+    tables = {key: np.array(found).T for key, found in rows.items()}
+    return {
+        k: Tracked(Series(t, v), Series(t, aim), unit) for (k, unit), (t, v, aim) in tables.items()
+    }
 
 
 def _total(counts: Sequence[float]) -> int:

@@ -1,17 +1,17 @@
 """What a bag says about a run. Any of its topics may be missing."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.free_bodies import AXES, to_coordinates
 from hybrid_mpc_ros.plants.collisions import Collision, collisions_in
 from hybrid_mpc_ros.plants.contacts import ContactEvent
 from hybrid_mpc_ros.recording.bag_parts import find_bag
@@ -24,17 +24,26 @@ from hybrid_mpc_ros.recording.references import (
     read_targets,
     trace,
 )
-from hybrid_mpc_ros.recording.topic_roles import COMMANDS, POSES, assign_roles
+from hybrid_mpc_ros.recording.signals import (
+    Stamped,
+    body_coordinates,
+    command_series,
+    contact_forces,
+    joint_positions,
+)
+from hybrid_mpc_ros.recording.timeline import Timeline
+from hybrid_mpc_ros.recording.topic_roles import COMMANDS, assign_roles
 from hybrid_mpc_ros.scenario import ScenarioSettings, parse_settings
-from hybrid_mpc_ros.utils.arrays import Array, Series
-from hybrid_mpc_ros.utils.message_fields import pose_of, seconds, topic_word
-
-Stamped = list[tuple[float, Any]]
+from hybrid_mpc_ros.utils.arrays import Series
+from hybrid_mpc_ros.utils.message_fields import seconds
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Recording:
-    """Times are those of receipt, in seconds from the first command or else the first message."""
+    """Times are the scenario's, in seconds from the first command or else the first message.
+
+    They go on through a reset. Without the controller's diagnostics, they are those of receipt.
+    """
 
     path: Path
     namespace: str
@@ -60,6 +69,11 @@ class Recording:
     interface: str = "effort"
     """What `commands` are. Of an impedance drive's, they are the feed-forward efforts."""
     unlisted_events: Sequence[ContactEvent] = ()
+    forces: Mapping[str, Series] = field(default_factory=dict)
+    """By contact, the size of its force in N."""
+    pauses: Sequence[float] = ()
+    resets: Sequence[float] = ()
+    """When the simulation was paused, and when it was reset."""
 
     @property
     def collisions(self) -> list[Collision]:
@@ -90,7 +104,14 @@ def read_recording(
     command_role = max(COMMANDS, key=lambda role: len(heard[role]))
     commands = heard[command_role]
     zero, last = (commands[0][0], commands[-1][0]) if len(commands) > 1 else (first, last)
-    heard = defaultdict(list, {role: [(t - zero, m) for t, m in heard[role]] for role in heard})
+    timeline = Timeline.read(heard["/diagnostics"], namespace)
+
+    def elapsed(received: Any) -> Any:
+        return timeline.at(received) - timeline.at(zero)
+
+    for role, messages in heard.items():
+        times = elapsed(np.array([time for time, _ in messages])).tolist()
+        heard[role] = list(zip(times, (message for _, message in messages), strict=True))
 
     notes, settings = list(bag.notes), None
     if scenario is None and heard["hybrid_mpc/scenario"]:
@@ -99,62 +120,40 @@ def read_recording(
         settings = None if scenario is None else parse_settings(scenario)
     except InputError as error:
         notes.append(f"The bag's scenario is shown but not understood: {error}.")
-    positions = {name: series for name in readings if (series := _positions(readings[name], zero))}
-    positions |= _body_coordinates(heard)
-    diagnostics = Diagnostics.read(heard["/diagnostics"], namespace, zero)
+    tables = {name: np.array(rows).T for name, rows in readings.items()}
+    positions = {k: s for k, (t, q) in tables.items() if (s := joint_positions(elapsed(t), q))}
+    diagnostics, end = (
+        Diagnostics.read(heard["/diagnostics"], namespace, zero),
+        float(elapsed(last)),
+    )
+    positions |= body_coordinates(heard, diagnostics)
     targets = _targets(heard, settings, positions, diagnostics)
     traces = {name: trace(targets, name, series.times) for name, series in positions.items()}
-    disturbances = [time for time, _ in heard["simulator/disturb"]]
-    if settings is not None and heard["contact_events"]:  # Only a simulator tells of contacts.
-        times = (diagnostics.scenario_start + d.time for d in settings.simulation.disturbances)
-        disturbances += [time for time in times if time < last - zero]
+    for name, own in diagnostics.coordinates.items():
+        if name not in positions:
+            positions[name], traces[name] = own.values, own.targets
     events = _events(heard["contact_events"], diagnostics.clock)
     return Recording(
         path=bag.path,
         namespace=namespace,
         began=zero,
-        end=last - zero,
+        end=end,
         topics={topic: (kind, bag.counts[topic]) for topic, kind in sorted(bag.types.items())},
         scenario=scenario,
         settings=settings,
         positions=positions,
         references={name: s for name, s in traces.items() if np.isfinite(s.values).any()},
-        commands=_commands(heard[command_role], settings),
+        commands=command_series(heard[command_role], settings),
         interface=COMMANDS[command_role] if settings is None else settings.drive.interface,
         events=[event for event in events if not event.unlisted],
         unlisted_events=[event for event in events if event.unlisted],
-        disturbances=sorted(disturbances),
+        disturbances=_disturbances(heard, settings, diagnostics, end),
+        forces=contact_forces(heard, [event.name for event in events]),
+        pauses=_told(heard, "paused"),
+        resets=_told(heard, "reset") if heard["simulator/events"] else diagnostics.restarts,
         diagnostics=diagnostics,
         notes=notes,
     )
-
-
-def _positions(readings: list[tuple[float, float]], zero: float) -> Series | None:
-    times, values = np.array(readings).T
-    if not (valid := np.abs(values) < 1e9).any():
-        return None
-    # A step of a whole turn is a driver that wraps the angle. A smaller one is a real jump.
-    return Series(times[valid] - zero, np.unwrap(values[valid], discont=2 * math.pi - 0.5))
-
-
-def _body_coordinates(heard: Mapping[str, Stamped]) -> dict[str, Series]:
-    """Each free body's x, y, z, roll, pitch and yaw, named as the controller names them."""
-    tracked = [name for _, m in heard["hybrid_mpc/reference"] for name in m.joint_names]
-    links = {topic_word(link): link for name in tracked if (link := name.rpartition(".")[0])}
-    found = {}
-    for role in [role for role in heard if role.startswith(POSES) or role == "odom"]:
-        poses = [(time, pose_of(message)) for time, message in heard[role]]
-        poses = [(t, pose) for t, pose in poses if np.isfinite(pose).all() and pose[3:].any()]
-        if poses:
-            word = role.removeprefix(POSES)
-            if role == "odom":
-                word = heard[role][0][1].child_frame_id.rpartition("/")[2] or "base"
-            table = np.array([to_coordinates(pose) for _, pose in poses])
-            table[:, 3:] = np.unwrap(table[:, 3:], axis=0)
-            times = np.array([time for time, _ in poses])
-            for axis, column in zip(AXES, table.T, strict=True):
-                found[f"{links.get(word, word)}.{axis}"] = Series(times, column)
-    return found
 
 
 def _targets(
@@ -171,18 +170,28 @@ def _targets(
     return planned + read_targets(heard["reference"], diagnostics.clock)
 
 
-def _commands(messages: Stamped, settings: ScenarioSettings | None) -> dict[str, Series]:
-    if not messages:
-        return {}
-    rows = [(t, m.effort if hasattr(m, "effort") else m.data) for t, m in messages]
-    width = int(np.bincount([len(row) for _, row in rows]).argmax())
-    times = np.array([time for time, row in rows if len(row) == width])
-    table: Array = np.array([row for _, row in rows if len(row) == width])
-    table = np.where(np.abs(table) < 1e12, table, np.nan)
-    names = getattr(messages[0][1], "name", [] if settings is None else settings.robot.actuated)
-    if len(names) != width:
-        names = [f"command {i + 1}" for i in range(width)]
-    return {name: Series(times, table[:, i]) for i, name in enumerate(names)}
+def _disturbances(
+    heard: Mapping[str, Stamped],
+    settings: ScenarioSettings | None,
+    diagnostics: Diagnostics,
+    end: float,
+) -> list[float]:
+    """As the simulator tells them, or else as they were asked for and planned."""
+    if heard["simulator/events"]:
+        return _told(heard, "disturbed")
+    found, starts = (
+        [t for t, _ in heard["simulator/disturb"]],
+        [diagnostics.scenario_start, *diagnostics.restarts],
+    )
+    if settings is not None and heard["contact_events"]:  # Only a simulator tells of contacts.
+        for start, until in itertools.pairwise([*starts, end]):
+            times = (start + each.time for each in settings.simulation.disturbances)
+            found += [time for time in times if time < until]
+    return sorted(found)
+
+
+def _told(heard: Mapping[str, Stamped], event: str) -> list[float]:
+    return [t for t, m in heard["simulator/events"] if any(s.message == event for s in m.status)]
 
 
 def _events(messages: Stamped, clock: Clock) -> list[ContactEvent]:

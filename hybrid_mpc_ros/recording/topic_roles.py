@@ -10,6 +10,7 @@ COMMANDS = {
     "position_controller/commands": "position",
     "velocity_controller/commands": "velocity",
     "joint_commands": "impedance",
+    "joint_trajectory_controller/joint_trajectory": "position",
 }
 """The interface of the drive that takes each of these topics."""
 ROLES = {
@@ -18,20 +19,30 @@ ROLES = {
     "position_controller/commands": "std_msgs/msg/Float64MultiArray",
     "velocity_controller/commands": "std_msgs/msg/Float64MultiArray",
     "joint_commands": "sensor_msgs/msg/JointState",
+    "joint_trajectory_controller/joint_trajectory": "trajectory_msgs/msg/JointTrajectory",
     "odom": "nav_msgs/msg/Odometry",
     "reference": "trajectory_msgs/msg/JointTrajectory",
     "contact_events": "diagnostic_msgs/msg/DiagnosticArray",
     "hybrid_mpc/scenario": "std_msgs/msg/String",
     "hybrid_mpc/reference": "trajectory_msgs/msg/JointTrajectory",
     "simulator/disturb": "sensor_msgs/msg/JointState",
+    "simulator/events": "diagnostic_msgs/msg/DiagnosticArray",
     "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
 }
 """The topics that a recording holds, and their types."""
 
-POSES = "poses/"
-"""With a free body's name, the role of its poses."""
+POSES, WRENCHES = "poses/", "contact_wrench/"
+"""With a free body's name, the role of its poses, and with a contact's that of its wrenches."""
+_NAMED = {POSES: "geometry_msgs/msg/PoseStamped", WRENCHES: "geometry_msgs/msg/WrenchStamped"}
 
-_REMAPPED = ("joint_states", "effort_controller/commands", "joint_commands", "/diagnostics")
+_TRAJECTORY = "joint_trajectory_controller/joint_trajectory"
+_REMAPPED = (
+    "joint_states",
+    "effort_controller/commands",
+    "joint_commands",
+    _TRAJECTORY,
+    "/diagnostics",
+)
 
 
 def assign_roles(types: Mapping[str, str], namespace: str | None) -> tuple[str, dict[str, str]]:
@@ -50,17 +61,22 @@ def assign_roles(types: Mapping[str, str], namespace: str | None) -> tuple[str, 
         own = absolute.get(role if role[0] == "/" else f"{chosen.rstrip('/')}/{role}")
         if own and types[own] == kind:
             roles[own] = role
-    poses = f"{chosen.rstrip('/')}/{POSES}"
-    for name, topic in absolute.items():
-        if name.startswith(poses) and types[topic] == "geometry_msgs/msg/PoseStamped":
-            roles[topic] = POSES + name.removeprefix(poses)
+    for group, kind in _NAMED.items():
+        start = f"{chosen.rstrip('/')}/{group}"
+        for name, topic in absolute.items():
+            if name.startswith(start) and types[topic] == kind:
+                roles[topic] = group + name.removeprefix(start)
     for role in _REMAPPED:
         taken = roles.values()
         if role in taken or (role in COMMANDS and not COMMANDS.keys().isdisjoint(taken)):
             continue
         free = [topic for topic in types if types[topic] == ROLES[role] and topic not in roles]
         fitting = [topic for topic in free if topic.endswith(role.rpartition("/")[2])]
-        if not fitting and role != "/diagnostics" and "hybrid_mpc/scenario" in taken:
+        if (
+            not fitting
+            and role not in ("/diagnostics", _TRAJECTORY)
+            and "hybrid_mpc/scenario" in taken
+        ):
             fitting = free  # The controller ran, so it had states and commands by some name.
         if len(fitting) == 1:
             roles[fitting[0]] = role

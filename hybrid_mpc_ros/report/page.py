@@ -15,9 +15,10 @@ from hybrid_mpc_ros.experiments.summary import RECOVERY, Spread, is_calm
 from hybrid_mpc_ros.plants import collision_text
 from hybrid_mpc_ros.recording.recording import Recording, read_recording
 from hybrid_mpc_ros.recording.topic_roles import COMMANDS
-from hybrid_mpc_ros.report import plots
+from hybrid_mpc_ros.report import coordinates, plots
 
 _MOST_ROWS = 2000
+_VERDICTS = {True: "met", False: "missed", None: "open"}
 _JITTER = 0.05
 """Seconds by which a disturbance may show in the states before the time that the bag gives it."""
 
@@ -55,10 +56,12 @@ def render(recording: Recording) -> str:
     path = recording.path.resolve()
     where = f"{path.parent.name}/{path.name}"
     template = Template(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    verdict = coordinates.verdict(recording)
     return template.substitute(
         signature=_signature(recording),
         title=escape(recording.diagnostics.scenario_name or where),
         facts=escape(" · ".join([*facts, where])),
+        verdict=f'<p class="verdict {_VERDICTS[verdict.is_met]}">{escape(verdict.text)}</p>',
         notes="".join(f'<p class="note">{escape(note)}</p>' for note in warnings_of(recording)),
         tiles="".join(f"<li><b>{escape(v)}</b>{escape(k)}</li>" for k, v in _headlines(recording)),
         sections="\n".join(
@@ -95,15 +98,22 @@ def _beside(recording: Recording) -> Path:
 
 def _headlines(recording: Recording) -> Iterator[tuple[str, str]]:
     yield "duration", f"{recording.end:.1f} s"
-    for joint in plots.tracked_joints(recording):
-        if joint in recording.references:
-            times, wanted = recording.references[joint]
-            scored = (times >= 0) & (times <= recording.end)
+    jumps, start = (
+        [*recording.disturbances, *recording.resets],
+        max([0, *recording.diagnostics.restarts]),
+    )
+    for name in coordinates.main_coordinates(recording):
+        if name in recording.references:
+            times, wanted = recording.references[name]
+            scored = (times >= start) & (times <= recording.end)
             for shift in 0.0, _JITTER:
-                scored &= is_calm(times + shift, recording.disturbances)
-            errors = (recording.positions[joint].values - wanted)[scored]
+                scored &= is_calm(times + shift, [t for t in jumps if t > start + 4 * _JITTER])
+            errors = (recording.positions[name].values - wanted)[scored]
             if np.isfinite(errors).any():
-                yield f"RMS error of {joint}", f"{np.sqrt(np.nanmean(errors**2)):.3g}"
+                label = f"RMS error of {name} ({coordinates.unit_of(recording, name)})"
+                yield label, f"{np.sqrt(np.nanmean(errors**2)):.3g}"
+    if forces := [np.nanmax(series.values, initial=0) for series in recording.forces.values()]:
+        yield "peak contact force", f"{max(forces):.3g} N"
     if recording.events:
         yield "contacts made", str(sum(event.kind == "make" for event in recording.events))
     if recording.collisions:
@@ -120,24 +130,19 @@ def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
         tracking += _aside(
             "The bag holds no reference. Give --scenario to draw that of a scenario."
         )
-    elif recording.disturbances:
-        tracking += _aside(
-            f"A red line marks a disturbance. The RMS error leaves out the {RECOVERY:g} s after it."
-        )
-    yield "Tracking", tracking
+    yield "Tracking", tracking + "".join(map(_aside, _marks(recording))) + _zoom(recording)
     title = "Torques" if recording.interface in ("effort", "impedance") else "Setpoints"
     topic = next(topic for topic, drive in COMMANDS.items() if drive == recording.interface)
     yield title, _plot(plots.commands(recording), "Commands", topic)
 
-    events = [
-        (e.name, e.kind, f"{e.time:.3f}", f"{e.impulse:.4g}", f"{e.slip_speed:.4g}")
-        for e in recording.events
-    ]
-    head = ("contact", "event", "time (s)", "impulse (N s)", "slip speed (m/s)")
+    events = [(e.name, e.kind, f"{e.time:.3f}", f"{e.slip_speed:.4g}") for e in recording.events]
+    head = ("contact", "event", "time (s)", "slip speed (m/s)")
     timeline = _plot(plots.contacts(recording), "Contact timeline", "contact_events")
     if recording.collisions:
         yield "Unlisted collisions", _collisions(recording)
         timeline = timeline if events else _aside("No listed contact was made.")
+    if recording.forces:
+        timeline = _plot(plots.forces(recording), "Contact forces", "contact_wrench") + timeline
     yield "Contacts", timeline + _folded(f"{len(events)} events", head, events)
 
     diagnostics = recording.diagnostics
@@ -169,6 +174,38 @@ def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
     yield "Topics", _table(("topic", "type", "messages"), topics)
 
 
+def _marks(recording: Recording) -> Iterator[str]:
+    if recording.disturbances:
+        yield f"A red line marks a disturbance. The RMS error leaves out the next {RECOVERY:g} s."
+    for times, text in (
+        (recording.pauses, "A dashed purple line marks a pause"),
+        (recording.resets, "A purple line marks a reset"),
+    ):
+        if times:
+            yield f"{text}: at {', '.join(f'{time:.2f} s' for time in times)}."
+    if restarts := recording.diagnostics.restarts:
+        yield f"The RMS error counts from {restarts[-1]:.2f} s, where the scenario last began."
+    if (start := recording.diagnostics.scenario_start) < -1:
+        yield f"The bag begins {-start:.2f} s into the scenario."
+
+
+def _zoom(recording: Recording) -> str:
+    """It scrolls, since the page runs no script."""
+    if (zoom := plots.zoomed(recording)) is None:
+        return ""
+    window = f"left:{plots.AXES_LEFT:.1%};width:{plots.AXES_WIDTH:.1%}"
+    data = f"width:{zoom.pages:.1%};background-image:url({_address(zoom.data)})"
+    return (
+        f"<details><summary>Zoom in: {recording.end / zoom.pages:.2g} s at a time</summary>"
+        f'<div class="zoom"><img alt="Zoomed scales" src="{_address(zoom.frame)}">'
+        f'<div tabindex="0" style="{window}"><div style="{data}"></div></div></div></details>'
+    )
+
+
+def _address(svg: bytes) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+
+
 def _collisions(recording: Recording) -> str:
     rows = [
         (*each.between, f"{each.time:.3f}", collision_text.force_text(each.peak_force))
@@ -181,8 +218,7 @@ def _collisions(recording: Recording) -> str:
 def _plot(svg: bytes | None, description: str, source: str) -> str:
     if svg is None:
         return _aside(f"The bag has no messages on {source}.")
-    data = base64.b64encode(svg).decode()
-    return f'<img alt="{description}" src="data:image/svg+xml;base64,{data}">'
+    return f'<img alt="{description}" src="{_address(svg)}">'
 
 
 def _aside(text: str) -> str:

@@ -2,19 +2,27 @@
 
 import io
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
+from typing import NamedTuple
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from hybrid_mpc_ros.plotting import panels
 from hybrid_mpc_ros.recording.recording import Recording
-from hybrid_mpc_ros.scenario.tracked import main_targets
+from hybrid_mpc_ros.report.coordinates import main_coordinates, plotted, unit_of
+from hybrid_mpc_ros.scene.visuals import PURPLE
 from hybrid_mpc_ros.utils.arrays import Series
 
-_MOST_JOINTS = 12
+AXES_LEFT, AXES_WIDTH = 0.07, 0.765
+"""Shares of a plot's width. A long legend stands to the right of its axes."""
+_MOST_PAGES, _POINTS_ON_A_PAGE = 100, 400
+"""Of the zoomed plot. They keep a long run's page under some megabytes."""
 _WIDTH, _GAP, _FOOT = 10.0, 0.42, 0.45  # inches
 _COMMANDS = {
     "effort": "Commanded effort (N m or N)",
@@ -30,30 +38,65 @@ _ESTIMATES = {
 _Panel = tuple[float, Callable[[Axes], None]]
 
 
-def tracked_joints(recording: Recording) -> list[str]:
-    """The joints that the run is about, as far as the bag tells."""
-    joints = list(recording.references or recording.positions)
-    if recording.settings is not None:
-        return main_targets(recording.settings, joints)
-    moving = [
-        j for j, s in recording.references.items() if np.nanmax(s.values) > np.nanmin(s.values)
-    ]
-    return (moving or joints)[:_MOST_JOINTS]
+class Zoom(NamedTuple):
+    """A `frame` with titles and scales, over whose axes `data` of `pages` widths scrolls."""
+
+    frame: bytes
+    data: bytes
+    pages: float
 
 
 def tracking(recording: Recording) -> bytes | None:
-    main = tracked_joints(recording)
+    return _svg(recording, _tracking(recording, plotted(recording)))
+
+
+def forces(recording: Recording) -> bytes | None:
+    return _svg(recording, _signals("Contact force (N)", recording.forces, 1.5))
+
+
+def zoomed(recording: Recording) -> Zoom | None:
+    """The main coordinates, the forces and the commands, at about a second for a page's width."""
+    rows = _tracking(recording, main_coordinates(recording), height=1.0)
+    rows += _signals("Contact force (N)", recording.forces, 1.0)
+    rows += _signals(_COMMANDS[recording.interface], recording.commands, 1.2)
+    pages = min(recording.end, _MOST_PAGES)
+    if not rows or pages <= 1:
+        return None
+    with panels.detailed(round(pages * _POINTS_ON_A_PAGE)), _figure(recording, rows) as figure:
+        for axes in figure.axes:
+            axes.set_ylim(axes.get_ylim())
+        data = [artist for axes in figure.axes for artist in (*axes.lines, axes.xaxis)]
+        labels = [each for axes in figure.axes for each in axes.get_children() if each not in data]
+        _show(data, False)
+        frame = _saved(figure)
+        _show(data, True)
+        _show([*labels, figure.patch], False)
+        figure.set_figwidth(pages * _WIDTH * AXES_WIDTH)
+        for axes in figure.axes:
+            axes.set_position((0, axes.get_position().y0, 1, axes.get_position().height))
+            axes.set_xticks(np.arange(0, recording.end, round(recording.end / pages) / 4)[1:])
+            axes.set_xlabel("")
+        axes.xaxis.set_major_formatter("{x:g} s")
+        return Zoom(frame, _saved(figure), pages)
+
+
+def _show(artists: Sequence[Artist], is_visible: bool) -> None:
+    for artist in artists:
+        artist.set_visible(is_visible)
+
+
+def _tracking(recording: Recording, names: Sequence[str], height: float = 2.2) -> list[_Panel]:
     rows: list[_Panel] = []
-    for joint in [*main, *(j for j in recording.positions if j not in main)][:_MOST_JOINTS]:
-        actual = _during(recording, recording.positions[joint])
-        reference = (
-            _during(recording, recording.references[joint])
-            if joint in recording.references
-            else None
+    for name in names:
+        actual, reference = recording.positions[name], recording.references.get(name)
+        plot = partial(
+            panels.plot_tracking,
+            title=f"{name} ({unit_of(recording, name)})",
+            actual=_during(recording, actual),
+            reference=reference and _during(recording, reference),
         )
-        plot = partial(panels.plot_tracking, title=joint, actual=actual, reference=reference)
-        rows.append((2.2 if main == [joint] else 1.0, plot))
-    return _svg(recording, rows)
+        rows.append((height if main_coordinates(recording) == [name] else 1.0, plot))
+    return rows
 
 
 def commands(recording: Recording) -> bytes | None:
@@ -114,22 +157,34 @@ def _signals(title: str, signals: Mapping[str, Series], height: float) -> list[_
 def _svg(recording: Recording, rows: Sequence[_Panel]) -> bytes | None:
     if not rows:
         return None
+    with _figure(recording, rows) as figure:
+        return _saved(figure)
+
+
+@contextmanager
+def _figure(recording: Recording, rows: Sequence[_Panel]) -> Iterator[Figure]:
     height = sum(size + _GAP for size, _ in rows) + _FOOT - 0.1
-    width = 0.78  # A long legend stands to the right of its plot.
-    svg, top = io.BytesIO(), height + 0.1
+    top = height + 0.1
     with panels.styled_figure(_WIDTH, height) as figure, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the text.
         figure.set_layout_engine("none")
         for size, plot in rows:
             top -= size + _GAP
-            axes = figure.add_axes((0.055, top / height, width, size / height))
+            axes = figure.add_axes((AXES_LEFT, top / height, AXES_WIDTH, size / height))
             plot(axes)
             panels.mark_times(axes, recording.disturbances)
+            for times, style in (recording.pauses, "--"), (recording.resets, "-"):
+                for time in times:
+                    axes.axvline(time, color=PURPLE, linestyle=style, linewidth=1)
             axes.set_xlim(0, max(recording.end, 1e-3))
             axes.tick_params(labelbottom=False)
         axes.tick_params(labelbottom=True)
         axes.set_xlabel("Time (s)")
-        with matplotlib.rc_context({"svg.fonttype": "none"}):
-            figure.savefig(svg, format="svg", metadata={"Date": None})
+        yield figure
+
+
+def _saved(figure: Figure) -> bytes:
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
     # XML has no way to hold a control character, and one in a name would blank the whole plot.
     return svg.getvalue().translate(None, bytes(set(range(32)) - set(b"\t\n\r")))

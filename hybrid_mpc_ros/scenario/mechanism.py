@@ -1,17 +1,18 @@
 """The mechanism that a scenario's `robot:`, `floor:`, `objects:` and `contacts:` describe."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.mechanics import Contact, Mechanism, Urdf
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
 from hybrid_mpc_ros.mechanics.urdf import Description, edits
+from hybrid_mpc_ros.mechanics.urdf.description import Link
 from hybrid_mpc_ros.scenario.names import by_name
 from hybrid_mpc_ros.scenario.objects import Objects, matrix
 from hybrid_mpc_ros.scenario.schema import ContactSettings, RobotSettings, ScenarioSettings
-from hybrid_mpc_ros.scenario.world_schema import PoseSettings, TwistSettings
+from hybrid_mpc_ros.scenario.world_schema import FrameSettings, PoseSettings, TwistSettings
 from hybrid_mpc_ros.utils.files import blame
 from hybrid_mpc_ros.utils.patterns import expanded, is_pattern, matching
 
@@ -39,7 +40,7 @@ def build_mechanism(
     with blame("robot.urdf"):
         description = urdf.describe(locked, touching)
         warnings = [f"{path.name}: {warning}" for warning in urdf.warnings(locked, touching)]
-    description = objects.added_to(_mounted(description, robot))
+    description = _with_frames(objects.added_to(_mounted(description, robot)), settings.frames)
     with blame("robot.urdf"):
         bodies = RigidBodies(description)
 
@@ -77,6 +78,23 @@ def _mounted(description: Description, robot: RobotSettings) -> Description:
     with blame("robot.frame"):
         pose = matrix(robot.pose or PoseSettings())
         return edits.mount(description, robot.frame or WORLD, robot.base, pose)
+
+
+def _with_frames(robot: Description, frames: Mapping[str, FrameSettings]) -> Description:
+    """With a link for each. They may be fixed to each other, in any order."""
+    left, world = dict(frames), robot.root
+    while left:
+        placed = (name for name, frame in left.items() if frame.parent not in left)
+        if (name := next(placed, None)) is None:
+            raise InputError(f"frames: {' and '.join(left)} are fixed to nothing but each other")
+        frame = left.pop(name)
+        with blame(f"frames.{name}"):
+            if not name.strip() or is_pattern(name):
+                raise InputError("a name must not be empty, or hold * or ?")
+            if (parent := frame.parent or world) not in robot.links:
+                raise InputError(f"parent: {unknown('link', parent, robot.links)}")
+            robot = edits.attach(robot.adding(Link(name)), parent, name, "fixed", matrix(frame))
+    return robot
 
 
 def _pairs(

@@ -50,6 +50,7 @@ def build_robot(
         mechanism=mechanism,
         collisions=collisions,
         interface=drive.interface,
+        trajectory=drive.trajectory,
         compensates_gravity=drive.compensates_gravity,
         effort_rate_limit=by_motor("effort_rate_limit", math.inf),
         acceleration_limit=by_motor("acceleration_limit", math.inf),

@@ -14,6 +14,7 @@ from hybrid_mpc_ros.scenario.fault_schema import Fault
 from hybrid_mpc_ros.scenario.world_schema import (
     CameraSettings,
     FloorSettings,
+    FrameSettings,
     Names,
     Number,
     ObjectSettings,
@@ -160,6 +161,8 @@ class ScenarioSettings(Settings):
     """Adds a level plane, as the fixed link `floor`."""
     objects: dict[str, ObjectSettings] = Field(default_factory=dict, max_length=32)
     """By name. Each adds a link of its name."""
+    frames: dict[str, FrameSettings] = Field(default_factory=dict, max_length=32)
+    """By name: fixed frames, such as a camera's, in which poses and goals may arrive."""
     contacts: list[ContactSettings] = Field(default_factory=list)
     """The pairs of links that may touch. All others are kept apart."""
     collisions: CollisionSettings = Field(default_factory=CollisionSettings)

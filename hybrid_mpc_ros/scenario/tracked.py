@@ -14,6 +14,8 @@ from hybrid_mpc_ros.utils.patterns import look_up
 
 MOST_TARGETS = 3
 LARGE_SHARE = 0.2
+MOST_NAMED = 4
+"""How many coordinates a text names. A goal in joint space can have dozens."""
 
 
 def main_targets(settings: ScenarioSettings, coordinates: Sequence[str]) -> list[str]:
@@ -42,11 +44,40 @@ def targets_of(scenario: Scenario) -> list[str]:
     return main_targets(scenario.settings, scenario.problem.reference.names)
 
 
+def with_targets(scenario: Scenario) -> list[str]:
+    """The coordinates that have a weight, or that the scenario's reference names."""
+    given = scenario.settings.reference
+    named = given if isinstance(given, Mapping) else {}
+    return [
+        c.name for c in scenario.tracked if c.weight or look_up(named, c.name, None) is not None
+    ]
+
+
+def steered_body(scenario: Scenario) -> str | None:
+    """The free body whose goal matters most, if any can be given one."""
+    names = (
+        name for name in (*targets_of(scenario), *scenario.steerable) if name in scenario.steerable
+    )
+    return next((link_of(name) for name in names if name not in scenario.joints), None)
+
+
 def costliest(scenario: Scenario, errors: Array) -> list[str]:
     """The main targets, and whatever else has a large share in the cost of these rows of errors."""
     costs = np.nansum(errors**2, axis=0) * [coordinate.weight for coordinate in scenario.tracked]
     large = [i for i in np.argsort(-costs) if costs[i] > LARGE_SHARE * costs.sum()]
     return list(dict.fromkeys([*targets_of(scenario), *(scenario.tracked[i].name for i in large)]))
+
+
+def errors_text(scenario: Scenario, x: Array, targets: Array) -> str:
+    """The goal's coordinates, from the farthest off in units of its tolerance."""
+    goal, errors = scenario._task.goal, np.abs(scenario._task.goal.errors(x, targets))
+    order = [i for i in np.argsort(-errors / goal.tolerances).tolist() if goal.weights[i] > 0]
+    named = (
+        f"{errors[i]:.3g} {scenario.tracked[i].unit} in {scenario.tracked[i].name}"
+        for i in order[:MOST_NAMED]
+    )
+    more = f" and less in {len(order) - MOST_NAMED} more" if len(order) > MOST_NAMED else ""
+    return f"the last target is off by {', '.join(named)}{more}"
 
 
 def unit_of(scenario: Scenario, coordinate: str) -> str:

@@ -27,7 +27,6 @@ UNDERSIZE = 0.001
 def find_warnings(
     settings: ScenarioSettings, mechanism: Mechanism, limits: Limits, task: Task
 ) -> Iterator[str]:
-    yield from _sizes(mechanism)
     yield from _motors(mechanism, limits)
     yield from _followers(mechanism)
     yield from _start(mechanism, limits)
@@ -38,6 +37,7 @@ def find_warnings(
 
 
 def collision_warnings(collisions: Collisions) -> Iterator[str]:
+    yield from _sizes(collisions)
     for link, fault in collisions.faults.items():
         yield f"a shape of {link} collides with nothing, and is not avoided: {fault}"
     for link, contact, other, _ in collisions.bystanders:
@@ -55,13 +55,15 @@ def collision_warnings(collisions: Collisions) -> Iterator[str]:
             )
 
 
-def _sizes(mechanism: Mechanism) -> Iterator[str]:
-    """Shapes that are out of all proportion to the distances between the links."""
+def _sizes(collisions: Collisions) -> Iterator[str]:
+    """Shapes in use that are out of all proportion to the distances between the links."""
+    mechanism = collisions.mechanism
+    used = {*collisions.covers, *(link for each in mechanism.contacts for link in each.links)}
     origins = np.array([pose[:3, 3] for pose in mechanism.link_poses(mechanism.home).values()])
     reach = max(float(np.linalg.norm(np.ptp(origins, axis=0))), LEAST_REACH)
     for name, link in mechanism.description.links.items():
         moves = mechanism.tree_of(name) is not None
-        for shape in link.collisions:
+        for shape in link.collisions if name in used else ():
             with suppress(InputError):  # A mesh that cannot be read has its own warning.
                 if isinstance(shape, Mesh):
                     what, size = shape.path.name, shape.surface.extents.max()

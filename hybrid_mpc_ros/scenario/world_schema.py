@@ -21,6 +21,13 @@ class PoseSettings(Settings):
     """Roll, pitch and yaw, as in a URDF."""
 
 
+class FrameSettings(PoseSettings):
+    """By name. Each adds a link without mass or shape, in which poses and goals may arrive."""
+
+    parent: str | None = None
+    """The link or the frame to which it is fixed; by default the world."""
+
+
 class TwistSettings(Settings):
     linear: Vector = (0.0, 0.0, 0.0)
     """Of the link's origin, in the world's frame."""

@@ -1,5 +1,6 @@
 """What there is to see of a robot, for whichever program draws it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -98,11 +99,15 @@ def massive_links(mechanism: Mechanism) -> set[str]:
     return {link.name for link in links if link.inertial.mass and mechanism.mount(link.name)[0]}
 
 
-def viewpoint(mechanism: Mechanism) -> tuple[Array, Array]:
-    """What a camera with perspective should look at, and where from there it should stand."""
+def viewpoint(mechanism: Mechanism, also: Sequence[Array] = ()) -> tuple[Array, Array]:
+    """What a camera with perspective should look at, and where from there it should stand.
+
+    It sees the points `also` too.
+    """
     bounds = moving_bounds(mechanism, mechanism.home[None])
     size = max(np.ptp(bounds, axis=0).max(), mechanism.scales.length)
     right, up, towards = camera_axes(mechanism)
     tilt = -0.8 if abs(towards[2]) > 0.99 else 0.3  # Never from straight above, or beyond.
     centre = (bounds.min(axis=0) + bounds.max(axis=0)) / 2
+    size = max([size, *(1.5 * np.linalg.norm(point - centre) for point in also)])
     return centre, size * (2 * towards + tilt * up - right / 4)

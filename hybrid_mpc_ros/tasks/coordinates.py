@@ -63,13 +63,13 @@ class TrackedCoordinates:
         rolls = [i for i, name in enumerate(self.names) if i >= count and name.endswith(".roll")]
         self._triples = np.add.outer(np.array(rolls, int), np.arange(3))
         for rows in self._triples:
-            own = [
+            written = [
                 angles
                 for k, angles in (typed or {}).items()
                 if mechanism.tree_of(k) == self.trees[rows[0]]
             ]
             aims = [_first_number((signals or {}).get(self.names[row])) for row in rows]
-            starts[rows] = starting_angles(starts[rows], own, aims)
+            starts[rows] = starting_angles(starts[rows], written, aims)
         self.starts = dict(zip(self.names, starts.tolist(), strict=True))
         """Their values where the scenario starts."""
 

@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import importlib.util
+import platform
 import shlex
 import sys
 from collections.abc import Iterator
@@ -38,6 +39,11 @@ def explain_missing_modules() -> Iterator[None]:
 
 
 def _missing(extra: str) -> RunError:
+    if extra == "ros" and platform.machine() != "x86_64":
+        return RunError(
+            f"rclpy is missing, and has no wheels for {platform.machine()}; "
+            "source a ROS 2 installation, or use `hybrid-mpc simulate`"
+        )
     requirements = (line.partition(";") for line in importlib.metadata.requires(PACKAGE) or ())
     packages = [name.strip() for name, _, marker in requirements if f'"{extra}"' in marker]
     command = shlex.join([sys.executable, "-m", "pip", "install", *(packages or [_MODULES[extra]])])

@@ -53,6 +53,17 @@ def _encodings(data: bytes) -> Iterator[str]:
 
 
 @contextlib.contextmanager
+def writing(path: object) -> Iterator[None]:
+    """Name `path` in an OSError of the block. That of a full disk names no file."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is not None or error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+@contextlib.contextmanager
 def blame(place: object) -> Iterator[None]:
     """Put `place`, such as a file or a key, in front of the message of any InputError."""
     try:

@@ -5,11 +5,16 @@ import select
 import signal
 import subprocess
 import sys
+from multiprocessing import Pipe
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from hybrid_mpc_ros.experiments.report import read_recording
+from hybrid_mpc_ros.nodes.demo.logged_node import _PlantLogger
+from hybrid_mpc_ros.nodes.simulator.node import Slice
+from hybrid_mpc_ros.plants import make_plant
 
 
 def test_the_demo_runs_both_nodes_records_and_reports(hybrid_mpc, benchmark_scenario, tmp_path):
@@ -71,3 +76,35 @@ def test_ctrl_c_leaves_the_results_of_the_part_that_ran(tmp_path):
     assert written == {"bag", "report.html", "run.png", "summary.json"}
     summary = json.loads((tmp_path / "run" / "summary.json").read_text())
     assert (summary["error"], summary["samples"] > 0) == ("interrupted", True)
+
+
+def test_the_log_of_a_demo_keeps_to_the_scenarios_time_through_a_pause_and_a_reset(
+    benchmark_scenario,
+):
+    def logged(is_simulated, slices):
+        ours, theirs = Pipe()
+        logger = _PlantLogger(benchmark_scenario, 1.0, theirs, is_simulated)
+        with make_plant(benchmark_scenario) as plant:
+            for k, (time, resets) in enumerate(slices):
+                if resets != slices[k - 1][1]:
+                    plant.reset()
+                plant.advance(None, plant.time + 0.01)
+                if plant.time == pytest.approx(0.02):
+                    plant.disturb("wheel_joint", 1.0)
+                logger.add(Slice(plant, 0.01, np.zeros(2), [], [], time, resets))
+        logger.finish()
+        while (message := ours.recv())[0] != "plant":
+            pass
+        return message[1]
+
+    start = [(0.01, 0), (0.02, 0), (0.03, 0)]
+    real = logged(False, [*start, (0.24, 0), (0.25, 1), (0.26, 1)])
+    assert real["x"][:, 2] == pytest.approx([0, 0] + [1] * 23 + [0, 1], abs=1e-6)
+    assert real["disturbances"] == pytest.approx([0.02, 0.24, 0.26])
+    assert [
+        "stood still for 0.2 s" in real["warnings"][0],
+        "reset at 0.24 s" in real["warnings"][1],
+    ] == [True] * 2
+    slow = logged(True, [*start, (0.01, 1), (0.02, 1)])
+    assert (slow["x"][:, 2].round().tolist(), slow["disturbances"]) == ([0, 0, 1], [0.02])
+    assert (slow["has_restarted"], "last reset" in slow["warnings"][0]) == (True, True)

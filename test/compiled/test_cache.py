@@ -1,4 +1,5 @@
 import os
+import resource
 import stat
 
 import numba
@@ -59,3 +60,14 @@ def test_what_was_used_longest_ago_goes_first(root, monkeypatch, limit, value):
             (folder / "code").write_bytes(bytes(100))
         os.utime(folder, (time, time))
     assert sorted(path.name for path in root.iterdir()) == ["a", "d", "e"]
+
+
+def test_on_a_full_disk_it_names_the_folder_and_goes_on(root):
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, before[1]))
+    try:
+        with pytest.warns(UserWarning, match=f"compile at every start: .*{root}"):
+            function, _ = compiled()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert (function(2), compiled()[1], compiled()[1]) == (4, False, True)

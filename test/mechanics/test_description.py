@@ -133,6 +133,19 @@ def test_a_bad_mesh_that_no_contact_needs_is_not_opened_and_raises_only_when_use
         load(tmp_path, urdf, "arm_joint", ["arm", "world"])
 
 
+@pytest.mark.parametrize("between", [["arm", "floor"], None])
+@pytest.mark.parametrize(
+    ("side", "hint"), [(50.0, "a scale of 0.001"), (0.05, None), (5e-4, "give it no scale")]
+)
+def test_a_part_in_the_wrong_unit_gets_a_hint(tmp_path, between, side, hint):
+    trimesh.creation.box([side] * 3).export(tmp_path / "part.stl")
+    part = collision('<mesh filename="part.stl"/>')
+    urdf = robot(link("world"), body("arm", "world", "continuous", Y, inertial(), part))
+    scenario = load(tmp_path, urdf, "arm_joint", between, floor={"height": -0.5})
+    hints = [text for text in scenario.warnings if "part.stl" in text]
+    assert [hint in text for text in hints] == ([True] if hint else [])
+
+
 def test_an_object_from_a_urdf_has_the_shapes_that_are_fixed_to_its_root(tmp_path):
     foot = body("foot", "base", "fixed", X, ball(0.1, "1 0 0"), xyz="0 0 2", rpy=(0, 0, np.pi / 2))
     lid = body("lid", "base", "continuous", Z, inertial(), ball(0.2))

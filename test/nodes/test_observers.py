@@ -9,19 +9,25 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import viser
 from PIL import Image
-from ros_bench import Bench, joint_state
+from ros_bench import Bench, joint_state, wheel_trajectory
 from rosbags.highlevel import AnyReader
 from sensor_msgs.msg import JointState
 from solid_robots import lift
 from std_msgs.msg import Float64MultiArray, String
+from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
+from urdfs import Z, body, inertial, link, load, robot
 
 from hybrid_mpc_ros.experiments.report import read_recording
 from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.demo.children import child
 from hybrid_mpc_ros.nodes.recorder.node import RECORDED
 from hybrid_mpc_ros.nodes.simulator.node import SimulatorNode
+from hybrid_mpc_ros.nodes.viewer.heard_controller import HeardController
+from hybrid_mpc_ros.nodes.viewer.node import PANEL_PERIOD
+from hybrid_mpc_ros.nodes.viewer.scene_view import SceneView
 from hybrid_mpc_ros.recording.topic_roles import ROLES
 
 
@@ -114,6 +120,66 @@ def test_the_live_view_kicks_the_wheel_and_sets_its_target(graph, tab, paper_sce
         assert (tab.errors, tab.outside) == ([], [])
         process.terminate()
         assert process.wait() == 0
+
+
+def test_the_live_view_says_what_is_true_and_sends_only_whole_numbers(graph, tab, paper_scenario):
+    page, sent = tab.page, graph.listen(JointTrajectory, topics.REFERENCE)
+    in_force = graph.node.create_publisher(
+        JointTrajectory, topics.REFERENCE_IN_FORCE, topics.LATCHED
+    )
+    with onlooker(graph, "viewer", paper_scenario.path) as (process, line):
+        page.set_viewport_size({"width": 800, "height": 500})
+        page.goto(line.split()[-1])
+        reset = page.get_by_role("button", name="Reset the simulation")
+        assert reset.bounding_box()["y"] < 200
+
+        box = page.locator("input.mantine-NumberInput-input")
+        box.press("Control+a")
+        box.press_sequentially("10", delay=2 * 1e3 * PANEL_PERIOD)
+        box.press("Enter")
+        graph.wait(lambda: sent)
+        assert [message.points[-1].positions[0] for message in sent] == [10]
+        in_force.publish(wheel_trajectory(0.0, [0, 1], [0, -0.5]))  # As after a reset.
+        graph.wait(lambda: box.input_value() == "-0.5")
+
+        graph.add(SimulatorNode, scenario=str(paper_scenario.path), state_rate=20.0)
+        graph.call(SetBool, topics.PAUSE, data=True)
+        graph.wait(page.get_by_text("the simulation is paused").count)
+        assert page.get_by_label("Pause").is_checked()
+        process.terminate()
+        page.get_by_text("the live view has ended").wait_for()
+        assert (process.wait(), len(sent)) == (0, 1)
+
+
+def test_a_controller_that_falls_silent_is_not_said_to_be_tracking():
+    heard = HeardController()
+    for k in range(10):
+        heard.add("tracking", {"time": str(0.03 * k)}, 0.1 * k)
+    assert (heard.status(1.0)["controller"], heard.time(1.0)) == ("tracking", pytest.approx(0.3))
+    assert (heard.status(4.0)["controller"], heard.time(4.0)) == ("no longer heard", None)
+
+
+def test_the_picture_follows_a_base_and_its_handle_follows_the_goal(tmp_path):
+    urdf = robot(link("cart", inertial()), body("arm", "cart", "continuous", Z, inertial()))
+    mechanism = load(tmp_path, urdf, ["arm_joint"], robot={"base": "planar"}).mechanism
+    server, goal = (
+        viser.ViserServer(host="127.0.0.1", verbose=False),
+        np.array([3, 0, 0, 0, 0, 0, 1.0]),
+    )
+    try:
+        view = SceneView(server, mechanism, {}, [goal])
+        view.add_goal_handle(mechanism.base, goal, print)
+        view.show_goals({"cart": goal * [-1, 1, 1, 1, 1, 1, 1]})
+        for _ in range(100):
+            view.show_robot(np.array([0, 5.0, 2, 0]))
+        # What a page is sent, since viser leaves out a position that was changed in place.
+        sent = server._websock_server._broadcast_buffer.message_from_id.values()
+        places = {m.name: m.position for m in sent if type(m).__name__ == "SetPositionMessage"}
+        assert places["/world"] == pytest.approx((-5, -2, 0), abs=1e-3)
+        assert places["/world/goal1"] == pytest.approx((-3, 0, 0))
+        assert np.linalg.norm(server.initial_camera.position) * np.tan(0.4) > 3
+    finally:
+        server.stop()
 
 
 def tints(page):

@@ -40,7 +40,12 @@ def test_the_topics_and_services_are_those_of_the_nodes(graph, variant):
     for drive in topics.COMMANDS:
         base = {"base": "planar", "frame": "odom"} if drive == "effort" else {}
         ball = {"ball": {"shape": {"sphere": 0.1}, "mass": 1}} if base else {}
-        path = variant(drive={"interface": drive}, robot=base, objects=ball, **ANY_SIZE).path
+        keys = (
+            {"interface": "position", drive: True}
+            if drive == "trajectory"
+            else {"interface": drive}
+        )
+        path = variant(drive=keys, robot=base, objects=ball, **ANY_SIZE).path
         common = {"namespace": "robot", "scenario": str(path)}
         controller = graph.add(ControllerNode, autostart=False, autoconfigure=True, **common)
         simulator = graph.add(SimulatorNode, use_sim_time=True, **common)

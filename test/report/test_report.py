@@ -215,6 +215,52 @@ def test_the_reference_follows_a_simulated_clock_that_runs_at_half_speed(tmp_pat
     assert recording.references["dial"].values == pytest.approx(np.linspace(0, 2, 21), abs=1e-4)
 
 
+def slow_run(folder, told):
+    """At a quarter of real time, with a pause, a reset, and a kick 0.25 s after each start."""
+    walls = np.r_[np.arange(0, 2.01, 0.1), np.arange(4.1, 10.01, 0.1)]
+    times = np.where(walls < 3, walls, np.where(walls < 6.05, walls - 2, walls - 6.1)) / 4
+    last = {"goal": "not reached: 0.5 m in tool.x", "coordinates": '{"tool.x": [1, 1.5, "m"]}'}
+    entries = [(0, "/contact_events", status("tip/dial", "make"))]
+    for wall, t in zip(walls, times, strict=True):
+        entries.append(
+            (wall, "/diagnostics", status("/hybrid_mpc", "tracking", 50 + t, time=t, **last))
+        )
+        entries.append((wall, "/joint_states", states(arm=0, dial=t)))
+    events = {1: "disturbed", 2: "paused", 6.1: "reset", 7.1: "disturbed"} if told else {}
+    entries += [(wall, "/simulator/events", status("/simulator", e)) for wall, e in events.items()]
+    return record(folder / "bag", entries)
+
+
+@pytest.mark.parametrize("told", [True, False])
+def test_a_slow_run_with_a_pause_and_a_reset_is_in_the_scenarios_time(tmp_path, told):
+    kick = "simulation: {disturbances: [{time: 0.25, joint: dial}]}"
+    recording = read_recording(slow_run(tmp_path, told), scenario=SCENARIO + kick)
+    assert recording.end == pytest.approx(2, abs=1e-3)
+    assert recording.disturbances == pytest.approx([0.25, 1.275], abs=1e-3)
+    assert (*recording.pauses, *recording.resets) == pytest.approx([0.5] * told + [1.025], abs=1e-3)
+    assert np.interp([0.8, 1.525], *recording.positions["dial"]) == pytest.approx(
+        [0.8, 0.5], abs=1e-3
+    )
+
+
+def test_the_page_leads_with_the_verdict_and_zooms_in(tab, tmp_path):
+    page = write_report(slow_run(tmp_path, told=True))
+    tab.page.goto(page.as_uri())
+    assert tab.page.locator("header + p").inner_text() == "The goal was not met: 0.5 m in tool.x."
+    assert "tool.x (m)" in plots(page)["Joint positions and references"]
+    assert "marks a pause: at 0.50 s" in tab.page.locator("section").first.inner_text()
+    tab.page.get_by_text("Zoom in: 1 s at a time").click()
+    pages = tab.page.locator(".zoom > div").evaluate("e => e.scrollWidth / e.clientWidth")
+    assert (pages, tab.errors) == (pytest.approx(2, abs=0.01), [])
+
+
+def test_a_released_bag_gets_a_verdict_and_no_plot_of_what_cannot_move(tmp_path):
+    page = write_report(FIXTURE.parent / "releases" / "0.2" / "bag", tmp_path / "page.html")
+    text = plots(page)["Joint positions and references"]
+    assert ("block.y (m)" in text, "block.roll" in text) == (True, False)
+    assert "not met at the end" in page.read_text("utf-8")
+
+
 def test_a_kick_that_shows_just_before_its_time_is_not_scored(tmp_path):
     kicked = [
         (t, "/joint_states", states(arm=0, dial=9.0 if 0.995 < t < 1.5 else 0.25))

@@ -3,7 +3,3 @@
 STL, OBJ and COLLADA are read here. trimesh and pycollada leave out a part whose material is missing
 and split a concave polygon wrongly, and Assimp's Python binding drops a COLLADA file's unit.
 """
-
-from hybrid_mpc_ros.mechanics.mesh_files.reader import FORMATS, read_triangles
-
-__all__ = ["FORMATS", "read_triangles"]

@@ -38,7 +38,7 @@ def _ears(corners: Array) -> list[tuple[int, int, int]]:
     x, y, z = (corners - corners[0]).T.tolist()
     planes = [list(zip(a, b, strict=True)) for a, b in ((x, y), (y, z), (z, x))]
     flat = max(planes, key=lambda points: abs(_area(points)))
-    sign, left, ears = np.sign(_area(flat)), list(range(len(flat))), []
+    sign, left, ears = np.sign(_area(flat)), list(range(len(flat))), list[tuple[int, int, int]]()
 
     def turn(a: int, b: int, c: int) -> float:
         return float(sign * _area([flat[a], flat[b], flat[c]]))

@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.mesh_files import FORMATS
+from hybrid_mpc_ros.mechanics.mesh_files.reader import FORMATS
 from hybrid_mpc_ros.mechanics.meshes import SIZES, Mesh
 from hybrid_mpc_ros.mechanics.shapes import Box, Capsule, Cylinder, Plane, Shape, Sphere
 from hybrid_mpc_ros.mechanics.urdf.description import Visual

@@ -1,12 +1,10 @@
 """A description as URDF text, for the libraries that take nothing else."""
 
-import math
 from collections.abc import Callable
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-import pinocchio as pin
-
+from hybrid_mpc_ros.mechanics.angles import angles_of
 from hybrid_mpc_ros.mechanics.meshes import Mesh
 from hybrid_mpc_ros.mechanics.shapes import Box, Cylinder, Shape, Sphere
 from hybrid_mpc_ros.mechanics.urdf.description import AXIAL, Description, Joint, Link
@@ -82,11 +80,4 @@ def _add_joint(robot: Element, joint: Joint) -> None:
 
 
 def _add_origin(parent: Element, pose: Array) -> None:
-    add(parent, "origin", xyz=pose[:3, 3], rpy=_angles(pose[:3, :3]))
-
-
-def _angles(rotation: Array) -> list[float]:
-    """Roll, pitch and yaw, exact also where the pitch is a right angle."""
-    yaw = math.atan2(rotation[1, 0], rotation[0, 0])
-    rest = pin.rpy.rpyToMatrix(0.0, 0.0, -yaw) @ rotation
-    return [math.atan2(-rest[1, 2], rest[1, 1]), math.atan2(-rest[2, 0], rest[0, 0]), yaw]
+    add(parent, "origin", xyz=pose[:3, 3], rpy=angles_of(pose[:3, :3]))

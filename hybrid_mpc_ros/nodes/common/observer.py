@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from typing import Any
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -15,9 +16,9 @@ from hybrid_mpc_ros.nodes.common.process import change_priority, run_node
 class Observer(Node):
     """A node that undoes what is pushed on `cleanup`, once, however far its start has come."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, **options: Any) -> None:
         self.cleanup = ExitStack()
-        super().__init__(name)
+        super().__init__(name, **options)
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """Start a timer that goes on while simulated time stands still."""

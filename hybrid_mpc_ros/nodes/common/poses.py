@@ -36,16 +36,35 @@ def odometry_message(pose: Array, twist: Array, frame: str, child: str, stamp: f
 
 
 def twist_of(message: Odometry, pose: Array) -> Array:
-    """In the world's frame."""
+    """In the axes of the message's frame."""
     twist = message.twist.twist
     own = np.array([(part.x, part.y, part.z) for part in (twist.linear, twist.angular)])
     return (own @ rotation_of(pose).T).ravel()
 
 
-def check_frame(given: str, prefix: str, ours: str) -> None:
-    """Not every robot prefixes its frames, and a message without a frame is taken to be in ours."""
-    if given.lstrip("/") not in ("", ours, prefix + ours):
-        raise InputError(f"its frame is {given!r}, and ours is {prefix + ours!r}")
+def frame_link(given: str, prefix: str | None, mechanism: Mechanism) -> str:
+    """The link that a message's frame names. Without a frame, it is the world.
+
+    Not every robot prefixes its frames. If the `prefix` is None, any will do.
+    """
+    if (link := _link(given.lstrip("/") or mechanism.root, prefix, mechanism)) is None:
+        ours = (prefix or "") + mechanism.root
+        raise InputError(
+            f"its frame is {given!r}, which is neither ours, {ours!r}, nor a link; "
+            "set robot.frame, or add it to frames"
+        )
+    return link
+
+
+def child_link(message: Any, prefix: str | None, mechanism: Mechanism) -> str | None:
+    """The link that odometry is of, if it names one that the mechanism has."""
+    return _link(getattr(message, "child_frame_id", ""), prefix, mechanism)
+
+
+def _link(given: str, prefix: str | None, mechanism: Mechanism) -> str | None:
+    name = given.lstrip("/")
+    bare = name.rpartition("/")[2] if prefix is None else name.removeprefix(prefix)
+    return next((each for each in (name, bare) if each in mechanism.links), None)
 
 
 def subscribe_to_poses(

@@ -4,6 +4,7 @@ import os
 import signal
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from importlib.metadata import distributions
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -56,6 +57,7 @@ def run_node(
     try:
         _init(ros_args)
         node = create()
+        _warn_of_other_distributions(node)
         signals.starting = False
         executor = SingleThreadedExecutor()
         executor.add_node(node)
@@ -69,6 +71,15 @@ def run_node(
         # A launch file repeats Ctrl-C, which must not turn a clean exit into a killed one.
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
+
+
+def _warn_of_other_distributions(node: Any) -> None:
+    is_local = os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "").upper() in ("LOCALHOST", "OFF")
+    if not is_local and any(distributions(name="ros-rclpy")):
+        node.get_logger().warning(
+            "these wheels are ROS 2 Kilted, and nodes of Humble in the same domain can crash; "
+            "beside such a robot, stop now and install into its own distribution"
+        )
 
 
 def _init(ros_args: Sequence[str]) -> None:

@@ -10,15 +10,18 @@ COMMANDS = {
     "position": "position_controller/commands",
     "velocity": "velocity_controller/commands",
     "impedance": "joint_commands",
+    "trajectory": "joint_trajectory_controller/joint_trajectory",
 }
 ODOMETRY = "odom"
-POSES, GOALS = "poses", "goals"
+POSES, GOALS, WRENCHES = "poses", "goals", "contact_wrench"
 REFERENCE = "reference"
 CONTACT_EVENTS = "contact_events"
 PLAN = "hybrid_mpc/plan"
 MARKERS = "hybrid_mpc/markers"
 SCENARIO = "hybrid_mpc/scenario"
 REFERENCE_IN_FORCE = "hybrid_mpc/reference"
+DISPLAY_STATES = "hybrid_mpc/display_states"
+SIMULATOR_EVENTS = "simulator/events"
 DISTURB = "simulator/disturb"
 RESET = "simulator/reset"
 PAUSE = "simulator/pause"
@@ -33,11 +36,12 @@ LATEST = QoSProfile(depth=1)
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Streams are read best-effort, so that publishers of either kind are heard."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATCHED_HISTORY = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def contact_wrench(contact: str) -> str:
     """The topic of the contact "link/link"."""
-    return named("contact_wrench", contact)
+    return named(WRENCHES, contact)
 
 
 def named(group: str, name: str) -> str:

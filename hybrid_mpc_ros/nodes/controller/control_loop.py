@@ -90,7 +90,7 @@ class ControlLoop:
     def _start_over(self) -> None:
         scenario, turns = self._scenario, self._memory.turns
         self._link.restart(self._clock)
-        self._states = StateAssembler(
+        self.states = StateAssembler(
             scenario.robot,
             scenario.settings.safety,
             scenario.initial_state,
@@ -164,7 +164,7 @@ class ControlLoop:
         if gap:
             self._warn("stale", gap)
             # Whatever holds the robot, users are told of a reading that has stopped coming.
-            if command.mode is Mode.HOLDING and self._states.stale(self._clock.now()):
+            if command.mode is Mode.HOLDING and self.states.stale(self._clock.now()):
                 command = replace(command, mode=Mode.STOPPED)
         if not self._clock.simulated:
             self._solve_time += 0.1 * (min(feedback_time, budget) - self._solve_time)
@@ -178,7 +178,8 @@ class ControlLoop:
         reference = self._controller.reference
         times = age, feedback_time, preparation_time
         searched = self._controller.take_search_time(wait=False)
-        sample = Sample(t, reference, command, late, dropped, *times, supervisor.latched, searched)
+        ending = supervisor.latched, searched, supervisor.last_state
+        sample = Sample(t, reference, command, late, dropped, *times, *ending)
         self._on_sample(sample)
         self._reporter.add(sample, self._clock.to_ros(tick.due), next_tick)
 
@@ -194,10 +195,10 @@ class ControlLoop:
 
     def _read_state(self) -> tuple[Array | None, float, str]:
         """The state, its age in s, and why it is not whole, if it is not."""
-        self._link.read(self._states, self._clock, self._timeout, self._parameters.shared_clock)
-        x, age = self._states.state(now := self._clock.now(), partial=True)
+        self._link.read(self.states, self._clock, self._timeout, self._parameters.shared_clock)
+        x, age = self.states.state(now := self._clock.now(), partial=True)
         is_whole = x is not None and not math.isnan(x.dot(x))
-        return x, age, "" if is_whole else self._states.describe_gap(now)
+        return x, age, "" if is_whole else self.states.describe_gap(now)
 
     def _send(self, command: Array) -> None:
         if command.size and not self._parameters.dry_run:

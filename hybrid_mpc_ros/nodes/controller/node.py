@@ -16,9 +16,11 @@ from trajectory_msgs.msg import JointTrajectory
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.errors import HybridMPCError, InputError
+from hybrid_mpc_ros.mechanics.free_bodies import is_pose
+from hybrid_mpc_ros.mechanics.transforms import body_pose
 from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters, Parameters
-from hybrid_mpc_ros.nodes.common.poses import check_frame
+from hybrid_mpc_ros.nodes.common.poses import frame_link
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
 from hybrid_mpc_ros.nodes.common.timing import OwnClock
 from hybrid_mpc_ros.nodes.controller.control_loop import ControlLoop
@@ -27,9 +29,10 @@ from hybrid_mpc_ros.nodes.controller.reference_message import read_trajectory
 from hybrid_mpc_ros.nodes.controller.reporter import Reporter, Sample
 from hybrid_mpc_ros.nodes.controller.robot_link import RobotLink
 from hybrid_mpc_ros.safety import Targets, Trajectory
-from hybrid_mpc_ros.safety.goals import goal_trajectory
+from hybrid_mpc_ros.safety.goals import goal_axes, goal_trajectory
 from hybrid_mpc_ros.scenario import Scenario, load_scenario, make_controller
-from hybrid_mpc_ros.utils.message_fields import pose_of
+from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.message_fields import pose_of, seconds
 
 SWITCH_INTERVAL = 1e-4
 """Seconds for which a search thread may keep the GIL from the control thread."""
@@ -163,7 +166,7 @@ class ControllerNode(LifecycleNode):
         self.get_logger().info(f"loading {scenario.name}; the first time compiles its solver")
         controller = make_controller(scenario)
         self._prefix = topics.frame_prefix(self.get_namespace(), parameters.frame_prefix)
-        self._link.configure(scenario.robot, self._prefix)
+        self._link.configure(scenario.robot, self._prefix, controller.sample_time)
         self._listen_for_goals(scenario)
         self._reporter.configure(scenario, controller, parameters)
         clock = OwnClock(self, self._uses_sim_time())
@@ -255,13 +258,29 @@ class ControllerNode(LifecycleNode):
     def _on_goal(self, link: str, message: PoseStamped) -> None:
         def read(setup: _Setup, now: float, origin: float) -> Trajectory:
             scenario, reference = setup.scenario, setup.memory.targets.reference(origin)
-            check_frame(message.header.frame_id, self._prefix, scenario.mechanism.root)
+            mechanism, given = scenario.mechanism, pose_of(message)
+            frame = frame_link(message.header.frame_id, self._prefix, mechanism)
+            if not is_pose(given):
+                raise InputError("it is not finite, or has no unit quaternion")
+            q = self._positions_for(frame, setup, now, seconds(message.header.stamp))
+            pose = body_pose(mechanism, q, given, link, frame, link)
+            axes = goal_axes(mechanism, link, given, frame, pose)
             present = dict(zip(reference.names, reference.at(now - origin), strict=True))
-            jumps = scenario.settings.controller.explore and not scenario.mechanism.is_driven(link)
-            scales = None if jumps else scenario.mechanism.scales
-            return goal_trajectory(link, pose_of(message), present, scales, now)
+            jumps = scenario.settings.controller.explore and not mechanism.is_driven(link)
+            scales = None if jumps else mechanism.scales
+            return goal_trajectory(link, pose, axes, present, scales, now)
 
         self._retarget(f"goal for {link}", read)
+
+    def _positions_for(self, frame: str, setup: _Setup, now: float, stamp: float) -> Array:
+        """Positions that have the link `frame` where it was at the `stamp`, or else is `now`."""
+        mechanism, ago = setup.scenario.mechanism, setup.clock.to_ros(now) - stamp
+        if mechanism.tree_of(frame) is None:
+            return mechanism.home
+        ago = ago if 0 < ago < setup.scenario.settings.safety.pose_timeout else 0.0
+        if self._loop is None or (x := self._loop.states._state_of([frame], now, ago)) is None:
+            raise InputError(f"its frame {frame!r} moves, and only an active node knows where to")
+        return mechanism.layout.q(x)
 
     def _retarget(self, kind: str, read: Callable[[_Setup, float, float], Trajectory]) -> None:
         if self._setup is None:

@@ -1,5 +1,6 @@
 """All that the controller node tells the world, besides its commands."""
 
+import json
 import math
 import time
 from collections import Counter
@@ -22,6 +23,8 @@ from hybrid_mpc_ros.nodes.controller.markers import PlanMarkers
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.safety import Command, Mode
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.scenario.tracked import errors_text, with_targets
+from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.message_fields import ESTIMATED
 
 REPORT_PERIOD = 0.1
@@ -53,6 +56,8 @@ class Sample:
     """Why the supervisor has given up the task for good, if it has."""
     search_time: float = 0.0
     """The work that other threads have finished since the sample before."""
+    state: Array | None = None
+    """The last one that was measured."""
 
 
 class Reporter:
@@ -81,7 +86,7 @@ class Reporter:
         prefix = topics.frame_prefix(self._node.get_namespace(), parameters.frame_prefix)
         self._drawing, folder = PlanMarkers(scenario, prefix), parameters.failure_folder
         self._failure_folder = Path(folder).expanduser() if folder else None
-        self._failures_kept = 0
+        self._failures_kept, self._scenario, self._shown = 0, scenario, set(with_targets(scenario))
         for warning in scenario.warnings:
             self._node.get_logger().warning(warning)
         self._scenarios.publish(String(data=scenario.to_yaml()))
@@ -168,11 +173,41 @@ class Reporter:
         }
         texts = {key: " ".join(f"{value:.4g}" for value in row) for key, row in series.items()}
         estimates = {ESTIMATED + k: f"{v:.4g}" for k, v in self._controller.estimates.items()}
-        values = {"time": f"{last.t:.6f}", **self._totals, **texts, **estimates}
+        values = {
+            "time": f"{last.t:.6f}",
+            **self._totals,
+            **texts,
+            **self._progress(last),
+            **estimates,
+        }
         reason, exploration = last.command.reason, self._controller.exploration
         if exploration is not None:
             values["phase"], reason = exploration.phase.value, reason or exploration.phase.value
         self._publish(reason, values, self._origin + last.t, self._controller.warnings)
+
+    def _progress(self, sample: Sample) -> dict[str, str]:
+        """How the state stands to the reference, for a reader that has no model of the robot."""
+        if (x := sample.state) is None:
+            return {}
+        scenario, reference = self._scenario, sample.reference
+        goal, targets = scenario._task.goal, reference.at(sample.t)
+        last = reference.at(max(sample.t, reference.knots[-1]))
+        rows = zip(scenario.tracked, targets + goal.errors(x, targets), targets, strict=True)
+        table = {
+            c.name: [round(now, 5), round(aim, 5), c.unit]
+            for c, now, aim in rows
+            if c.name in self._shown
+        }
+        verdict = (
+            "reached"
+            if goal.error(x, last).is_reached()
+            else f"not reached: {errors_text(scenario, x, last)}"
+        )
+        return {
+            "goal": verdict if goal else "none",
+            "frame": scenario.mechanism.root,
+            "coordinates": json.dumps(table),
+        }
 
     def _publish(
         self, reason: str, values: Mapping[str, object], stamp: float, warnings: Sequence[str] = ()

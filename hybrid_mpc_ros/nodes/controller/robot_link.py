@@ -11,11 +11,13 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
+from hybrid_mpc_ros.drives.trajectory import JointPath, path_to
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics.free_bodies import is_pose
 from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.common.commands import message_type, write_command
 from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
-from hybrid_mpc_ros.nodes.common.poses import check_frame, subscribe_to_poses, twist_of
+from hybrid_mpc_ros.nodes.common.poses import child_link, frame_link, subscribe_to_poses, twist_of
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
 from hybrid_mpc_ros.nodes.common.timing import OwnClock
 from hybrid_mpc_ros.safety import Instant, Robot, StateAssembler
@@ -38,15 +40,15 @@ class RobotLink:
         self._poses: list[tuple[str, PolledSubscription]] = []
         self._commands: Any = None
 
-    def configure(self, robot: Robot, frame_prefix: str) -> None:
+    def configure(self, robot: Robot, frame_prefix: str, period: float) -> None:
         """Offer the command topic of this robot's drive, and no other."""
-        if self._commands is None or self._robot.interface != robot.interface:
+        if self._commands is None or self._robot.command_kind != robot.command_kind:
             if self._commands is not None:
                 self._node.destroy_publisher(self._commands)
-            kind, topic = message_type(robot.interface), topics.COMMANDS[robot.interface]
+            kind, topic = message_type(robot.command_kind), topics.COMMANDS[robot.command_kind]
             self._commands = self._node.create_publisher(kind, topic, topics.LATEST)
         self._robot: Robot = robot
-        self._frame_prefix = frame_prefix
+        self._frame_prefix, self._period, self._has_named_child = frame_prefix, period, False
         self._assembler: StateAssembler | None = None
         for _, subscription in self._poses:
             subscription.close()
@@ -57,6 +59,7 @@ class RobotLink:
     def restart(self, clock: OwnClock) -> None:
         """Throw away what has arrived."""
         self._odometry_heard = -math.inf
+        self._sent: Array | None = None
         for subscription in self.states, *(subscription for _, subscription in self._poses):
             subscription.restart(clock.now)
 
@@ -107,28 +110,47 @@ class RobotLink:
     def _read_pose(
         self, into: StateAssembler, link: str, message: Any, when: Instant, delay: float
     ) -> None:
-        assert self._robot.mechanism is not None
-        pose, twist, base = pose_of(message), None, self._robot.mechanism.base
+        mechanism, prefix, pose, twist = (
+            self._robot.mechanism,
+            self._frame_prefix,
+            pose_of(message),
+            None,
+        )
+        assert mechanism is not None
+        is_base, child = (
+            mechanism.base and link == mechanism.base.link,
+            child_link(message, prefix, mechanism),
+        )
+        if isinstance(message, Odometry):
+            twist = twist_of(message, pose) if is_pose(pose) else None
+            if child is None and message.child_frame_id and not self._has_named_child:
+                self._has_named_child = True
+                self._warn(
+                    "child",
+                    f"odometry is of {message.child_frame_id!r}, which is no link, so it is taken "
+                    f"for {link}; if it lies elsewhere, add it to frames",
+                )
+        elif is_base and when.received - self._odometry_heard < into.pose_timeout:
+            return
         try:
-            check_frame(message.header.frame_id, self._frame_prefix, self._robot.mechanism.root)
+            frame = frame_link(message.header.frame_id, prefix, mechanism)
+            into.add_pose(link, pose, when, delay, twist, frame=frame, child=child)
         except InputError as error:
-            self._warn(f"frame of {link}", f"refused a pose of {link}: {error}; see robot.frame")
+            self._warn(f"frame of {link}", f"refused a pose of {link}: {error}")
             return
         if isinstance(message, Odometry):
             self._odometry_heard = when.received
-            twist = twist_of(message, pose) if pose[3:].any() else None
-        elif (
-            base and link == base.link and when.received - self._odometry_heard < into.pose_timeout
-        ):
-            return
-        into.add_pose(link, pose, when, delay, twist)
 
     def send(self, command: Array) -> None:
         """Publish a command, with its setpoints on the turns that the driver last reported."""
-        if self._assembler is not None:
-            command = self._assembler.to_driver(command)
+        robot, before, self._sent = self._robot, self._sent, command
+        turned = command if self._assembler is None else self._assembler.to_driver(command)
+        sent: Array | JointPath = turned
+        if robot.trajectory:
+            path = path_to(robot, command, before, self._period)
+            sent = path._replace(positions=path.positions + (turned - command))
         stamp = self._node.get_clock().now().nanoseconds * 1e-9 if command.ndim > 1 else 0.0
-        self._commands.publish(write_command(self._robot, command, stamp))
+        self._commands.publish(write_command(robot, sent, stamp))
 
     def send_last(self, ramp: Iterable[Array], period: float) -> None:
         """Send commands a `period` apart, and repeat the final one: nothing confirms it."""

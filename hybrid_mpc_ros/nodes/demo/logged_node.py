@@ -9,6 +9,7 @@ log, "plant" and "samples". The controller stays inactive until the demo answers
 import math
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from typing import TYPE_CHECKING, Any
 
@@ -26,32 +27,51 @@ if TYPE_CHECKING:
     from hybrid_mpc_ros.scenario import Scenario
 
 PROGRESS_PERIOD = 0.25
+LONGEST_STALL = 0.1
+"""Seconds. The controller stops the robot when its states pause for longer."""
 
 
 class _PlantLogger:
     """Takes the plant's side of a run log from the simulator's slices."""
 
-    def __init__(self, scenario: "Scenario", duration: float, pipe: Connection) -> None:
+    def __init__(
+        self, scenario: "Scenario", duration: float, pipe: Connection, is_simulated: bool
+    ) -> None:
+        """If its time `is_simulated`, a reset starts the scenario over, and so the log."""
         self._pipe, self._sample_time = pipe, scenario.problem.grid.sample_time
+        self._scenario, self._is_simulated = scenario, is_simulated
         self._count = max(1, math.ceil(duration / self._sample_time - 1e-9))
-        self._x: list[Array] = [scenario.initial_state]
+        self._resets, self._sent = 0, False
+        self._begin()
+
+    def _begin(self) -> None:
+        self._x: list[Array] = [self._scenario.initial_state]
         self._u: list[Array] = []
-        self._impulses = np.zeros((self._count, len(scenario.mechanism.contacts)))
+        self._impulses = np.zeros((self._count, len(self._scenario.mechanism.contacts)))
         self._events: list[ContactEvent] = []
-        self._time = self._reported = 0.0
         self._disturbances: list[float] = []
-        self._sent = False
+        self._warnings: list[str] = []
+        self._time = self._reported = 0.0
+        self._disturbed = 0
 
     def add(self, piece: "Slice") -> None:
         if self._sent:
             return
-        self._disturbances = list(piece.plant.disturbed)
-        self._time += piece.duration  # The plant's own time starts anew when a user resets it.
-        samples = self._time / self._sample_time + 1e-6
-        self._events += piece.events
+        if piece.resets != self._resets:
+            self._on_reset(piece)
+        elif (pause := piece.time - self._time - piece.duration) > LONGEST_STALL:
+            self._warnings.append(
+                f"the simulation stood still for {pause:.3g} s from {self._time:.3g} s on, "
+                "while the scenario's time ran; with --speed, a pause stops both"
+            )
+        self._time, shift = piece.time, piece.time - piece.plant.time
+        self._events += [replace(event, time=event.time + shift) for event in piece.events]
+        self._disturbances += [time + shift for time in piece.plant.disturbed[self._disturbed :]]
+        self._disturbed = len(piece.plant.disturbed)
         if piece.readings:
             self._impulses[len(self._x) - 1] += [reading.impulse for reading in piece.readings]
         # Commands arrive around the ticks, so a sample's own is the one in force at its middle.
+        samples = min(self._time / self._sample_time + 1e-6, self._count)
         while len(self._u) + 0.5 <= samples:
             self._u.append(piece.u)
         while len(self._x) <= samples:
@@ -60,7 +80,20 @@ class _PlantLogger:
             self.finish()
         elif self._time >= self._reported:
             self._pipe.send(("time", self._time))
-            self._reported += PROGRESS_PERIOD
+            self._reported = self._time + PROGRESS_PERIOD
+
+    def _on_reset(self, piece: "Slice") -> None:
+        self._resets, self._disturbed = piece.resets, 0
+        if self._is_simulated:
+            self._begin()
+            self._warnings.append(
+                "the simulation was reset, and these figures begin at the last reset"
+            )
+        else:
+            self._disturbances.append(self._time)
+            self._warnings.append(
+                f"the simulation was reset at {self._time:.3g} s, which counts as a disturbance"
+            )
 
     def finish(self) -> None:
         """Send what there is, once."""
@@ -75,14 +108,20 @@ class _PlantLogger:
             "impulses": self._impulses,
             "events": self._events,
             "disturbances": self._disturbances,
+            "warnings": self._warnings,
+            "has_restarted": self._is_simulated and self._resets > 0,
         }
 
 
+def _attempts(samples: list["Sample"]) -> list[list["Sample"]]:
+    """The samples from each start of the scenario's time on."""
+    starts = [i for i, sample in enumerate(samples) if i and sample.t == 0]
+    return [samples[a:b] for a, b in zip([0, *starts], [*starts, None], strict=True)]
+
+
 def _controller_side(samples: list["Sample"], duration: float) -> dict[str, Any]:
-    """The controller's side of a run log, for the samples that ran."""
-    # A user who activates the node again starts its time anew, and ends what can be scored.
-    restarts = (i for i, sample in enumerate(samples) if i and sample.t == 0)
-    samples = [sample for sample in samples[: next(restarts, None)] if sample.t < duration - 1e-9]
+    """The controller's side of a run log, for the samples of one attempt."""
+    samples = [sample for sample in samples if sample.t < duration - 1e-9]
     times, reference = np.array([sample.t for sample in samples]), None
     if any(sample.reference is not samples[0].reference for sample in samples):
         tracked = np.array([sample.reference.at(sample.t) for sample in samples]).T
@@ -121,7 +160,8 @@ def _run_controller(pipe: Connection, duration: float, ros_args: list[str]) -> N
 
     run_node(create, ros_args)
     assert node is not None
-    pipe.send(("samples", _controller_side(samples, duration) | {"estimates": node.estimates}))
+    sides = [_controller_side(each, duration) for each in _attempts(samples)]
+    pipe.send(("samples", [side | {"estimates": node.estimates} for side in sides]))
 
 
 def _run_simulator(pipe: Connection, duration: float, ros_args: list[str]) -> None:
@@ -132,7 +172,9 @@ def _run_simulator(pipe: Connection, duration: float, ros_args: list[str]) -> No
         from hybrid_mpc_ros.nodes.simulator.node import SimulatorNode
 
         node = SimulatorNode(on_slice=lambda piece: logger.add(piece))
-        logger = _PlantLogger(node.scenario, duration, pipe)
+        logger = _PlantLogger(
+            node.scenario, duration, pipe, node.get_parameter("use_sim_time").value is True
+        )
         pipe.send(("ready", None))
         return node
 

@@ -78,10 +78,12 @@ class Demo(ExitStack):
             started.pop_all()
         return self
 
-    def run(self, show: Callable[[float], None]) -> RunLog:
+    def run(
+        self, show: Callable[[float], None], on_interrupt: Callable[[], None] = lambda: None
+    ) -> RunLog:
         """Activate the controller, and wait for the scenario's end while `show` hears its time.
 
-        Ctrl-C ends the run early, and sets `interrupted`.
+        Ctrl-C ends the run early, sets `interrupted` and calls `on_interrupt`.
         """
         to_controller = next(pipe for pipe, role in self._roles.items() if role == "controller")
         with suppress(ConnectionError):  # Reading will tell why it has ended.
@@ -92,6 +94,7 @@ class Demo(ExitStack):
             show(self._scenario.settings.simulation.duration)
         except KeyboardInterrupt:
             self.interrupted = True
+            on_interrupt()
         # Together, or the one that is left would warn that the other has fallen silent.
         self._controller.terminate()
         self._simulator.terminate()
@@ -104,8 +107,13 @@ class Demo(ExitStack):
             raise KeyboardInterrupt
         return log
 
-    def _joined(self, plant: dict[str, Any], samples: dict[str, Any]) -> RunLog:
+    def _joined(self, plant: dict[str, Any], attempts: list[dict[str, Any]]) -> RunLog:
         """The plant has a row for every tick, and the log for those that were not dropped."""
+        samples = attempts[-1 if (has_restarted := plant.pop("has_restarted")) else 0]
+        if len(attempts) > 1 and not has_restarted:
+            plant["warnings"].append(
+                "the controller was activated again, and these figures end there"
+            )
         rows = np.rint(samples["times"] / self._scenario.problem.grid.sample_time).astype(int)
         rows = rows[rows < len(plant["u"])]
         for key, value in samples.items():

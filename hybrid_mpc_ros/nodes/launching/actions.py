@@ -13,7 +13,14 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from hybrid_mpc_ros.errors import InputError, RunError, refuse_typos
 from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters, SimulatorParameters
-from hybrid_mpc_ros.nodes.common.topics import COMMANDS, JOINT_STATES, frame_prefix
+from hybrid_mpc_ros.nodes.common.topics import (
+    COMMANDS,
+    DISPLAY_STATES,
+    GOALS,
+    JOINT_STATES,
+    frame_prefix,
+    named,
+)
 
 if TYPE_CHECKING:
     from hybrid_mpc_ros.scenario import Scenario
@@ -96,16 +103,24 @@ class Launch:
         if not (state_publisher or self.is_set("rviz")):
             return actions
 
+        from hybrid_mpc_ros.scenario.tracked import steered_body
+        from hybrid_mpc_ros.scene.plain_joints import plain_urdf
         from hybrid_mpc_ros.scene.rviz import rviz_config
 
         mechanism = self._scenario.mechanism
         prefix = frame_prefix(self._namespace, self._arguments["frame_prefix"])
         if state_publisher:
-            robot = {"robot_description": _text(mechanism.urdf), "frame_prefix": _text(prefix)}
-            actions.append(self._node("robot_state_publisher", "robot_state_publisher", robot))
+            words = [f"{PACKAGE}.nodes.display", self._arguments["scenario"]]
+            robot = {
+                "robot_description": _text(plain_urdf(mechanism)),
+                "frame_prefix": _text(prefix),
+            }
+            name, states = "robot_state_publisher", [(JOINT_STATES, DISPLAY_STATES)]
+            actions += [self._ours("display", words, {}), self._node(name, name, robot, states)]
         if self.is_set("rviz"):
-            arguments = ["-d", str(rviz_config(prefix, mechanism))]
-            actions.append(self._node("rviz2", "rviz2", {}, arguments=arguments))
+            body = steered_body(self._scenario)
+            config = rviz_config(prefix, mechanism, body and named(GOALS, body))
+            actions.append(self._node("rviz2", "rviz2", {}, arguments=["-d", str(config)]))
         return actions
 
     @cached_property
@@ -118,7 +133,7 @@ class Launch:
     def _remappings(self) -> list[tuple[str, str]]:
         pairs = [(JOINT_STATES, self._arguments["state_topic"])]
         if (commands := self._arguments["command_topic"]) != "auto":
-            pairs.append((COMMANDS[self._scenario.robot.interface], commands))
+            pairs.append((COMMANDS[self._scenario.robot.command_kind], commands))
         return [(ours, theirs) for ours, theirs in pairs if ours != theirs]
 
     def _ours(self, label: str, words: list[str], parameters: dict[str, Any], **more: Any) -> Node:
@@ -129,14 +144,19 @@ class Launch:
         )
 
     def _node(
-        self, package: str | None, executable: str, parameters: dict[str, Any], **more: Any
+        self,
+        package: str | None,
+        executable: str,
+        parameters: dict[str, Any],
+        remappings: list[tuple[str, str]] | None = None,
+        **more: Any,
     ) -> Node:
         return Node(
             package=package,
             executable=executable,
             namespace=self._namespace,
             parameters=[{**parameters, "use_sim_time": self.is_set("use_sim_time")}],
-            remappings=self._remappings,
+            remappings=remappings or self._remappings,
             output="screen",
             **more,
         )

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
@@ -23,7 +23,7 @@ SAVE_PERIOD = 1.0
 """Seconds of messages that are lost if the recorder is killed."""
 
 _DEPTH = 2000
-_POSE = "geometry_msgs/msg/PoseStamped"
+_BY_GROUP = {topics.POSES: PoseStamped, topics.GOALS: PoseStamped, topics.WRENCHES: WrenchStamped}
 _OURS = QoSProfile(depth=_DEPTH)
 _ANYONES = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -36,6 +36,7 @@ RECORDED: dict[str, tuple[Any, QoSProfile]] = {
     topics.SCENARIO: (String, _LATCHED),
     topics.REFERENCE_IN_FORCE: (JointTrajectory, _LATCHED),
     topics.DISTURB: (JointState, _ANYONES),
+    topics.SIMULATOR_EVENTS: (DiagnosticArray, _LATCHED),
     topics.DIAGNOSTICS: (DiagnosticArray, _OURS),
 }
 
@@ -54,7 +55,7 @@ class RecorderNode(Observer):
         self.cleanup.callback(self._write)
         self.every(BATCH_PERIOD, self._write)
         self.every(SAVE_PERIOD, self._bag.save)
-        self.every(5 * BATCH_PERIOD, self._find_poses)
+        self.every(5 * BATCH_PERIOD, self._find_named)
         print(f"recording to {bag}", flush=True)
 
     def _record(self, name: str, kind: Any, qos: QoSProfile) -> None:
@@ -62,12 +63,17 @@ class RecorderNode(Observer):
         self._bag.add_topic(name, f"{package}/msg/{kind.__name__}", latched=qos is _LATCHED)
         self._polled[name] = PolledSubscription(self, kind, name, qos, raw=True)
 
-    def _find_poses(self) -> None:
-        """Their topics bear the names of the scenario's free bodies."""
-        groups = tuple(f"{self.resolve_topic_name(g)}/" for g in (topics.POSES, topics.GOALS))
+    def _find_named(self) -> None:
+        """The topics that bear the names of the scenario's free bodies and contacts."""
+        groups = {self.resolve_topic_name(group): kind for group, kind in _BY_GROUP.items()}
         for name, kinds in self.get_topic_names_and_types():
-            if name not in self._polled and name.startswith(groups) and kinds == [_POSE]:
-                self._record(name, PoseStamped, _ANYONES)
+            kind = groups.get(name.rpartition("/")[0])
+            if (
+                name not in self._polled
+                and kind
+                and kinds == [f"geometry_msgs/msg/{kind.__name__}"]
+            ):
+                self._record(name, kind, _ANYONES)
 
     def _write(self) -> None:
         subscriptions = self._polled.items()

@@ -41,6 +41,10 @@ class Slice:
     u: Array
     events: Sequence[ContactEvent]
     readings: Sequence[ContactReading]
+    time: float
+    """The scenario's at its end. On the wall clock that runs on through a pause and a reset."""
+    resets: int
+    """How many there have been."""
 
 
 class SimulatorNode(Node):
@@ -71,19 +75,18 @@ class SimulatorNode(Node):
         self._resources.callback(self._collision_log.finish)
 
         # Subscribed before any state leaves: a controller that has a state can be heard.
-        interface = scenario.robot.interface
-        self._commands = PolledSubscription(
-            self, message_type(interface), topics.COMMANDS[interface]
-        )
+        kind = scenario.robot.command_kind
+        self._commands = PolledSubscription(self, message_type(kind), topics.COMMANDS[kind])
         self._sensors = Sensors(self, scenario, parameters.frame_prefix)
         self.create_subscription(JointState, topics.DISTURB, self._on_disturb, topics.RELIABLE)
         self.create_service(Trigger, topics.RESET, self._on_reset)
         self.create_service(SetBool, topics.PAUSE, self._on_pause)
 
-        self._paused = False
+        self._paused, self._resets, self._elapsed = False, 0, 0
         self._clock_offer: ClockCandidate | None = None
+        self._is_simulated = self.get_parameter("use_sim_time").value
         self._start_over()
-        if self.get_parameter("use_sim_time").value:
+        if self._is_simulated:
             self._clock_offer = ClockCandidate(self)
             self._ticker = Ticker(self, OwnClock(self, False), 0.1, self._choose_clock)
         else:
@@ -114,13 +117,18 @@ class SimulatorNode(Node):
         self._sensors.start_over()
         self._commands.take()
         self._queue = CommandQueue(self._timeout)
-        self._slices = 0
+        self._slices = self._disturbances = 0
+        self._elapsed = 0 if self._is_simulated else self._elapsed
         self._ticks = 0
 
     def _on_tick(self, tick: Tick) -> None:
         if tick.jumped_back:
-            self._start_over()
+            self._reset()
         slices = min(tick.periods, max(1, round(LONGEST_CATCH_UP / self._period)))
+        if self._queue.commanded or self._elapsed:  # Our own /clock waits for the plant.
+            self._elapsed += (
+                tick.periods if self._clock_offer is None else slices * (not self._paused)
+            )
         if self._paused:
             self._commands.take()
             if self._clock_offer is not None:
@@ -144,14 +152,19 @@ class SimulatorNode(Node):
                 self._queue.add(read_command(self.scenario.robot, message), arrival)
             except InputError as error:
                 self._warn("command", f"refused a command: {error}")
-        for _ in range(slices):
-            self._simulate_slice(stamp - ending)
+        if slices and not self._slices:
+            self._tell("started")
+        for left in reversed(range(slices)):
+            self._simulate_slice(stamp - ending, (self._elapsed - left) * self._period)
+        if len(self._plant.disturbed) > self._disturbances:
+            self._disturbances = len(self._plant.disturbed)
+            self._tell("disturbed")
         self._sensors.publish_state(self._plant.state, self._plant.efforts, self._plant.time, stamp)
         if self._clock_offer is not None:
             self._clock_offer.publish(stamp)
 
-    def _simulate_slice(self, origin: float) -> None:
-        """Advance by one period. The plant's time is zero at the ROS time `origin`."""
+    def _simulate_slice(self, origin: float, time: float) -> None:
+        """Advance to the scenario's `time`. The plant's is zero at the ROS time `origin`."""
         plant, was_driven = self._plant, not self._queue.timed_out
         self._slices += 1
         self._queue.advance(plant, self._slices * self._period)
@@ -165,7 +178,17 @@ class SimulatorNode(Node):
         self._collision_log.update(events, plant.time)
         readings = plant.take_contacts() if self._slices % self._wrench_stride == 0 else []
         self._sensors.publish_wrenches(readings, origin + plant.time)
-        self._on_slice(Slice(plant, self._period, plant.efforts, events, readings))
+        self._on_slice(
+            Slice(plant, self._period, plant.efforts, events, readings, time, self._resets)
+        )
+
+    def _tell(self, event: str) -> None:
+        self._sensors.publish_own_event(event, self._plant.time, self._paused)
+
+    def _reset(self) -> None:
+        self._resets += 1
+        self._start_over()
+        self._tell("reset")
 
     def _on_disturb(self, message: JointState) -> None:
         try:
@@ -177,12 +200,14 @@ class SimulatorNode(Node):
             self._plant.disturb(joint, position=position, velocity=velocity)
 
     def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._start_over()
+        self._reset()
         response.success, response.message = True, "at the start, until the next command"
         return response
 
     def _on_pause(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
-        self._paused = request.data
+        if self._paused != request.data:
+            self._paused = request.data
+            self._tell("paused" if request.data else "resumed")
         response.success, response.message = True, "paused" if request.data else "running"
         return response
 

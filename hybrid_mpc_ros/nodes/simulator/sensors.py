@@ -44,6 +44,9 @@ class Sensors:
         self._events = node.create_publisher(
             DiagnosticArray, topics.CONTACT_EVENTS, QoSProfile(depth=100)
         )
+        self._own_events = node.create_publisher(
+            DiagnosticArray, topics.SIMULATOR_EVENTS, topics.LATCHED_HISTORY
+        )
         self._wrenches = {
             contact.name: node.create_publisher(
                 WrenchStamped, topics.contact_wrench(contact.name), topics.RELIABLE
@@ -87,6 +90,14 @@ class Sensors:
         message = DiagnosticArray(status=[status])
         message.header.stamp = messages.to_stamp(stamp)
         self._events.publish(message)
+
+    def publish_own_event(self, event: str, t: float, is_paused: bool) -> None:
+        """What was done to the simulation, at the plant's time `t`."""
+        values = {"time": t, "paused": str(is_paused).lower()}
+        status = messages.status(self._name, event, values, self._name, DiagnosticStatus.OK)
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._own_events.publish(message)
 
     def publish_wrenches(self, readings: Sequence[ContactReading], stamp: float) -> None:
         for reading in readings:

@@ -4,10 +4,12 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from html import escape
+from typing import Any
 
 import numpy as np
 import viser
 
+from hybrid_mpc_ros.mechanics.link_coordinates import link_of
 from hybrid_mpc_ros.plants import collision_text
 from hybrid_mpc_ros.plants.collisions import Collision
 from hybrid_mpc_ros.scenario import Scenario
@@ -18,6 +20,26 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 HISTORY = 300
 """How many points a plot shows."""
+_ON_LOAD = """
+document.title = this.alt;
+if (!window.heldBack) {
+  window.heldBack = new WeakSet();
+  window.addEventListener("input", (event) => {
+    if (event.isTrusted && event.target.matches(".mantine-NumberInput-input")) {
+      heldBack.add(event.target);
+      event.stopPropagation();
+    }
+  }, true);
+  for (const kind of ["keydown", "focusout"]) {
+    window.addEventListener(kind, (event) => {
+      if ((event.key ?? "Enter") === "Enter" && heldBack.delete(event.target)) {
+        event.target.dispatchEvent(new Event("input", {bubbles: true}));
+      }
+    }, true);
+  }
+}
+"""
+"""viser sends a number at each key, so 1 on the way to 10. This holds it back until it is whole."""
 
 
 class Panel:
@@ -37,18 +59,23 @@ class Panel:
             control_layout="fixed", control_width="large", show_logo=False, show_share_button=False
         )
         gui.set_panel_label(scenario.name)
-        self._status = gui.add_html("")
-        self.show_status({"controller": "not heard yet"})
-        self._history: deque[tuple[float, Array, Array]] = deque(maxlen=HISTORY)
-        names = scenario.problem.reference.names
-        self._plots = {names.index(name): self._add_plot(name) for name in targets_of(scenario)}
-        for name in targets_of(scenario):
-            if name in scenario.joints:  # A free body has a handle in the scene.
-                self._add_slider(name)
+        # These come first, so that no line that is added can move them off the screen.
+        self.reset = gui.add_button("Reset the simulation", disabled=True)
         self.kick = gui.add_button(f"Kick {kicked}", disabled=True)
         self.kick.on_click(lambda _: on_kick())
         self.pause = gui.add_checkbox("Pause", False, disabled=True)
-        self.reset = gui.add_button("Reset the simulation", disabled=True)
+        names, targets = scenario.problem.reference.names, targets_of(scenario)
+        joints = [name for name in targets if name in scenario.joints]
+        self._sliders = {names.index(joint): self._add_slider(joint) for joint in joints}
+        if bodies := sorted({link_of(k) for k in scenario.steerable if k not in scenario.joints}):
+            hint = (
+                f"Drag the arrows and rings in the scene to move the goal of {', '.join(bodies)}."
+            )
+            gui.add_html(_block(escape(hint)))
+        self._status = gui.add_html("")
+        self.show_status({"controller": "not heard yet"})
+        self._history: deque[tuple[float, Array, Array]] = deque(maxlen=HISTORY)
+        self._plots = {names.index(name): self._add_plot(name) for name in targets}
         has_covers = bool(scenario._collisions.covers)
         self.covers = gui.add_checkbox("Collision cover", False, disabled=not has_covers)
         legend = {text: COLOURS[part] for part, text in LABELS.items()}
@@ -61,9 +88,24 @@ class Panel:
         key = (f'<span style="color:{_css(c)}">●</span>&nbsp;{text}' for text, c in legend.items())
         gui.add_html(_block(" &nbsp; ".join(key)))
         self._collisions = gui.add_html("")  # Last, because it grows.
-        # viser has no call for the page's title. The name stays in an attribute, as text.
+        # viser has no call for the page's title or for a script. The name stays text, in `alt`.
         title = escape(f"{scenario.name} · hybrid MPC")
-        gui.add_html(f'<img hidden src="data:," alt="{title}" onerror="document.title=this.alt">')
+        gui.add_html(f'<img hidden src="data:," alt="{title}" onerror="{escape(_ON_LOAD)}">')
+
+    def show_targets(self, targets: Array) -> None:
+        """Move each slider to its entry of `targets`, and widen it if that lies beyond its ends."""
+        for i, slider in self._sliders.items():
+            if abs((target := float(targets[i])) - slider.value) > slider.step / 2:
+                slider.min, slider.max = min(slider.min, target), max(slider.max, target)
+                slider.value = target  # type: ignore[misc]
+
+    def show_pause(self, is_paused: bool) -> None:
+        self.pause.value = is_paused  # type: ignore[misc]
+
+    def show_end(self, lines: Mapping[str, str]) -> None:
+        self.show_status(lines)
+        for control in self.reset, self.kick, self.pause, *self._sliders.values():
+            control.disabled = True
 
     def show_status(self, lines: Mapping[str, str]) -> None:
         # A row that wrapped now and then would move the slider and the button under the mouse.
@@ -105,12 +147,16 @@ class Panel:
             series,
             title=f"{name} ({unit_of(self._scenario, name)})",
             scales={"x": viser.uplot.Scale(time=False)},
+            axes=(
+                viser.uplot.Axis(label="time (s)", size=28, labelSize=18),
+                viser.uplot.Axis(size=64),
+            ),
             legend=viser.uplot.Legend(show=False),
             padding=(12, 12, 0, 0),
-            height=230 if len(targets_of(self._scenario)) == 1 else 140,
+            height=230 if len(targets_of(self._scenario)) == 1 else 150,
         )
 
-    def _add_slider(self, joint: str) -> None:
+    def _add_slider(self, joint: str) -> viser.GuiSliderHandle[float]:
         """Over half a turn or the scenario's own targets, whichever is more, within the limits."""
         scenario, j = self._scenario, self._scenario.joints.index(joint)
         reference, mechanism = scenario.problem.reference, scenario.mechanism
@@ -120,15 +166,18 @@ class Panel:
         limited = np.clip(span, scenario.limits.lower[j], scenario.limits.upper[j])
         digits = 2 - math.floor(math.log10(reach))
         low, high, start = np.round([*limited, np.clip(own[0], *limited)], digits).tolist()
-        label = "Target" if len(self._plots) == 1 else f"Target {joint}"
+        label = "Target" if len(targets_of(scenario)) == 1 else f"Target {joint}"
         slider = self._gui.add_slider(
             label, low, high, 10.0**-digits, start, hint=f"Move the target of {joint}"
         )
 
         @slider.on_update
-        def _(_: object) -> None:
-            if low <= slider.value <= high:  # The number box takes any value.
-                self._on_target(joint, slider.value)
+        def _(event: viser.GuiEvent[Any]) -> None:
+            if event.client is not None:  # Else it was moved from here.
+                limits = scenario.limits.lower[j], scenario.limits.upper[j]  # The box takes any.
+                self._on_target(joint, float(np.clip(slider.value, *limits)))
+
+        return slider
 
 
 def _css(colour: visuals.Colour) -> str:

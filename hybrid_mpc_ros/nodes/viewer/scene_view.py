@@ -13,11 +13,15 @@ from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.free_bodies import FreeBody
 from hybrid_mpc_ros.mechanics.meshes import Mesh
 from hybrid_mpc_ros.mechanics.shapes import Box, Cylinder, Sphere
+from hybrid_mpc_ros.scenario.objects import FLOOR
 from hybrid_mpc_ros.scene import visuals
 from hybrid_mpc_ros.scene.covers import cover_triangles
 from hybrid_mpc_ros.utils.arrays import Array
 
 COVER, COLLIDING = (0.2, 0.75, 0.8), (1.0, 0.0, 0.0)
+WORLD = "/world"
+FOLLOWING = 0.15
+"""The share of the way to a moving base that the picture goes in a frame. It hides each step."""
 _CLEARANCE = 0.002
 """The share of the length scale by which a cover is drawn too large: a tenth of a usual margin."""
 
@@ -26,9 +30,22 @@ class SceneView:
     """Scene names are numbers, because viser reads a slash in a link's name as a folder."""
 
     def __init__(
-        self, server: viser.ViserServer, mechanism: Mechanism, covers: Mapping[str, Sequence[Piece]]
+        self,
+        server: viser.ViserServer,
+        mechanism: Mechanism,
+        covers: Mapping[str, Sequence[Piece]],
+        goals: Sequence[Array],
     ) -> None:
+        """The first picture also holds the poses `goals`."""
         self._scene, self._mechanism = server.scene, mechanism
+        self._world = self._scene.add_frame(WORLD, show_axes=False)
+        self._handles: dict[str, tuple[viser.TransformControlsHandle, Array]] = {}
+        self._is_dragging = False
+        if mechanism.base is not None:  # Over a blank floor, a robot in the middle seems to stand.
+            height = mechanism.link_poses(mechanism.home).get(FLOOR, np.eye(4))[2, 3] + 1e-3
+            self._scene.add_grid(
+                f"{WORLD}/grid", 200, 200, position=(0, 0, height), shadow_opacity=0
+            )
         self._frames: dict[str, viser.FrameHandle] = {}
         self._markers: dict[str, viser.SceneNodeHandle] = {}
         for i, visual in enumerate(visuals.visuals(mechanism)):
@@ -46,7 +63,7 @@ class SceneView:
                 ]
         self.show_robot(mechanism.home)
 
-        centre, offset = visuals.viewpoint(mechanism)
+        centre, offset = visuals.viewpoint(mechanism, [goal[:3] for goal in goals])
         camera = server.initial_camera
         camera.position, camera.look_at = centre + offset, centre
         camera.fov, camera.near = 0.8, 0.01 * mechanism.scales.length
@@ -62,6 +79,17 @@ class SceneView:
         poses = self._mechanism.link_poses(q)
         for link, frame in self._frames.items():
             frame.position, frame.wxyz = _placement(poses[link]).values()
+        if (base := self._mechanism.base) is not None and not self._is_dragging:
+            # The world moves in place of the camera, which stays the user's to turn.
+            shift = (base.pose(self._mechanism.home) - base.pose(q))[:3] * (1, 1, 0)
+            self._world.position = FOLLOWING * shift + (1 - FOLLOWING) * self._world.position
+
+    def show_goals(self, poses: Mapping[str, Array]) -> None:
+        """Move the handle of each of these bodies to its pose, unless one is being dragged."""
+        for link, pose in poses.items() if not self._is_dragging else ():
+            handle, shown = self._handles[link]
+            if not np.allclose(pose, shown):
+                handle.position, handle.wxyz, shown[:] = pose[:3], np.roll(pose[3:], 1), pose
 
     def show_covers(self, of_all: bool, colliding: Collection[str]) -> None:
         """Those of the `colliding` links in red, and with `of_all` the others too."""
@@ -74,14 +102,23 @@ class SceneView:
         """Arrows and rings to drag. A planar body and a robot's base keep to the level."""
         level = body.kind == "planar" or body is self._mechanism.base
         handle = self._scene.add_transform_controls(
-            f"/goal{body.first}",
-            scale=max(0.5 * self._mechanism.scales.length, 0.15),
+            f"{WORLD}/goal{body.first}",
+            scale=max(
+                (1.5 if body is self._mechanism.base else 0.5) * self._mechanism.scales.length, 0.15
+            ),
             active_axes=(True, True, not level),
             depth_test=False,
             position=pose[:3],
             wxyz=np.roll(pose[3:], 1),
         )
-        handle.on_update(lambda _: on_goal(np.r_[handle.position, np.roll(handle.wxyz, -1)]))
+        self._handles[body.link] = handle, (shown := pose.copy())
+
+        @handle.on_update
+        async def _(event: viser.TransformControlsEvent) -> None:  # Only these keep their order.
+            self._is_dragging = event.phase != "end"
+            if event.phase == "update":
+                shown[:] = np.r_[handle.position, np.roll(handle.wxyz, -1)]
+                on_goal(shown.copy())
 
     def show_markers(self, message: MarkerArray) -> None:
         """Show the controller's markers, in place of those before."""
@@ -89,7 +126,7 @@ class SceneView:
         for marker in message.markers:
             points = np.array([(p.x, p.y, p.z) for p in marker.points])
             if len(points) and np.isfinite(points).all():
-                name = f"/marker_{marker.ns}_{marker.id}"
+                name = f"{WORLD}/marker_{marker.ns}_{marker.id}"
                 shown[name] = self._add_marker(name, marker, points)
         for name in self._markers.keys() - shown.keys():
             self._markers[name].remove()
@@ -98,7 +135,9 @@ class SceneView:
     def _frame(self, link: str) -> str:
         """The scene name of the frame that moves with a link."""
         if link not in self._frames:
-            self._frames[link] = self._scene.add_frame(f"/link{len(self._frames)}", show_axes=False)
+            self._frames[link] = self._scene.add_frame(
+                f"{WORLD}/link{len(self._frames)}", show_axes=False
+            )
         return self._frames[link].name
 
     def _add_marker(self, name: str, marker: Marker, points: Array) -> viser.SceneNodeHandle:

@@ -7,6 +7,7 @@ from ros_bench import Bench
 from urdfs import ANY_SIZE
 
 from hybrid_mpc_ros import load_scenario
+from hybrid_mpc_ros.mechanics.free_bodies import to_pose
 from hybrid_mpc_ros.nodes.common.poses import odometry_message, pose_message, twist_of
 from hybrid_mpc_ros.safety import Mode
 
@@ -24,6 +25,9 @@ class Table(Bench):
         q, v = self.scenario.mechanism.split(self.plant.state)
         if self.frame is not None:
             pose = self.scenario.mechanism.free_bodies[0].pose(q)
+            if self.frame == "eye":
+                links = self.scenario.mechanism.link_poses(q)
+                pose = to_pose(np.linalg.solve(links["eye"], links["block"]))
             pose[3:] *= (-1) ** len(self.samples)
             self.camera.publish(pose_message(pose, self.frame, self.now))
         message.velocity = v[: len(message.name)].tolist()
@@ -34,7 +38,8 @@ class Table(Bench):
 def table(graph, tmp_path):
     ahead = {"reference": {"block.x": 0, "block.y": -0.1, "block.yaw": 0}}
     scenario = load_scenario("push_t").with_settings(ANY_SIZE | ahead)
-    scenario = scenario.with_settings({"controller": {"explore": False}})
+    frames = {"eye": {"parent": "pusher", "xyz": [0.1, 0, 0], "rpy": [0, 0, np.pi]}}
+    scenario = scenario.with_settings({"controller": {"explore": False}, "frames": frames})
     (tmp_path / "table.yaml").write_text(scenario.to_yaml())
     return Table(graph, load_scenario(tmp_path / "table.yaml")).start()
 
@@ -47,6 +52,18 @@ def test_the_block_is_pushed_by_its_poses_and_a_goal_sets_its_target(graph, tabl
     column = table.samples[-1].reference.names.index("block.yaw")
     graph.wait(lambda: table.samples[-1].reference.at(99.0)[column], each_time=table.step)
     assert table.samples[-1].reference.at(99.0)[[2, 3, column]] == pytest.approx([0.1, -0.2, 1])
+
+
+def test_poses_and_a_goal_may_come_from_a_camera_on_the_robot(graph, table):
+    table.frame = "eye"
+    table.run(2.5)
+    mechanism = table.scenario.mechanism
+    assert table.scenario.coordinates(table.plant.state)[2:4] == pytest.approx([0, -0.1], abs=0.02)
+    ahead = mechanism.link_poses(mechanism.layout.q(table.plant.state))["eye"] @ [0.3, 0, 0, 1]
+    goal = pose_message(np.array([0.3, 0, 0, 0, 0, 0, 1.0]), "eye", 0.0)
+    graph.speak(PoseStamped, "goals/block").publish(goal)
+    graph.wait(lambda: table.samples[-1].reference.at(99.0)[2], each_time=table.step)
+    assert table.samples[-1].reference.at(99.0)[2:4] == pytest.approx(ahead[:2], abs=0.005)
 
 
 @pytest.mark.parametrize("frame", [None, "camera_link"])
