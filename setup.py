@@ -51,7 +51,7 @@ setup(
         "numba>=0.59",
         "numpy>=1.22",
         "pillow>=9.1",
-        "pin>=3.8",
+        "pin>=4.0",  # Older wheels install a urdfdom with which they cannot be imported.
         "pybullet",
         "pydantic>=2.7",
         "pyyaml",
