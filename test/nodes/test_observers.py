@@ -134,13 +134,17 @@ def test_the_live_view_says_what_is_true_and_sends_only_whole_numbers(graph, tab
         assert reset.bounding_box()["y"] < 200
 
         box = page.locator("input.mantine-NumberInput-input")
-        box.press("Control+a")
-        box.press_sequentially("10", delay=2 * 1e3 * PANEL_PERIOD)
-        box.press("Enter")
-        graph.wait(lambda: sent)
-        assert [message.points[-1].positions[0] for message in sent] == [10]
-        in_force.publish(wheel_trajectory(0.0, [0, 1], [0, -0.5]))  # As after a reset.
-        graph.wait(lambda: box.input_value() == "-0.5")
+        edits = ("10", "Enter", -0.5), ("-1.5", "Tab", 0.25)
+        for count, (text, key, in_its_place) in enumerate(edits):
+            box.focus()
+            page.evaluate("new Promise(done => setTimeout(done))")  # The box then sets its caret.
+            box.press("Control+a")
+            box.press_sequentially(text, delay=2 * 1e3 * PANEL_PERIOD)
+            box.press(key)
+            graph.wait(lambda count=count: sent[count:])
+            in_force.publish(wheel_trajectory(0.0, [0, 1], [0, in_its_place]))  # As after a reset.
+            graph.wait(lambda goal=in_its_place: box.input_value() == str(goal))
+        assert [message.points[-1].positions[0] for message in sent] == [10, -1.5]
 
         graph.add(SimulatorNode, scenario=str(paper_scenario.path), state_rate=20.0)
         graph.call(SetBool, topics.PAUSE, data=True)
@@ -148,7 +152,7 @@ def test_the_live_view_says_what_is_true_and_sends_only_whole_numbers(graph, tab
         assert page.get_by_label("Pause").is_checked()
         process.terminate()
         page.get_by_text("the live view has ended").wait_for()
-        assert (process.wait(), len(sent)) == (0, 1)
+        assert (process.wait(), len(sent)) == (0, 2)
 
 
 def test_a_controller_that_falls_silent_is_not_said_to_be_tracking():

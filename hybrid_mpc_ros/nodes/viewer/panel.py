@@ -22,24 +22,14 @@ HISTORY = 300
 """How many points a plot shows."""
 _ON_LOAD = """
 document.title = this.alt;
-if (!window.heldBack) {
-  window.heldBack = new WeakSet();
-  window.addEventListener("input", (event) => {
-    if (event.isTrusted && event.target.matches(".mantine-NumberInput-input")) {
-      heldBack.add(event.target);
-      event.stopPropagation();
-    }
+for (const kind of ["input", "keydown"]) {
+  window.addEventListener(kind, (event) => {
+    if (event.target.matches?.(".mantine-NumberInput-input")) event.stopPropagation();
   }, true);
-  for (const kind of ["keydown", "focusout"]) {
-    window.addEventListener(kind, (event) => {
-      if ((event.key ?? "Enter") === "Enter" && heldBack.delete(event.target)) {
-        event.target.dispatchEvent(new Event("input", {bubbles: true}));
-      }
-    }, true);
-  }
 }
 """
-"""viser sends a number at each key, so 1 on the way to 10. This holds it back until it is whole."""
+"""viser sends a number at each key, so 1 on the way to 10. This leaves its box only the browser's
+`change` event, which comes on Enter or on leaving the box."""
 
 
 class Panel:
