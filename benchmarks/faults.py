@@ -93,11 +93,11 @@ def rows() -> list[Row]:
         found += [Row(scenario, "effort", cases.random_posture, whole, starts_slowly)]
         found += [Row(scenario, "effort", cases.poor_network, whole, meets_task, 0.9)]
     found += [Row("panda_push", "effort", cases.shifted_tracker, 6, is_gentle)]
-    found += [Row("quadruped", "effort", cases.poor_network, 11, meets_task, 0.9)]
     found += [
         Row("quadruped", "effort", f, 11, walks_on) for f in (cases.elsewhere, cases.height_drift)
     ]
     for drive in "effort", "impedance":
+        found += [Row("quadruped", drive, cases.poor_network, 11, meets_task, 0.9)]
         found += [
             Row("quadruped", drive, f, 11, stays_up) for f in (cases.lost_odometry, cases.tripped)
         ]

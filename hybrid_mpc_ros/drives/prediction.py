@@ -109,7 +109,13 @@ class Predictor:
         speed = np.maximum(np.abs(v), CREEP * mechanism.scales.velocity)
         damping = mechanism.damping + mechanism.dry_friction / speed
         efforts = -mechanism.inverse_dynamics(q, v, np.zeros(len(v))) - damping * v
-        efforts[mechanism.motors] += self._robot.limit(u)
+        robot, motors = self._robot, mechanism.motors
+        # An impedance drive responds within the step, and faster than a light link can be
+        # integrated explicitly. So its spring and damper are taken at the step's middle.
+        responds = (robot.interface == "impedance") & (np.abs(u) < robot.effort_limit)
+        spring = responds * robot.stiffness * duration / 2
+        efforts[motors] += robot.limit(u) - spring * v[motors]
+        damping[motors] += (responds * robot.damping + spring) / 2
         mobility = np.linalg.inv(mechanism.mass_matrix(q) + np.diag(duration * damping))
         after = v + duration * mobility @ efforts
         if count := len(mechanism.points):
