@@ -9,7 +9,7 @@ import numpy as np
 import pinocchio as pin
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.mesh_files.polygons import parse_numbers, triangulated
+from hybrid_mpc_ros.mechanics.mesh_files.polygons import parse_numbers, runs, triangulated
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.xml import parse, without_comments
 
@@ -121,8 +121,7 @@ def _polygons(primitive: Element) -> Iterator[Sequence[int]]:
             sizes = _integers(primitive.findtext("vcount"), "<vcount>") or [3] * (len(corners) // 3)
             if sum(sizes) != len(corners):
                 raise InputError(f"a <{primitive.tag}> has indices too many or too few")
-            ends = np.cumsum(sizes, dtype=int).tolist()
-            yield from (corners[end - size : end] for size, end in zip(sizes, ends, strict=True))
+            yield from runs(corners, sizes)
 
 
 def _transform(node: Element) -> Array:

@@ -1,6 +1,6 @@
 """Numbers and polygons as mesh files write them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -14,6 +14,14 @@ def parse_numbers(text: str, what: str) -> Array:
         return np.array(text.replace(",", ".").split(), dtype=float)
     except ValueError as error:
         raise InputError(f"{what}: {error!s:.80}") from None
+
+
+def runs(corners: Sequence[int], sizes: Iterable[int]) -> Iterator[Sequence[int]]:
+    """The polygons of these `sizes` whose `corners` follow each other."""
+    start = 0
+    for size in sizes:
+        yield corners[start : start + size]
+        start += size
 
 
 def triangulated(vertices: Array, polygons: Iterable[Sequence[int]]) -> Array:

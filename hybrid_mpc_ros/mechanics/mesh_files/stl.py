@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.mesh_files.polygons import parse_numbers, triangulated
+from hybrid_mpc_ros.mechanics.mesh_files.polygons import parse_numbers, runs, triangulated
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.files import decoded
 
@@ -47,9 +47,7 @@ def read_text_stl(text: str) -> Array:
     )
     if len(numbers) != 3 * sum(sizes):
         raise InputError("a vertex has not three numbers")
-    ends = np.cumsum(sizes, dtype=int).tolist()
-    polygons = (range(end - size, end) for size, end in zip(sizes, ends, strict=True))
-    return triangulated(numbers.reshape(-1, 3), polygons)
+    return triangulated(numbers.reshape(-1, 3), runs(range(sum(sizes)), sizes))
 
 
 def _count(data: bytes) -> int:
