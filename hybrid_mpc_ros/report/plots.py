@@ -87,6 +87,7 @@ def _show(artists: Sequence[Artist], is_visible: bool) -> None:
 
 def _tracking(recording: Recording, names: Sequence[str], height: float = 2.2) -> list[_Panel]:
     rows: list[_Panel] = []
+    main = main_coordinates(recording)
     for name in names:
         actual, reference = recording.positions[name], recording.references.get(name)
         plot = partial(
@@ -95,7 +96,7 @@ def _tracking(recording: Recording, names: Sequence[str], height: float = 2.2) -
             actual=_during(recording, actual),
             reference=reference and _during(recording, reference),
         )
-        rows.append((height if main_coordinates(recording) == [name] else 1.0, plot))
+        rows.append((height if main == [name] else 1.0, plot))
     return rows
 
 
