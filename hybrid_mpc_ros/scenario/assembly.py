@@ -47,10 +47,9 @@ def make_controller(scenario: Scenario, algorithm: str | None = None) -> Control
         task = task.with_terms(detuning_terms(mechanism))
     frame = replace(scenario._frame, bounds=[*scenario._frame.bounds, *_clearances(scenario)])
     system = mechanism.corrected_system if estimation.learns else mechanism.system
-    rate_limit = np.broadcast_to(robot.effort_rate_limit, len(robot.actuated))
     collisions, drive = scenario._collisions, drive_of(robot)
     avoidance = Avoidance(collisions) if collisions.are_avoided else None
-    problem = tunable_problem(task, frame, system, rate_limit, avoidance)
+    problem = tunable_problem(task, frame, system, drive, avoidance)
     estimates = estimation.learns or estimation.state_filter
     planner = create_controller(problem, name, options)
     estimator = Estimator(drive, estimation, problem.grid.sample_time) if estimates else None

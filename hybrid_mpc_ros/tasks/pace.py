@@ -23,6 +23,8 @@ BASE_PACE = 0.6
 """The same for a moving base, which falls long before its joints are at their limits: a walk."""
 CAREFUL_FORCE = 4.0
 """Weights of all loose objects: enough to push, tip or pinch them with a friction of 0.15."""
+CAREFUL_RAMP = 0.1
+"""Seconds in which a servo may reach its careful speed: 9 rad/s² for a Panda, of Franka's 7.5 to 20."""
 PUSHING_SHARE = 0.2
 """Of the robot's pace, that of a loose object far from its target: 7 cm/s for a Panda, the
 usual speed of quasi-static pushing. At 30% the arm begins to climb on a block to drag it."""
@@ -77,6 +79,18 @@ def force_shares(step: Step) -> Iterator[ca.SX]:
         links = contact.links
         if any(map(mechanism.is_driven, links)) and trees & set(map(mechanism.tree_of, links)):
             yield step.normal_impulse(*links) / (step.dt * force)
+
+
+def acceleration_shares(step: Step, pace: Pace, limits: Array, caution: ca.SX) -> Iterator[ca.SX]:
+    """Each motor's acceleration, both ways, over its limit or with `caution` over the careful one.
+
+    A servo follows its setpoints with all its strength, so nothing else keeps them smooth.
+    """
+    for motor, limit in zip(step.mechanism.motors, limits, strict=True):
+        if min(careful := pace.joints[motor] / CAREFUL_RAMP, limit) < np.inf:
+            acceleration = (step.next.v[motor] - step.now.v[motor]) / step.dt
+            share = ca.fmax(caution / careful, 1 / limit) * acceleration
+            yield from (share, -share)
 
 
 def _levers(mechanism: Mechanism) -> Array:

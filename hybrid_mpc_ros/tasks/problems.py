@@ -8,9 +8,10 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.collision.avoidance import Avoidance
+from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.ocp import Constraint, ControlProblem, Grid, HybridSystem
 from hybrid_mpc_ros.tasks.defects import trust_of
-from hybrid_mpc_ros.tasks.pace import Pace, force_shares
+from hybrid_mpc_ros.tasks.pace import Pace, acceleration_shares, force_shares
 from hybrid_mpc_ros.tasks.task import CAUTION, NORMALISER, Task
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -63,7 +64,7 @@ def tunable_problem(
     task: Task,
     frame: Frame,
     system: HybridSystem,
-    effort_rate_limit: Array,
+    drive: Drive,
     avoidance: Avoidance | None,
 ) -> ControlProblem:
     """The problem whose reference is `task.signals`, or that of the task with any other numbers.
@@ -77,6 +78,10 @@ def tunable_problem(
         symbols.update(zip(residual.weight_signals, residual.root_weight.nonzeros(), strict=True))
         symbols.update(zip(residual.target_signals, residual.target.nonzeros(), strict=False))
     running = normaliser * cost.symbolic(terminal=False)
+    effort_rate_limit, acceleration_limit = (
+        np.broadcast_to(limit, len(frame.effort_limit))
+        for limit in (drive.robot.effort_rate_limit, drive.robot.acceleration_limit)
+    )
     rate_bounds = [
         Constraint(side * step.effort_rates[i] / effort_rate_limit[i] - 1)
         for i in np.flatnonzero(effort_rate_limit < np.inf).tolist()
@@ -89,6 +94,9 @@ def tunable_problem(
         for row, weight, room in frame.bounds
     ]
     bounds += [Constraint(symbols[CAUTION] * share - 1, GENTLE) for share in force_shares(step)]
+    if drive.is_servo:
+        shares = acceleration_shares(step, frame.pace, acceleration_limit, symbols[CAUTION])
+        bounds += [Constraint(share - 1, GENTLE) for share in shares]
     return ControlProblem(
         system=system,
         grid=frame.grid,
