@@ -80,13 +80,12 @@ class Avoidance:
 
         A plan that presses against its margin uses a fifth of one.
         """
-        mechanism, proximity = self._collisions.mechanism, self._collisions.proximity(steps + 1, 1)
+        mechanism = self._collisions.mechanism
+        proximity = self._collisions.proximity(steps + 1, 1, reach=0.0)
         speed = RETREAT * mechanism.scales.speed
 
         def evaluate(times: Array, x: Array) -> Array:
-            slack = proximity.nearest(mechanism.layout.q(x), speed * (times - times[0]), steps + 1)[
-                0
-            ]
-            return -slack[1:, 0] / self._near
+            q, allowance = mechanism.layout.q(x), speed * (times - times[0])
+            return -proximity.nearest(q, allowance, steps + 1)[0][1:, 0] / self._near
 
         return evaluate

@@ -7,6 +7,9 @@ longer than this whole search, and holds the GIL. Points and directions are in t
 import math
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hybrid_mpc_ros.compiled.jit import kernel
 from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
 
@@ -21,7 +24,7 @@ class Pieces(NamedTuple):
     """Piece i has the vertices from start[i] to start[i + 1], in the frame of its body."""
 
     vertices: Array
-    start: Indices
+    start: NDArray[np.uint32]
     radius: Array
     centre: Array
     span: Array
@@ -68,16 +71,21 @@ def write(rows: Array, row: int, column: int, a: Vector) -> None:
 
 
 @kernel
-def turned(pieces: Pieces, piece: int, direction: Vector) -> Vector:
-    """A direction of the piece's body, in the world."""
-    poses, body = pieces.poses, pieces.body[piece]
+def rotated(poses: Array, body: int, direction: Vector) -> Vector:
+    """A direction of a body, in the world."""
     x, y, z = read(poses, body, 0), read(poses, body, 3), read(poses, body, 6)
     return dot(x, direction), dot(y, direction), dot(z, direction)
 
 
 @kernel
+def placed(poses: Array, body: int, point: Vector) -> Vector:
+    """The same for a point."""
+    return plus(read(poses, body, 9), 1.0, rotated(poses, body, point))
+
+
+@kernel
 def in_world(pieces: Pieces, piece: int, point: Vector) -> Vector:
-    return plus(read(pieces.poses, pieces.body[piece], 9), 1.0, turned(pieces, piece, point))
+    return placed(pieces.poses, pieces.body[piece], point)
 
 
 @kernel
@@ -91,8 +99,7 @@ def support(pieces: Pieces, piece: int, direction: Vector, shrink: float) -> Vec
     best, highest = pieces.start[piece], -math.inf
     for vertex in range(pieces.start[piece], pieces.start[piece + 1]):
         height = dot(read(pieces.vertices, vertex, 0), local)
-        if height > highest:
-            best, highest = vertex, height
+        best, highest = vertex if height > highest else best, max(height, highest)
     point = times(1 - shrink, read(pieces.vertices, best, 0))
     return in_world(pieces, piece, plus(point, shrink, read(pieces.centre, piece, 0)))
 

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 MARGIN = 0.02
 """The default, as a share of the length scale: the default bound on a shape's estimated error."""
+REACH = 0.5
+"""The share of the length scale within which a pair is watched. A step seldom moves as far."""
 TOUCHING = 1e-4
 """The share of the length scale by which shapes that only touch may overlap in rounding."""
 NEIGHBOURS, OVERLAPPING, SLIDING, IGNORED = (
@@ -104,9 +106,9 @@ class Collisions:
         """Whether a plan has pairs to keep apart."""
         return self.settings.avoid and bool(self.pairs)
 
-    def proximity(self, postures: int, slots: int) -> "Proximity":
+    def proximity(self, postures: int, slots: int, reach: float = REACH) -> "Proximity":
         """A search for the nearest of `pairs`, of which there must be one at least."""
-        return self._proximity(self.margins, postures, slots)
+        return self._proximity(self.margins, postures, slots, reach)
 
     def distances(self, q: Array) -> dict[Pair, float]:
         """Between the covers of each of `pairs`, in m. For a far one it is only a lower bound."""
@@ -173,12 +175,14 @@ class Collisions:
                 kept[pair] = distance
         return kept, left_out
 
-    def _proximity(self, margins: dict[Pair, float], postures: int, slots: int) -> "Proximity":
+    def _proximity(
+        self, margins: dict[Pair, float], postures: int, slots: int, reach: float = REACH
+    ) -> "Proximity":
         # Imported late, so that a scenario without such pairs does not wait for Numba.
         from hybrid_mpc_ros.collision.proximity import Proximity
 
         obstacles = [link for link in self.covers if not self.is_robot(link)]
-        return Proximity(self.mechanism, self.covers, margins, postures, slots, obstacles)
+        return Proximity(self.mechanism, self.covers, margins, postures, slots, obstacles, reach)
 
     @cached_property
     def _single(self) -> "Proximity":

@@ -8,21 +8,20 @@ import numpy as np
 
 from hybrid_mpc_ros.collision.cover import Piece
 from hybrid_mpc_ros.collision.gjk import Pieces
-from hybrid_mpc_ros.collision.search import POSE, Pairs, Rows, search
+from hybrid_mpc_ros.collision.search import POSE, Pairs, Rows, Travel, search
 from hybrid_mpc_ros.compiled.jit import compile_for
 from hybrid_mpc_ros.compiled.tape import Tape
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.utils.arrays import Array
 
-REACH = 0.5
-"""The share of the length scale within which a pair is watched. A step seldom moves as far."""
 Pair = tuple[str, str]
 
 
 class Proximity:
     """Finds the `slots` nearest of the pairs in `margins`, at each of a number of `postures`.
 
-    `obstacles` are the links that are no part of the robot. Each thread needs one of these.
+    `obstacles` are the links that are no part of the robot. A pair that is `reach` length scales
+    beyond its margin is left out. Each thread needs one of these.
     """
 
     def __init__(
@@ -32,7 +31,8 @@ class Proximity:
         margins: Mapping[Pair, float],
         postures: int,
         slots: int,
-        obstacles: Collection[str] = (),
+        obstacles: Collection[str],
+        reach: float,
     ) -> None:
         links = list(dict.fromkeys(link for pair in margins for link in pair))
         # By body, a link that gives it a frame. The robot's first body comes first.
@@ -63,11 +63,12 @@ class Proximity:
         first, second, obstacle, self._owners = np.array(found, np.intp).reshape(-1, 4).T.copy()
         count, nv, self._count = len(found), mechanism.layout.nv, len(margins)
         margin = np.array(list(margins.values()), dtype=float)[self._owners]
-        kept = np.zeros(count), np.zeros((count, 3)), np.zeros(count, dtype=bool)
+        kept = np.zeros(count), np.zeros(count), np.zeros((count, 3)), np.zeros(count, dtype=bool)
         self._pairs = Pairs(first, second, margin, obstacle, *kept)
+        self._travel = Travel(*np.zeros((2, len(pieces))), np.zeros((len(frames), POSE)))
         gradients = np.zeros((postures, slots + 1, nv))
         self._rows = Rows(np.zeros((postures, slots)), gradients, np.zeros(slots))
-        self._reach = REACH * mechanism.scales.length
+        self._reach = reach * mechanism.scales.length
         self._scale = mechanism.scales.position / mechanism.scales.length
         self._search = compile_for(search, *self._arguments(np.zeros(postures), 0))
 
@@ -95,6 +96,7 @@ class Proximity:
         frames = self._frames.outputs
         return (
             self._pieces,
+            self._travel,
             self._pairs,
             frames,
             allowance,
@@ -159,7 +161,7 @@ def _packed(pieces: Sequence[tuple[int, Piece]], bodies: int) -> Pieces:
     )
     return Pieces(
         vertices=np.ascontiguousarray(np.vstack([piece.vertices for piece in own])),
-        start=np.cumsum([0, *(len(piece.vertices) for piece in own)], dtype=np.intp),
+        start=np.cumsum([0, *(len(piece.vertices) for piece in own)], dtype=np.uint32),
         radius=radii,
         centre=centres,
         span=np.array(list(spans)),

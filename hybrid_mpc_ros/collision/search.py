@@ -10,11 +10,12 @@ from hybrid_mpc_ros.collision.gjk import (
     cross,
     dot,
     in_world,
+    placed,
     plus,
     read,
+    rotated,
     support,
     times,
-    turned,
     write,
 )
 from hybrid_mpc_ros.compiled.jit import kernel
@@ -41,6 +42,8 @@ class Pairs(NamedTuple):
     """The piece that is no part of the robot, if the other is. Else −1."""
     present: Array
     """The distance at the first posture, in m. Beyond the range it is only a lower bound."""
+    least: Array
+    """A lower bound on the distance at the posture that is searched."""
     normal: Array
     has_overlapped: Mask
     """Whether it has overlapped, at a later posture than the first."""
@@ -57,8 +60,19 @@ class Rows(NamedTuple):
     """(slots,): the slack over the size of its gradient, if that is small."""
 
 
+class Travel(NamedTuple):
+    """For each piece, how far any of its points may have moved since the posture before, in m."""
+
+    in_world: Array
+    on_robot: Array
+    """As seen from the robot's first body, which takes out most of a legged robot's motion."""
+    poses: Array
+    """The bodies' poses at the posture before."""
+
+
 def search(
     pieces: Pieces,
+    travel: Travel,
     pairs: Pairs,
     frames: Array,
     allowance: Array,
@@ -77,7 +91,10 @@ def search(
     for k in range(len(allowance)):
         for body in range(len(pieces.poses)):
             for i in range(POSE):
+                travel.poses[body, i] = pieces.poses[body, i]
                 pieces.poses[body, i] = frames[body * stride + i, k]
+        if k:
+            measure_travel(pieces, travel)
         for slot in range(slots):
             rows.slack[k, slot], rows.rank[slot] = math.inf, reach
             for j in range(len(scale)):
@@ -86,21 +103,59 @@ def search(
             margin = pairs.margin[pair]
             needed = min(margin, pairs.present[pair] + allowance[k]) if k else margin
             enough = needed + (max(rows.rank[slots - 1], 0.0) if k else reach)
-            radii = pieces.radius[pairs.first[pair]] + pieces.radius[pairs.second[pair]]
-            if pieces.is_plane[pairs.second[pair]]:
+            first, second = pairs.first[pair], pairs.second[pair]
+            pairs.least[pair] -= min(
+                travel.in_world[first] + travel.in_world[second],
+                travel.on_robot[first] + travel.on_robot[second],
+            )
+            if k and pairs.least[pair] > enough:
+                continue
+            radii = pieces.radius[first] + pieces.radius[second]
+            if pieces.is_plane[second]:
                 distance, point = to_plane(pieces, pairs, pair)
             else:
                 distance, point = to_hull(pieces, pairs, pair, enough + radii, k == 0)
-            distance -= radii
+            pairs.least[pair] = distance = distance - radii
             if k == 0:
                 pairs.present[pair] = distance
             if distance - needed < rows.rank[slots - 1]:
-                a, b = pieces.body[pairs.first[pair]], pieces.body[pairs.second[pair]]
+                a, b = pieces.body[first], pieces.body[second]
                 is_slanted = k >= first_slanted
                 normal = slanted(pieces, pairs, pair) if is_slanted else read(pairs.normal, pair, 0)
                 size = differentiate(frames, a * stride, b * stride, k, normal, point, scale, rows)
                 if size > IMMOVABLE:
                     insert(rows, k, distance - needed, min(size, 1.0))
+
+
+@kernel
+def measure_travel(pieces: Pieces, travel: Travel) -> None:
+    """A point moves by no more than its piece's centre, plus the piece's span times its turn."""
+    now, before = pieces.poses, travel.poses
+    for piece in range(len(pieces.body)):
+        body, centre = pieces.body[piece], read(pieces.centre, piece, 0)
+        moves = turns = moves_on_robot = turns_on_robot = 0.0
+        ends = placed(now, body, centre), placed(before, body, centre)
+        offsets = plus(ends[0], -1.0, read(now, 0, 9)), plus(ends[1], -1.0, read(before, 0, 9))
+        for i in range(3):
+            axes = axis_of(now, 0, i), axis_of(before, 0, i)
+            moves += (ends[0][i] - ends[1][i]) ** 2
+            moves_on_robot += (dot(axes[0], offsets[0]) - dot(axes[1], offsets[1])) ** 2
+            for j in range(3):
+                turns += (now[body, 3 * i + j] - before[body, 3 * i + j]) ** 2
+                own = axis_of(now, body, j), axis_of(before, body, j)
+                turns_on_robot += (dot(axes[0], own[0]) - dot(axes[1], own[1])) ** 2
+        # Two rotations differ by √2 times as much in their entries as in any unit vector's image.
+        span = pieces.span[piece] / math.sqrt(2)
+        travel.in_world[piece] = math.sqrt(moves) + span * math.sqrt(turns)
+        travel.on_robot[piece] = math.sqrt(moves_on_robot) + span * math.sqrt(turns_on_robot)
+        if pieces.is_plane[piece]:  # It has no end, so a turn moves it by any amount.
+            travel.in_world[piece] = math.inf if turns else travel.in_world[piece]
+            travel.on_robot[piece] = math.inf
+
+
+@kernel
+def axis_of(poses: Array, body: int, i: int) -> Vector:
+    return poses[body, i], poses[body, 3 + i], poses[body, 6 + i]
 
 
 @kernel
@@ -166,7 +221,7 @@ def slanted(pieces: Pieces, pairs: Pairs, pair: int) -> Vector:
     to_robot = plus(read(pieces.poses, 0, 9), -1.0, centre)
     slant, side = normal, 1.0 if obstacle == pairs.second[pair] else -1.0
     for i in range(3):
-        axis = turned(pieces, obstacle, read(pieces.axes, obstacle, 3 * i))
+        axis = rotated(pieces.poses, pieces.body[obstacle], read(pieces.axes, obstacle, 3 * i))
         along = plus(axis, -dot(axis, normal), normal)
         size = min(2 * pairs.margin[pair], MOST_SLANT / math.sqrt(dot(axis, axis)))
         # A side that is no nearer to the robot than the other gets no slope.

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 MOST_ENTRIES, MOST_BYTES = 100, 100_000_000
-"""Bounds on the cache, in folders and bytes. Each problem size takes one folder."""
+"""Bounds on the cache, in folders and bytes. Each kernel takes one folder."""
 _CHECKSUM = "checksum"
 
 

@@ -23,21 +23,9 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(function, **inner, **OPTIONS))
 
 
-def compile_for(
-    function: Callable[..., Any], *arguments: Any, constant: Any = None
-) -> Callable[..., Any]:
-    """Machine code of `function`, for arguments of the same types as these.
-
-    If one of them is the named tuple `constant`, its integers become compile-time constants, so
-    that loops over them unroll. The code must then be called with the same values.
-    """
-
-    def type_of(value: Any) -> Any:
-        if value is constant:
-            return numba.types.NamedTuple(list(map(numba.types.literal, value)), type(value))
-        return numba.typeof(value)
-
-    return compile_entry(function, tuple(map(type_of, arguments)))
+def compile_for(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    """Machine code of `function`, for arguments of the same types as these."""
+    return compile_entry(function, tuple(map(numba.typeof, arguments)))
 
 
 @cache

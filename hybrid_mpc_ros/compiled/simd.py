@@ -1,17 +1,25 @@
-"""SIMD: eight doubles as one value, which LLVM maps to AVX-512, AVX2 or NEON registers."""
+"""SIMD: four doubles as one value, which LLVM maps to AVX or NEON registers.
 
+In a kernel, `+`, `-`, `*` and `/` act on each lane of two such vectors.
+"""
+
+import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from hybrid_mpc_ros.utils.arrays import Array
 
-LANES = 8
-"""The doubles in one AVX-512 register, and in one cache line of 64 bytes."""
+LANES = 4
+"""The doubles in one AVX register. With eight, a horizon of nine stages would waste seven."""
+CACHE_LINE = 8
+"""In doubles."""
+Vector = Any
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -23,8 +31,8 @@ def padded(count: int) -> int:
 def aligned(*shape: int) -> Array:
     """Zeros that start on a cache line, with room for one more vector after their end."""
     size = int(np.prod(shape))
-    memory = np.zeros(size + 2 * LANES)
-    skip = -memory.ctypes.data // 8 % LANES
+    memory = np.zeros(size + CACHE_LINE + LANES)
+    skip = -memory.ctypes.data // 8 % CACHE_LINE
     return memory[skip : skip + size].reshape(shape)
 
 
@@ -43,54 +51,60 @@ _vector = _Vector()
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    first = cgutils.get_item_pointer(context, builder, signature.args[0], array, arguments[1:3])
+    """Of matrix[row, column], or of the vector with some number in an array of vectors."""
+    kind = signature.args[0]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    if signature.args[2:3] != (types.intp,):
+        return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [arguments[1]])
+    first = cgutils.get_item_pointer(context, builder, kind, array, arguments[1:3])
     return builder.bitcast(first, _VECTOR.as_pointer())
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), order)
-    return builder.shuffle_vector(vector, vector, mask)
+def _read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_address(context, builder, signature, arguments), align=8)
 
 
-@intrinsic
-def zero(_: Any) -> Any:
-    """A vector of zeros."""
-    return _vector(), lambda *_: ir.Constant(_VECTOR, None)
+def _write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    builder.store(arguments[-1], _address(context, builder, signature, arguments), align=8)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(ir.IntType(32), LANES), order))
 
 
 @intrinsic
 def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """matrix[row, column : column + LANES]"""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
-
-    return _vector(matrix, types.intp, types.intp), emit
+    return _vector(matrix, types.intp, types.intp), _read
 
 
 @intrinsic
 def store(_: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
     """matrix[row, column : column + LANES] = value"""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
-
-    return types.void(matrix, types.intp, types.intp, _vector), emit
+    return types.void(matrix, types.intp, types.intp, _vector), _write
 
 
 @intrinsic
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a · b + c in each lane, where `a` may also be one number."""
+def get(_: Any, vectors: Any, index: Any) -> Any:
+    """vectors[index], for an array that is LANES wide."""
+    return _vector(vectors, types.intp), _read
+
+
+@intrinsic
+def put(_: Any, vectors: Any, index: Any, value: Any) -> Any:
+    """vectors[index] = value"""
+    return types.void(vectors, types.intp, _vector), _write
+
+
+@intrinsic
+def filled(_: Any, number: Any) -> Any:
+    """A vector with `number` in each lane."""
 
     def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        a, b, c = arguments
-        if signature.args[0] != _vector:
-            first = builder.insert_element(ir.Constant(_VECTOR, None), a, ir.IntType(32)(0))
-            a = _shuffle(builder, first, [0] * LANES)
-        return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+        first = builder.insert_element(ir.Constant(_VECTOR, None), arguments[0], ir.IntType(32)(0))
+        return _shuffle(builder, first, first, [0] * LANES)
 
-    return _vector(a if a == _vector else types.float64, _vector, _vector), emit
+    return _vector(types.float64), emit
 
 
 @intrinsic
@@ -99,9 +113,40 @@ def total(_: Any, value: Any) -> Any:
 
     def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0]
-        for half in (4, 2, 1):
-            partner = _shuffle(builder, vector, [lane ^ half for lane in range(LANES)])
+        for half in (2, 1):
+            partner = _shuffle(builder, vector, vector, [lane ^ half for lane in range(LANES)])
             vector = builder.fadd(vector, partner)
         return builder.extract_element(vector, ir.IntType(32)(0))
 
     return types.float64(_vector), emit
+
+
+@intrinsic
+def transposed(_: Any, rows: Any) -> Any:
+    """The columns of the square matrix with a tuple of vectors as its `rows`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        a, b, c, d = cgutils.unpack_tuple(builder, arguments[0])
+        even, odd = ([_shuffle(builder, *two, o) for two in ((a, b), (c, d))] for o in _ZIPS)
+        columns = [_shuffle(builder, *two, half) for half in _HALVES for two in (even, odd)]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return rows(rows), emit
+
+
+_ZIPS, _HALVES = ([0, 4, 2, 6], [1, 5, 3, 7]), ([0, 1, 4, 5], [2, 3, 6, 7])
+
+
+def _define(instruction: str, *operators: Callable[[Any, Any], Any]) -> None:
+    def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=["contract"])
+
+    for each in operators:
+        type_callable(each)(lambda _: lambda a, b: _vector if a == b == _vector else None)
+        lower_builtin(each, _Vector, _Vector)(emit)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul)
+_define("fdiv", operator.truediv)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybrid_mpc_ros.compiled.jit import compile_for, kernel
-from hybrid_mpc_ros.compiled.simd import LANES, aligned, fma, load, padded, store
+from hybrid_mpc_ros.compiled.simd import LANES, aligned, load, padded, store
 from hybrid_mpc_ros.utils.arrays import Array
 
 Code = NDArray[np.uint32]
@@ -99,7 +99,7 @@ def run(code: Code, memory: Array, points: int) -> None:
         if op == _FMA:
             for chunk in range(memory.shape[1] // LANES):
                 i = chunk * LANES
-                value = fma(load(memory, a, i), load(memory, b, i), load(memory, c, i))
+                value = load(memory, a, i) * load(memory, b, i) + load(memory, c, i)
                 store(memory, out, i, value)
         else:
             _run_other(op, memory[out], memory[a], memory[b], points)

@@ -14,7 +14,7 @@ _CLASSES = dict(zip(ALGORITHMS, ("HyRTI", "HyASC", "HyASRTI", "Full", "Smoothed"
 def create_controller(
     problem: ControlProblem, algorithm: str = "hyasrti", options: ControllerOptions | None = None
 ) -> Controller:
-    """A controller that is ready to `reset`. The first one for a problem's sizes compiles."""
+    """A controller that is ready to `reset`. The first one on a computer compiles the solver."""
     name = algorithm_name(algorithm)
     # Imported late, so that reading a scenario does not wait for Numba.
     kind = getattr(importlib.import_module(f"{__name__}.{name}"), _CLASSES[name])

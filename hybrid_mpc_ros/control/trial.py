@@ -24,7 +24,7 @@ class TrialPlanner:
         self._problem, self._linearisation = problem, Linearisation(problem)
         self._solver = RiccatiSolver(options.solver.model_copy(update={"tolerance": TOLERANCE}))
         self.stages = self._linearisation.stages
-        self.seconds = 0.7 * USUAL_ITERATIONS * iteration_seconds(self._linearisation.pattern)
+        self.seconds = 0.9 * USUAL_ITERATIONS * iteration_seconds(self._linearisation.pattern)
         """About how long an iteration takes."""
 
     def look_ahead(self, t: float, reference: Reference, parameters: Array) -> None:

@@ -20,10 +20,14 @@ class ContactGeometry:
     def __init__(self, mechanism: Mechanism) -> None:
         self.mechanism = mechanism
         self._gaps, self._directions = (each.copy() for each in _evaluators(mechanism))
+        self._known = _known_gaps(mechanism)
 
     def gaps(self, q: Array) -> Array:
         """The model's gap of each surface at the positions `q`, in m or a stop's unit."""
-        return self._gaps(q)[0].copy()
+        asked, (known, gaps) = np.asarray(q, dtype=float).tobytes(), self._known[0]
+        if asked != known:
+            self._known[0] = asked, (gaps := self._gaps(q)[0].copy())
+        return gaps.copy()
 
     def directions(self, q: Array) -> Array:
         """The efforts of a unit force along each normal and its two tangents, (surfaces, 3, nv).
@@ -67,6 +71,12 @@ def solve_lcp(matrix: Array, offset: Array, softness: Array | float) -> Array:
         )
     except (ValueError, np.linalg.LinAlgError):
         return np.zeros(len(size))
+
+
+@functools.lru_cache(maxsize=2)
+def _known_gaps(mechanism: Mechanism) -> list[tuple[bytes, Array]]:
+    """The last positions with their gaps, for all threads: several checks ask for each state."""
+    return [(b"", np.zeros(0))]
 
 
 @functools.lru_cache(maxsize=2)  # With meshes they take a second to build.

@@ -38,7 +38,7 @@ class SolverOptions(Settings):
     max_iterations: int = Field(default=250, ge=1, le=100_000)
     """The iterations after which a solve counts as failed."""
     specialise: bool = True
-    """Compile for the problem's own sizes. Otherwise one slower kernel serves all problems."""
+    """It has no effect: one compiled kernel serves all problems."""
 
 
 def has_passed(deadline: float | None) -> bool:

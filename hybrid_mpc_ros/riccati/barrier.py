@@ -2,7 +2,8 @@
 
 A row a(z) ≥ 0 with compliance c has a slack s and a multiplier λ, with a + c λ = s and s λ = μ.
 A pair is two such rows and the relaxation s_G s_H + t = μ, whose slack t has the multiplier π.
-An equality has no slack. Its multiplier moves by -a / δ, which also suits dependent rows.
+An equality has no slack. Its multiplier moves by −a / δ, which also suits dependent rows. A fixed
+side of a pair is eliminated like any row, and the problem's own equalities stay in the system.
 
 Each loop runs over a block of rows in all stages at once, so that it becomes vector instructions.
 """
@@ -10,7 +11,8 @@ Each loop runs over a block of rows in all stages at once, so that it becomes ve
 import math
 
 from hybrid_mpc_ros.compiled.jit import kernel
-from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
+from hybrid_mpc_ros.riccati.structure import Sizes
+from hybrid_mpc_ros.riccati.workspace import Workspace
 
 PUSH = 0.3
 """No slack starts below this times √μ, which is where s = λ on the central path."""
@@ -63,9 +65,12 @@ def condense_rows(n: Sizes, work: Workspace, mu: float, delta: float, damping: f
     """Eliminate each row's slack and multiplier from the Newton system.
 
     That leaves λ + Δλ = next_multiplier − weight · Δa, with the weight λ / (s + (c + damping) λ),
-    or 1 / `delta` for an equality.
+    or 1 / `delta` for a fixed side.
     """
-    for i in range(n.rows * len(work.step)):
+    equalities = (n.rows - n.equalities) * len(work.step)
+    for i in range(equalities, n.rows * len(work.step)):
+        work.next_multiplier.flat[i] = work.multiplier.flat[i]
+    for i in range(equalities):
         s, multiplier = work.slack.flat[i], work.multiplier.flat[i]
         fixed = work.fixed.flat[i]
         inverse = 1.0 / (delta if fixed else s + (work.compliance.flat[i] + damping) * multiplier)
@@ -99,7 +104,11 @@ def condense_pairs(n: Sizes, work: Workspace, mu: float) -> None:
 @kernel
 def expand_rows(n: Sizes, work: Workspace, damping: float) -> None:
     """The steps of the slacks and multipliers that `condense_rows` eliminated."""
-    for i in range(n.rows * len(work.step)):
+    first = n.rows - n.equalities
+    for i in range(n.equalities):
+        for k in range(len(work.step)):
+            work.multiplier_step[first + i, k] = -work.z_step[n.variables + i, k]
+    for i in range(first * len(work.step)):
         change = work.change.flat[i]
         step = work.multiplier_step.flat[i] - work.own_weight.flat[i] * change
         move = change + row_residual(work, i) + (work.compliance.flat[i] + damping) * step
@@ -143,6 +152,8 @@ def take_step(n: Sizes, work: Workspace, length: float) -> None:
     """
     for i in range(work.z.size):
         work.z.flat[i] += length * work.z_step.flat[i]
+    for i in range(n.rows * len(work.step)):
+        work.value.flat[i] += length * work.change.flat[i]
     for i in range(work.slack.size):
         s, multiplier = work.slack.flat[i], work.multiplier.flat[i]
         moved = multiplier + length * work.multiplier_step.flat[i]

@@ -1,58 +1,72 @@
 """Small dense linear algebra, on matrices whose rows are padded to a whole number of lanes."""
 
-from typing import Any
+from numpy import uint64 as uint
 
 from hybrid_mpc_ros.compiled.jit import kernel
-from hybrid_mpc_ros.compiled.simd import LANES, fma, load, store, total, zero
+from hybrid_mpc_ros.compiled.simd import LANES, Vector, filled, load, store, total, transposed
 from hybrid_mpc_ros.utils.arrays import Array
-
-TILE = 4  # rows of a product that are summed at once, to hide the latency of each sum
 
 
 @kernel
 def dot(a: Array, i: int, b: Array, j: int, start: int, width: int) -> float:
     """a[i, start:] · b[j, start:], where b is zero before `start`."""
-    partial = zero()
-    for chunk in range(start // LANES, width // LANES):
-        partial = fma(load(a, i, chunk * LANES), load(b, j, chunk * LANES), partial)
+    partial = filled(0.0)
+    for chunk in range(width // LANES - 1, start // LANES - 1, -1):
+        partial += load(a, i, chunk * LANES) * load(b, j, chunk * LANES)
     return total(partial)
 
 
 @kernel
 def add_row(out: Array, i: int, scale: float, a: Array, j: int, start: int, width: int) -> None:
     """out[i, start:] += scale · a[j, start:]. A few entries before `start` may change too."""
-    for chunk in range(start // LANES, width // LANES):
-        c = chunk * LANES
-        store(out, i, c, fma(scale, load(a, j, c), load(out, i, c)))
+    c = start & -LANES
+    while c < width:
+        store(out, i, c, load(out, i, c) + filled(scale) * load(a, j, c))
+        c += LANES
 
 
 @kernel
 def set_row(out: Array, i: int, scale: float, a: Array, j: int, start: int, width: int) -> None:
     """out[i, start:] = scale · a[j, start:]. A few entries before `start` may change too."""
-    for chunk in range(start // LANES, width // LANES):
-        store(out, i, chunk * LANES, fma(scale, load(a, j, chunk * LANES), zero()))
+    c = start & -LANES
+    while c < width:
+        store(out, i, c, filled(scale) * load(a, j, c))
+        c += LANES
 
 
 @kernel
-def add_tile(out: Array, base: Array, a: Array, b: Array, rows: Any, i: int, c: int) -> None:
-    """One tile of base + a[rows]ᵀ b[rows], whose corner is at row i and column c."""
-    s0, s1, s2, s3 = (
-        load(base, i, c),
-        load(base, i + 1, c),
-        load(base, i + 2, c),
-        load(base, i + 3, c),
-    )
-    for place in range(len(rows)):
-        r = rows[place]
-        right = load(b, r, c)
-        s0 = fma(a[r, i], right, s0)
-        s1 = fma(a[r, i + 1], right, s1)
-        s2 = fma(a[r, i + 2], right, s2)
-        s3 = fma(a[r, i + 3], right, s3)
-    store(out, i, c, s0)
-    store(out, i + 1, c, s1)
-    store(out, i + 2, c, s2)
-    store(out, i + 3, c, s3)
+def add_tile(out: Array, a: Array, b: Array, rows: int, i: int, c: int) -> None:
+    """Add a[:rows]ᵀ b[:rows] to the four rows and eight columns of `out` from (i, c) on."""
+    d = c + LANES
+    (s0, s1, s2, s3), (t0, t1, t2, t3) = load_tile(out, i, c), load_tile(out, i, d)
+    for r in range(rows):
+        a0, a1 = filled(a[r, uint(i)]), filled(a[r, uint(i + 1)])
+        a2, a3 = filled(a[r, uint(i + 2)]), filled(a[r, uint(i + 3)])
+        left, right = load(b, r, c), load(b, r, d)
+        s0, s1, s2, s3 = s0 + a0 * left, s1 + a1 * left, s2 + a2 * left, s3 + a3 * left
+        t0, t1, t2, t3 = t0 + a0 * right, t1 + a1 * right, t2 + a2 * right, t3 + a3 * right
+    store_tile(out, i, c, (s0, s1, s2, s3))
+    store_tile(out, i, d, (t0, t1, t2, t3))
+
+
+@kernel
+def load_tile(a: Array, i: int, c: int) -> tuple[Vector, ...]:
+    """The four rows and columns of `a` from (i, c) on."""
+    return load(a, i, c), load(a, i + 1, c), load(a, i + 2, c), load(a, i + 3, c)
+
+
+@kernel
+def store_tile(out: Array, i: int, c: int, rows: tuple[Vector, ...]) -> None:
+    for r in range(LANES):
+        store(out, i + r, c, rows[r])
+
+
+@kernel
+def transpose(out: Array, a: Array, rows: int, columns: int) -> None:
+    """out = a[:rows, :columns]ᵀ, in whole tiles."""
+    for i in range(0, rows, LANES):
+        for c in range(0, columns, LANES):
+            store_tile(out, c, i, transposed(load_tile(a, i, c)))
 
 
 @kernel

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from hybrid_mpc_ros.compiled.jit import kernel
 from hybrid_mpc_ros.riccati import barrier, residuals, sweep
-from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
+from hybrid_mpc_ros.riccati.structure import Sizes, Structure
+from hybrid_mpc_ros.riccati.workspace import Workspace
 
 RUNNING, SOLVED, DIVERGED = range(3)
 RECENTRE = -1
@@ -36,7 +37,13 @@ class Settings(NamedTuple):
 
 
 def iterate(
-    n: Sizes, work: Workspace, settings: Settings, mu: float, steps_at_mu: int, budget: int
+    n: Sizes,
+    s: Structure,
+    work: Workspace,
+    settings: Settings,
+    mu: float,
+    steps_at_mu: int,
+    budget: int,
 ) -> tuple[int, float, int, int, float, float]:
     """Take at most `budget` Newton steps on the iterate in `work`, from the barrier `mu`.
 
@@ -45,8 +52,9 @@ def iterate(
     μ and count goes on where this one ended.
     """
     steps = 0
+    residuals.multiply(s, work, 0, n.rows, work.z, 1.0, work.value)
     while True:
-        residuals.evaluate(n, work)
+        residuals.evaluate(n, s, work)
         if steps_at_mu == RECENTRE:
             barrier.centre(n, work, mu, settings.relaxed)
             steps_at_mu = 0
@@ -54,7 +62,7 @@ def iterate(
         outcome = RUNNING if primal < DIVERGENCE else DIVERGED
         last = mu <= settings.final_barrier
         feasible = steps_at_mu > 0 and primal <= settings.tolerance
-        if last and feasible and is_stationary(n, work, settings):
+        if last and feasible and is_stationary(n, s, work, settings):
             outcome = SOLVED
         if outcome != RUNNING or steps == budget:
             return outcome, mu, steps_at_mu, steps, primal, residuals.objective(n, work)
@@ -62,12 +70,12 @@ def iterate(
         if not last and steps_at_mu > 0 and (overdue or is_centred(work, settings, mu, primal)):
             factor = min(LINEAR_DECREASE, SUPERLINEAR_DECREASE * math.sqrt(mu))
             mu, steps_at_mu = max(mu * factor, settings.final_barrier), 0
-        newton_step(n, work, settings, mu)
+        newton_step(n, s, work, settings, mu)
         steps, steps_at_mu = steps + 1, steps_at_mu + 1
 
 
 @kernel
-def newton_step(n: Sizes, work: Workspace, settings: Settings, mu: float) -> None:
+def newton_step(n: Sizes, s: Structure, work: Workspace, settings: Settings, mu: float) -> None:
     """One step on the KKT conditions at `mu`: condense, factorise, substitute, expand and move."""
     delta = min(max(REGULARISATION * mu, LEAST_REGULARISATION), MOST_REGULARISATION)
     # On a branch the inequalities may have no interior, so they are damped like the equalities.
@@ -75,8 +83,9 @@ def newton_step(n: Sizes, work: Workspace, settings: Settings, mu: float) -> Non
     barrier.condense_rows(n, work, mu, delta, damping)
     if settings.relaxed:
         barrier.condense_pairs(n, work, mu)
-    sweep.factorise(n, work)
-    sweep.substitute(n, work)
+    residuals.find_slope(n, s, work)
+    sweep.factorise(n, s, work, delta)
+    sweep.substitute(n, s, work)
     barrier.expand_rows(n, work, damping)
     barrier.expand_pairs(n, work, mu, settings.relaxed)
     length = barrier.step_to_boundary(work) if settings.fraction_to_boundary else 1.0
@@ -96,9 +105,9 @@ def is_centred(work: Workspace, settings: Settings, mu: float, primal: float) ->
 
 
 @kernel
-def is_stationary(n: Sizes, work: Workspace, settings: Settings) -> bool:
+def is_stationary(n: Sizes, s: Structure, work: Workspace, settings: Settings) -> bool:
     """Whether the mean of s λ is within ten final barriers, and the dual residual is small."""
     if not residuals.mean_complementarity(work) <= 10.0 * settings.final_barrier:
         return False
     sweep.recover_costates(n, work)
-    return residuals.dual_residual(n, work) <= settings.dual_tolerance
+    return residuals.dual_residual(n, s, work) <= settings.dual_tolerance

@@ -3,15 +3,18 @@
 import math
 
 from hybrid_mpc_ros.compiled.jit import kernel
-from hybrid_mpc_ros.compiled.simd import LANES, fma, load, store, zero
+from hybrid_mpc_ros.compiled.simd import LANES, filled, get, load, put, store
 from hybrid_mpc_ros.riccati.barrier import blocks, row_residual
-from hybrid_mpc_ros.riccati.dense import larger, set_row
-from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
+from hybrid_mpc_ros.riccati.dense import larger
+from hybrid_mpc_ros.riccati.structure import Sizes, Structure
+from hybrid_mpc_ros.riccati.workspace import Workspace
 from hybrid_mpc_ros.utils.arrays import Array
 
 
 @kernel
-def multiply(work: Workspace, first: int, last: int, z: Array, constant: float, out: Array) -> None:
+def multiply(
+    s: Structure, work: Workspace, first: int, last: int, z: Array, constant: float, out: Array
+) -> None:
     """Rows times `z`, plus `constant` times their offsets.
 
     Where `out` is not padded, a row's last vector spills into the rows that are written next.
@@ -19,32 +22,45 @@ def multiply(work: Workspace, first: int, last: int, z: Array, constant: float, 
     for r in range(first, last):
         for chunk in range(z.shape[1] // LANES):
             k = chunk * LANES
-            total = fma(constant, load(work.offset, r, k), zero())
-            for e in range(work.start[r], work.start[r + 1]):
-                total = fma(load(work.entry, e, k), load(z, work.column[e], k), total)
+            total = filled(constant) * load(work.offset, r, k)
+            for e in range(s.start[r], s.start[r + 1]):
+                total += load(work.entry, e, k) * load(z, s.column[e], k)
             store(out, r - first, k, total)
 
 
 @kernel
-def evaluate(n: Sizes, work: Workspace) -> None:
-    """Fill in the cost's gradient Q z + q, the rows' values a(z) and the dynamics' defects."""
+def evaluate(n: Sizes, s: Structure, work: Workspace) -> None:
+    """Fill in the cost's gradient Q z + q and the dynamics' defects."""
     z, gradient, last = work.z, work.cost_gradient, len(work.step) - 1
-    for j in range(n.variables):
-        set_row(gradient, j, 1.0, work.gradient, j, 0, z.shape[1])
-    for e in range(len(work.hessian)):
-        i, j = work.hessian_at[0, e], work.hessian_at[1, e]
-        for chunk in range(z.shape[1] // LANES):
-            k = chunk * LANES
-            entry = load(work.hessian, e, k)
-            store(gradient, i, k, fma(entry, load(z, j, k), load(gradient, i, k)))
+    for i in range(z.size // LANES):
+        put(gradient, i, get(work.gradient, i))
+    for chunk in range(z.shape[1] // LANES):
+        k = chunk * LANES
+        for e in range(len(work.hessian)):
+            i, j, entry = s.hessian_at[0, e], s.hessian_at[1, e], load(work.hessian, e, k)
+            store(gradient, i, k, load(gradient, i, k) + entry * load(z, j, k))
             if i != j:
-                store(gradient, j, k, fma(entry, load(z, i, k), load(gradient, j, k)))
-    multiply(work, 0, n.rows, z, 1.0, work.value)
-    multiply(work, n.rows, n.rows + n.states, z, 1.0, work.defect)
+                store(gradient, j, k, load(gradient, j, k) + entry * load(z, i, k))
+    multiply(s, work, n.rows, n.rows + n.states, z, 1.0, work.defect)
     for i in range(n.states):
         for k in range(last):
             work.defect[i, k] -= z[n.free + i, k + 1]
         work.defect[i, last] = 0.0
+
+
+@kernel
+def find_slope(n: Sizes, s: Structure, work: Workspace) -> None:
+    """The cost's gradient, less that of each row times its `next_multiplier`."""
+    slope = work.slope
+    for i in range(slope.size // LANES):
+        put(slope, i, get(work.cost_gradient, i))
+    for r in range(n.rows):
+        for chunk in range(slope.shape[1] // LANES):
+            k = chunk * LANES
+            multiplier = load(work.next_multiplier, r, k)
+            for e in range(s.start[r], s.start[r + 1]):
+                j = s.column[e]
+                store(slope, j, k, load(slope, j, k) - multiplier * load(work.entry, e, k))
 
 
 @kernel
@@ -77,33 +93,29 @@ def primal_residual(n: Sizes, work: Workspace, mu: float) -> float:
 
 
 @kernel
-def dual_residual(n: Sizes, work: Workspace) -> float:
-    """‖∇L‖∞ / (1 + ‖∇f‖∞), for the Lagrangian L and the cost f. It overwrites `z_step`."""
-    gradient, stages = work.z_step, len(work.step)  # The last step is no longer needed.
-    for j in range(n.variables):
-        set_row(gradient, j, 1.0, work.cost_gradient, j, 0, gradient.shape[1])
-    for r in range(n.rows + n.states):
-        for k in range(stages - (r >= n.rows)):
-            y = -net_multiplier(n, work, r, k) if r < n.rows else work.costate[k + 1, r - n.rows]
-            for e in range(work.start[r], work.start[r + 1]):
-                gradient[work.column[e], k] += y * work.entry[e, k]
+def dual_residual(n: Sizes, s: Structure, work: Workspace) -> float:
+    """‖∇L‖∞ / (1 + ‖∇f‖∞), for the Lagrangian L and the cost f."""
+    G, H, R, pairs = blocks(n, work)
+    net, multiplier, slack = work.next_multiplier.flat, work.multiplier.flat, work.slack.flat
+    for i in range(R):
+        net[i] = multiplier[i]
+    for i in range(pairs):  # A side of a pair also meets π times its partner's slack.
+        net[G + i] -= multiplier[R + i] * slack[H + i]
+        net[H + i] -= multiplier[R + i] * slack[G + i]
+    find_slope(n, s, work)
+    slope, stages = work.slope, len(work.step)
+    for i in range(n.states):
+        for k in range(stages):
+            slope[n.free + i, k] -= work.costate[i, k]
+        for e in range(s.start[n.rows + i], s.start[n.rows + i + 1]):
+            for k in range(stages - 1):
+                slope[s.column[e], k] += work.costate[i, k + 1] * work.entry[e, k]
     worst = scale = 0.0
     for j in range(n.variables):
         for k in range(stages):
-            own = work.costate[k, j - n.free] if j >= n.free else 0.0
-            worst = larger(worst, abs(gradient[j, k] - own))
+            worst = larger(worst, abs(slope[j, k]))
             scale = larger(scale, abs(work.cost_gradient[j, k]))
     return worst / (1.0 + scale)
-
-
-@kernel
-def net_multiplier(n: Sizes, work: Workspace, r: int, k: int) -> float:
-    """A row's multiplier, less π times its partner's slack if it is a side of a pair."""
-    pair = r - n.bounds
-    if 0 <= pair < 2 * n.pairs:
-        partner, pair = (r + n.pairs, pair) if pair < n.pairs else (r - n.pairs, pair - n.pairs)
-        return work.multiplier[r, k] - work.multiplier[n.rows + pair, k] * work.slack[partner, k]
-    return work.multiplier[r, k]
 
 
 @kernel

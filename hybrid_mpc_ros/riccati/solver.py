@@ -8,7 +8,8 @@ from hybrid_mpc_ros.qpcc.packed import PackedQPCC, Pattern
 from hybrid_mpc_ros.qpcc.solver import EXACT, has_passed
 from hybrid_mpc_ros.riccati import newton
 from hybrid_mpc_ros.riccati.newton import Settings
-from hybrid_mpc_ros.riccati.workspace import Sizes, Workspace
+from hybrid_mpc_ros.riccati.structure import analyse
+from hybrid_mpc_ros.riccati.workspace import Workspace
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
 WARM_STEPS = 10
@@ -27,6 +28,11 @@ RESTART_RESIDUAL = 100.0
 """A primal residual so far beyond rows of about 1 that a looser barrier converges sooner."""
 DUAL_TOLERANCE = 1e-3
 """On the relative gradient of the Lagrangian. The objective's error is about its square."""
+REAL_TIME_DUAL_TOLERANCE = 1e-2
+"""The same for one real-time iteration. It saves a fifth of the steps, and on the shipped robots
+changes no objective by 1e-3."""
+AHEAD_TOLERANCE = 1e-4
+"""On the primal residual of the solve ahead. The measured state moves the minimum by more."""
 EXACT_DUAL_TOLERANCE = 1e-5
 """The same on a branch. Beside exact constraints, rounding hides smaller slopes."""
 STEPS_BETWEEN_CLOCKS = 4
@@ -37,7 +43,7 @@ WORTH_RETRYING = (Status.ITERATION_LIMIT, Status.DIVERGED)
 class RiccatiSolver(Solver):
     """A primal-dual interior-point method on the relaxation G·H ≤ μ, with μ as its barrier too.
 
-    Each Newton step is one Riccati recursion: O(N n³) time for N stages of n variables. It works
+    Each Newton step is a sparse factorisation of each stage, and one Riccati recursion. It works
     best where the cost is about 1 to 100, and G and H about 1.
 
     `search` and `track` leave a checkpoint, from which `run` and `run_within` go on once the state
@@ -53,12 +59,14 @@ class RiccatiSolver(Solver):
         super().__init__(options)
         half = 0.5 * self.options.tolerance
         self._relaxed = Settings(half, DUAL_TOLERANCE, final_barrier=half, relaxed=True)
+        self._real_time = self._relaxed._replace(dual_tolerance=REAL_TIME_DUAL_TOLERANCE)
+        self._ahead = self._real_time._replace(tolerance=max(half, AHEAD_TOLERANCE))
         self._exact = Settings(
             EXACT, EXACT_DUAL_TOLERANCE, final_barrier=1e-2 * EXACT, relaxed=False
         )
-        self._layout: tuple[Sizes, int] | None = None
         self._pattern: Pattern | None = None
         self._penalty: Array | None = None
+        self._checkpoint: list[tuple[Array, Array]] = []
         self._checkpoint_mu: float | None = None  # None while there is no checkpoint.
 
     def load(self, problem: QPCC | PackedQPCC, guess: Array) -> None:
@@ -92,13 +100,13 @@ class RiccatiSolver(Solver):
         """Solve from the guess with μ = `options.initial_barrier`, which can find new contacts."""
         self.iterations = 0
         self._restart(self.options.initial_barrier)
-        return self._iterate(self._relaxed, FULL_STEPS, None)
+        return self._iterate(self._real_time, FULL_STEPS, None)
 
     def track(self, budget: int, deadline: float | None = None) -> Status:
         """Solve on the guess's own contacts in at most `budget` steps, and leave a checkpoint."""
         self.iterations = 0
         self._restart(TIGHT_BARRIER)
-        status = self._iterate(self._relaxed, budget, deadline)
+        status = self._iterate(self._ahead, budget, deadline)
         if status is Status.DIVERGED:
             self._restart(LOOSE_BARRIER)
         self._save()
@@ -111,14 +119,14 @@ class RiccatiSolver(Solver):
         """
         self._work.x0[:], self.iterations = x0, 0
         self._resume()
-        status = self._iterate(self._relaxed, WARM_STEPS, deadline)
+        status = self._iterate(self._real_time, WARM_STEPS, deadline)
         if status is Status.DIVERGED or (
             status in WORTH_RETRYING and self._residual > RESTART_RESIDUAL
         ):
             self._resume()
             self._mu, self._steps_at_mu = LOOSE_BARRIER, newton.RECENTRE
         if status in WORTH_RETRYING:
-            status = self._iterate(self._relaxed, budget - self.iterations, deadline)
+            status = self._iterate(self._real_time, budget - self.iterations, deadline)
         return self._out_of_time() if status is Status.ITERATION_LIMIT else status
 
     def run(self, x0: Array, deadline: float | None = None, branch: Mask | None = None) -> Status:
@@ -151,29 +159,27 @@ class RiccatiSolver(Solver):
 
     def _take(self, problem: PackedQPCC) -> None:
         if problem.pattern is not self._pattern:
-            self._pattern, self._penalty = problem.pattern, None
-            sizes = Sizes.of(problem.pattern)
-            if (sizes, problem.pattern.stages) == self._layout:
-                self._work = self._work.arranged(sizes, problem.pattern)
-            else:
-                self._allocate(sizes, problem.pattern)
+            self._allocate(problem.pattern)
         if problem.penalty is not self._penalty:
             self._penalty = problem.penalty
             self._work.soften(self._sizes, problem.penalty)
         self._work.load(self._sizes, problem)
         self._checkpoint_mu = None
 
-    def _allocate(self, sizes: Sizes, pattern: Pattern) -> None:
-        work, constant = (
-            Workspace.allocate(sizes, pattern),
-            sizes if self.options.specialise else None,
-        )
-        arguments = sizes, work, self._relaxed, 0.0, 0, 0
-        self._kernel = compile_for(newton.iterate, *arguments, constant=constant)
-        self._layout, self._sizes, self._work = (sizes, pattern.stages), sizes, work
+    def _allocate(self, pattern: Pattern) -> None:
+        """Make room for another pattern. The iterate stays if it fits."""
+        before = [live for live, _ in self._checkpoint]
+        self._pattern, self._penalty = pattern, None
+        self._sizes, self._structure = analyse(pattern)
+        self._work = work = Workspace.allocate(self._sizes, self._structure, pattern)
+        arguments = self._sizes, self._structure, work, self._relaxed, 0.0, 0, 0
+        self._kernel = compile_for(newton.iterate, *arguments)
         self.z, self.iterations = work.z[:, : pattern.stages].T, 0
         self._guess = self.z.copy()
         self._checkpoint = [(live, live.copy()) for live in (work.z, work.slack, work.multiplier)]
+        for (live, _), old in zip(self._checkpoint, before, strict=False):
+            if live.shape == old.shape:
+                live[:] = old
 
     def _from_guess(self, settings: Settings, mu: float, deadline: float | None) -> Status:
         self._restart(mu)
@@ -213,12 +219,11 @@ class RiccatiSolver(Solver):
     def _iterate(self, settings: Settings, most: int, deadline: float | None) -> Status:
         """Take at most `most` Newton steps, within `options.max_iterations` and the deadline."""
         budget = min(most, self.options.max_iterations - self.iterations)
+        memory = self._sizes, self._structure, self._work
         while True:
             allowed = budget if deadline is None else min(budget, STEPS_BETWEEN_CLOCKS)
             outcome, self._mu, self._steps_at_mu, steps, self._residual, self.objective = (
-                self._kernel(
-                    self._sizes, self._work, settings, self._mu, self._steps_at_mu, allowed
-                )
+                self._kernel(*memory, settings, self._mu, self._steps_at_mu, allowed)
             )
             self.iterations, budget = self.iterations + steps, budget - steps
             if outcome != newton.RUNNING:

@@ -11,6 +11,6 @@ def iteration_seconds(pattern: Pattern) -> float:
 def stage_seconds(size: int) -> float:
     """The estimated seconds that a stage of `size` variables adds to a Newton step.
 
-    It is a fit to one core with AVX2, for stages of 15 to 90 variables.
+    It is a fit to one core with AVX2, for stages of 15 to 115 variables.
     """
-    return 1e-9 * (400 + 2.3 * size**2 + 0.01 * size**3)
+    return 1e-9 * (50 * size + 1.4 * size**2)

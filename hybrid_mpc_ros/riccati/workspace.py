@@ -1,61 +1,31 @@
 """The solver's memory: a QPCC laid out for the kernel, the iterate, and scratch space.
 
-A stage's rows come in the order bounds, G, H, inequalities, equalities, dynamics. The problem and
-the iterate have a column for each stage, so that one vector instruction serves several stages. The
-sweep takes one stage at a time. In its matrices, the column after the last variable holds the
-constant term of the Newton step, so that one operation serves both Hessian and gradient.
+The problem and the iterate have a column for each stage, so that one vector instruction serves
+several stages. The Riccati recursion takes one stage at a time. In its matrices, the column after
+the last variable holds the constant term, so that one operation serves both Hessian and gradient.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hybrid_mpc_ros.compiled.simd import aligned, padded
+from hybrid_mpc_ros.compiled.simd import LANES, aligned, padded
 from hybrid_mpc_ros.qpcc import Multipliers
 from hybrid_mpc_ros.qpcc.packed import PackedQPCC, Pattern
-from hybrid_mpc_ros.riccati.dense import TILE
+from hybrid_mpc_ros.riccati.structure import FIRST_SLOT, Sizes, Structure, bounded_variables
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
-Places = NDArray[np.uint32]
-SHORT = 3
-"""A row with at most this many nonzeros, such as a joint limit, is added entry by entry."""
 SOFT_BARRIER = 100
 """A row with a compliance above its inverse gets less barrier, which would outweigh its penalty."""
-
-
-class Sizes(NamedTuple):
-    """The sizes of one stage. They are constants in a specialised kernel."""
-
-    free: int
-    states: int
-    variables: int
-    width: int
-    """The variables and the constant column, padded."""
-    state_width: int
-    bounds: int
-    pairs: int
-    rows: int
-    """All but the dynamics."""
-
-    @classmethod
-    def of(cls, p: Pattern) -> "Sizes":
-        bounds = int(np.isfinite(p.lower).sum() + np.isfinite(p.upper).sum())
-        widths = padded(p.variables + 1), padded(p.states + 1)
-        rows = bounds + p.rows[-1].start
-        return cls(p.free, p.states, p.variables, *widths, bounds, p.pairs, rows)
 
 
 class Workspace(NamedTuple):
     """All arrays of one solver. Those with a column for each stage may be padded to whole lanes."""
 
-    # The problem. Row r has the entries start[r] to start[r + 1].
+    # The problem, in the order of its `Structure`.
     x0: Array
-    start: Places
-    column: Places
     entry: Array
     offset: Array
-    hessian_at: Places
     hessian: Array
     gradient: Array
     compliance: Array
@@ -64,14 +34,6 @@ class Workspace(NamedTuple):
     """The factor on μ in a row's s λ = μ: 1 for a hard row, and less for a soft one."""
     fixed: Mask
     """Whether a row is an equality."""
-    short: Places
-    long: Places
-    """The other rows, without the dynamics."""
-    dynamics_columns: Places
-    """The columns that the dynamics depend on, and the constant one."""
-    tile_start: Places
-    tile_rows: Places
-    """The numbers of the free variables, and then for each tile of columns the rows that use it."""
     # The iterate. After the rows' slacks and multipliers come those of the relaxations of G·H.
     z: Array
     slack: Array
@@ -88,81 +50,64 @@ class Workspace(NamedTuple):
     own_weight: Array
     coupling: Array
     next_multiplier: Array
+    slope: Array
+    """The gradient of the cost and of the rows with their multipliers, as (variables, stages)."""
     z_step: Array
+    """Of the variables, then minus that of the equalities' multipliers, and then a row of ones."""
     change: Array
     slack_step: Array
     multiplier_step: Array
-    # The sweep, stage by stage.
+    # The factors. A gain gives an unknown's step from the steps of those after it.
+    sparse_gain: Array
     gain: Array
-    """Each free variable's step, from those after it."""
     cost_to_go: Array
     """The Hessian and the gradient of the cost to go."""
     step: Array
-    # Scratch for one stage.
-    matrix: Array
-    weighted: Array
-    propagated: Array
+    """Of the dense variables, as (stages, variables)."""
+    # Scratch.
+    slots: Array
+    weighted_rows: Array
     factor: Array
-    zeros: Array
+    propagated: Array
+    weighted_dynamics: Array
     least_pivot: Array
 
     @classmethod
-    def allocate(cls, n: Sizes, pattern: Pattern) -> "Workspace":
-        """Zeroed memory for problems of these sizes, arranged for `pattern`."""
-        stages, lanes, height = pattern.stages, padded(pattern.stages), n.rows + n.states
+    def allocate(cls, n: Sizes, structure: Structure, pattern: Pattern) -> "Workspace":
+        """Zeroed memory for problems of this `pattern`, with its bounds as rows."""
+        stages, lanes, free = pattern.stages, padded(pattern.stages), n.dense - n.states
+        width, state_width = padded(n.dense + 1), padded(n.states + 1)
+        of_rows = np.append(structure.blocks[:, FIRST_SLOT], n.dense_slot)[n.row_blocks]
         shapes = {
             "x0": (n.states,),
+            "entry": (len(structure.column), lanes),
+            "offset": (n.rows + n.states, lanes),
+            "hessian": (len(structure.hessian_slot), lanes),
             "defect": (n.states, lanes),
-            "costate": (stages, n.states),
-            "gain": (stages, n.free, n.width),
-            "cost_to_go": (stages + 1, n.states + 1, n.state_width),
-            "step": (stages, n.width),
-            "propagated": (n.variables + 1, n.state_width),
-            "least_pivot": (n.free,),
+            "costate": (n.states, lanes),
+            "z_step": (n.variables + n.equalities + 1, lanes),
+            "sparse_gain": (lanes // LANES, n.dense_slot, LANES),
+            "gain": (stages, free, width + LANES),
+            "cost_to_go": (stages + 1, state_width, state_width),
+            "step": (stages, width + LANES),
+            "slots": (n.dense_slot + n.dense * width, LANES),
+            "weighted_rows": (of_rows, LANES),
+            "factor": (LANES, width + LANES, width + LANES),
+            "propagated": (width, state_width),
+            "weighted_dynamics": (state_width, width),
+            "least_pivot": (free,),
         }
-        shapes |= dict.fromkeys(("gradient", "z", "cost_gradient", "z_step"), (n.variables, lanes))
-        shapes |= dict.fromkeys(("factor", "zeros"), (n.width, n.width))
-        shapes |= dict.fromkeys(("matrix", "weighted"), (height, n.width))
+        shapes |= dict.fromkeys(("gradient", "z", "cost_gradient", "slope"), (n.variables, lanes))
         by_row = n.rows + n.pairs, stages
         arrays = {name: aligned(*shapes.get(name, by_row)) for name in cls._fields}
         work = cls(**arrays)._replace(fixed=np.zeros(by_row, dtype=bool))  # type: ignore[arg-type]
-        return work.arranged(n, pattern)
-
-    def arranged(self, n: Sizes, pattern: Pattern) -> "Workspace":
-        """With the same iterate, and room for a problem of this pattern."""
-        lanes, height = self.z.shape[1], n.rows + n.states
-        limits = np.concatenate([pattern.lower, pattern.upper])
-        side, bounded = np.divmod(np.flatnonzero(np.isfinite(limits)), n.free)
-        row = np.concatenate([np.arange(n.bounds), n.bounds + pattern.entries[0]])
-        column = np.concatenate([bounded, pattern.entries[1]])
-        counts = np.bincount(row, minlength=height)
-        short = counts <= SHORT
-        short[n.bounds : n.bounds + 2 * n.pairs] = short[n.rows :] = False
-        tiles = range(-(-n.variables // TILE))
-        lists = [np.unique(row[~short[row] & (column // TILE == tile)]) for tile in tiles]
-        places = {
-            "start": np.cumsum([0, *counts]),
-            "column": column,
-            "hessian_at": pattern.hessian,
-            "short": np.flatnonzero(short),
-            "long": np.flatnonzero(~short[: n.rows]),
-            "dynamics_columns": np.append(np.unique(column[row >= n.rows]), n.variables),
-            "tile_start": np.cumsum([n.free, *map(len, lists)]),
-            "tile_rows": np.concatenate([np.arange(n.free), *lists]),
-        }
-        work = self._replace(
-            entry=aligned(len(row), lanes),
-            offset=aligned(height, lanes),
-            hessian=aligned(pattern.hessian.shape[1], lanes),
-            **{name: np.ascontiguousarray(at, dtype=np.uint32) for name, at in places.items()},  # type: ignore[arg-type]
-        )
+        work.fixed[n.rows - n.equalities : n.rows], work.z_step[-1] = True, 1.0
+        side, bounded = bounded_variables(pattern)
         # A narrow range is stretched to a width of two, where the first slacks fit inside it.
         span = (pattern.upper - pattern.lower)[bounded]
         slope = (1 - 2 * side) * 2 / np.where(span > 0, np.minimum(span, 2.0), 2.0)
-        work.entry[: n.bounds] = slope[:, None]
-        work.offset[: n.bounds] = (-slope * limits[np.isfinite(limits)])[:, None]
-        work.matrix[:] = work.weighted[:] = work.fixed[:] = 0
-        work.fixed[n.rows - pattern.equalities : n.rows] = True
+        limits = np.array([pattern.lower, pattern.upper])[side, bounded]
+        work.entry[: n.bounds], work.offset[: n.bounds] = slope[:, None], -(slope * limits)[:, None]
         return work
 
     def load(self, n: Sizes, problem: PackedQPCC) -> None:
@@ -191,9 +136,9 @@ class Workspace(NamedTuple):
         G, H, inequalities, equalities, _ = pattern.rows
         multiplier, slack = self.multiplier[n.bounds :].T.copy(), self.slack[n.bounds :].T
         relaxation = multiplier[:, n.rows - n.bounds :]
-        bounds = np.eye(n.free)[self.column[: n.bounds]] * self.entry[: n.bounds, :1]
+        bounds = np.eye(n.free)[bounded_variables(pattern)[1]] * self.entry[: n.bounds, :1]
         return Multipliers(
-            costates=self.costate.copy(),
+            costates=self.costate[:, : pattern.stages].T.copy(),
             G=multiplier[:, G] - relaxation * slack[:, H],
             H=multiplier[:, H] - relaxation * slack[:, G],
             equalities=multiplier[:, equalities],

@@ -24,7 +24,8 @@ BASE_PACE = 0.6
 CAREFUL_FORCE = 4.0
 """Weights of all loose objects: enough to push, tip or pinch them with a friction of 0.15."""
 CAREFUL_RAMP = 0.1
-"""Seconds in which a servo may reach its careful speed: 9 rad/s² for a Panda, of Franka's 7.5 to 20."""
+"""Seconds in which a servo may reach its careful speed: 9 rad/s² for a Panda, which allows 7.5
+to 20."""
 PUSHING_SHARE = 0.2
 """Of the robot's pace, that of a loose object far from its target: 7 cm/s for a Panda, the
 usual speed of quasi-static pushing. At 30% the arm begins to climb on a block to drag it."""

@@ -64,7 +64,7 @@ def test_a_tapered_fingers_gap_from_the_top_edge_of_a_t_is_true(monkeypatch, bud
     covers = {
         name: cover_of(own, False) for name, own in zip(contact.links, contact.shapes, strict=True)
     }
-    true, errors = Proximity(mechanism, covers, {contact.links: 0.0}, 1, 1), []
+    true, errors = Proximity(mechanism, covers, {contact.links: 0.0}, 1, 1, (), 0.5), []
     tip = mechanism.link_poses(q)["panda_grasptarget"][:2, 3]
     while len(errors) < 60:
         q[7:] = *(tip + random.uniform(-0.15, 0.15, 2)), random.uniform(-3, 3)
