@@ -19,6 +19,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,7 @@ from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.cli.options import positive
 from hybrid_mpc_ros.cli.output import progress
 from hybrid_mpc_ros.drives.trajectory import JointPath
-from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.nodes.common import messages, topics
 from hybrid_mpc_ros.nodes.common.commands import message_type, read_command
 from hybrid_mpc_ros.nodes.common.polling import PolledSubscription
@@ -171,7 +172,7 @@ class Soak:
         return child("hybrid_mpc_ros", [*words, "--log-level", "error"], self._environment)
 
 
-def soak_for(soak: Soak, duration: float) -> dict[str, Any]:
+def soak_for(soak: Soak, duration: float, without: Sequence[str]) -> dict[str, Any]:
     faults = {
         **{name: lambda c=c: soak.relay(FAULT_TIME, c) for name, c in CORRUPTIONS.items()},
         "silence": lambda: soak.relay(FAULT_TIME, None),
@@ -183,6 +184,9 @@ def soak_for(soak: Soak, duration: float) -> dict[str, Any]:
         "new reference": lambda: soak.retarget(soak.move(1.5)),
         "reference of NaN": lambda: soak.retarget(math.nan),
     }
+    for name in without:
+        if faults.pop(name, None) is None:
+            sys.exit(unknown("fault", name, faults))
     if not soak.relay_until_tracking(longest=120):
         sys.exit("the controller did not start")
     started, warm_up = time.monotonic(), min(60.0, duration / 2)
@@ -220,6 +224,7 @@ def main() -> int:
     parser.add_argument("--minutes", type=positive, default=10.0)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--drive", type=yaml.safe_load, default={}, help="keys of `drive`")
+    parser.add_argument("--without", action="append", default=[], metavar="FAULT")
     args = parser.parse_args()
     random.seed(args.seed)
     with private_network() as environment, ExitStack() as running:
@@ -229,7 +234,7 @@ def main() -> int:
         running.callback(rclpy.shutdown)
         path = Path(running.enter_context(tempfile.TemporaryDirectory())) / "soak.yaml"
         path.write_text(load_scenario(args.scenario).with_settings({"drive": args.drive}).to_yaml())
-        result = soak_for(Soak(str(path), environment, running), 60 * args.minutes)
+        result = soak_for(Soak(str(path), environment, running), 60 * args.minutes, args.without)
     print(json.dumps(result, indent=2))
     failed = result["bad_commands"] or result["crashed"] or result["not_tracking_again_within_2_s"]
     return int(bool(failed or result["watchdog_stops"] or result["growth_mb"] >= MOST_GROWTH_MB))

@@ -127,7 +127,7 @@ def transposed(_: Any, rows: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         a, b, c, d = cgutils.unpack_tuple(builder, arguments[0])
-        even, odd = ([_shuffle(builder, *two, o) for two in ((a, b), (c, d))] for o in _ZIPS)
+        even, odd = ((_shuffle(builder, a, b, o), _shuffle(builder, c, d, o)) for o in _ZIPS)
         columns = [_shuffle(builder, *two, half) for half in _HALVES for two in (even, odd)]
         return context.make_tuple(builder, signature.return_type, columns)
 

@@ -129,13 +129,17 @@ class Controller:
 
     def reset(self, x: ArrayLike, t: float = 0.0) -> None:
         """Forget everything, and make a first plan from the state `x` at the time `t`."""
+        self._reset(x, t, None)
+
+    def _reset(self, x: ArrayLike, t: float, deadline: float | None) -> None:
+        """At a `deadline` the first plan stays as it is, and the next samples improve it."""
         state = self._starting_state(x, t)
         for worker in self._workers:
             worker.reset()
         self._delay.forget()
         self._look_ahead(t)
         self._x = state
-        self._good_z, self._good_window = self._start(state, deadline=None).copy(), self._window
+        self._good_z, self._good_window = self._start(state, deadline).copy(), self._window
         if not self._is_reset and np.array_equal(self._good_z, self._at_rest(state)):
             self._explain_failed_start(state, t)
         self._is_reset, self._is_prepared, self._failed = True, False, False

@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from hybrid_mpc_ros.drives.actuator import Actuator
-from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry, friction_edges, solve_lcp
+from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry, friction_edges, lcp_solver
 from hybrid_mpc_ros.mechanics.corrections import CREEP
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -142,8 +142,9 @@ def _with_contacts(
     """
     edges = friction_edges(rows, friction)
     response, after = edges @ mobility, before
+    impulses = lcp_solver(response @ edges.T, SOFTNESS)
     for _ in range(FRICTION_PASSES):
         lift = friction * np.abs(rows[:, 1:] @ after).max(axis=1)
         offset = edges @ free + np.repeat(room + lift, 4)
-        after = free + solve_lcp(response @ edges.T, offset, SOFTNESS) @ response
+        after = free + impulses(offset) @ response
     return after

@@ -10,7 +10,7 @@ import numpy as np
 
 from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.drives.prediction import Predictor
-from hybrid_mpc_ros.mechanics.contact_forces import solve_lcp
+from hybrid_mpc_ros.mechanics.contact_forces import lcp_solver
 from hybrid_mpc_ros.mechanics.scales import without_placeholders
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -94,4 +94,4 @@ class SpeedBrake:
         room = np.concatenate([self._limits - reached, self._limits + reached, highest, -lowest])
         response = np.linalg.solve(self._mobility, rows.T)
         softness = np.repeat(SOFTNESS, [2 * len(reached), 2 * len(lowest)])
-        return np.asarray(-response @ solve_lcp(rows @ response, room, softness))
+        return np.asarray(-response @ lcp_solver(rows @ response, softness)(room))

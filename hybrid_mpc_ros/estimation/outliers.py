@@ -37,7 +37,15 @@ class OutlierGate:
         self._jump_variance = self._step_variance = 0.0
         self._count = 0
         self._read_velocity = 0.0
-        self._disagreed = False
+        self._disagreed = self._was_too_fast = False
+
+    def refutes(self, motion: float, velocity: float, dt: float) -> bool:
+        """Whether a second impossible `velocity` in a row shows too little in the `motion`.
+
+        `check` would take it as confirmed. It is as good as none, for as long as that lasts.
+        """
+        self._was_too_fast, was_too_fast = abs(velocity) > self._largest_step, self._was_too_fast
+        return was_too_fast and self._was_too_fast and motion / velocity < LEAST_SHARE * dt
 
     def check(
         self, motion: float, before: float, velocity: float, dt: float

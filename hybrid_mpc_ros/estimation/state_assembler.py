@@ -281,6 +281,7 @@ class StateAssembler:
             dt = when.received - delay - joint.measured
         if 0 < dt <= self._timeout:
             motion, before = read - joint.position, joint.velocity
+            is_measured &= not joint.gate.refutes(motion, velocity, dt)
             believed, velocity = joint.gate.check(
                 motion, before, velocity if is_measured else before, dt
             )

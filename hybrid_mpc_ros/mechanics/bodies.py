@@ -71,7 +71,7 @@ class RigidBodies:
         velocity, rate = spread @ v, spread @ acceleration
         for body in self.floating:  # Pinocchio's linear velocity turns with the body.
             at = self.model.joints[self.mount(body.link)[0]].idx_v
-            rate[at : at + 3] -= np.cross(velocity[at + 3 : at + 6], velocity[at : at + 3])
+            rate[at : at + 3] -= pin.skew(velocity[at + 3 : at + 6]) @ velocity[at : at + 3]
         return pin.rnea(self.model, self._data, self.configuration(q), velocity, rate) @ spread
 
     def gravity_effort(self, q: Array) -> Array:

@@ -1,10 +1,11 @@
 """The gaps and directions of contacts, and their forces within friction pyramids."""
 
 import functools
+from collections.abc import Callable
 
 import casadi as ca
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from hybrid_mpc_ros.mechanics.mechanism import Mechanism
@@ -57,20 +58,22 @@ def nonnegative_fit(matrix: Array, wanted: Array, ridge: Array | float = 0.0) ->
         return np.zeros(size)
 
 
-def solve_lcp(matrix: Array, offset: Array, softness: Array | float) -> Array:
-    """The f with 0 ≤ f ⟂ matrix f + offset ≥ 0, for a positive semidefinite `matrix`.
+def lcp_solver(matrix: Array, softness: Array | float) -> Callable[[Array], Array]:
+    """From an offset to the f with 0 ≤ f ⟂ matrix f + offset ≥ 0, or to zero if none is found.
 
-    Its diagonal is raised by the share `softness`, so that there always is a solution.
+    `matrix` is positive semidefinite. Its diagonal is raised by the share `softness`, so that
+    there always is a solution.
     """
     size = np.sqrt(np.maximum(matrix.diagonal(), 1e-30))
-    scaled = matrix / size / size[:, None] + softness * np.eye(len(size))
-    try:
-        factor = np.asarray(np.linalg.cholesky(scaled), float)
-        return (
-            nonnegative_fit(factor.T, solve_triangular(factor, -offset / size, lower=True)) / size
-        )
-    except (ValueError, np.linalg.LinAlgError):
-        return np.zeros(len(size))
+    scaled = matrix / size / size[:, None]
+    scaled.flat[:: len(size) + 1] += softness
+    # SciPy's checked wrappers take ten times as long as these two routines.
+    factor, has_failed = lapack.dpotrf(scaled)
+    if has_failed:
+        return np.zeros_like
+    return lambda offset: (
+        nonnegative_fit(factor, lapack.dtrtrs(factor, -offset / size, trans=1)[0]) / size
+    )
 
 
 @functools.lru_cache(maxsize=2)

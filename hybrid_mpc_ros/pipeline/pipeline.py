@@ -72,15 +72,17 @@ class Pipeline:
             worker.reset()
         if self.estimator is not None:
             self.estimator.reset()
-        self.restart(x, t, is_activation=True)
+        self.restart(x, t, None, is_activation=True)
 
-    def restart(self, x: Array, t: float, is_activation: bool = False) -> None:
-        """Make a first plan, but keep the estimates. It waits for no other thread."""
+    def restart(
+        self, x: Array, t: float, deadline: float | None, is_activation: bool = False
+    ) -> None:
+        """Make a first plan by the `deadline`, but keep the estimates. It waits for no thread."""
         self._planned_u: Array | None = None
         self._estimate(x, t, None)
         self._update_model(may_wait=False)
         self.guidance.restart(self.task, t, self._state, is_activation)
-        self.planner.reset(self._state, t)
+        self.planner._reset(self._state, t, deadline)
 
     def prepare(self, t: float, deadline: float | None, may_wait: bool) -> None:
         """Take over what the other threads have found, prepare the QPCC, and start them again."""
@@ -182,7 +184,7 @@ class PlainPipeline:
     def reset(self, x: Array, t: float, actuator: Actuator) -> None:
         self._controller.reset(x, t)
 
-    def restart(self, x: Array, t: float) -> None:
+    def restart(self, x: Array, t: float, deadline: float | None) -> None:
         self._controller.reset(x, t)
 
     def prepare(self, t: float, deadline: float | None, may_wait: bool) -> None:

@@ -99,7 +99,7 @@ def analyse(pattern: Pattern) -> tuple[Sizes, Structure]:
     node = np.full(rows + pattern.states, -1)
     node[len(counts) : rows], node[long] = range(n, unknowns), unknowns + np.arange(len(long))
     copied = np.flatnonzero(node[row] >= 0)
-    edges = [pattern.hessian, column[products[:, 1:].T], (node[row[copied]], column[copied])]
+    edges = [pattern.hessian, column[products[:, 1:].T], np.array([node[row], column])[:, copied]]
     graph = np.zeros((unknowns + len(long),) * 2, dtype=bool)
     graph[tuple(np.hstack(edges))] = True
     graph = (graph | graph.T) & ~np.eye(len(graph), dtype=bool)

@@ -92,7 +92,7 @@ class Workspace(NamedTuple):
             "step": (stages, width + LANES),
             "slots": (n.dense_slot + n.dense * width, LANES),
             "weighted_rows": (of_rows, LANES),
-            "factor": (LANES, width + LANES, width + LANES),
+            "factor": (LANES, n.dense + LANES - 1, width + LANES),
             "propagated": (width, state_width),
             "weighted_dynamics": (state_width, width),
             "least_pivot": (free,),

@@ -75,7 +75,7 @@ class Supervisor:
         if (state := self._accept(x, 0.0)) is not None and not self.latched:
             self._resume(state)
             if self._has_state:
-                self._restart()
+                self._restart(None)
 
     def reset_watchdog(self) -> None:
         """Tell the watchdog that the robot could not respond so far, as in a paused simulation."""
@@ -95,13 +95,15 @@ class Supervisor:
         self, t: float, deadline: float | None = None, *, may_wait: bool | None = None
     ) -> None:
         """Do all that can be done before the state at time `t` is known, as the controller does."""
+        if t - self._t > self._settings.plan_timeout + 1.5 * self._actuator.period:
+            self._failing_since = -math.inf  # After a stall, the last plan is too old to follow.
         self._t = t
         if self._watchdog is not None and self._unwatched is not None:
             self._watchdog.observe(*self._unwatched, self._actuator.history)
             self._unwatched = None
         if self._has_state and not (self.latched or self._objects.fault):
             if self._needs_restart:
-                self._restart()
+                self._restart(deadline)
             self._pipeline.prepare(t, deadline, deadline is None if may_wait is None else may_wait)
 
     def feedback(
@@ -220,10 +222,12 @@ class Supervisor:
         if command is not None and is_finite(command):
             self._actuator.amend(command)
 
-    def _restart(self) -> None:
+    def _restart(self, deadline: float | None) -> None:
+        """A hold needs its next command on time, so a first plan may be cut short."""
         assert self.last_state is not None
         if self._has_planned:
-            self._pipeline.restart(self.last_state, self._t)
+            self._pipeline.restart(self.last_state, self._t, deadline)
+            self._failing_since = -math.inf  # Such a plan is not followed if the next solve fails.
         else:
             self._pipeline.reset(self.last_state, self._t, self._actuator)
         self._needs_restart, self._has_planned, self._restarted_at = False, True, self._t

@@ -113,3 +113,17 @@ def test_the_cover_of_a_hollow_mesh_holds_all_of_it_and_leaves_the_hollow(tmp_pa
 
     assert outside(trimesh.sample.sample_surface(ring, 2000, seed=0)[0]).max() < 1e-6
     assert outside(np.zeros((1, 3)))[0] > 0.02
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_near_pair_is_skipped_along_a_motion(scenario, seed):
+    mechanism, collisions = scenario.mechanism, scenario._collisions
+    start = scattered(scenario, seed, 1.0)
+    twist = np.random.default_rng(seed).normal(size=mechanism.layout.nv) * 0.02
+    postures = np.array([mechanism.displaced(start, k * twist) for k in range(20)])
+    along = collisions.proximity(20, 1).nearest(postures, np.full(20, np.inf))[0][:, 0]
+    single = collisions.proximity(1, 1)
+    each = np.array([single.nearest(q[None], np.zeros(1))[0].item() for q in postures])
+    apart = np.logical_and.accumulate(each > 0)
+    assert along[apart] == pytest.approx(each[apart], abs=1e-5)
+    assert (along[each < 0] < 0).all()

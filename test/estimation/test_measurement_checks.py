@@ -61,6 +61,19 @@ def test_a_wrong_velocity_of_a_joint_leaves_no_trace(size):
     assert np.abs(states_of(readings) - swing()).max() < 0.05
 
 
+@pytest.mark.parametrize("size", [7.0, -300.0, 5000.0])
+def test_impossible_velocities_that_last_give_way_to_the_positions(size):
+    readings = swing()
+    readings[20:40, 1] = size
+    assert np.abs(states_of(readings) - swing()).max() < 0.1
+
+
+def test_an_impossible_velocity_that_the_positions_show_is_believed():
+    t = np.arange(50) / 50
+    runaway = np.column_stack([9 * np.maximum(t - 0.5, 0), 9.0 * (t > 0.5)])
+    assert states_of(runaway)[28:] == pytest.approx(runaway[28:])
+
+
 def test_a_wrong_position_that_the_driver_has_differenced_is_no_velocity():
     readings = swing()
     readings[25] += 0.3, 0.3 * 50

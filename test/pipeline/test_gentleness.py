@@ -178,3 +178,15 @@ def test_a_step_that_the_model_contradicts_is_damped(panda, monkeypatch):
         errors.append(planner._check.error(planner._solver.z, planner._window))
     controller.reference = scenario.problem.reference
     assert errors[0] < 1 < errors[1]
+
+
+@pytest.mark.parametrize(("limit", "most"), [({}, 4.0), ({"acceleration_limit": 1}, 1.0)])
+def test_a_servos_plan_keeps_to_an_acceleration(tmp_path, limit, most):
+    """Without a limit, that is its careful speed of 0.4 m/s in 0.1 s."""
+    scenario = slide(tmp_path, reference=0.8, drive={"interface": "position"} | limit)
+    controller, x = make_controller(scenario), scenario.initial_state
+    controller.reset(x)
+    controller.prepare(0.0)
+    assert controller.feedback(x).ok
+    accelerations = np.diff(controller.plan.x[:, 1]) / np.diff(controller.plan.times)
+    assert accelerations.max() == pytest.approx(most, rel=0.1)

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from random_qpccs import random_qpcc
 
 from hybrid_mpc_ros import make_controller
 from hybrid_mpc_ros.benchmarking.replay import replay
@@ -47,13 +48,11 @@ def test_the_preparation_leaves_the_feedback_a_few_iterations(samples):
     assert np.median([sample.feedback.iterations for sample in samples]) <= 6
 
 
-def test_the_kernel_for_any_size_agrees_with_the_specialised_one(samples):
-    sample = samples[10]
-    own, shared = (
-        RiccatiSolver(SolverOptions(specialise=choice)).solve(sample.qpcc, sample.guess)
-        for choice in (True, False)
-    )
-    assert own.objective == pytest.approx(shared.objective, abs=1e-6)
+def test_all_problems_share_one_kernel(samples):
+    solvers = [RiccatiSolver(SolverOptions(specialise=choice)) for choice in (True, False)]
+    assert solvers[0].solve(samples[10].qpcc, samples[10].guess).ok
+    assert solvers[1].solve(random_qpcc(0)).ok
+    assert solvers[0]._kernel is solvers[1]._kernel
 
 
 def test_at_its_deadline_the_solver_offers_an_iterate_only_if_it_is_usable(samples):

@@ -83,6 +83,13 @@ def test_failures_follow_the_plan_then_hold_restart_and_resume(benchmark_scenari
     assert loop.step().mode is Mode.FOLLOWING
 
 
+def test_a_plan_from_before_a_stall_is_not_followed(benchmark_scenario):
+    loop = Loop(benchmark_scenario, plan_timeout=0.2)
+    assert loop.step().mode is Mode.TRACKING
+    loop.controller.ok, loop.samples = False, 10
+    assert loop.step().mode is Mode.HOLDING
+
+
 def test_a_late_solve_counts_like_a_failed_one_but_is_not_called_so(benchmark_scenario):
     loop = Loop(benchmark_scenario, plan_timeout=0.1)
     commands = [loop.step(deadline=time.perf_counter() - 1) for _ in range(3)]
@@ -233,3 +240,17 @@ def test_the_real_controller_comes_back_from_any_states(benchmark_scenario, cont
         assert_safe(loop.step(x).command)
     start = benchmark_scenario.initial_state
     assert any(loop.step(start).mode is Mode.TRACKING for _ in range(50))
+
+
+def test_a_restart_keeps_to_its_deadline(benchmark_scenario, controller, monkeypatch):
+    supervisor = Supervisor(controller, benchmark_scenario.robot, SafetySettings())
+    x, solver, solves = benchmark_scenario.initial_state, controller._planner._solver, []
+    supervisor.reset(x)
+    search = solver.search
+    monkeypatch.setattr(solver, "search", lambda *given: solves.append(1) or search(*given))
+    modes = []
+    for k, state in enumerate([None, x, x, x]):
+        supervisor.prepare(k / 100, time.perf_counter() if k == 2 else None)
+        modes.append(supervisor.feedback(state).mode)
+    assert not solves
+    assert modes[:2] + modes[3:] == [Mode.STOPPED, Mode.HOLDING, Mode.TRACKING]
