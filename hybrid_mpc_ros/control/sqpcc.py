@@ -37,9 +37,11 @@ class SQPCCController(Controller):
             self._stepper = Stepper(problem.system, thorough=False)
         self._build_time = 0.0
         self._check: PlanCheck | None = None
-        self._is_checked = False
+        self._is_checked, self._proximal, self._fading = False, 0.0, 0.0
         if problem._trust is not None:
             self._check = PlanCheck(problem, self._stages, self._delay.lead_steps)
+            if memory := problem._trust.memory:
+                self._fading = math.exp(-self.sample_time / memory)
         self._x = np.zeros(self._state_shape)
         self._load(self._at_rest(self._x), self._x)  # compiles, before any sample waits
         if options.zero_order:
@@ -50,7 +52,7 @@ class SQPCCController(Controller):
         return replace(self._qpcc.unpacked(), x0=self._linearisation.initial_state(self._x))
 
     def _start(self, x: Array, deadline: float | None) -> Array:
-        deadline = self._before_build(deadline)
+        deadline, self._proximal = self._before_build(deadline), 0.0
         if self._stepper is not None:
             self._stepper.forget()
         rest = self._at_rest(x)
@@ -94,16 +96,19 @@ class SQPCCController(Controller):
     ) -> None:
         """Build the feedback's QPCC at `z`, and solve it ahead for the predicted state.
 
-        As in a trust region, a step that the nonlinear model contradicts is taken again, shorter.
+        As in a trust region, a step that the nonlinear model contradicts is taken again, shorter,
+        and the next samples' steps grow back only gradually.
         """
         began = time.perf_counter()
-        self._load(z, predicted, damping=damping)
+        self._proximal *= self._fading
+        self._load(z, predicted, damping=damping, proximal=self._proximal)
         status = self._solve_ahead(z, deadline)
         self._build_time += 0.1 * (time.perf_counter() - began - self._build_time)
         self._is_checked = self._is_trusted(self._solver.z, self._window)
-        for proximal in PROXIMAL_WEIGHTS:
+        for proximal in (weight for weight in PROXIMAL_WEIGHTS if weight > self._proximal):
             if self._is_checked or has_passed(self._before_build(deadline)):
                 break
+            self._proximal = proximal
             self._load(z, predicted, damping=damping, proximal=proximal)
             status = self._solve_ahead(z, deadline)
             self._is_checked = self._is_trusted(self._solver.z, self._window)

@@ -60,6 +60,8 @@ class Trust(NamedTuple):
     """Expressions of one step. Up to 1, its linearisation was good enough."""
     scales: Array
     """For each state, the unit in which its change is damped. It may be infinite."""
+    memory: float = 0.0
+    """The time constant in s with which the damping fades after a plan has needed it."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

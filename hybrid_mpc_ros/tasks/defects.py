@@ -13,6 +13,10 @@ TOLERANCE = 0.1
 it has over its limit, and more than 99 in 100 plans of the shipped scenarios need."""
 STEP_TIME = 0.1
 """Seconds. A change of position is damped as much as the speed that covers it in this time."""
+MEMORY = 0.2
+"""Seconds. Near a singular posture, undamped plans overshoot by more with each sample, so the
+damping must outlast one. A moving base gets none: its plans fail at impacts, and then need to be
+quick."""
 
 
 def trust_of(mechanism: Mechanism, system: HybridSystem, pace: Pace) -> Trust:
@@ -37,4 +41,5 @@ def trust_of(mechanism: Mechanism, system: HybridSystem, pace: Pace) -> Trust:
     state_scales = np.full(system.x.numel(), np.inf)
     q, v = layout.split(state_scales[: layout.size])
     q[motors], v[motors] = STEP_TIME * pace.top_joints, pace.top_joints
-    return Trust(ca.vertcat(*rows) / TOLERANCE, state_scales)
+    memory = MEMORY if mechanism.base is None else 0.0
+    return Trust(ca.vertcat(*rows) / TOLERANCE, state_scales, memory)
