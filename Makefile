@@ -7,7 +7,7 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 endif
 
-.PHONY: demo test lint scenarios faults dev animation
+.PHONY: demo test lint scenarios faults tasks dev animation
 
 demo: .venv/ros,view.installed
 	@echo 'To watch it in a browser: make demo ARGS="--view --duration 120"' >&2
@@ -30,11 +30,14 @@ scenarios: dev
 faults: dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/faults.py $(ARGS)
 
+tasks: dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/tasks.py $(ARGS)
+
 dev: .venv/ros,view,dev.installed
 
 # The pictures at the top of the README.
 animation: dev
-	for name in finger_wheel quadruped panda_push_t; do \
+	for name in finger_wheel quadruped panda_push_t panda_pick; do \
 		out=$$(mktemp -d) && $(BIN)/hybrid-mpc simulate $$name --animation --out "$$out" \
 		&& cp "$$out/run.gif" docs/$$name.gif && rm -r "$$out" || exit; done
 

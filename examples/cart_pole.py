@@ -4,9 +4,8 @@ import casadi as ca
 import matplotlib.pyplot as plt
 import numpy as np
 
-from hybrid_mpc_ros.control import ControllerOptions, create_controller
+from hybrid_mpc_ros.control import create_controller
 from hybrid_mpc_ros.ocp import Constraint, ControlProblem, Grid, HybridSystem, Stepper
-from hybrid_mpc_ros.qpcc import SolverOptions
 
 CART, BOB, LENGTH, GRAVITY = 1.0, 0.1, 1.0, 9.81  # kg, kg, m, m/s²
 FRICTION, RAIL, SAMPLE_TIME = 2.0, 1.5, 0.025  # N, m to either side, s
@@ -46,9 +45,7 @@ PROBLEM = ControlProblem(
 
 def run(duration: float = 5.0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times, the states, and the motor's and the rail's force on the cart."""
-    # Without specialising, all small problems share one compiled solver.
-    options = ControllerOptions(solver=SolverOptions(specialise=False))
-    controller, plant = create_controller(PROBLEM, "hyrti", options), Stepper(SYSTEM)
+    controller, plant = create_controller(PROBLEM, "hyrti"), Stepper(SYSTEM)
     times, state, states, efforts = np.arange(0, duration, SAMPLE_TIME), np.zeros(4), [], []
     controller.reset(state)
     for t in times:

@@ -8,9 +8,8 @@ import casadi as ca
 import matplotlib.pyplot as plt
 import numpy as np
 
-from hybrid_mpc_ros.control import ControllerOptions, create_controller
+from hybrid_mpc_ros.control import create_controller
 from hybrid_mpc_ros.ocp import Constraint, ControlProblem, Grid, HybridSystem, Reference, Stepper
-from hybrid_mpc_ros.qpcc import SolverOptions
 
 VOLUME, MOUTH, DENSITY, RT = 10.0, 5.0, 50.0, 24.6  # l, l, mol/l, l atm/mol
 GAS_IN, LIQUID_IN, GAS_OUT, LIQUID_OUT = 0.1, 2.5, 0.1, 1.0  # mol/s, and mol/s for each atm
@@ -56,9 +55,7 @@ PROBLEM = ControlProblem(
 
 def run(duration: float = 120.0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times, the states, and the valve's opening beside the liquid's share of the outlet."""
-    # Without specialising, all small problems share one compiled solver.
-    options = ControllerOptions(solver=SolverOptions(specialise=False))
-    controller, plant = create_controller(PROBLEM, "hyrti", options), Stepper(SYSTEM)
+    controller, plant = create_controller(PROBLEM, "hyrti"), Stepper(SYSTEM)
     times, states, outlets = np.arange(0, duration, SAMPLE_TIME), [START], []
     controller.reset(START)
     for t in times:

@@ -4,9 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hybrid_mpc_ros.scenario import load_scenario, make_controller
+    from hybrid_mpc_ros.scenario import Term, load_scenario, make_controller
 
-__all__ = ["load_scenario", "make_controller"]
+__all__ = ["Term", "load_scenario", "make_controller"]
 
 
 def __getattr__(name: str) -> Any:

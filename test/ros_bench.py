@@ -194,7 +194,9 @@ class Bench:
             self.graph.wait(lambda: self.commands and np.array_equal(self.sent()[-1], sent))
         self.tick(None if self.dry else sent)
         self.graph.wait(lambda: len(self.samples) > seen)
-        sample = self.samples[-1]
+        self.score(self.samples[-1])
+
+    def score(self, sample):
         self.errors.append(self.plant.state[2] - sample.reference.at(sample.t)[2])
 
     def sent(self, last=1):

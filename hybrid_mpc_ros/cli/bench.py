@@ -1,7 +1,7 @@
 """Time the controller beside Ipopt and Uno, on the same problems of closed-loop runs.
 
 It has four parts: the whole sample, the feedback beside other solvers (peers), the scaling with
-the horizon, and that with the robot. The first time, compiling for each robot takes some minutes.
+the horizon, and that with the robot.
 Without SCENARIO, the whole sample is timed on a finger, an arm and a quadruped, and the feedback
 on the paper's scenario.
 
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> Output:
         sampled = list(defaults) if args.scenario is None else [scenario]
         outputs["sample"] = _whole_samples(sampled, args.problems, args.time_limit)
     if "peers" in parts or "horizon" in parts:
-        with if_slow("Compiling the solver for this size of problem; that happens once."):
+        with if_slow("Compiling the solver; that happens once."):
             controller = make_controller(scenario, "hyrti")
         states = simulate(scenario, controller=controller).x
         if "peers" in parts:

@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> Output:
     joints, contacts, problem = _joints(scenario), _contacts(scenario), _problem(scenario)
     bodies, shapes, speed = _bodies(scenario), _shapes(scenario), estimate(scenario)
     warnings, collisions = scenario.warnings, collision_data(scenario._collisions)
-    rows = problem["avoidance_rows"]
+    terms, stages, rows = _terms(scenario), _stages(scenario), problem["avoidance_rows"]
     avoidance = f"\n{'':14}and {rows} rows that keep unlisted pairs apart" if rows else ""
     verdict = f"too slow for this rate: {'; or '.join(speed.advice)}" if speed.advice else "it fits"
     paragraphs = [
@@ -46,6 +46,8 @@ def run(args: argparse.Namespace) -> Output:
         *([_table("link", shapes)] if shapes else []),
         *([_table("cover of", collisions["covers"])] if collisions["covers"] else []),
         collision_text(collisions),
+        *([_table("term", terms)] if terms else []),
+        *([table([["stage", "ends when"], *stages])] if stages else []),
         _PROBLEM.format(**problem, avoidance=avoidance)
         + _SPEED.format(**asdict(speed), verdict=verdict),
         "\n".join(f"warning: {warning}" for warning in warnings) or "No faults found.",
@@ -56,6 +58,7 @@ def run(args: argparse.Namespace) -> Output:
         "shapes": shapes,
         "speed": asdict(speed),
         "collisions": collisions,
+        "terms": terms,
     }
     return Output("\n\n".join(paragraphs), data)
 
@@ -132,6 +135,32 @@ def _shapes(scenario: "Scenario") -> dict[str, dict[str, Any]]:
         for contact in scenario.mechanism.contacts
         for link, shapes in zip(contact.links, contact.shapes, strict=True)
     }
+
+
+def _terms(scenario: "Scenario") -> dict[str, dict[str, Any]]:
+    task = scenario._task
+    return {
+        name: {
+            "kind": given.kind,
+            "unit": task.unit(name) or "-",
+            "rows": task.cost[name].rows,
+            "weight": task.weights[name].max(),
+        }
+        for name, given in scenario.settings.terms.items()
+    }
+
+
+def _stages(scenario: "Scenario") -> list[list[str]]:
+    rows = []
+    for stage in scenario._script.stages:
+        within = (
+            f"{k} within {v:g} {scenario._task.unit(k)}".strip() for k, v in stage.until.items()
+        )
+        passed = [f"{stage.duration:g} s have passed"] if stage.duration else []
+        rows.append(
+            [stage.name, ", ".join([*within, *passed]) or "its targets have stopped moving"]
+        )
+    return rows
 
 
 def _problem(scenario: "Scenario") -> dict[str, Any]:

@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> Output:
             bag = str((folder / "bag").absolute())
             recorder_says = running.enter_context(companion("recorder", [bag], environment))
             recorder_says()
-        say("loading the controller; the first start for a robot also compiles its solver")
+        say("loading the controller; the very first start also compiles the solver")
         with Demo(scenario, environment, args.gui, args.speed) as demo:
             if recording:
                 recorder_says()  # Discovery can take seconds, and the bag would miss the start.

@@ -54,10 +54,12 @@ def save_summary(
 def describe(scenario: Scenario, summary: Summary) -> dict[str, str]:
     """The lines with which a run ends, by label."""
     controller = scenario.settings.controller
-    errors = (
-        f"{name} {summary.rms_error[name]:.3g} {unit_of(scenario, name)}"
-        for name in targets_of(scenario)
-    )
+    task, stated = scenario._task, [k for k in scenario._task.cost.stated if k in summary.rms_error]
+    errors = [
+        f"{k} {summary.rms_error[k]:.3g} {unit_of(scenario, k)}" for k in targets_of(scenario)
+    ]
+    last = [f"{k} {summary.final_error[k]:.2g} {task.unit(k)}".strip() for k in stated]
+    stages = ", ".join(f"{stage.name} {stage.duration:.2g} s" for stage in summary.stages)
     counts = f"{summary.failed_samples} failed, {summary.missed_deadlines} late"
     if summary.unconverged_samples:
         counts += f", {summary.unconverged_samples} usable but unconverged"
@@ -68,7 +70,9 @@ def describe(scenario: Scenario, summary: Summary) -> dict[str, str]:
     return {
         "run": f"{scenario.name}, {controller.algorithm} at {controller.rate:g} Hz",
         "cost": f"{summary.cost:.4g}",
-        "RMS error": ", ".join(errors),
+        **({"RMS error": ", ".join(errors)} if errors else {}),
+        **({"last error": ", ".join(last)} if last else {}),
+        **({"stages": stages} if stages else {}),
         **({"goal": reached} if summary.succeeded is not None else {}),
         "contacts": f"{summary.contacts_made} made",
         **({"peaks": ", ".join(peaks)} if peaks else {}),

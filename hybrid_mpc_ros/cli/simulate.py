@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> Output:
         raise InputError("--animation shows one run; choose it with --seed, not --seeds")
     scenario, conditions = options.chosen_scenario(args), _conditions(args)
     conditions.mismatch.check(scenario.mechanism)
-    with if_slow("loading the solver; the first run for a robot also compiles it"):
+    with if_slow("loading the solver; the very first run also compiles it"):
         controller_for(scenario, None, conditions)
     folder = options.output_folder(args.out, scenario.name, [SUMMARY, FIGURE, ANIMATION])
     return (_run_seeds if args.seeds else _run_once)(scenario, conditions, args, folder)

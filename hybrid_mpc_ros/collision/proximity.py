@@ -65,7 +65,9 @@ class Proximity:
         margin = np.array(list(margins.values()), dtype=float)[self._owners]
         kept = np.zeros(count), np.zeros(count), np.zeros((count, 3)), np.zeros(count, dtype=bool)
         self._pairs = Pairs(first, second, margin, obstacle, *kept)
-        self._travel = Travel(np.zeros(len(pieces)), np.zeros(len(pieces)), self._pieces.poses.copy())
+        self._travel = Travel(
+            np.zeros(len(pieces)), np.zeros(len(pieces)), self._pieces.poses.copy()
+        )
         gradients = np.zeros((postures, slots + 1, nv))
         self._rows = Rows(np.zeros((postures, slots)), gradients, np.zeros(slots))
         self._reach = reach * mechanism.scales.length

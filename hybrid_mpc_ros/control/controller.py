@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from hybrid_mpc_ros.control.delay import Delay
 from hybrid_mpc_ros.control.exploration import Exploration
 from hybrid_mpc_ros.control.options import ControllerOptions
+from hybrid_mpc_ros.control.status import TaskStatus
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
 from hybrid_mpc_ros.ocp.singularities import singularities
@@ -87,6 +88,26 @@ class Controller:
     def weights(self) -> dict[str, Any]:
         """The weight of each cost term, by name. Only a scenario's controller has named terms."""
         return {}
+
+    @property
+    def targets(self) -> dict[str, Any]:
+        """The same for the last target of each."""
+        return {}
+
+    @property
+    def errors(self) -> dict[str, float]:
+        """For each stated term that counts now, the size of its error, in its own unit."""
+        return {}
+
+    @property
+    def costs(self) -> dict[str, float]:
+        """What each term costs now, for each second."""
+        return {}
+
+    @property
+    def status(self) -> TaskStatus:
+        """Whether the task is running, has succeeded or has failed; its stage; and why."""
+        return TaskStatus()
 
     def set_weight(self, name: str, weight: ArrayLike) -> None:
         """Change the weight of a cost term, from the next `prepare` on. Nothing is compiled."""
@@ -214,6 +235,14 @@ class Controller:
             u = self._limit(self.plan.control_at(self._t + self.options.delay))
         self._delay.record(self._t, u.copy(), age)
         return Feedback(u, usable, iterations, status, self._advanced_converged, u)
+
+    def _renew(self, names: Collection[str]) -> None:
+        """Take the `reference` that was just set as a new goal for these coordinates."""
+
+    @property
+    def _signals(self) -> Reference:
+        """The numbers of the task that are in force: `reference`, then any weights and targets."""
+        return self._reference
 
     @property
     def _workers(self) -> list[Worker[Any]]:

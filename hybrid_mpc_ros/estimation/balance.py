@@ -16,7 +16,7 @@ from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry, friction_edges, nonnegative_fit
 from hybrid_mpc_ros.mechanics.corrections import TERMS, effort_terms
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
-from hybrid_mpc_ros.utils.arrays import Array, Indices
+from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 LARGEST_OFFSET = 0.01
@@ -98,11 +98,14 @@ class Surfaces(ContactGeometry):
 
     def pushed_out(self, q: Array, depths: Array, weights: Array) -> Array:
         """`q` after the least motion, in units of `weights`, that undoes the positive `depths`."""
-        inside = depths > 0
-        normals = self.directions(q)[inside, 0] * weights
+        return self.moved(q, depths, depths > 0, weights)
+
+    def moved(self, q: Array, changes: Array, chosen: Mask, weights: Array) -> Array:
+        """The same for any `changes` of the `chosen` gaps."""
+        normals = self.directions(q)[chosen, 0] * weights
         square = normals @ normals.T
         square.flat[:: len(square) + 1] += REGULARISATION * self.mechanism.scales.length**2
-        motion = weights * (np.linalg.solve(square, depths[inside]) @ normals)
+        motion = weights * (np.linalg.solve(square, changes[chosen]) @ normals)
         return self.mechanism.displaced(q, motion)
 
     def separated(self, q: Array) -> Array:

@@ -14,6 +14,7 @@ from hybrid_mpc_ros.estimation.parameter_estimator import ParameterEstimator
 from hybrid_mpc_ros.estimation.prior import USUAL_LAG
 from hybrid_mpc_ros.estimation.settings import EstimationSettings
 from hybrid_mpc_ros.estimation.state_filter import state_filter
+from hybrid_mpc_ros.estimation.stiction import StictionObserver
 from hybrid_mpc_ros.estimation.window import WindowBuffer
 from hybrid_mpc_ros.mechanics.corrections import TERMS
 from hybrid_mpc_ros.utils.arrays import Array, finite
@@ -32,7 +33,13 @@ class Estimator:
     The parameter estimator runs on the thread of `worker`. Its results count from the next `learn`.
     """
 
-    def __init__(self, drive: Drive, settings: EstimationSettings, period: float) -> None:
+    def __init__(
+        self,
+        drive: Drive,
+        settings: EstimationSettings,
+        period: float,
+        observes_stiction: bool = False,
+    ) -> None:
         assert drive.robot.mechanism is not None
         self._mechanism = mechanism = drive.robot.mechanism
         self._drive, self._settings, self.max_offset = drive, settings, settings.max_offset
@@ -42,6 +49,9 @@ class Estimator:
         self._filter = state_filter(mechanism, period)
         self._buffer = WindowBuffer(drive, (period / LONGEST_PAUSE, period * LONGEST_PAUSE))
         self._estimator = ParameterEstimator(drive, settings)
+        self._stiction = None
+        if observes_stiction and settings.efforts and not drive.is_servo:
+            self._stiction = StictionObserver(drive.robot, mechanism, period)
         self.worker = Worker[tuple[Array, Array]]("estimation")
         self._weights = mechanism.scales.position.copy()
         self._weights[mechanism.motors] *= ENCODER_WEIGHT if drive.is_servo else 1
@@ -60,6 +70,8 @@ class Estimator:
         self.worker.reset()
         self._was_outlier = np.zeros(self._mechanism.layout.nv)
         self._buffer.reset()
+        if self._stiction is not None:
+            self._stiction.reset()
         if self._height is not None:
             self._height.drift = 0.0
         self._newest: tuple[float, Array] | None = None
@@ -117,6 +129,8 @@ class Estimator:
             x = self._height.corrected(x, is_first=predicted is None)
         self._newest, state = (time, x), x
         if predicted is not None:
+            if self._stiction is not None:
+                self._stiction.update(x, predicted)
             if self._settings.state_filter:
                 variance = self._buffer.noise.variance
                 state, self._was_outlier = self._filter(x, predicted, variance, self._was_outlier)
@@ -136,7 +150,11 @@ class Estimator:
                 self._buffer.amend(self._height.lowered(window.states[-1], step))
             if is_ready:
                 self._job = partial(self._estimator.update, window, self._offsets)
-        return self.parameters
+        parameters = self.parameters
+        if self._stiction is not None:  # The biases come first among the efforts' terms.
+            first = len(self._offsets) + len(self._mechanism.contacts)
+            parameters[first : first + len(self._stiction.efforts)] += self._stiction.efforts
+        return parameters
 
     def start(self) -> None:
         """Hand the newest window to the worker, if `learn` found it idle."""

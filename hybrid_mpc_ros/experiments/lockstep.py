@@ -10,12 +10,16 @@ import numpy as np
 
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.control.exploration import Phase
+from hybrid_mpc_ros.control.status import TaskStatus
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.estimation.balance import Surfaces
 from hybrid_mpc_ros.experiments.diagnosis import runaway
 from hybrid_mpc_ros.experiments.goals import random_goal
 from hybrid_mpc_ros.experiments.log import Interrupted, RunLog
 from hybrid_mpc_ros.experiments.wiring import Wiring
+from hybrid_mpc_ros.ocp import Reference
+from hybrid_mpc_ros.ocp.reference import in_force
+from hybrid_mpc_ros.pipeline.controller import RobotController
 from hybrid_mpc_ros.plants import Mismatch, Plant, make_plant
 from hybrid_mpc_ros.plants.build import Build, rough_build
 from hybrid_mpc_ros.safety import Command, Supervisor
@@ -125,13 +129,14 @@ def simulate(
         supervisor.reset(start)
         own = scenario.problem.reference
         tracked = (goal or own)._started_at(scenario._tracked.by_name(start))
-        reference = None if tracked is own else tracked
+        task = _TaskLog(scenario, supervisor, None if tracked is own else tracked)
         try:
             for k in range(math.ceil(settings.simulation.duration / period * (1 - 1e-12))):
                 t, x, measured = k * period, plant.state, wiring.measure()
                 command, *phases = _run_sample(supervisor, t, *measured)
                 if supervisor.latched and not stopped:
                     stopped = f"at {t:g} s: {supervisor.latched}"
+                task.add()
                 if on_sample is not None:
                     on_sample(t, x, controller)
                 blew_up = runaway(scenario.mechanism, x).any()
@@ -147,10 +152,37 @@ def simulate(
         except KeyboardInterrupt:
             if not samples:
                 raise
-            raise Interrupted(
-                replace(_log(samples, plant, controller, stopped), reference=reference)
-            ) from None
-    return replace(_log(samples, plant, controller, stopped), reference=reference)
+            raise Interrupted(task.completed(_log(samples, plant, controller, stopped))) from None
+    return task.completed(_log(samples, plant, controller, stopped))
+
+
+class _TaskLog:
+    """The task's side of a run log. `reference` is the first one, unless that is the scenario's."""
+
+    def __init__(
+        self, scenario: Scenario, supervisor: Supervisor, reference: Reference | None
+    ) -> None:
+        self._supervisor, self._reference = supervisor, reference
+        self._is_judged = scenario._has_conditions
+        self._rows: list[tuple[Reference, Reference, TaskStatus]] = []
+
+    def add(self) -> None:
+        # Any other controller need have no more than the three calls.
+        if isinstance(controller := self._supervisor.controller, RobotController):
+            status = self._supervisor.status if self._is_judged else TaskStatus()
+            self._rows.append((controller.reference, controller._signals, status))
+
+    def completed(self, log: RunLog) -> RunLog:
+        if not self._rows:
+            return replace(log, reference=self._reference)
+        references, signals, statuses = zip(*self._rows[: len(log.times)], strict=True)
+        times, is_steady = log.times.tolist(), all(r is references[0] for r in references)
+        return replace(
+            log,
+            reference=self._reference if is_steady else in_force(times, references),
+            signals=in_force(times, signals),
+            statuses=statuses if self._is_judged else (),
+        )
 
 
 def _phase(controller: Controller) -> Phase | None:

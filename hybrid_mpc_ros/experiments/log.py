@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from hybrid_mpc_ros.control.status import TaskStatus
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.plants import ContactEvent
 from hybrid_mpc_ros.safety import Mode
@@ -53,6 +54,10 @@ class RunLog:
     """The supervisor's mode in each sample."""
     reasons: Sequence[str] = ()
     """Why it was not tracking, in each sample."""
+    statuses: Sequence[TaskStatus] = ()
+    """How the task stood in each sample, if it has stages or terms to meet."""
+    signals: Reference | None = None
+    """The weights and targets that were in force, under names of the controller's own."""
 
     def spans(self, period: float) -> Array:
         """How long each sample lasts, in s: a command stays on over dropped ticks."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hybrid_mpc_ros.control.status import FAILED, SUCCEEDED
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import errors_text
@@ -19,6 +20,8 @@ def missed_goal(scenario: Scenario, log: RunLog) -> str:
     The run must end at rest at its targets, and the reference must not leave them afterwards.
     """
     goal, reference = scenario._task.goal, log.reference or scenario.problem.reference
+    if scenario._has_conditions:
+        return _verdict(scenario, log)
     if not goal:
         return ""
     if not len(log.times):
@@ -31,6 +34,28 @@ def missed_goal(scenario: Scenario, log: RunLog) -> str:
     return (
         f"the goal was not reached: at {end:.3g} s {errors_text(scenario, x, to_come[-1])} "
         f"(controller.goal_tolerance is {metres:g} m and {radians:g} rad); {_cause(scenario, log)}"
+    )
+
+
+def _verdict(scenario: Scenario, log: RunLog) -> str:
+    """The same from the controller's own status."""
+    if not log.statuses:
+        return "the task has not ended: the controller has said nothing of it"
+    (state, stage, reason), end = log.statuses[-1], float(log.times[-1])
+    if state == SUCCEEDED:
+        return ""
+    pair = _at_margin(scenario, log.x[-1])
+    advice = f"; {_in_the_way(pair)}" if pair else "" if state == FAILED else f"; {_LONGER}"
+    if state == FAILED:
+        return f"the task failed: {reason}{advice}"
+    where = f", in the stage {stage}" if stage else ""
+    return f"the task had not ended at {end:.3g} s{where}{f': {reason}' if reason else ''}{advice}"
+
+
+def _in_the_way(pair: tuple[str, str]) -> str:
+    return (
+        f"the plan keeps {pair[0]} and {pair[1]} apart, which may be in its way; "
+        "move the target, lower collisions.margin, or list the pair in contacts"
     )
 
 
@@ -47,10 +72,7 @@ def _cause(scenario: Scenario, log: RunLog) -> str:
     if moves_until > end:
         return f"the reference moves until {moves_until:g} s, so {_LONGER}"
     if (pair := _at_margin(scenario, x)) is not None:
-        return (
-            f"the plan keeps {pair[0]} and {pair[1]} apart, which may be in its way; "
-            "move the target, lower collisions.margin, or list the pair in contacts"
-        )
+        return _in_the_way(pair)
     if end - max([moves_until, *log.disturbances]) < REST_TIME:
         return f"it had less than {REST_TIME:g} s to settle, so {_LONGER}"
     if not scenario._task.goal.error(x, reference.at(end)).speed < 1:

@@ -14,6 +14,7 @@ from hybrid_mpc_ros.experiments.goals import reached_at
 from hybrid_mpc_ros.experiments.holds import Hold, holds_in
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.experiments.missed_goal import missed_goal
+from hybrid_mpc_ros.experiments.terms import StageRun, stages_in, succeeded_at, term_traces
 from hybrid_mpc_ros.plants.collisions import Collision, collisions_in, merged
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import with_targets
@@ -39,13 +40,14 @@ class Spread:
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """What a run is judged by. Errors are given for each joint and each tracked link coordinate."""
+    """What a run is judged by. Errors are by tracked coordinate and by stated term."""
 
     cost: float
     """The sum over the samples of sample time × stage cost, on the plant's true state."""
     rms_error: Mapping[str, float]
     final_error: Mapping[str, float]
-    """The distance from the reference at the last sample, of those that have a target."""
+    """The distance from the reference at the last sample, of those that have a target.
+    Of a stated term, it is the error when it last had a weight."""
     contacts_made: int
     samples: int
     failed_samples: int
@@ -59,6 +61,10 @@ class Summary:
     """From when on the run rested at its goal, if it ended there."""
     succeeded: bool | None = None
     """Whether it did, and the reference goes no farther. None if the scenario states no goal."""
+    reason: str = ""
+    """Why it has not succeeded."""
+    stages: Sequence[StageRun] = ()
+    """When each stage began, and how long it took."""
     collisions: Sequence[Collision] = ()
     """The unlisted pairs that touched."""
     peak_force: Mapping[str, float] = field(default_factory=dict)
@@ -81,8 +87,9 @@ class Summary:
 def summarise(scenario: Scenario, log: RunLog) -> Summary:
     """Score a run of the scenario."""
     reference = log.reference or scenario.problem.reference
+    signals = scenario._signals(log.signals).joined(reference)
     rates = [
-        scenario.stage_cost(*row, reference) for row in zip(log.times, log.x, log.u, strict=True)
+        scenario._cost_against(*row, signals) for row in zip(log.times, log.x, log.u, strict=True)
     ]
     spans = log.spans(scenario.problem.grid.sample_time)
     rms = final = np.full(len(reference.names), math.nan)
@@ -91,14 +98,18 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         final = np.abs(errors[-1])
         if (calm := is_calm(log.times, log.disturbances)).any():
             rms = np.sqrt(np.mean(errors[calm] ** 2, axis=0))
-    missed = missed_goal(scenario, log)
+    missed, terms = missed_goal(scenario, log), term_traces(scenario, log)
+    of_terms = {k: float(np.sqrt(np.mean(own[counts] ** 2))) for k, (own, counts) in terms.items()}
+    last = {name: float(own[counts][-1]) for name, (own, counts) in terms.items()}
+    last |= {name: float(final[reference.names.index(name)]) for name in with_targets(scenario)}
+    is_judged = scenario._has_conditions
     robot, contacts = scenario.robot, [contact.name for contact in scenario.mechanism.contacts]
     forces = log.impulses.reshape(len(spans), len(contacts)) / spans[:, None]
     speeds = np.abs(log.x.reshape(-1, robot.states)[:, robot.motor_speeds]) / robot.speed_limit
     return Summary(
         cost=float(spans @ rates),
-        rms_error=dict(zip(reference.names, rms.tolist(), strict=True)),
-        final_error={k: float(final[reference.names.index(k)]) for k in with_targets(scenario)},
+        rms_error=dict(zip(reference.names, rms.tolist(), strict=True)) | of_terms,
+        final_error=last,
         contacts_made=sum(event.kind == "make" and not event.unlisted for event in log.events),
         samples=len(log.times),
         failed_samples=int(np.count_nonzero(np.logical_not(log.ok))),
@@ -108,8 +119,10 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         iterations=Spread.of(log.iterations),
         search_ms=Spread.of(1e3 * log.search_time if len(log.search_time) else 0.0),
         unconverged_samples=log.unconverged,
-        reached_at=reached_at(scenario, log),
-        succeeded=not missed if scenario._task.goal else None,
+        reached_at=succeeded_at(log) if is_judged else reached_at(scenario, log),
+        succeeded=not missed if is_judged or scenario._task.goal else None,
+        reason=missed,
+        stages=stages_in(log, scenario.problem.grid.sample_time),
         collisions=collisions_in(log.events),
         peak_force=dict(zip(contacts, forces.max(axis=0, initial=0.0).tolist(), strict=True)),
         peak_speed=float(speeds.max(initial=0.0)),
@@ -142,7 +155,8 @@ def combine(summaries: Sequence[Summary], statistic: Callable[[list[Any]], Any])
         if isinstance(first, Summary | Spread):
             return type(first)(**over([vars(value) for value in values]))
         if isinstance(first, Mapping):
-            return {key: over([value[key] for value in values]) for key in first}
+            keys = dict.fromkeys(key for value in values for key in value)  # Not all get as far.
+            return {key: over([value[key] for value in values if key in value]) for key in keys}
         if isinstance(first, str | Sequence):  # Words have no median, so the first ones stand.
             return next(filter(None, values), first)
         return statistic(list(values))

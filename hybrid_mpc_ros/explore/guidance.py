@@ -9,6 +9,7 @@ import numpy as np
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.tasks.step import Step
 from hybrid_mpc_ros.tasks.task import Task
+from hybrid_mpc_ros.tasks.terms.posture import Posture
 from hybrid_mpc_ros.tasks.terms.term import CostTerm
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -21,11 +22,6 @@ EMPHASIS = 9.0
 """A factor on a goal's weights, with which an error counts as three times as large."""
 
 
-class _MotorPositions(CostTerm):
-    def value(self, step: Step) -> ca.SX:
-        return step.now.q[step.mechanism.motors]
-
-
 class _Velocities(CostTerm):
     def value(self, step: Step) -> ca.SX:
         return step.now.v
@@ -33,7 +29,7 @@ class _Velocities(CostTerm):
 
 def guidance_terms(mechanism: Mechanism) -> list[CostTerm]:
     """The terms that `guided` needs in a task."""
-    return [_MotorPositions(PATH, mechanism.root, 0.0), _Velocities(REST, mechanism.root, 0.0)]
+    return [Posture(PATH, mechanism.root, 0.0), _Velocities(REST, mechanism.root, 0.0)]
 
 
 def guided(task: Task, times: Array, path: Array) -> Task:

@@ -52,6 +52,7 @@ class RigidBodies:
         self.axes = own.axes
         """Each in its joint's own frame."""
         self.damping: Array = model.damping @ own.spread**2
+        self.armature: Array = model.armature @ own.spread**2
         self.dry_friction: Array = model.friction @ np.abs(own.spread)
         joints = [model.joints[int(body)] for body in own.bodies[: len(own.joints)]]
         at_q, at_v = [joint.idx_q for joint in joints], [joint.idx_v for joint in joints]

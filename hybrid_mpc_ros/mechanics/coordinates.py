@@ -77,7 +77,7 @@ def build_model(description: Description) -> tuple[pin.Model, Coordinates]:
             own_kinds[body.span] = ["prismatic"] * 3 + ["floating"] * 3
             moved[body.span], axes[body.span] = number, np.tile(np.eye(3), (2, 1))
             continue
-        joint_axes[number] = given.kind, given.axis
+        joint_axes[number], model.armature[joint.idx_v] = (given.kind, given.axis), given.armature
         sources[joint.idx_q], offsets[joint.idx_q] = at, leader.offset
         factors[joint.idx_q] = spread[joint.idx_v, at] = leader.multiplier
         if given.mimic is None:

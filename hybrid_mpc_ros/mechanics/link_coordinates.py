@@ -36,12 +36,10 @@ def link_coordinates(
     for link in dict.fromkeys(map(link_of, names)):
         position, six = kinematics.pose(link).position, [f"{link}.{axis}" for axis in AXES]
         wanted = ca.vertcat(*(targets[names.index(name)] if name in names else 0 for name in six))
-        level = rotations.matrix(rotations.about(ca.SX.eye(3)[:, 2], -wanted[5]))
-        turned, target = kinematics.quaternion(link), rotations.from_angles(ca.SX(wanted[3:]))
-        off = rotations.log(rotations.product(turned, rotations.inverse(target)))
+        level, turned = rotations.level(wanted[5]), kinematics.quaternion(link)
         table = ca.horzcat(
             ca.vertcat(position, rotations.to_angles(turned)),
-            ca.vertcat(position - wanted[:3], level @ off),
+            ca.vertcat(position - wanted[:3], rotations.error(turned, ca.SX(wanted[3:]))),
             ca.vertcat(
                 kinematics.jacobian(link, position), level @ kinematics.angular_jacobian(link)
             )

@@ -67,7 +67,7 @@ class Mechanism(RigidBodies):
         self.friction_plane = None if self.floating or self.slidings else plane
         self.scales = measure(kinematics, self.points, home)
         self.stops = end_stops(self, actuated, self.scales)
-        self.corrected_system, self.impulses = corrected_time_stepping(
+        self.corrected_system, pairs = corrected_time_stepping(
             kinematics,
             self.contacts,
             self.points,
@@ -76,6 +76,9 @@ class Mechanism(RigidBodies):
             self.scales,
             self.friction_shares,
         )
+        self.impulses = [each.impulse for each in pairs]
+        self.normal_impulses = [self.scales.impulse * each.y[0] for each in pairs]
+        """For each of `points`, in N s: the whole impulse as a vector, and its normal part."""
         self.system = uncorrected(self.corrected_system)
 
     @property

@@ -41,9 +41,22 @@ def from_angles(angles: ca.SX) -> ca.SX:
     return product(yaw, product(pitch, roll))
 
 
+def error(a: ca.SX, angles: ca.SX) -> ca.SX:
+    """The rotation vector from a target's roll, pitch and yaw to `a`.
+
+    Its components are about the target's forward and left directions on the level, and about z.
+    """
+    return level(angles[2]) @ log(product(a, inverse(from_angles(angles))))
+
+
+def level(yaw: ca.SX) -> ca.SX:
+    """The matrix into the axes that are turned by `yaw` about z."""
+    return matrix(about(ca.SX.eye(3)[:, 2], -yaw))
+
+
 def to_angles(a: ca.SX) -> ca.SX:
     """Roll, pitch and yaw. The roll makes up for any yaw where the pitch is a right angle."""
     turned = matrix(a)
     yaw = ca.atan2(turned[1, 0], turned[0, 0])
-    rest = matrix(about(ca.SX.eye(3)[:, 2], -yaw)) @ turned
+    rest = level(yaw) @ turned
     return ca.vertcat(ca.atan2(-rest[1, 2], rest[1, 1]), ca.atan2(-rest[2, 0], rest[0, 0]), yaw)

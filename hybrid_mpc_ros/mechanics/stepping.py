@@ -100,10 +100,10 @@ def time_stepping(
 ) -> tuple[HybridSystem, list[ca.SX]]:
     """The paper's time stepping, for a robot that is exactly its model."""
     names = list(dict.fromkeys(point.contact for point in points))
-    system, impulses = corrected_time_stepping(
+    system, contacts = corrected_time_stepping(
         posture, names, points, stops, actuated, scales, lambda v, dt: ca.SX.ones(v.numel())
     )
-    return uncorrected(system), impulses
+    return uncorrected(system), [pairs.impulse for pairs in contacts]
 
 
 def corrected_time_stepping(
@@ -114,8 +114,8 @@ def corrected_time_stepping(
     actuated: Sequence[str],
     scales: Scales,
     shares: Callable[[ca.SX, ca.SX], ca.SX],
-) -> tuple[HybridSystem, list[ca.SX]]:
-    """The system whose next positions are `kinematics.q`, and the impulse at each of `points`.
+) -> tuple[HybridSystem, list[Pairs]]:
+    """The system whose next positions are `kinematics.q`, and the pairs of each of `points`.
 
     Its parameters are the `Corrections`. `shares(v, dt)` is how much of each dry friction acts.
     """
@@ -165,7 +165,7 @@ def corrected_time_stepping(
         G=y,
         H=H,
     )
-    return system, [pairs.impulse for pairs in contacts]
+    return system, contacts
 
 
 def uncorrected(system: HybridSystem) -> HybridSystem:

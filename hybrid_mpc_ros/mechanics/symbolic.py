@@ -81,6 +81,15 @@ class SymbolicKinematics:
                 turns.append(rotations.about(joint.axis, self._own(body)))
         return functools.reduce(rotations.product, [*turns, constant(to_pose(placement)[3:])])
 
+    def centre_of_mass(self, link: str) -> ca.SX:
+        """In the world, of all that moves in the same tree as `link`."""
+        tree, inertias = self.bodies.tree_of(link), self._model.inertias
+        own = [b for b in self._numbers if self.bodies._tree_of_body[b] == tree]
+        moments = (
+            inertias[b].mass * self._in_world[b].place(constant(inertias[b].lever)) for b in own
+        )
+        return sum(moments) / sum(inertias[b].mass for b in own)
+
     def jacobian(self, link: str, point: ca.SX) -> ca.SX:
         """The matrix from the velocities to that of a `point` that moves with `link`."""
         return self._jacobians(link, point)[0] @ self._spread
@@ -132,7 +141,7 @@ class SymbolicKinematics:
                 efforts[self._span(body)] = ca.dot(joint.axis, load)
             torque = pose.rotation @ torques[body] + ca.cross(pose.position, force)
             forces[parent], torques[parent] = forces[parent] + force, torques[parent] + torque
-        return self._spread.T @ efforts
+        return self._spread.T @ (efforts + constant(self._model.armature) * acceleration)
 
     def _own(self, body: int) -> ca.SX:
         joint = self._model.joints[body]

@@ -1,6 +1,6 @@
 """The signals that a control problem tracks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -72,6 +72,22 @@ class Reference:
         self._points = points
         self._constants = np.array([rows[1, 0] for rows in points.values()])
         self._moving = [(i, *rows) for i, rows in enumerate(points.values()) if rows.shape[1] > 1]
+
+
+def in_force(times: Sequence[float], references: Sequence[Reference]) -> Reference:
+    """One reference that at each of `times` is as its own was, and then goes on as the last."""
+    last = references[-1]
+    if all(reference is last for reference in references):
+        return last
+    later = last.knots[last.knots > times[-1]]
+    table = np.vstack([*(r.at(t) for t, r in zip(times, references, strict=True)), last.at(later)])
+    knots = np.r_[times, later]
+    return Reference(
+        {
+            name: np.column_stack([knots, row]) if np.ptp(row) else row[0]
+            for name, row in zip(last.names, table.T, strict=True)
+        }
+    )
 
 
 def _points(name: str, signal: ArrayLike) -> Array:

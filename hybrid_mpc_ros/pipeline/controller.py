@@ -1,11 +1,14 @@
 """A scenario's controller: the pipeline and a drive, behind an algorithm's own three calls."""
 
+from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.control import Controller, Feedback
 from hybrid_mpc_ros.control.exploration import Exploration
+from hybrid_mpc_ros.control.status import TaskStatus
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
@@ -26,7 +29,7 @@ class RobotController(Controller):
 
     @property
     def reference(self) -> Reference:
-        return self._pipeline.task.reference
+        return self._pipeline.sequencer.in_force.reference
 
     @reference.setter
     def reference(self, reference: Reference) -> None:
@@ -48,14 +51,42 @@ class RobotController(Controller):
 
     @property
     def weights(self) -> dict[str, Any]:
-        by_term = self._pipeline.task.weights.items()
-        return {name: float(rows[0]) if len(rows) == 1 else rows.copy() for name, rows in by_term}
+        return _plain(self._pipeline.sequencer.weights)
+
+    @property
+    def targets(self) -> dict[str, Any]:
+        task = self._pipeline.sequencer.in_force
+        last = dict(zip(task.signals.names, task.signals.at(task.signals.knots[-1]), strict=True))
+        every = task.cost.residuals.items()
+        return _plain({k: np.array([last[name] for name in r.target_signals]) for k, r in every})
+
+    @property
+    def errors(self) -> dict[str, float]:
+        task, meter = self._pipeline.sequencer.in_force, self._pipeline.sequencer.meter
+        names = [name for name in meter.rows if task.weights[name].any()]
+        return dict(zip(names, meter.sizes(task.signals.at(self._pipeline.t), names), strict=True))
+
+    @property
+    def costs(self) -> dict[str, float]:
+        return self._pipeline.sequencer.meter.costs(self._signals.at(self._pipeline.t))
+
+    @property
+    def status(self) -> TaskStatus:
+        return self._pipeline.status if self._planner._is_reset else TaskStatus()
 
     def set_weight(self, name: str, weight: ArrayLike) -> None:
-        self._pipeline.task = self._pipeline.task.with_weights({name: weight})
+        self._pipeline.sequencer.set_weight(name, weight)
 
     def set_target(self, name: str, target: Any) -> None:
-        self._pipeline.task = self._pipeline.task.with_targets({name: target})
+        self._pipeline.sequencer.set_target(name, target)
+        self._pipeline.task = self._pipeline.task  # A base's "start" is where it was activated.
+
+    def _renew(self, names: Collection[str]) -> None:
+        self._pipeline.sequencer.renew(names)
+
+    @property
+    def _signals(self) -> Reference:
+        return self._pipeline.sequencer.in_force.signals
 
     @property
     def exploration(self) -> Exploration | None:
@@ -112,6 +143,10 @@ class RobotController(Controller):
     @property
     def _workers(self) -> list[Worker[Any]]:
         return self._pipeline.workers
+
+
+def _plain(by_term: Mapping[str, Array]) -> dict[str, Any]:
+    return {k: float(rows[0]) if len(rows) == 1 else rows.copy() for k, rows in by_term.items()}
 
 
 def pipeline_of(controller: Controller) -> Pipeline | PlainPipeline:

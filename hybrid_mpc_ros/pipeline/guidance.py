@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.control.exploration import Phase
+from hybrid_mpc_ros.pipeline.touchdown import Touchdown
 from hybrid_mpc_ros.tasks.approach import Approach, approach
 from hybrid_mpc_ros.tasks.stall import StallDetector
 from hybrid_mpc_ros.tasks.task import Task
@@ -13,6 +14,7 @@ from hybrid_mpc_ros.utils.arrays import Array
 if TYPE_CHECKING:
     from hybrid_mpc_ros.explore.explorer import Explorer
     from hybrid_mpc_ros.tasks.governor import Governor
+    from hybrid_mpc_ros.tasks.term_governor import TermGovernor
 
 STRIDE = 0.4
 """From one waypoint to the next, as a share of what the pace covers in a horizon: 13 cm for a
@@ -23,20 +25,27 @@ class Guidance:
     """Sets the reference of the `planner`. Times are in s, and states are the planner's.
 
     First comes the approach to the starting posture, if one is needed, and then the task, for which
-    the `explorer` may substitute a path. The `governor` keeps the targets of all three near.
+    the `explorer` may substitute a path. The `governor` keeps the targets of all three near, and
+    the governor `of_terms` those of the stated terms. The `touchdown` governs the forces.
     """
 
     def __init__(
-        self, planner: Controller, explorer: "Explorer | None", governor: "Governor | None"
+        self,
+        planner: Controller,
+        explorer: "Explorer | None",
+        governor: "Governor | None",
+        of_terms: "TermGovernor | None",
+        touchdown: Touchdown | None,
     ) -> None:
         self._planner, self.explorer, self._governor = planner, explorer, governor
+        self._of_terms, self.touchdown = of_terms, touchdown
         self._stalls = StallDetector()
         self._approach: Approach | None = None
         self._waypoints: Waypoints | None = None
         if explorer is not None and governor is not None:
             horizon = planner.problem.grid.horizon
             self._waypoints = Waypoints(STRIDE * horizon * governor.pace.linear, horizon)
-        planner._govern = None if governor is None else governor.govern
+        planner._govern = self._govern
 
     @property
     def stuck(self) -> str:
@@ -46,6 +55,8 @@ class Guidance:
     def restart(self, task: Task, t: float, x: Array, is_activation: bool) -> None:
         """Begin afresh. An approach that a hold has interrupted begins again from `x`."""
         self._stalls.restart()
+        if self.touchdown is not None and is_activation:
+            self.touchdown.restart()
         if self.explorer is not None:
             self.explorer.restart()
         if self._governor is not None:
@@ -72,6 +83,13 @@ class Guidance:
             if (states := self.explorer.take_guess()) is not None:
                 self._planner._suggest(states)
         self._plan_for(task, x)
+
+    def _govern(self, times: Array, signals: Array) -> None:
+        is_far = self._of_terms is not None and self._of_terms.govern(times, signals)
+        if self.touchdown is not None:
+            is_far |= self.touchdown.govern(times, signals)
+        if self._governor is not None:
+            self._governor.govern(times, signals, is_far)
 
     def _plan_for(self, task: Task, x: Array) -> None:
         if self._governor is not None:

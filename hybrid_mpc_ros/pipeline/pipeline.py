@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hybrid_mpc_ros.control import Controller, Feedback
+from hybrid_mpc_ros.control.status import FAILED, SUCCEEDED, TaskStatus
 from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.estimation.estimator import Estimator
 from hybrid_mpc_ros.ocp import Plan
@@ -14,6 +15,7 @@ from hybrid_mpc_ros.pipeline.guidance import Guidance
 from hybrid_mpc_ros.pipeline.latency import LatencyPredictor
 from hybrid_mpc_ros.pipeline.overlap import OverlapLimiter
 from hybrid_mpc_ros.tasks.detuning import Detuner
+from hybrid_mpc_ros.tasks.sequencer import Sequencer
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
 from hybrid_mpc_ros.utils.worker import Worker
@@ -23,19 +25,24 @@ FOLLOWING_SAMPLES = 2.5
 
 
 class Pipeline:
-    """An algorithm, the `planner`, behind an estimator and with a `task` that can change.
+    """An algorithm, the `planner`, behind an estimator and with a `task` that its `sequencer` runs.
 
     It sends nothing. Its caller decides on the command, and sends it through the actuator that it
     gave to `reset`. The pipeline reads from that actuator's history what has acted.
     """
 
     def __init__(
-        self, task: Task, planner: Controller, estimator: Estimator | None, guidance: Guidance
+        self,
+        sequencer: Sequencer,
+        planner: Controller,
+        estimator: Estimator | None,
+        guidance: Guidance,
     ) -> None:
         self._start: dict[str, float] = {}
-        self.task, self.planner, self.estimator, self.guidance = task, planner, estimator, guidance
+        self.sequencer, self.planner = sequencer, planner
+        self.estimator, self.guidance, self.t = estimator, guidance, 0.0
         self._helpers = [helper for helper in (estimator, guidance.explorer) if helper is not None]
-        mechanism = task.cost.step.mechanism
+        mechanism = sequencer.task.cost.step.mechanism
         self._free_bodies, self._size = mechanism.free_bodies, mechanism.layout.size
         checks = planner.problem._trust is not None
         self._overlaps = OverlapLimiter(mechanism, planner.sample_time) if checks else None
@@ -44,12 +51,14 @@ class Pipeline:
     @property
     def task(self) -> Task:
         """In it, a moving base's "start" is where the base was at the last `reset`."""
-        return self._task
+        return self.sequencer.task
 
     @task.setter
     def task(self, task: Task) -> None:
         reference = task.reference._started_at(self._start)
-        self._task = task if reference is task.reference else task.with_reference(reference)
+        self.sequencer.task = (
+            task if reference is task.reference else task.with_reference(reference)
+        )
 
     @property
     def plan(self) -> Plan:
@@ -81,13 +90,19 @@ class Pipeline:
         self._planned_u: Array | None = None
         self._estimate(x, t, None)
         self._update_model(may_wait=False)
-        self.guidance.restart(self.task, t, self._state, is_activation)
+        self.sequencer.meter.measure(self._unpressed, None)
+        if is_activation:
+            self.sequencer.reset(t)
+        self.guidance.restart(self.sequencer.in_force, t, self._state, is_activation)
         self.planner._reset(self._state, t, deadline)
 
     def prepare(self, t: float, deadline: float | None, may_wait: bool) -> None:
         """Take over what the other threads have found, prepare the QPCC, and start them again."""
         self._update_model(may_wait)
-        task = self._detuner.suited(self.task, self._is_late, self._lag)
+        meter = self.sequencer.meter
+        meter.measure(self._unpressed, self._acting_step() if meter.rows else None)
+        self.sequencer.update(t)
+        task = self._detuner.suited(self.sequencer.in_force, self._is_late, self._lag)
         self.guidance.update(task, t, self._state, may_wait)
         self.planner.prepare(t, deadline, may_wait=may_wait)
         for helper in self._helpers:
@@ -117,6 +132,26 @@ class Pipeline:
         self._planned_u = result.u if result.ok or drive.is_servo else None
         return result
 
+    @property
+    def status(self) -> TaskStatus:
+        """Without stages, the goal of the tracked coordinates counts too."""
+        sequencer, status = self.sequencer, self.sequencer.status
+        if sequencer.has_stages or status.state == FAILED:
+            return status
+        if stuck := self.guidance.stuck:
+            return TaskStatus(FAILED, reason=stuck)
+        goal, reference = sequencer.in_force.goal, sequencer.in_force.reference
+        if not goal or (sequencer.has_conditions and status.state != SUCCEEDED):
+            return status
+        to_come = reference.at(np.r_[self.t, reference.knots[reference.knots > self.t]])
+        if all(goal.error(sequencer.meter.x, targets).is_reached() for targets in to_come):
+            return TaskStatus(SUCCEEDED, reason="the goal is reached")
+        return TaskStatus()
+
+    def wait(self, t: float) -> None:
+        """Let the task's time run on to `t` while nothing is planned."""
+        self.sequencer.wait(t)
+
     def expected_state(self, age: float) -> Array:
         """Where the last plan has the robot, `age` seconds before the prepared time."""
         return self.planner.expected_state(age)[: self._size]
@@ -128,6 +163,11 @@ class Pipeline:
     @property
     def _lag(self) -> float:
         return 0.0 if self.estimator is None else self.estimator.lag
+
+    def _acting_step(self) -> Array:
+        """[y, u, next state, dt] of the step of the last good plan whose command was sent."""
+        plan, k = self.plan, self.planner._delay.lead_steps
+        return np.r_[plan.y[k], plan.u[k], plan.x[k + 1], plan.times[k + 1] - plan.times[k]]
 
     def _following(self, u: Array, x: Array) -> Array:
         """An old plan's efforts `u`, and feedback on its motion: open loop, an arm soon strays."""
@@ -159,6 +199,9 @@ class Pipeline:
                 state = self._latency.blended(state, self.expected_state(0.0))
         if self._overlaps is not None:
             state = self._overlaps.limited(state, self.planner.parameters)
+        self._unpressed: Array = state
+        if self.guidance.touchdown is not None:
+            state = self.guidance.touchdown.closed(state, self.planner.parameters)
         if self._carries_effort:
             effort = self._planned_u if drive.is_servo else None
             if effort is None:
@@ -189,6 +232,13 @@ class PlainPipeline:
 
     def prepare(self, t: float, deadline: float | None, may_wait: bool) -> None:
         self._controller.prepare(t, deadline)
+
+    def wait(self, t: float) -> None:
+        pass
+
+    @property
+    def status(self) -> TaskStatus:
+        return TaskStatus()
 
     def solve(self, x: Array, age: float, deadline: float | None) -> Feedback:
         return self._controller.feedback(x, age, deadline)

@@ -16,6 +16,7 @@ from hybrid_mpc_ros.plants.collisions import Pair
 from hybrid_mpc_ros.plants.contacts import Touch
 from hybrid_mpc_ros.plants.damping import steady_step
 from hybrid_mpc_ros.plants.plant import Plant
+from hybrid_mpc_ros.plants.rotors import Rotors
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.streams import silenced
@@ -99,6 +100,7 @@ class BulletPlant(Plant):
 
     def _place(self, x: Array) -> None:
         self._x, world = x.copy(), self._world
+        self._rotors = Rotors(self._mechanism) if self._mechanism.armature.any() else None
         q, v = self._mechanism.split(x)
         for name, joint in world.joints.items():
             at = self._mechanism.velocities.index(name)
@@ -116,6 +118,7 @@ class BulletPlant(Plant):
         return (k * self.step for k in range(done + 1, due + 1))
 
     def _step(self, u: Array, dt: float) -> list[Touch | None]:
+        u = u if self._rotors is None else self._rotors.passed_on(u, self.state, dt)
         for body, (links, places) in self._motors.items():
             mode, forces = pybullet.TORQUE_CONTROL, u[places].tolist()
             self._call(pybullet.setJointMotorControlArray, body, links, mode, forces=forces)

@@ -74,20 +74,15 @@ class Animation:
 
     def _lay_out(self, figure: Figure, log: RunLog) -> tuple[Axes, Axes, Array]:
         """Draw what all frames share. Return the stage, the plot and the values for the plot."""
-        scenario, reference = self._scenario, log.reference or self._scenario.problem.reference
         figure.set_layout_engine("none")
         stage = figure.add_axes((0, 0.01, 0.47, 0.86))
         self._drawing.frame(stage, np.array([frame.q for frame in self._frames]), margin=0.08)
         key = [Line2D([], [], color=COLOURS[part], label=text) for part, text in LABELS.items()]
         figure.legend(handles=key, loc=(0.015, 0.875), ncols=4, handlelength=1, columnspacing=1)
 
-        name = targets_of(scenario)[0]
-        column = reference.names.index(name)
-        targets = reference.at(log.times)
-        actual, wanted = scenario.beside_targets(log.x, targets)[:, column], targets[:, column]
+        title, actual, wanted = _plotted(self._scenario, log)
         plot = figure.add_axes((0.535, 0.15, 0.45, 0.725))
-        title = f"{name} ({unit_of(scenario, name)})"
-        panels.plot_tracking(plot, title, Series(log.times, actual), Series(log.times, wanted))
+        panels.plot_tracking(plot, title, Series(log.times, actual), wanted)
         plot.lines[0].set_visible(False)  # It has set the scale, and grows with the frames.
         panels.mark_times(plot, log.disturbances)
         plot.set_xlabel("Time (s)")
@@ -107,6 +102,19 @@ class Animation:
         for artist in list(stage.collections):
             stage.draw_artist(artist)
             artist.remove()
+
+
+def _plotted(scenario: Scenario, log: RunLog) -> tuple[str, Array, Series | None]:
+    """The title, values and targets of the main coordinate, or else the robot's largest force."""
+    reference = log.reference or scenario.problem.reference
+    for name in targets_of(scenario):
+        column, targets = reference.names.index(name), reference.at(log.times)
+        actual = scenario.beside_targets(log.x, targets)[:, column]
+        return f"{name} ({unit_of(scenario, name)})", actual, Series(log.times, targets[:, column])
+    mechanism = scenario.mechanism
+    own = [any(map(mechanism.is_driven, contact.links)) for contact in mechanism.contacts]
+    forces = log.impulses[:, own] / log.spans(scenario.problem.grid.sample_time)[:, None]
+    return "The robot's largest contact force (N)", forces.max(axis=1, initial=0.0), None
 
 
 def _write_gif(images: list[Image.Image], spans: Array, path: Path) -> None:

@@ -77,6 +77,27 @@ def plot_signals(axes: Axes, title: str, signals: Mapping[str, Series]) -> None:
     add_legend(axes)
 
 
+def plot_errors(axes: Axes, unit: str, errors: Mapping[str, Series]) -> None:
+    """The errors of terms that share a unit. NaN leaves out where a term has no weight."""
+    for name, series in errors.items():
+        axes.plot(*thinned(series), label=f" {name}")
+    axes.set_title("Error of each term while it counts" + f" ({unit})" * bool(unit))
+    axes.set_ylim(bottom=0)
+    add_legend(axes)
+
+
+def plot_stages(axes: Axes, stages: Sequence[tuple[str, float, float]]) -> None:
+    """A bar for each name, start and duration."""
+    for i, (name, start, duration) in enumerate(stages):
+        axes.axvspan(start, start + duration, color=BLUE, alpha=0.12 + 0.12 * (i % 2), lw=0)
+        text = axes.text(
+            start + duration / 2, 0.3 + 0.4 * (i % 2), name, ha="center", va="center", fontsize=8
+        )
+        text.set_in_layout(False)
+    axes.set(yticks=[], ylim=(0, 1), title="Stage")
+    axes.grid(False)
+
+
 def plot_timeline(axes: Axes, events: Sequence[ContactEvent], end: float) -> None:
     """A row for each contact, with a bar while it touches and a tick where it is made."""
     names = list(dict.fromkeys(event.name for event in events))

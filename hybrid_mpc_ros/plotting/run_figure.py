@@ -1,12 +1,14 @@
-"""The figure of a run: tracking, contact forces, commands and unlisted collisions."""
+"""The figure of a run: tracking, stages, terms, forces, commands and unlisted collisions."""
 
 import os
 from collections.abc import Sequence
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 
 from hybrid_mpc_ros.experiments.log import RunLog
+from hybrid_mpc_ros.experiments.terms import stages_in, term_traces
 from hybrid_mpc_ros.plants.collision_text import advice
 from hybrid_mpc_ros.plotting import panels
 from hybrid_mpc_ros.scenario import Scenario
@@ -21,7 +23,9 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
     reference = log.reference or scenario.problem.reference
     targets = costliest(scenario, scenario.errors(log.x, reference.at(log.times)))
     contacts = [contact.name for contact in scenario.mechanism.contacts]
-    heights = [2.4 if len(targets) == 1 else 1.6] * len(targets) + [1.5] * (1 + bool(contacts))
+    errors, stages = _term_errors(scenario, log), stages_in(log, scenario.problem.grid.sample_time)
+    heights = [2.4 if len(targets) == 1 else 1.6] * len(targets) + [0.7] * bool(stages)
+    heights += [1.5] * (len(errors) + 1 + bool(contacts))
     runs = [log.events, *(other.events for other in others if other is not log)]
     if collided := panels.collisions_height(event for events in runs for event in events):
         heights.append(collided)
@@ -45,7 +49,11 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
                 )
             title = f"{name} ({unit_of(scenario, name)})"
             panels.plot_tracking(axes, title, actual[name], wanted[name])
-        commands = len(targets) + bool(contacts)
+        if stages:
+            panels.plot_stages(rows[len(targets)], [astuple(stage) for stage in stages])
+        for axes, unit in zip(rows[len(targets) + bool(stages) :], errors, strict=False):
+            panels.plot_errors(axes, unit, errors[unit])
+        commands = len(targets) + bool(stages) + len(errors) + bool(contacts)
         if contacts:
             forces = log.impulses / log.spans(scenario.problem.grid.sample_time)[:, None]
             title = "Normal force (N), as the mean over a sample"
@@ -62,6 +70,15 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
         figure.suptitle(os.fsencode(scenario.name).decode(errors="replace"), fontweight="bold")
         with writing(path):
             figure.savefig(path)
+
+
+def _term_errors(scenario: Scenario, log: RunLog) -> dict[str, dict[str, Series]]:
+    """By unit and by term."""
+    found: dict[str, dict[str, Series]] = {}
+    for name, (errors, counts) in term_traces(scenario, log).items():
+        series = Series(log.times, np.where(counts, errors, np.nan))
+        found.setdefault(scenario._task.unit(name), {})[name] = series
+    return found
 
 
 def _effort_title(scenario: Scenario) -> str:

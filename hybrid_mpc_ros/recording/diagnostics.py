@@ -12,7 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybrid_mpc_ros.utils.arrays import Array, Series
-from hybrid_mpc_ros.utils.message_fields import ESTIMATED, is_controller, number, seconds, values_of
+from hybrid_mpc_ros.utils.message_fields import (
+    ESTIMATED,
+    is_controller,
+    number,
+    seconds,
+    term_readings,
+    values_of,
+)
 
 SERIES = ("feedback_ms", "preparation_ms", "search_ms", "state_age_ms", "iterations")
 LAST_REPORTS = 3
@@ -60,6 +67,10 @@ class Diagnostics:
     """The name of the world's."""
     coordinates: Mapping[str, Tracked] = field(default_factory=dict)
     """Those that have a target, as the controller saw them."""
+    stages: Sequence[tuple[str, float, float]] = ()
+    """The name, the start and the duration of each, to the 0.1 s between two reports."""
+    term_errors: Mapping[str, Mapping[str, Series]] = field(default_factory=dict)
+    """By unit and by stated term, as the controller saw them. NaN while it does not count."""
 
     @classmethod
     def read(
@@ -110,6 +121,8 @@ class Diagnostics:
             goal="reached" if "reached" in goals else goals[-1],
             frame=reports[-1][1].get("frame", "") if reports else "",
             coordinates=_coordinates(reports),
+            stages=_stages(reports),
+            term_errors=_term_errors(reports),
             scenario_name=name,
             scenario_start=0.0 if math.isnan(start) else start,
             clock=Clock(zero, Series(*np.array(stamped).T) if stamped else None),
@@ -127,6 +140,27 @@ def _coordinates(reports: Sequence[tuple[float, Mapping[str, str]]]) -> dict[str
     return {
         k: Tracked(Series(t, v), Series(t, aim), unit) for (k, unit), (t, v, aim) in tables.items()
     }
+
+
+def _stages(reports: Sequence[tuple[float, Mapping[str, str]]]) -> list[tuple[str, float, float]]:
+    names = [(v.get("stage") if v.get("task") == "running" else "", time) for time, v in reports]
+    starts = [next(group) for _, group in itertools.groupby(names, key=lambda each: each[0])]
+    pairs = itertools.pairwise([*starts, *names[-1:]])
+    return [(name, start, end - start) for (name, start), (_, end) in pairs if name]
+
+
+def _term_errors(
+    reports: Sequence[tuple[float, Mapping[str, str]]],
+) -> dict[str, dict[str, Series]]:
+    times, found = np.array([time for time, _ in reports]), dict[str, dict[str, Series]]()
+    for i, (_, values) in enumerate(reports):
+        for name, reading in term_readings(values).items():
+            if math.isfinite(reading.error):
+                own = found.setdefault(reading.unit, {})
+                if name not in own:
+                    own[name] = Series(times, np.full(len(times), math.nan))
+                own[name].values[i] = reading.error
+    return found
 
 
 def _total(counts: Sequence[float]) -> int:

@@ -74,6 +74,8 @@ class Recording:
     pauses: Sequence[float] = ()
     resets: Sequence[float] = ()
     """When the simulation was paused, and when it was reset."""
+    tunings: Sequence[tuple[float, str]] = ()
+    """When weights or targets were set, and all that had been set by then, as a scenario's keys."""
 
     @property
     def collisions(self) -> list[Collision]:
@@ -151,6 +153,7 @@ def read_recording(
         forces=contact_forces(heard, [event.name for event in events]),
         pauses=_told(heard, "paused"),
         resets=_told(heard, "reset") if heard["simulator/events"] else diagnostics.restarts,
+        tunings=[(t, text.data) for t, text in heard["hybrid_mpc/tuning"] if text.data],
         diagnostics=diagnostics,
         notes=notes,
     )

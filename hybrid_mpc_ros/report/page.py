@@ -125,6 +125,16 @@ def _headlines(recording: Recording) -> Iterator[tuple[str, str]]:
 
 
 def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
+    stages = [(k, f"{t:.1f}", f"{span:.1f}") for k, t, span in recording.diagnostics.stages]
+    if (task := plots.task(recording)) is not None:
+        yield (
+            "Task",
+            _plot(task, "Stages and terms", "") + _table(("stage", "from (s)", "for (s)"), stages),
+        )
+    if recording.tunings:
+        changes = [(f"{max(time, 0):.2f}", text) for time, text in recording.tunings]
+        history = _folded(f"{len(changes)} changes", ("time (s)", "set by then"), changes)
+        yield "Tuning", f"<pre>{escape(changes[-1][1])}</pre>{history}"
     tracking = _plot(plots.tracking(recording), "Joint positions and references", "joint_states")
     if recording.positions and not recording.references:
         tracking += _aside(

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from hybrid_mpc_ros.plotting import panels
 from hybrid_mpc_ros.recording.recording import Recording
-from hybrid_mpc_ros.report.coordinates import main_coordinates, plotted, unit_of
+from hybrid_mpc_ros.report.coordinates import MOST_PLOTS, main_coordinates, plotted, unit_of
 from hybrid_mpc_ros.scene.visuals import PURPLE
 from hybrid_mpc_ros.utils.arrays import Series
 
@@ -48,6 +48,14 @@ class Zoom(NamedTuple):
 
 def tracking(recording: Recording) -> bytes | None:
     return _svg(recording, _tracking(recording, plotted(recording)))
+
+
+def task(recording: Recording) -> bytes | None:
+    stages, errors = recording.diagnostics.stages, recording.diagnostics.term_errors
+    rows: list[_Panel] = [(0.6, partial(panels.plot_stages, stages=stages))] * bool(stages)
+    for unit in list(errors)[:MOST_PLOTS]:
+        rows.append((1.2, partial(panels.plot_errors, unit=unit, errors=errors[unit])))
+    return _svg(recording, rows)
 
 
 def forces(recording: Recording) -> bytes | None:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from hybrid_mpc_ros.control import Controller, Feedback
+from hybrid_mpc_ros.control.status import FAILED, RUNNING, TaskStatus
 from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.drives.actuator import Actuator, is_finite
 from hybrid_mpc_ros.drives.prediction import Predictor
@@ -105,6 +106,8 @@ class Supervisor:
             if self._needs_restart:
                 self._restart(deadline)
             self._pipeline.prepare(t, deadline, deadline is None if may_wait is None else may_wait)
+        elif self._has_planned:
+            self._pipeline.wait(t)
 
     def feedback(
         self, x: Array | None, age: float = 0.0, deadline: float | None = None, *, reason: str = ""
@@ -171,6 +174,13 @@ class Supervisor:
     def latched(self) -> str:
         """Why the task has been given up for good, if it has."""
         return self._fault or self._tripped
+
+    @property
+    def status(self) -> TaskStatus:
+        """The controller's. A task that has been given up before it succeeded has failed."""
+        status = self._pipeline.status if self._has_planned else TaskStatus()
+        is_lost = self.latched and status.state == RUNNING
+        return status._replace(state=FAILED, reason=self.latched) if is_lost else status
 
     @property
     def _fault(self) -> str:

@@ -8,10 +8,12 @@ from hybrid_mpc_ros.scenario.loading import (
 )
 from hybrid_mpc_ros.scenario.scenario import Scenario
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
+from hybrid_mpc_ros.tasks.terms.custom import Term
 
 __all__ = [
     "Scenario",
     "ScenarioSettings",
+    "Term",
     "load_scenario",
     "make_controller",
     "parse_settings",

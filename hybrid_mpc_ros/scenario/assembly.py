@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.collision.avoidance import Avoidance
@@ -16,16 +17,21 @@ from hybrid_mpc_ros.ocp import ControlProblem
 from hybrid_mpc_ros.pipeline.controller import RobotController
 from hybrid_mpc_ros.pipeline.guidance import Guidance
 from hybrid_mpc_ros.pipeline.pipeline import Pipeline
+from hybrid_mpc_ros.pipeline.touchdown import Touchdown
 from hybrid_mpc_ros.scenario.controller import ControllerSettings
 from hybrid_mpc_ros.scenario.scenario import Scenario
 from hybrid_mpc_ros.tasks.clearance import careful_clearances, top_clearances
 from hybrid_mpc_ros.tasks.detuning import detuning_terms
+from hybrid_mpc_ros.tasks.meter import TermMeter
 from hybrid_mpc_ros.tasks.problems import Bound, tunable_problem
+from hybrid_mpc_ros.tasks.sequencer import Sequencer
 from hybrid_mpc_ros.tasks.task import Task
+from hybrid_mpc_ros.tasks.terms.contact import Force
 
 if TYPE_CHECKING:
     from hybrid_mpc_ros.explore.explorer import Explorer
     from hybrid_mpc_ros.tasks.governor import Governor
+    from hybrid_mpc_ros.tasks.term_governor import TermGovernor
 
 FASTEST_DETOUR = 5.0
 """Nondimensional: the speed of a joint that has no limit. It is a turn in about a time scale."""
@@ -52,13 +58,16 @@ def make_controller(scenario: Scenario, algorithm: str | None = None) -> Control
     problem = tunable_problem(task, frame, system, drive, avoidance)
     estimates = estimation.learns or estimation.state_filter
     planner = create_controller(problem, name, options)
-    estimator = Estimator(drive, estimation, problem.grid.sample_time) if estimates else None
+    period, has_terms = problem.grid.sample_time, bool(scenario.settings.terms)
+    estimator = Estimator(drive, estimation, period, has_terms) if estimates else None
+    meter = TermMeter(task)
     guidance = Guidance(
         planner,
         _explorer(scenario, problem, options) if options.explore else None,
-        _governor(scenario, task, planner) if options.governor else None,
+        *_governors(scenario, task, meter, planner),
     )
-    return RobotController(scenario.problem, Pipeline(task, planner, estimator, guidance), drive)
+    pipeline = Pipeline(Sequencer(task, scenario._script, meter), planner, estimator, guidance)
+    return RobotController(scenario.problem, pipeline, drive)
 
 
 def _clearances(scenario: Scenario) -> Iterable[Bound]:
@@ -68,12 +77,25 @@ def _clearances(scenario: Scenario) -> Iterable[Bound]:
     return careful_clearances(scenario._task) if options.governor else ()
 
 
-def _governor(scenario: Scenario, task: Task, planner: Controller) -> "Governor":
+def _governors(
+    scenario: Scenario, task: Task, meter: TermMeter, planner: Controller
+) -> tuple["Governor | None", "TermGovernor | None", Touchdown | None]:
+    """Of the tracked coordinates, of the stated terms on positions, and of those on forces."""
     # Imported late, so that reading a scenario does not wait for Numba.
     from hybrid_mpc_ros.tasks.governor import Governor
+    from hybrid_mpc_ros.tasks.term_governor import TermGovernor
 
-    explore = scenario.settings.controller.explore
-    return Governor(task, scenario._frame.pace, planner._stages.shape[0], explore)
+    options, pace, stages = (
+        scenario.settings.controller,
+        scenario._frame.pace,
+        planner._stages.shape[0],
+    )
+    has_forces = any(isinstance(term, Force) for term, _ in task.cost.stated.values())
+    return (
+        Governor(task, pace, stages, options.explore) if options.governor else None,
+        TermGovernor(task, meter, pace, stages) if options.governor and meter.rows else None,
+        Touchdown(task, meter, pace.linear) if has_forces else None,
+    )
 
 
 def _explorer(
@@ -91,7 +113,8 @@ def _explorer(
     fastest = np.minimum(limits.velocity, FASTEST_DETOUR * mechanism.scales.velocity)
     if options.governor:
         fastest = np.minimum(fastest, scenario._frame.pace.joints / CAREFUL_PATH)
-    bounds = [bound.expression for bound in scenario._frame.bounds]
+    rows = (bound.expression for bound in scenario._frame.bounds)
+    bounds = [row for row in rows if not ca.depends_on(row, mechanism.system.y)]
     evaluator = CandidateEvaluator(
         reaches(mechanism, objects, limits.lower, limits.upper),
         Roadmap(scenario._collisions, bounds, fastest[mechanism.motors]),

@@ -1,4 +1,4 @@
-"""Joint limits and bounds on links, as constraints on the state after each step.
+"""Joint limits, and bounds on links and on forces, as constraints on each step.
 
 All are soft: a robot that is pushed past a limit must still get a command that brings it back.
 Each row is nondimensional: divided by the scale of what it bounds.
@@ -15,7 +15,9 @@ from hybrid_mpc_ros.scenario.limits import Limits
 from hybrid_mpc_ros.scenario.names import check_names
 from hybrid_mpc_ros.scenario.schema import BoundSettings
 from hybrid_mpc_ros.tasks.problems import Bound
+from hybrid_mpc_ros.tasks.step import Step
 from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.files import blame
 
 
 def joint_bounds(mechanism: Mechanism, limits: Limits, careful: Array) -> Iterator[Bound]:
@@ -36,6 +38,8 @@ def joint_bounds(mechanism: Mechanism, limits: Limits, careful: Array) -> Iterat
 def link_bounds(mechanism: Mechanism, bounds: Sequence[BoundSettings]) -> Iterator[Bound]:
     q, scale = mechanism.layout.q(mechanism.system.x_next), mechanism.scales.length
     for i, bound in enumerate(bounds):
+        if bound.link is None or bound.axis is None:
+            continue
         frame = bound.frame or mechanism.root
         check_names(f"constraints[{i}].link", [bound.link], mechanism.links, "link")
         check_names(f"constraints[{i}].frame", [frame], mechanism.links, "link")
@@ -46,3 +50,16 @@ def link_bounds(mechanism: Mechanism, bounds: Sequence[BoundSettings]) -> Iterat
         for sign, limit in ((-1, bound.min), (1, bound.max)):
             if limit is not None:
                 yield Bound(sign * (position - limit) / scale, weight)
+
+
+def force_bounds(
+    step: Step, bounds: Sequence[BoundSettings]
+) -> Iterator[tuple[tuple[str, str], Bound]]:
+    """The links of each contact whose force has a limit, and its bound."""
+    for i, bound in enumerate(bounds):
+        if bound.force is not None and bound.max is not None:
+            with blame(f"constraints[{i}].force"):
+                contacts = step.contacts(*bound.force)
+            weight = None if bound.weight is None else bound.weight * bound.max**2
+            for links in contacts:
+                yield links, Bound(step.normal_impulse(*links) / (step.dt * bound.max) - 1, weight)

@@ -2,19 +2,21 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.mechanics import Contact, Mechanism, Urdf
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
+from hybrid_mpc_ros.mechanics.shapes import Sphere
 from hybrid_mpc_ros.mechanics.urdf import Description, edits
-from hybrid_mpc_ros.mechanics.urdf.description import Link
+from hybrid_mpc_ros.mechanics.urdf.description import AXIAL, Link
 from hybrid_mpc_ros.scenario.names import by_name
 from hybrid_mpc_ros.scenario.objects import Objects, matrix
 from hybrid_mpc_ros.scenario.schema import ContactSettings, RobotSettings, ScenarioSettings
 from hybrid_mpc_ros.scenario.world_schema import FrameSettings, PoseSettings, TwistSettings
 from hybrid_mpc_ros.utils.files import blame
-from hybrid_mpc_ros.utils.patterns import expanded, is_pattern, matching
+from hybrid_mpc_ros.utils.patterns import expanded, fits, is_pattern, matching
 
 WORLD = "world"
 
@@ -40,7 +42,8 @@ def build_mechanism(
     with blame("robot.urdf"):
         description = urdf.describe(locked, touching)
         warnings = [f"{path.name}: {warning}" for warning in urdf.warnings(locked, touching)]
-    description = _with_frames(objects.added_to(_mounted(description, robot)), settings.frames)
+    description = _mounted(_with_joint_dynamics(description, robot), robot)
+    description = _with_frames(objects.added_to(description), settings.frames)
     with blame("robot.urdf"):
         bodies = RigidBodies(description)
 
@@ -51,6 +54,8 @@ def build_mechanism(
             with blame(f"contacts[{i}].between"):
                 both = shapes[pair[0]], shapes[pair[1]]
                 contacts.append(Contact(pair, given.friction, both, given.points))
+    if settings.terms:
+        contacts = [_with_pinch(contact, contacts, bodies) for contact in contacts]
     home = bodies.coordinates.start.copy()
     home[: len(bodies.joints)] = by_name(
         "initial_position", settings.initial_position, bodies.joints
@@ -67,6 +72,40 @@ def build_mechanism(
             ignored = [warning for warning in warnings if " is ignored; " in warning]
             raise InputError("; also, ".join([str(error), *ignored[:1]])) from None
     return mechanism, warnings + objects.warnings
+
+
+def _with_joint_dynamics(description: Description, robot: RobotSettings) -> Description:
+    """With the scenario's damping, dry friction and armature in place of the URDF's."""
+    own = [joint.name for joint in description.joints.values() if joint.kind in AXIAL]
+    leaders = [name for name in own if description.joints[name].mimic is None]
+    motors = [name for name in leaders if any(fits(name, each) for each in robot.actuated)]
+    for key, names in ("damping", own), ("friction", own), ("armature", motors):
+        joints = [description.joints[name] for name in names]
+        kind = "actuated joint" if names is motors else "moving joint"
+        before = [getattr(joint, key) for joint in joints]
+        values = by_name(f"robot.{key}", getattr(robot, key), names, kind, before).tolist()
+        changed = (replace(j, **{key: value}) for j, value in zip(joints, values, strict=True))
+        description = description.updating(*changed)
+    return description
+
+
+def _with_pinch(contact: Contact, contacts: list[Contact], bodies: RigidBodies) -> Contact:
+    """Two flat fingers get two points each on a free object. With one, it would swing."""
+    for body in bodies.floating:
+        if body.link in contact.links and contact.points is None:
+            links = (link for c in contacts if body.link in c.links for link in c.links)
+            fingers = {
+                k for k in links if bodies.tree_of(k) not in (None, bodies.tree_of(body.link))
+            }
+            shapes = contact.shapes[contact.links[0] == body.link]
+            is_flat = not all(isinstance(shape, Sphere) for shape in shapes)
+            if (
+                len({bodies.mount(k)[0] for k in fingers}) == 2
+                and fingers & {*contact.links}
+                and is_flat
+            ):
+                return replace(contact, points=2)
+    return contact
 
 
 def _mounted(description: Description, robot: RobotSettings) -> Description:

@@ -8,6 +8,7 @@ from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.free_bodies import AXES
 from hybrid_mpc_ros.mechanics.link_coordinates import is_angle, link_of
 from hybrid_mpc_ros.scenario.names import by_name, check_names
+from hybrid_mpc_ros.scenario.regularisation import default_weights
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
 from hybrid_mpc_ros.tasks.coordinates import TrackedCoordinates
 from hybrid_mpc_ros.tasks.cost import Cost
@@ -20,6 +21,7 @@ from hybrid_mpc_ros.tasks.terms.position import Position
 from hybrid_mpc_ros.tasks.terms.term import CostTerm
 from hybrid_mpc_ros.tasks.terms.twist import Twist
 from hybrid_mpc_ros.tasks.terms.velocity import Velocity
+from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.files import blame
 from hybrid_mpc_ros.utils.patterns import expanded, is_pattern
 
@@ -45,7 +47,7 @@ COST_KEYS = {
 }
 
 
-def build_task(settings: ScenarioSettings, mechanism: Mechanism) -> Task:
+def build_task(settings: ScenarioSettings, mechanism: Mechanism, effort_limit: Array) -> Task:
     """A `position` term has the name of its subject, and any other the name SUBJECT.KEY."""
     weights = {
         key: _by_coordinate(f"cost.{key}", getattr(settings.cost, key), mechanism)
@@ -67,7 +69,11 @@ def build_task(settings: ScenarioSettings, mechanism: Mechanism) -> Task:
     with blame("reference"):
         reference = coordinates.reference(signals)
     task = Task.empty(Cost(step), reference, Goal(step, settings.controller.goal_tolerance))
-    return task.with_terms(_terms(settings, weights, step))
+    task = task.with_terms(_terms(settings, weights, step))
+    if not settings.terms:
+        return task
+    defaults, more = default_weights(settings.cost, mechanism, effort_limit)
+    return task.with_weights(defaults).with_terms(more)
 
 
 def _terms(

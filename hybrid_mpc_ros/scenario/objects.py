@@ -40,7 +40,7 @@ class Objects:
                     self._read(name, Urdf(find_urdf(given.urdf, scenario, "urdf")))
 
     def added_to(self, robot: Description) -> Description:
-        """The robot with the floor and the objects, each attached to its root link."""
+        """The robot with the floor and the objects, each attached to its root or another link."""
         if (floor := self._settings.floor) is not None:
             ground = edits.solid_body(FLOOR, self.shapes[FLOOR], 0.0, np.array([*_GROUND, 1]))
             pose = matrix(PoseSettings(xyz=(0, 0, floor.height)))
@@ -49,11 +49,17 @@ class Objects:
         for name, given in self._settings.objects.items():
             with blame(f"objects.{name}"):
                 if (body := self._trees.get(name)) is None:
-                    colour = given.colour or (_FIXED if given.motion == "fixed" else _MOVING)
+                    colour = given.colour or (
+                        _FIXED if given.motion == "fixed" and not given.attached_to else _MOVING
+                    )
                     rgba = np.array([*colour, 1])
                     body = edits.solid_body(name, self.shapes[name], given.mass or 0.0, rgba)
                     self.warnings += _guesses(name, self.shapes[name] if given.mass else ())
-                robot = edits.add_object(robot, body, _JOINTS[given.motion], matrix(given.pose))
+                if (parent := given.attached_to or robot.root) not in robot.links:
+                    raise InputError(f"attached_to: {unknown('link', parent, robot.links)}")
+                robot = edits.add_object(
+                    robot, body, _JOINTS[given.motion], matrix(given.pose), parent
+                )
         return robot
 
     def _read(self, name: str, urdf: Urdf) -> None:

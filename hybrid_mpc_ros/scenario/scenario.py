@@ -1,6 +1,7 @@
 """A checked scenario, and everything that is built from it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,20 +16,25 @@ from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.link_coordinates import link_of
 from hybrid_mpc_ros.mechanics.urdf.xml import mesh_file
 from hybrid_mpc_ros.ocp import Grid, Reference
-from hybrid_mpc_ros.scenario.constraints import joint_bounds, link_bounds
+from hybrid_mpc_ros.scenario.constraints import force_bounds, joint_bounds, link_bounds
 from hybrid_mpc_ros.scenario.limits import build_limits
 from hybrid_mpc_ros.scenario.mechanism import build_mechanism
 from hybrid_mpc_ros.scenario.names import check_names
 from hybrid_mpc_ros.scenario.objective import build_task
 from hybrid_mpc_ros.scenario.objects import FLOOR, find_urdf
+from hybrid_mpc_ros.scenario.python_terms import anchored
 from hybrid_mpc_ros.scenario.robot import build_robot
 from hybrid_mpc_ros.scenario.schema import ScenarioSettings
 from hybrid_mpc_ros.scenario.states import changed_state, starting_state
+from hybrid_mpc_ros.scenario.terms import with_stated_terms
 from hybrid_mpc_ros.scenario.validation import validate
 from hybrid_mpc_ros.scenario.warnings import collision_warnings, find_warnings
 from hybrid_mpc_ros.tasks.coordinates import Coordinate
 from hybrid_mpc_ros.tasks.pace import pace_of
 from hybrid_mpc_ros.tasks.problems import Frame, fixed_problem
+from hybrid_mpc_ros.tasks.sequencer import final_tolerances
+from hybrid_mpc_ros.tasks.terms.contact import Force
+from hybrid_mpc_ros.tasks.terms.custom import Term
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.files import blame
 from hybrid_mpc_ros.utils.patterns import expanded, is_pattern
@@ -42,28 +48,32 @@ class Scenario:
 
     Without free bodies, a state holds the positions and then the velocities of `joints`.
     `path` is the file that the settings came from: it names the scenario, and anchors its URDF.
+    `terms` are those that a program adds to the file's.
     """
 
-    def __init__(self, settings: ScenarioSettings, path: Path) -> None:
-        self.settings, self.path, self.name = settings, path, path.stem
+    def __init__(self, settings: ScenarioSettings, path: Path, terms: Sequence[Term] = ()) -> None:
+        self.settings, self.path, self.name, self._terms = settings, path, path.stem, tuple(terms)
         with blame(path):
             self.urdf_path = find_urdf(settings.robot.urdf, path)
             self.mechanism, self._urdf_warnings = build_mechanism(settings, self.urdf_path, path)
             self.joints, self.actuated = self.mechanism.joints, self.mechanism.actuated
             self.limits = build_limits(settings.robot, self.mechanism)
             with blame("collisions.ignore"):
-                scenery = [*settings.objects, *([FLOOR] if settings.floor else ())]
+                scenery = [k for k, given in settings.objects.items() if not given.attached_to]
+                scenery += [FLOOR] if settings.floor else []
                 self._collisions = Collisions(self.mechanism, settings.collisions, scenery)
             self.robot = build_robot(settings.drive, self.mechanism, self.limits, self._collisions)
             """What the drives and the safety layer need to know."""
             self._check_joint_names()
             self._start = starting_state(settings, self.mechanism)
-            self._task = build_task(settings, self.mechanism)
+            task = build_task(settings, self.mechanism, self.limits.effort)
+            self._task, self._script = with_stated_terms(task, settings, terms, path)
+            self._first = replace(self._script.opening, targets={}).applied_to(self._task)
             self._tracked = self._task.cost.step.coordinates
             self.tracked = self._describe_tracked()
             """What each of `problem.reference.names` is."""
             self._frame = self._problem_frame()
-            self.problem = fixed_problem(self._task, self._frame)
+            self.problem = fixed_problem(self._first, self._frame)
             if settings.controller.explore and not self.object_weights.any():
                 raise InputError(
                     "controller.explore: the cost has no weight on an object's position"
@@ -126,7 +136,7 @@ class Scenario:
 
     def stage_cost(self, t: float, x: Array, u: Array, reference: Reference | None = None) -> float:
         """The cost for each second, against `reference` or else the scenario's own."""
-        return float(self._stage_cost(x, u, (reference or self.problem.reference).at(t)))
+        return self._cost_against(t, x, u, self._signals(reference))
 
     def coordinates(self, x: Array) -> Array:
         """What `problem.reference.names` are at the state `x`, or at each row of it."""
@@ -146,11 +156,23 @@ class Scenario:
         """A copy with some keys changed, such as `{"controller": {"rate": 100}}`."""
         with blame(self.path):
             settings = validate(_merged(self.settings.model_dump(exclude_unset=True), changes))
-        return Scenario(settings, self.path)
+        return Scenario(settings, self.path, self._terms)
+
+    def with_terms(self, *terms: Term) -> "Scenario":
+        """A copy whose cost also has these terms."""
+        if not all(isinstance(term, Term) for term in terms):
+            raise InputError("with_terms takes one Term for each argument")
+        return Scenario(self.settings, self.path, (*self._terms, *terms))
 
     def to_yaml(self) -> str:
         """A scenario file that gives this scenario from any folder."""
+        if self._terms:
+            raise InputError(
+                f"a file cannot hold the term {self._terms[0].name}; use a python term"
+            )
         data = self.settings.model_dump(mode="json", exclude_unset=True)
+        for given in (term for term in data.get("terms", {}).values() if term.get("python")):
+            given["python"] = anchored(given["python"], self.path)
         data["robot"]["urdf"] = str(self.urdf_path)
         if any(map(is_pattern, self.settings.robot.actuated)):  # A bag is read without the URDF.
             data["robot"]["actuated"] = list(self.actuated)
@@ -172,15 +194,31 @@ class Scenario:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # CasADi's symbols do not cross to another process, so it builds its own.
-        return Scenario, (self.settings, self.path)
+        return Scenario, (self.settings, self.path, self._terms)
+
+    def _signals(self, in_force: Reference | None) -> Reference:
+        """All weights and targets: the scenario's first ones, but for those `in_force`."""
+        return self._first.signals if in_force is None else self._first.signals.joined(in_force)
+
+    @cached_property
+    def _has_conditions(self) -> bool:
+        """Whether stages or stated terms decide on success, which the controller then judges."""
+        return bool(self._script.stages or final_tolerances(self._first))
+
+    def _cost_against(self, t: float, x: Array, u: Array, signals: Reference) -> float:
+        """The same for a task's signals. A controller's have more, which follow the scenario's."""
+        return float(self._stage_cost(x, u, signals.at(t)[: len(self._task.symbols)]))
 
     @cached_property
     def _stage_cost(self) -> ca.Function:
         # A log has states and efforts. The terms that need more shape the plan, and are not scored.
         system, cost = self.problem.system, self._task.cost
         unlogged = ca.vertcat(system.y, system.x_next, system.dt, cost.step.last_u)
-        rate = ca.sumsqr(cost.numeric(terminal=False, without=unlogged))
-        return ca.Function("cost", [system.x, system.u, self.problem.p], [rate])
+        running = (r for r in cost.residuals.values() if not r.term.terminal)
+        scored = (r for r in running if not ca.depends_on(r.error, unlogged))
+        rate = ca.sumsqr(ca.vertcat(ca.SX(0, 1), *(r.root_weight * r.error for r in scored)))
+        signals = ca.vertcat(*self._task.symbols.values())
+        return ca.Function("cost", [system.x, system.u, signals], [rate])
 
     @cached_property
     def _coordinates(self) -> ca.Function:
@@ -210,11 +248,16 @@ class Scenario:
     def _problem_frame(self) -> Frame:
         options = self.settings.controller
         pace = pace_of(self.mechanism, options.pace)
+        step, stated = self._task.cost.step, self._task.cost.stated.values()
+        limited = list(force_bounds(step, self.settings.constraints))
+        pressed = [c for term, _ in stated if isinstance(term, Force) for c in term.contacts(step)]
         bounds = [
             *joint_bounds(self.mechanism, self.limits, pace.joints),
             *link_bounds(self.mechanism, self.settings.constraints),
+            *(bound for _, bound in limited),
         ]
-        return Frame(self._grid(), bounds, self.limits.effort, pace, options.check_plans)
+        contacts = [*pressed, *(links for links, _ in limited)]
+        return Frame(self._grid(), bounds, self.limits.effort, pace, options.check_plans, contacts)
 
     def _grid(self) -> Grid:
         system = self.mechanism.system

@@ -11,6 +11,13 @@ from hybrid_mpc_ros.estimation.settings import EstimationSettings
 from hybrid_mpc_ros.safety import SafetySettings
 from hybrid_mpc_ros.scenario.controller import ControllerSettings
 from hybrid_mpc_ros.scenario.fault_schema import Fault
+from hybrid_mpc_ros.scenario.task_schema import (
+    Positive,
+    StageSettings,
+    Target,
+    TermSettings,
+    Weight,
+)
 from hybrid_mpc_ros.scenario.world_schema import (
     CameraSettings,
     FloorSettings,
@@ -24,10 +31,9 @@ from hybrid_mpc_ros.scenario.world_schema import (
 )
 from hybrid_mpc_ros.utils.settings import AnyCase, Settings
 
-Weight = Annotated[float, Field(ge=0, le=1e12)]
-Positive = Annotated[float, Field(gt=0, le=1e12)]
-Target = Literal["start"] | Number
 Signal = Target | list[tuple[Number, Target]]
+CONTROLLER_FOR_TERMS = {"algorithm": "hyrti", "horizon": 0.4, "intervals": 7, "damping": 0.5}
+"""The defaults of a scenario with `terms`, whose governor and stages need no long horizon."""
 
 
 class RobotSettings(Settings):
@@ -54,6 +60,12 @@ class RobotSettings(Settings):
     """
     velocity_limit: Positive | dict[str, Positive] = Field(default_factory=dict)
     """Highest speed in the plan, for all joints or by joint, in place of the URDF's."""
+    damping: Weight | dict[str, Weight] = Field(default_factory=dict)
+    """Viscous friction, for all the robot's joints or by joint, in place of the URDF's."""
+    friction: Weight | dict[str, Weight] = Field(default_factory=dict)
+    """The same for dry friction."""
+    armature: Weight | dict[str, Weight] = Field(default_factory=dict)
+    """The inertia of a rotor as its joint feels it, for all actuated joints or by joint."""
     locked: Names | dict[str, Number] = Field(default_factory=list)
     """Joints that do not move: a list of those locked at 0, or a position by joint."""
     gravity: Vector = (0.0, 0.0, -9.81)
@@ -87,16 +99,18 @@ class CostSettings(Settings):
 
 
 class BoundSettings(Settings):
-    link: str
+    link: str | None = None
     """The link whose origin is bounded."""
-    axis: Annotated[Literal["x", "y", "z"], AnyCase] | Vector
+    force: tuple[str, str] | None = None
+    """In its place: the contacts, by their links, whose normal force is bounded, each in N."""
+    axis: Annotated[Literal["x", "y", "z"], AnyCase] | Vector | None = None
     """The direction along which its position is measured: x, y, z or a vector."""
     frame: str | None = None
     """The link from whose origin and in whose axes it is measured; by default the world."""
     min: Number | None = None
-    """The lowest position."""
+    """The lowest value."""
     max: Number | None = None
-    """The highest position."""
+    """The highest value."""
     weight: Positive | None = None
     """What each step pays for a squared violation; by default as firm as a joint limit."""
 
@@ -106,7 +120,16 @@ class BoundSettings(Settings):
             raise ValueError("give min, max or both")
         if self.min is not None and self.max is not None and self.min > self.max:
             raise ValueError("min is above max; swap them")
-        if not any(self.axis):
+        if (self.link is None) == (self.force is None):
+            raise ValueError("give either link and axis, or force")
+        if self.force is not None:
+            if self.axis is not None or self.frame is not None or self.min is not None:
+                raise ValueError("a force takes only max; for a least force, use a term")
+            if not (self.max or 0) > 0:
+                raise ValueError("the max of a force must be above 0")
+        elif self.axis is None:
+            raise ValueError("the key axis is missing; add it")
+        elif not any(self.axis):
             raise ValueError("axis must not be zero")
         return self
 
@@ -173,8 +196,12 @@ class ScenarioSettings(Settings):
     cost: CostSettings = Field(default_factory=CostSettings)
     reference: Target | dict[str, Signal] = 0.0
     """By joint or link coordinate: a position or `start`, or a list of [time, position]."""
+    terms: dict[str, TermSettings] = Field(default_factory=dict, max_length=64)
+    """By name: what the task is about, beside `cost` and `reference`."""
+    stages: list[StageSettings] = Field(default_factory=list, max_length=256)
+    """In this order. Each changes the terms that it names."""
     constraints: list[BoundSettings] = Field(default_factory=list)
-    """Bounds on the positions of links."""
+    """Bounds on the positions of links, and on the forces of contacts."""
     controller: ControllerSettings = Field(default_factory=ControllerSettings)
     estimation: EstimationSettings = Field(default_factory=EstimationSettings)
     drive: DriveSettings = Field(default_factory=DriveSettings)
@@ -183,11 +210,14 @@ class ScenarioSettings(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _skip_empty_blocks(cls, data: Any) -> Any:
-        """A block whose lines are all commented out is as good as absent."""
+    def _with_defaults(cls, data: Any) -> Any:
+        """A block whose lines are all commented out is absent, and `terms` bring defaults."""
         if not isinstance(data, dict):
             return data
-        return {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+        data = {k: v for k, v in data.items() if v is not None or k not in cls.model_fields}
+        if data.get("terms") and isinstance(given := data.get("controller", {}), dict):
+            data["controller"] = CONTROLLER_FOR_TERMS | given
+        return data
 
     @field_validator("contacts")
     @classmethod

@@ -37,7 +37,7 @@ def main_targets(settings: ScenarioSettings, coordinates: Sequence[str]) -> list
     if len(chosen) > MOST_TARGETS:
         chosen.sort(key=lambda name: not isinstance(moving.get(name), list))
     objects = [name for name in chosen if link_of(name) in settings.objects]
-    return list(objects or chosen or coordinates)[:MOST_TARGETS]
+    return list(objects or chosen or (() if settings.terms else coordinates))[:MOST_TARGETS]
 
 
 def targets_of(scenario: Scenario) -> list[str]:

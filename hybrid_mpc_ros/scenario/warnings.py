@@ -32,6 +32,7 @@ def find_warnings(
     yield from _start(mechanism, limits)
     yield from _supports(mechanism)
     yield from _task(settings, task)
+    yield from _terms(settings)
     yield from _reach(mechanism, limits, task)
     yield from _gimbals(mechanism, limits)
 
@@ -146,6 +147,18 @@ def _task(settings: ScenarioSettings, task: Task) -> Iterator[str]:
     for name in settings.reference if isinstance(settings.reference, dict) else ():
         if weights.get(name) == 0:
             yield f"the reference of {name} has no effect; add {name} to cost.position"
+
+
+def _terms(settings: ScenarioSettings) -> Iterator[str]:
+    stages, interface = settings.stages, settings.drive.interface
+    for name, term in settings.terms.items():
+        if not (term.active or any(name in (*stage.terms, *stage.until) for stage in stages)):
+            yield f"the term {name} is not active, and no stage turns it on"
+        if term.force and interface in ("position", "velocity"):
+            yield (
+                f"the term {name} asks for a force, which a {interface} drive neither sets nor "
+                "measures; use an effort or an impedance drive"
+            )
 
 
 def _reach(mechanism: Mechanism, limits: Limits, task: Task) -> Iterator[str]:

@@ -94,6 +94,8 @@ class ObjectSettings(Settings):
     """A URDF in place of shape and mass. Its other links and joints get the prefix NAME_."""
     motion: Annotated[Literal["free", "planar", "fixed"], AnyCase] = "free"
     """One of free, planar and fixed. A planar object slides on the fixed link below it."""
+    attached_to: str | None = None
+    """The link that carries it, as a tool. Its pose is then in that link's frame."""
     pose: PoseSettings = Field(default_factory=PoseSettings)
     """Where it starts."""
     velocity: TwistSettings = Field(default_factory=TwistSettings)
@@ -101,11 +103,19 @@ class ObjectSettings(Settings):
     colour: tuple[Share, Share, Share] | None = None
     """Red, green and blue, from 0 to 1."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _attached_is_fixed(cls, data: Any) -> Any:
+        is_attached = isinstance(data, dict) and data.get("attached_to")
+        return {"motion": "fixed"} | data if is_attached else data
+
     @model_validator(mode="after")
     def _is_complete(self) -> "ObjectSettings":
+        if self.attached_to is not None and self.motion != "fixed":
+            raise ValueError("an object that is attached moves with its link; remove motion")
         if (self.urdf is None) != bool(self.shape) or (self.urdf and self.mass):
             raise ValueError("give either shape and mass, or urdf")
-        if self.shape and self.mass is None and self.motion != "fixed":
+        if self.shape and self.mass is None and (self.motion != "fixed" or self.attached_to):
             raise ValueError("an object that moves needs a mass")
         if self.motion == "fixed" and self.velocity != TwistSettings():
             raise ValueError("a fixed object has no velocity")

@@ -8,6 +8,7 @@ import numpy as np
 
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.tasks.step import Step
+from hybrid_mpc_ros.tasks.terms.stated import StatedTerm
 from hybrid_mpc_ros.tasks.terms.term import CostTerm
 from hybrid_mpc_ros.utils.arrays import Array, spread
 
@@ -17,27 +18,63 @@ USUAL_COST = 35.0
 
 @dataclass(frozen=True, eq=False)
 class Residual:
-    """One term's rows: `root_weight` · `error`, where `error` depends on `target`."""
+    """One term's rows: `root_weight` · ([`error`, `damping`] − `excess`)."""
 
     term: CostTerm
+    value: ca.SX
     error: ca.SX
     root_weight: ca.SX
     target: ca.SX
     """Empty if the term follows the reference."""
     typical_cost: Array
     """For each row, what a typical error costs at a weight of 1, in one time scale."""
+    excess: ca.SX
+    """Of a stated term: what is taken off each of its `parts`, one after the other."""
+    damping: ca.SX
+    """Of a stated term on positions alone: its settling time, times the rate of its error."""
 
     @classmethod
     def of(cls, term: CostTerm, step: Step) -> "Residual":
-        value = ca.densify(term.value(step))
-        rows = value.numel()
+        value, system = ca.densify(term.value(step)), step.mechanism.system
+        rows, is_stated = value.numel(), isinstance(term, StatedTerm)
         target = ca.SX.sym(f"{term.name}.target", 0 if term.follows_reference else rows)
         duration = 1.0 if term.terminal else step.mechanism.scales.time
         typical = spread(f"the typical error of {term.name}", term.typical_error(step), rows)
-        error = value if term.follows_reference else value - target
-        return cls(
-            term, error, ca.SX.sym(f"{term.name}.weight", rows), target, duration * typical**2
+        error = value if term.follows_reference else ca.densify(term.error(step, target))
+        others = ca.vertcat(step.now.v, system.y, system.u, system.x_next)
+        damping = ca.SX(0, 1)
+        if isinstance(term, StatedTerm) and not ca.depends_on(value, others):
+            change = ca.substitute(error, step.now.q, step.next.q) - error
+            damping = term.settling_time(step) * change / step.dt
+        weight = ca.SX.sym(f"{term.name}.weight", rows)
+        excess = ca.SX.sym(f"{term.name}.excess", rows * is_stated + damping.numel())
+        return cls(term, value, error, weight, target, duration * typical**2, excess, damping)
+
+    @property
+    def is_pose(self) -> bool:
+        """Whether it is a stated term on the positions alone."""
+        return bool(self.damping.numel())
+
+    @property
+    def parts(self) -> list[ca.SX]:
+        """What the planner squares, each with the term's weights."""
+        if not self.excess.numel():
+            return [self.error]
+        parts: list[ca.SX] = ca.vertsplit(
+            ca.vertcat(self.error, self.damping) - self.excess, self.rows
         )
+        return parts
+
+    @property
+    def symbols(self) -> dict[str, ca.SX]:
+        """Its weights, its own targets and its excess, by the names of their signals."""
+        names = self.weight_signals, self.target_signals, self.excess_signals
+        columns = self.root_weight, self.target, self.excess
+        pairs = (
+            zip(n, column.nonzeros(), strict=False)
+            for n, column in zip(names, columns, strict=True)
+        )
+        return {name: symbol for each in pairs for name, symbol in each}
 
     @property
     def rows(self) -> int:
@@ -54,6 +91,10 @@ class Residual:
         if self.term.follows_reference:
             return [self.term.subject]
         return [f"target {row} of {self.term.name}" for row in range(self.rows)]
+
+    @property
+    def excess_signals(self) -> list[str]:
+        return [f"excess {row} of {self.term.name}" for row in range(self.excess.numel())]
 
 
 class Cost:
@@ -75,6 +116,12 @@ class Cost:
             raise InputError(unknown("term", name, self.residuals))
         return self.residuals[name]
 
+    @property
+    def stated(self) -> dict[str, tuple[StatedTerm, Residual]]:
+        """The terms that a user has stated by name."""
+        every = self.residuals.items()
+        return {name: (r.term, r) for name, r in every if isinstance(r.term, StatedTerm)}
+
     def scale(self, weights: Mapping[str, Array]) -> float:
         """What to divide the cost by, so that it is of the size that suits the solver."""
         typical = sum(r.typical_cost.dot(weights[name]) for name, r in self.residuals.items())
@@ -83,17 +130,16 @@ class Cost:
     def symbolic(self, terminal: bool) -> ca.SX:
         """The running or the terminal residual, with its weights and targets as symbols."""
         own = (r for r in self.residuals.values() if r.term.terminal == terminal)
-        return ca.vertcat(ca.SX(0, 1), *(r.root_weight * r.error for r in own))
+        return ca.vertcat(ca.SX(0, 1), *(r.root_weight * part for r in own for part in r.parts))
 
-    def numeric(self, terminal: bool, without: ca.SX) -> ca.SX:
-        """The same with the terms' own numbers, less the terms that use a symbol of `without`."""
+    def numeric(self, terminal: bool, without: ca.SX, numbers: Mapping[str, float]) -> ca.SX:
+        """The same with `numbers` for its signals, less the parts that use one of `without`."""
         rows = [ca.SX(0, 1)]
-        for residual in self.residuals.values():
-            term, error = residual.term, residual.error
-            if term.terminal == terminal and not ca.depends_on(error, without):
-                if not term.follows_reference:
-                    target = spread(f"the target of {term.name}", term.target, residual.rows)
-                    error = ca.substitute(error, residual.target, ca.SX(target))
-                weights = spread(f"the weight of {term.name}", term.weight, residual.rows)
-                rows += [np.sqrt(weights[i]) * error[i] for i in np.flatnonzero(weights)]
+        for residual in (r for r in self.residuals.values() if r.term.terminal == terminal):
+            names, symbols = zip(*residual.symbols.items(), strict=True)
+            values = ca.SX([numbers[name] for name in names])
+            used = np.flatnonzero([numbers[name] for name in residual.weight_signals]).tolist()
+            for part in (p for p in residual.parts if used and not ca.depends_on(p, without)):
+                weighted = (residual.root_weight * part)[used, 0]
+                rows.append(ca.substitute(weighted, ca.vertcat(*symbols), values))
         return ca.vertcat(*rows)

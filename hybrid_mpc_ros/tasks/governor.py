@@ -96,8 +96,11 @@ class Governor:
         """Replace all targets by where their coordinates are now, or undo that."""
         self._resting = self._coordinates.at(self._x) if rests else None
 
-    def govern(self, times: Array, signals: Array) -> None:
-        """Change the planner's `signals`, (times, names), in place."""
+    def govern(self, times: Array, signals: Array, has_far_terms: bool = False) -> None:
+        """Change the planner's `signals`, (times, names), in place.
+
+        `has_far_terms` says that a stated term is on its way, which calls for caution too.
+        """
         targets = signals[:, : self._count]
         if self._resting is not None:
             targets[:] = self._resting
@@ -115,7 +118,8 @@ class Governor:
             if (self._is_slowed or explores) and not self.is_far[self._links].any():
                 signals[:, self._link_weights] *= math.sqrt(PRIORITY)
             is_elsewhere = bool((is_off if self._is_starting else is_off[self._is_jointed]).any())
-            is_needed = is_active or explores or is_elsewhere or self._resting is not None
+            is_needed = is_active or has_far_terms or explores or is_elsewhere
+            is_needed |= self._resting is not None
             signals[:, self._column] = self._caution.at(times, self._layout.v(self._x), is_needed)
         self._is_starting = False
 

@@ -1,6 +1,6 @@
 """The speeds at which a robot may go to a far target."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import casadi as ca
@@ -70,28 +70,30 @@ def pace_of(mechanism: Mechanism, factor: float) -> Pace:
     )
 
 
-def force_shares(step: Step) -> Iterator[ca.SX]:
+def force_shares(step: Step, but: Collection[tuple[str, str]]) -> Iterator[ca.SX]:
     """For each contact of the robot with a loose object, its normal force over the careful one."""
     mechanism = step.mechanism
     loose = [body for body in mechanism.free_bodies if body is not mechanism.base]
     trees, masses = {mechanism.trees[b.first] for b in loose}, mechanism.mass_matrix(mechanism.home)
     force = CAREFUL_FORCE * STANDARD_GRAVITY * sum(masses[b.first, b.first] for b in loose)
-    for contact in filter(mechanism.points_of, mechanism.contacts):
+    left_out = [step.points(*links) for links in but]
+    for contact in mechanism.contacts:
+        if not (points := mechanism.points_of(contact)) or points in left_out:
+            continue
         links = contact.links
         if any(map(mechanism.is_driven, links)) and trees & set(map(mechanism.tree_of, links)):
             yield step.normal_impulse(*links) / (step.dt * force)
 
 
 def acceleration_shares(step: Step, pace: Pace, limits: Array, caution: ca.SX) -> Iterator[ca.SX]:
-    """Each motor's acceleration, both ways, over its limit or with `caution` over the careful one.
+    """Each motor's acceleration over its limit or with `caution` over the careful one.
 
     A servo follows its setpoints with all its strength, so nothing else keeps them smooth.
     """
     for motor, limit in zip(step.mechanism.motors, limits, strict=True):
         if min(careful := pace.joints[motor] / CAREFUL_RAMP, limit) < np.inf:
             acceleration = (step.next.v[motor] - step.now.v[motor]) / step.dt
-            share = ca.fmax(caution / careful, 1 / limit) * acceleration
-            yield from (share, -share)
+            yield ca.fmax(caution / careful, 1 / limit) * acceleration
 
 
 def _levers(mechanism: Mechanism) -> Array:

@@ -20,6 +20,9 @@ FIRM = 1e3
 a typical one passes the bound by a few percent of a scale."""
 GENTLE = 10.0
 """The same for a careful force. Twice that force then costs as much as 10% over a joint's limit."""
+SMOOTH = 10.0
+"""The weight on a careful servo's accelerations, as shares of their bounds. A start to the pace
+costs 2% of a whole task. Without it, an arm at the end of its reach jerks for the least gain."""
 
 
 class Bound(NamedTuple):
@@ -41,16 +44,19 @@ class Frame:
     """For each actuated joint, in N m or N."""
     pace: Pace
     checks_plans: bool
+    stated_contacts: Sequence[tuple[str, str]]
+    """The links of each contact whose force has a target or a limit, and so no careful one."""
 
 
 def fixed_problem(task: Task, frame: Frame) -> ControlProblem:
-    """The task as it was written, on the URDF's model, without the terms on the efforts' rates."""
+    """The task as it begins, on the URDF's model, without the terms on the efforts' rates."""
     cost, step = task.cost, task.cost.step
+    numbers = dict(zip(task.tuning.names, task.tuning.at(0.0).tolist(), strict=True))
     return ControlProblem(
         system=step.mechanism.system,
         grid=frame.grid,
-        residual=cost.numeric(terminal=False, without=step.last_u),
-        terminal_residual=cost.numeric(terminal=True, without=step.last_u),
+        residual=cost.numeric(terminal=False, without=step.last_u, numbers=numbers),
+        terminal_residual=cost.numeric(terminal=True, without=step.last_u, numbers=numbers),
         p=step.coordinates.targets,
         reference=task.reference,
         u_min=-frame.effort_limit,
@@ -72,11 +78,8 @@ def tunable_problem(
     Its cost is already divided by the task's scale, which changes with the weights. If a term or
     a limit is about the efforts' rates, the last efforts follow the mechanism's state.
     """
-    cost, step, normaliser = task.cost, task.cost.step, ca.SX.sym("normaliser")
-    symbols = {NORMALISER: normaliser, CAUTION: ca.SX.sym("caution")}
-    for residual in cost.residuals.values():
-        symbols.update(zip(residual.weight_signals, residual.root_weight.nonzeros(), strict=True))
-        symbols.update(zip(residual.target_signals, residual.target.nonzeros(), strict=False))
+    cost, step, symbols = task.cost, task.cost.step, task.symbols
+    normaliser = symbols[NORMALISER]
     running = normaliser * cost.symbolic(terminal=False)
     effort_rate_limit, acceleration_limit = (
         np.broadcast_to(limit, len(frame.effort_limit))
@@ -93,16 +96,19 @@ def tunable_problem(
         Constraint(row + room * symbols[CAUTION], weight * normaliser**2 if weight else FIRM)
         for row, weight, room in frame.bounds
     ]
-    bounds += [Constraint(symbols[CAUTION] * share - 1, GENTLE) for share in force_shares(step)]
+    shares = list(force_shares(step, but=frame.stated_contacts))
+    bounds += [Constraint(symbols[CAUTION] * share - 1, GENTLE) for share in shares]
     if drive.is_servo:
-        shares = acceleration_shares(step, frame.pace, acceleration_limit, symbols[CAUTION])
-        bounds += [Constraint(share - 1, GENTLE) for share in shares]
+        shares = list(acceleration_shares(step, frame.pace, acceleration_limit, symbols[CAUTION]))
+        bounds += [Constraint(side * share - 1, GENTLE) for share in shares for side in (1, -1)]
+        smooth = (SMOOTH**0.5 * symbols[CAUTION] * share for share in shares)
+        running = ca.vertcat(running, *smooth)
     return ControlProblem(
         system=system,
         grid=frame.grid,
         residual=ca.vertcat(running, avoidance.residual) if avoidance else running,
         terminal_residual=normaliser * cost.symbolic(terminal=True),
-        p=ca.vertcat(step.coordinates.targets, *(symbols[name] for name in task.tuning.names)),
+        p=ca.vertcat(*symbols.values()),
         reference=task.signals,
         u_min=-frame.effort_limit,
         u_max=frame.effort_limit,

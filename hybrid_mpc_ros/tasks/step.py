@@ -11,6 +11,7 @@ from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.tasks.coordinates import TrackedCoordinates
+from hybrid_mpc_ros.utils.patterns import matching
 
 
 class SymbolicState:
@@ -22,11 +23,15 @@ class SymbolicState:
 
     def position(self, link: str) -> ca.SX:
         """Of a link's origin, (3,) in m."""
-        return self._kinematics.pose(link).position
+        return self._kinematics.pose(self._known(link)).position
 
     def rotation(self, link: str) -> ca.SX:
         """From a link's frame to the world's, (3, 3)."""
-        return self._kinematics.pose(link).rotation
+        return self._kinematics.pose(self._known(link)).rotation
+
+    def quaternion(self, link: str) -> ca.SX:
+        """The same as [x, y, z, w]."""
+        return self._kinematics.quaternion(self._known(link))
 
     def velocity(self, link: str) -> ca.SX:
         """Of a link's origin, (3,) in m/s."""
@@ -34,7 +39,18 @@ class SymbolicState:
 
     def angular_velocity(self, link: str) -> ca.SX:
         """Of a link, (3,) in rad/s."""
-        return self._kinematics.angular_jacobian(link) @ self.v
+        return self._kinematics.angular_jacobian(self._known(link)) @ self.v
+
+    def centre_of_mass(self, link: str) -> ca.SX:
+        """Of the robot or the object that a link is part of, (3,) in m."""
+        if self._mechanism.tree_of(self._known(link)) is None:
+            raise InputError(f"{link} is fixed, and so has no centre of mass that moves")
+        return self._kinematics.centre_of_mass(link)
+
+    def _known(self, link: str) -> str:
+        if link not in self._mechanism.links:
+            raise InputError(unknown("link", link, self._mechanism.links))
+        return link
 
     @cached_property
     def _kinematics(self) -> SymbolicKinematics:
@@ -76,14 +92,34 @@ class Step:
 
     def normal_impulse(self, first: str, second: str) -> ca.SX:
         """What the contact of two links transmits along its normal during the step, in N s."""
+        return sum(self.mechanism.normal_impulses[i] for i in self.points(first, second))
+
+    def gap(self, first: str, second: str) -> ca.SX:
+        """The distance of the two links of a contact at the start of the step, in m."""
+        mechanism = self.mechanism
+        gaps = ca.vertcat(*(mechanism.points[i].gap for i in self.points(first, second)))
+        return ca.substitute(ca.mmin(gaps), mechanism.kinematics.q, self.now.q)
+
+    def points(self, first: str, second: str) -> list[int]:
+        """Which of the mechanism's points belong to the contact of two links."""
         mechanism = self.mechanism
         contacts = {c.name: c for c in mechanism.contacts if mechanism.points_of(c)}
-        own = [
-            i
-            for c in contacts.values()
-            if {*c.links} == {first, second}
-            for i in mechanism.points_of(c)
-        ]
-        if not own:
-            raise InputError(unknown("contact", f"{first}/{second}", contacts))
-        return sum(ca.dot(mechanism.points[i].normal, mechanism.impulses[i]) for i in own)
+        for contact in contacts.values():
+            if {*contact.links} == {first, second}:
+                return mechanism.points_of(contact)
+        raise InputError(unknown("contact", f"{first}/{second}", contacts))
+
+    def contacts(self, first: str, second: str) -> list[tuple[str, str]]:
+        """The links of the contacts that two names or patterns stand for, each solid once."""
+        mechanism, found = self.mechanism, dict[int, tuple[str, str]]()
+        own, others = (matching(name, mechanism.links, "link") for name in (first, second))
+        for contact in filter(mechanism.points_of, mechanism.contacts):
+            a, b = contact.links
+            if (a in own and b in others) or (b in own and a in others):
+                found.setdefault(mechanism.points_of(contact)[0], contact.links)
+        if not found:
+            raise InputError(
+                f"{first} and {second} have no contact that can open; "
+                f"add {{between: [{first}, {second}]}} to contacts"
+            )
+        return list(found.values())

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,6 +15,7 @@ from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.tasks.coordinates import resolved_signal
 from hybrid_mpc_ros.tasks.cost import Cost, Residual
 from hybrid_mpc_ros.tasks.goal import Goal
+from hybrid_mpc_ros.tasks.terms.stated import StatedTerm
 from hybrid_mpc_ros.tasks.terms.term import CostTerm
 from hybrid_mpc_ros.utils.arrays import LARGEST_NUMBER, Array, spread
 
@@ -47,10 +49,27 @@ class Task:
         """The reference of the planner's problem."""
         return self.reference.joined(self.tuning)
 
+    @cached_property
+    def symbols(self) -> dict[str, ca.SX]:
+        """The symbols of `signals`, in their order."""
+        found = {NORMALISER: ca.SX.sym("normaliser"), CAUTION: ca.SX.sym("caution")}
+        for residual in self.cost.residuals.values():
+            found |= residual.symbols
+        tracked = zip(
+            self.reference.names, self.cost.step.coordinates.targets.nonzeros(), strict=True
+        )
+        return dict(tracked) | {name: found[name] for name in self.tuning.names}
+
+    def columns(self, names: Iterable[str]) -> list[int]:
+        """Where these are among `signals`."""
+        return list(map(self.signals.names.index, names))
+
     def with_terms(self, terms: Iterable[CostTerm]) -> "Task":
         """The task with more terms. Unlike all other changes, this needs a new controller."""
         terms = list(terms)
-        task = replace(self, cost=self.cost.extended(terms))
+        cost = self.cost.extended(terms)
+        excess = {name: 0.0 for term in terms for name in cost[term.name].excess_signals}
+        task = replace(self, cost=cost, tuning=self.tuning.extended(excess))
         targets = {term.name: term.target for term in terms if not term.follows_reference}
         return task.with_weights({term.name: term.weight for term in terms}).with_targets(targets)
 
@@ -64,9 +83,11 @@ class Task:
         task = self.overridden(weights)
         scale = self.cost.scale(task.weights)
         tuning = task.tuning.extended({NORMALISER: 1 / math.sqrt(scale)})
-        return replace(
-            task, scale=scale, goal=self.goal.weighted(task.position_weights), tuning=tuning
-        )
+        return replace(task, scale=scale, tuning=tuning).with_own_goal()
+
+    def with_own_goal(self) -> "Task":
+        """The task with the goal that its present weights give."""
+        return replace(self, goal=self.goal.weighted(self.position_weights))
 
     def overridden(self, weights: Mapping[str, ArrayLike]) -> "Task":
         """The task with other weights for a while. Its scale and its goal stay."""
@@ -86,13 +107,27 @@ class Task:
             residual = self.cost[name]
             if residual.term.follows_reference:
                 checked = _by_signal(residual, resolved_signal(target, 0.0))
-                tracked |= dict.fromkeys(checked, target) if "start" in _words(target) else checked
+                tracked |= dict.fromkeys(checked, target) if has_start(target) else checked
             else:
                 own |= _by_signal(residual, target)
         reference = (
             self.reference.joined(coordinates.reference(tracked)) if tracked else self.reference
         )
         return replace(self, reference=reference, tuning=self.tuning.extended(own))
+
+    def unit(self, name: str) -> str:
+        """Of a stated term, or of one that follows the reference."""
+        term, step = self.cost[name].term, self.cost.step
+        if isinstance(term, StatedTerm):
+            return term.unit(step)
+        return "rad" if step.coordinates.is_angle[self.reference.names.index(term.subject)] else "m"
+
+    def last_move(self, names: Iterable[str]) -> float:
+        """When the targets of these terms stop changing, in s."""
+        columns = self.columns(s for name in names for s in self.cost[name].target_signals)
+        knots = self.signals.knots
+        moves = np.diff(self.signals.at(knots)[:, columns], axis=0).any(axis=1)
+        return float(knots[1:][moves].max(initial=-math.inf))
 
     @property
     def position_weights(self) -> Array:
@@ -104,10 +139,25 @@ class Task:
         return np.array(list(weights.values()))
 
 
-def _words(target: Any) -> list[str]:
+def has_start(target: Any) -> bool:
+    """Whether the word "start" stands anywhere in a target."""
     if isinstance(target, list | tuple):
-        return [word for part in target for word in _words(part)]
-    return [target] if isinstance(target, str) else []
+        return any(map(has_start, target))
+    return isinstance(target, str) and target == "start"
+
+
+def started(target: Any, values: Array, since: float) -> Any:
+    """A target with `values` for each "start", and with its times counted from `since`, in s."""
+    if not isinstance(target, list | tuple):
+        return values.tolist() if has_start(target) else target
+    if target and all(isinstance(point, list | tuple) and len(point) == 2 for point in target):
+        return [
+            (since + t if isinstance(t, int | float) else t, started(value, values, since))
+            for t, value in target
+        ]
+    if len(target) != len(values):
+        return target  # `with_targets` says what is wrong with it.
+    return [now if has_start(v) else v for v, now in zip(target, values.tolist(), strict=True)]
 
 
 def _by_signal(residual: Residual, target: Any) -> dict[str, Any]:

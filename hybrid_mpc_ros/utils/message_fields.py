@@ -1,9 +1,10 @@
 """What ROS messages say, whether they come live from rclpy or out of a bag."""
 
+import json
 import math
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,28 @@ def number(text: str | None) -> float:
     except ValueError:
         return math.nan
     return value if math.isfinite(value) else math.nan
+
+
+class TermReading(NamedTuple):
+    """A term in the controller's diagnostics."""
+
+    cost: float
+    """For each second."""
+    weight: float
+    """The largest of its rows. Of a term that is not active, the one that it will have."""
+    error: float = math.nan
+    """Of a stated term that counts now, in its `unit`."""
+    unit: str = ""
+
+
+def term_readings(values: Mapping[str, str]) -> dict[str, TermReading]:
+    """Nothing if they are missing or malformed."""
+    try:
+        rows = json.loads(values.get("terms", "")).items()
+        full = ((name, [*row, math.nan, ""][:4]) for name, row in rows)
+        return {k: TermReading(float(c), float(w), float(e), str(u)) for k, (c, w, e, u) in full}
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError):
+        return {}
 
 
 def seconds(stamp: Any) -> float:

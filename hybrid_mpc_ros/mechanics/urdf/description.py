@@ -100,6 +100,8 @@ class Joint:
     friction: float = 0.0
     """Dry friction, in N m or N."""
     mimic: Mimic | None = None
+    armature: float = 0.0
+    """The inertia of its rotor as the joint feels it, in kg m² or kg. URDF text has none."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,10 +103,12 @@ def solid_body(name: str, shapes: Sequence[Shape], mass: float, rgba: Array) -> 
     return Description(name).adding(Link(name, inertial, visuals, tuple(shapes)))
 
 
-def add_object(robot: Description, other: Description, kind: str, pose: Array) -> Description:
-    """Add the tree `other`, with its root attached to the robot's at `pose`, as `attach` does."""
+def add_object(
+    robot: Description, other: Description, kind: str, pose: Array, parent: str | None = None
+) -> Description:
+    """Add the tree `other`, with its root at `pose` on the link `parent`, by default the root."""
     both = robot.adding(*other.links.values(), *other.joints.values())
-    return attach(both, robot.root, other.root, kind, pose)
+    return attach(both, parent or robot.root, other.root, kind, pose)
 
 
 def rename(robot: Description, name: str) -> Description:

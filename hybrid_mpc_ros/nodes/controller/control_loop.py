@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
 from hybrid_mpc_ros.nodes.common.timing import OwnClock, PolledClock, Tick, Ticker
 from hybrid_mpc_ros.nodes.controller.persistent_state import PersistentState
-from hybrid_mpc_ros.nodes.controller.reporter import Reporter, Sample
+from hybrid_mpc_ros.nodes.controller.reporter import REPORT_PERIOD, Reporter, Sample
 from hybrid_mpc_ros.nodes.controller.robot_link import RobotLink
 from hybrid_mpc_ros.safety import Mode, StateAssembler, Supervisor
 from hybrid_mpc_ros.scenario import Scenario
@@ -58,10 +58,12 @@ class ControlLoop:
         self._start_over()
         self._ticker = Ticker(node, clock, self._period, self._on_tick)
 
-    def retarget(self) -> None:
-        """Track what the targets now say, from the next preparation on."""
+    def retarget(self, names: Collection[str] = ()) -> None:
+        """Track what the targets now say, from the next preparation on. `names` have new ones."""
+        self._status_due = 0.0
         if self.origin is not None:
             self._controller.reference = self._memory.targets.reference(self.origin)
+            self._controller._renew(names)
 
     def close(self) -> None:
         """Brake an arm or lay a legged robot down, and end with the stop command."""
@@ -179,7 +181,10 @@ class ControlLoop:
         times = age, feedback_time, preparation_time
         searched = self._controller.take_search_time(wait=False)
         ending = supervisor.latched, searched, supervisor.last_state
-        sample = Sample(t, reference, command, late, dropped, *times, *ending)
+        if self._scenario._has_conditions or t >= self._status_due:
+            self._status, self._status_due = supervisor.status, t + REPORT_PERIOD
+        task = self._status, self._controller._signals
+        sample = Sample(t, reference, command, late, dropped, *times, *ending, *task)
         self._on_sample(sample)
         self._reporter.add(sample, self._clock.to_ros(tick.due), next_tick)
 

@@ -3,50 +3,29 @@
 import gc
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
 from rclpy.clock import JumpThreshold
 from rclpy.duration import Duration
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
-from trajectory_msgs.msg import JointTrajectory
 
-from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.drives import drive_of
-from hybrid_mpc_ros.errors import HybridMPCError, InputError
-from hybrid_mpc_ros.mechanics.free_bodies import is_pose
-from hybrid_mpc_ros.mechanics.transforms import body_pose
+from hybrid_mpc_ros.errors import HybridMPCError
 from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters, Parameters
-from hybrid_mpc_ros.nodes.common.poses import frame_link
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
 from hybrid_mpc_ros.nodes.common.timing import OwnClock
 from hybrid_mpc_ros.nodes.controller.control_loop import ControlLoop
-from hybrid_mpc_ros.nodes.controller.persistent_state import PersistentState
-from hybrid_mpc_ros.nodes.controller.reference_message import read_trajectory
+from hybrid_mpc_ros.nodes.controller.goal_listener import GoalListener
+from hybrid_mpc_ros.nodes.controller.persistent_state import PersistentState, Setup
 from hybrid_mpc_ros.nodes.controller.reporter import Reporter, Sample
 from hybrid_mpc_ros.nodes.controller.robot_link import RobotLink
-from hybrid_mpc_ros.safety import Targets, Trajectory
-from hybrid_mpc_ros.safety.goals import goal_axes, goal_trajectory
+from hybrid_mpc_ros.nodes.controller.status_publisher import StatusPublisher
+from hybrid_mpc_ros.safety import Targets
 from hybrid_mpc_ros.scenario import Scenario, load_scenario, make_controller
-from hybrid_mpc_ros.utils.arrays import Array
-from hybrid_mpc_ros.utils.message_fields import pose_of, seconds
 
 SWITCH_INTERVAL = 1e-4
 """Seconds for which a search thread may keep the GIL from the control thread."""
-
-
-@dataclass(frozen=True)
-class _Setup:
-    """What configuring has built, and from what."""
-
-    parameters: ControllerParameters
-    clock: OwnClock
-    scenario: Scenario
-    controller: Controller
-    memory: PersistentState
 
 
 def _commands_of(scenario: Scenario) -> object:
@@ -56,7 +35,7 @@ def _commands_of(scenario: Scenario) -> object:
 
 def _layout_of(scenario: Scenario) -> object:
     """What gives a state and a target their meaning."""
-    return scenario.mechanism.velocities, scenario.steerable
+    return scenario.mechanism.velocities, scenario.problem.reference.names
 
 
 class ControllerNode(LifecycleNode):
@@ -70,10 +49,11 @@ class ControllerNode(LifecycleNode):
     ) -> None:
         super().__init__("hybrid_mpc", **options)
         self._on_sample = on_sample
-        self._setup: _Setup | None = None
+        self._setup: Setup | None = None
         self._loop: ControlLoop | None = None
         self._failure: Exception | None = None
-        self._goals: list[Any] = []
+        self._status = StatusPublisher(self)
+        self._goals = GoalListener(self, self._status, lambda: self._setup, lambda: self._loop)
         back = JumpThreshold(
             min_forward=None, min_backward=Duration(seconds=-0.01), on_clock_change=False
         )
@@ -82,9 +62,6 @@ class ControllerNode(LifecycleNode):
             self, ControllerParameters, lambda: "deactivate the node first" if self._loop else ""
         )
         self._link, self._reporter, self._warn = RobotLink(self), Reporter(self), Warnings(self)
-        self.create_subscription(
-            JointTrajectory, topics.REFERENCE, self._on_reference, topics.RELIABLE, raw=True
-        )
         steady = OwnClock(self, simulated=False).source
         self._idleness = self.create_timer(1.0, self._report_idleness, clock=steady)
         parameters = self._settings.read()
@@ -163,15 +140,17 @@ class ControllerNode(LifecycleNode):
     def _configure(self) -> None:
         parameters = self._settings.read()
         scenario = parameters.apply(load_scenario(parameters.scenario))
-        self.get_logger().info(f"loading {scenario.name}; the first time compiles its solver")
+        self._goals.tuning.check(scenario)
+        self.get_logger().info(f"loading {scenario.name}; the very first run compiles the solver")
         controller = make_controller(scenario)
-        self._prefix = topics.frame_prefix(self.get_namespace(), parameters.frame_prefix)
-        self._link.configure(scenario.robot, self._prefix, controller.sample_time)
-        self._listen_for_goals(scenario)
+        prefix = topics.frame_prefix(self.get_namespace(), parameters.frame_prefix)
+        self._link.configure(scenario.robot, prefix, controller.sample_time)
+        self._goals.configure(scenario, prefix)
+        self._status.scenario_name = scenario.name
         self._reporter.configure(scenario, controller, parameters)
         clock = OwnClock(self, self._uses_sim_time())
         memory, old = (
-            PersistentState(Targets(controller.reference, scenario.steerable)),
+            PersistentState(Targets(controller.reference, controller.reference.names)),
             self._setup,
         )
         if old and (_layout_of(old.scenario), old.clock.simulated) == (
@@ -184,25 +163,13 @@ class ControllerNode(LifecycleNode):
                 memory.last_command = None
         elif old:
             self._warn("forgot", "the joints or the clock changed, so no earlier reference holds")
-        self._setup = _Setup(parameters, clock, scenario, controller, memory)
+        self._setup = Setup(parameters, clock, scenario, controller, memory)
+        self._goals.tuning.configure(scenario, controller)
         # A full collection of all that imports and compiling left behind takes many samples.
         gc.unfreeze()
         gc.collect()
         gc.freeze()
         sys.setswitchinterval(SWITCH_INTERVAL)
-
-    def _listen_for_goals(self, scenario: Scenario) -> None:
-        for subscription in self._goals:
-            self.destroy_subscription(subscription)
-        self._goals = [
-            self.create_subscription(
-                PoseStamped,
-                topics.named(topics.GOALS, body.link),
-                partial(self._on_goal, body.link),
-                topics.RELIABLE,
-            )
-            for body in scenario.mechanism.free_bodies
-        ]
 
     def _activate(self) -> None:
         assert self._setup is not None
@@ -224,16 +191,22 @@ class ControllerNode(LifecycleNode):
             link=self._link,
             memory=setup.memory,
             reporter=self._reporter,
-            on_sample=self._on_sample,
+            on_sample=self._after_sample,
         )
+
+    def _after_sample(self, sample: Sample) -> None:
+        self._status.add(sample.status, sample.t)
+        self._on_sample(sample)
 
     def _stop(self) -> None:
         loop, self._loop = self._loop, None
         if loop is not None:
             loop.close()
+            self._status.abandon()
 
     def _release(self) -> None:
         self._stop()
+        self._goals.tuning.release()
         self._setup = None
 
     def _uses_sim_time(self) -> bool:
@@ -248,53 +221,3 @@ class ControllerNode(LifecycleNode):
     def _on_jump_back(self, jump: object) -> None:
         if self._setup is not None and self._loop is None:  # An active loop sees to it itself.
             self._setup.memory.start_over()
-
-    def _on_reference(self, data: Any) -> None:
-        def read(setup: _Setup, now: float, origin: float) -> Trajectory:
-            return read_trajectory(data, len(setup.scenario.steerable), setup.clock, now)
-
-        self._retarget("reference", read)
-
-    def _on_goal(self, link: str, message: PoseStamped) -> None:
-        def read(setup: _Setup, now: float, origin: float) -> Trajectory:
-            scenario, reference = setup.scenario, setup.memory.targets.reference(origin)
-            mechanism, given = scenario.mechanism, pose_of(message)
-            frame = frame_link(message.header.frame_id, self._prefix, mechanism)
-            if not is_pose(given):
-                raise InputError("it is not finite, or has no unit quaternion")
-            q = self._positions_for(frame, setup, now, seconds(message.header.stamp))
-            pose = body_pose(mechanism, q, given, link, frame, link)
-            axes = goal_axes(mechanism, link, given, frame, pose)
-            present = dict(zip(reference.names, reference.at(now - origin), strict=True))
-            jumps = scenario.settings.controller.explore and not mechanism.is_driven(link)
-            scales = None if jumps else mechanism.scales
-            return goal_trajectory(link, pose, axes, present, scales, now)
-
-        self._retarget(f"goal for {link}", read)
-
-    def _positions_for(self, frame: str, setup: _Setup, now: float, stamp: float) -> Array:
-        """Positions that have the link `frame` where it was at the `stamp`, or else is `now`."""
-        mechanism, ago = setup.scenario.mechanism, setup.clock.to_ros(now) - stamp
-        if mechanism.tree_of(frame) is None:
-            return mechanism.home
-        ago = ago if 0 < ago < setup.scenario.settings.safety.pose_timeout else 0.0
-        if self._loop is None or (x := self._loop.states._state_of([frame], now, ago)) is None:
-            raise InputError(f"its frame {frame!r} moves, and only an active node knows where to")
-        return mechanism.layout.q(x)
-
-    def _retarget(self, kind: str, read: Callable[[_Setup, float, float], Trajectory]) -> None:
-        if self._setup is None:
-            self._warn("unconfigured", f"refused a {kind}: configure the node first")
-            return
-        now, loop = self._setup.clock.now(), self._loop
-        origin = now if loop is None or loop.origin is None else loop.origin
-        try:
-            trajectory = read(self._setup, now, origin)
-            self._setup.memory.targets.add(trajectory, now, origin)
-        except InputError as error:
-            self.get_logger().warning(f"refused a {kind}, and kept the old one: {error}")
-            return
-        if warning := trajectory.clock_warning(now):
-            self._warn("stamp", f"a reference {warning}; is its stamp from another clock?")
-        if loop is not None:
-            loop.retarget()

@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.estimation.joint_readings import TurnCounter
+from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters
+from hybrid_mpc_ros.nodes.common.timing import OwnClock
 from hybrid_mpc_ros.safety import Targets
+from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.utils.arrays import Array
 
 
@@ -20,3 +24,14 @@ class PersistentState:
         """Forget what belongs to the time before a jump back."""
         self.targets.clear()
         self.turns.clear()
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What configuring has built, and from what."""
+
+    parameters: ControllerParameters
+    clock: OwnClock
+    scenario: Scenario
+    controller: Controller
+    memory: PersistentState

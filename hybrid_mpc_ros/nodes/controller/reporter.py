@@ -5,7 +5,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,7 @@ from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from hybrid_mpc_ros.control import Controller
+from hybrid_mpc_ros.control.status import SUCCEEDED, TaskStatus
 from hybrid_mpc_ros.nodes.common import messages, topics
 from hybrid_mpc_ros.nodes.common.parameters import ControllerParameters
 from hybrid_mpc_ros.nodes.common.throttle import Warnings
@@ -58,6 +59,9 @@ class Sample:
     """The work that other threads have finished since the sample before."""
     state: Array | None = None
     """The last one that was measured."""
+    status: TaskStatus = field(default_factory=TaskStatus)
+    signals: Reference | None = None
+    """The weights and targets in force."""
 
 
 class Reporter:
@@ -82,7 +86,12 @@ class Reporter:
         self, scenario: Scenario, controller: Controller, parameters: ControllerParameters
     ) -> None:
         self._joints, self._hardware, self._controller = scenario.joints, scenario.name, controller
-        self._steerable, self._layout = scenario.steerable, scenario.mechanism.layout
+        self._tracked = list(dict.fromkeys([*scenario.steerable, *controller.reference.names]))
+        self._layout, self._units = (
+            scenario.mechanism.layout,
+            {name: scenario._task.unit(name) for name in scenario._task.cost.stated},
+        )
+        self._terms()  # The first call builds its function, which takes longer than a sample.
         prefix = topics.frame_prefix(self._node.get_namespace(), parameters.frame_prefix)
         self._drawing, folder = PlanMarkers(scenario, prefix), parameters.failure_folder
         self._failure_folder = Path(folder).expanduser() if folder else None
@@ -178,6 +187,7 @@ class Reporter:
             **self._totals,
             **texts,
             **self._progress(last),
+            "terms": self._terms(),
             **estimates,
         }
         reason, exploration = last.command.reason, self._controller.exploration
@@ -203,11 +213,28 @@ class Reporter:
             if goal.error(x, last).is_reached()
             else f"not reached: {errors_text(scenario, x, last)}"
         )
+        state, stage, reason = sample.status
+        if scenario._has_conditions:
+            verdict = "reached" if state == SUCCEEDED else f"not reached: {reason or stage}"
         return {
-            "goal": verdict if goal else "none",
+            "task": state,
+            "stage": stage,
+            "goal": verdict if goal or scenario._has_conditions else "none",
             "frame": scenario.mechanism.root,
             "coordinates": json.dumps(table),
         }
+
+    def _terms(self) -> str:
+        """The fields of a `TermReading` for each running term that has a weight, as JSON."""
+        controller, table = self._controller, dict[str, list[object]]()
+        weights, errors = controller.weights, controller.errors if self._units else {}
+        for name, cost in controller.costs.items():
+            if weight := weights[name] if isinstance(weights[name], float) else weights[name].max():
+                table[name] = [float(f"{cost:.3g}"), float(f"{weight:.3g}")]
+                table[name] += (
+                    [float(f"{errors[name]:.4g}"), self._units[name]] if name in errors else []
+                )
+        return json.dumps(table)
 
     def _publish(
         self, reason: str, values: Mapping[str, object], stamp: float, warnings: Sequence[str] = ()
@@ -228,7 +255,7 @@ class Reporter:
         if reference is not self._reference and self._references.get_subscription_count():
             self._reference = reference
             times = np.union1d([0.0], reference.knots[reference.knots > 0])
-            names = self._steerable
+            names = self._tracked
             rows = reference.at(times)[:, [reference.names.index(name) for name in names]]
             self._references.publish(messages.trajectory(names, self._origin, times, rows))
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from hybrid_mpc_ros.errors import HybridMPCError
 from hybrid_mpc_ros.nodes.common.process import change_priority, run_node
-from hybrid_mpc_ros.ocp import Reference
+from hybrid_mpc_ros.ocp.reference import in_force
 from hybrid_mpc_ros.utils.arrays import Array
 
 if TYPE_CHECKING:
@@ -122,13 +122,11 @@ def _attempts(samples: list["Sample"]) -> list[list["Sample"]]:
 def _controller_side(samples: list["Sample"], duration: float) -> dict[str, Any]:
     """The controller's side of a run log, for the samples of one attempt."""
     samples = [sample for sample in samples if sample.t < duration - 1e-9]
-    times, reference = np.array([sample.t for sample in samples]), None
-    if any(sample.reference is not samples[0].reference for sample in samples):
-        tracked = np.array([sample.reference.at(sample.t) for sample in samples]).T
-        signals = zip(samples[0].reference.names, tracked, strict=True)
-        reference = Reference({name: np.column_stack([times, row]) for name, row in signals})
+    times, references = [s.t for s in samples], [s.reference for s in samples]
+    signals = [sample.signals for sample in samples if sample.signals is not None]
+    is_steady = all(each is references[0] for each in references)
     return {
-        "times": times,
+        "times": np.array(times),
         "ok": np.array([not sample.command.failed for sample in samples], dtype=bool),
         "late": np.array([sample.late for sample in samples], dtype=bool),
         "iterations": np.array([sample.command.iterations for sample in samples], dtype=int),
@@ -139,7 +137,9 @@ def _controller_side(samples: list["Sample"], duration: float) -> dict[str, Any]
         "reasons": [sample.command.reason for sample in samples],
         "unconverged": sum(sample.command.unconverged for sample in samples),
         "dropped": sum(sample.dropped for sample in samples),
-        "reference": reference,
+        "reference": None if is_steady else in_force(times, references),
+        "signals": in_force(times, signals) if signals else None,
+        "statuses": [sample.status for sample in samples],
         "stopped": next((f"at {s.t:g} s: {s.stopped}" for s in samples if s.stopped), ""),
     }
 

@@ -4,7 +4,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -35,6 +35,8 @@ RECORDED: dict[str, tuple[Any, QoSProfile]] = {
     topics.CONTACT_EVENTS: (DiagnosticArray, _OURS),
     topics.SCENARIO: (String, _LATCHED),
     topics.REFERENCE_IN_FORCE: (JointTrajectory, _LATCHED),
+    topics.STATUS: (DiagnosticStatus, _LATCHED),
+    topics.TUNING: (String, _LATCHED),
     topics.DISTURB: (JointState, _ANYONES),
     topics.SIMULATOR_EVENTS: (DiagnosticArray, _LATCHED),
     topics.DIAGNOSTICS: (DiagnosticArray, _OURS),

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Mapping
 from statistics import median
 
-from hybrid_mpc_ros.utils.message_fields import number
+from hybrid_mpc_ros.utils.message_fields import TermReading, number, term_readings
 
 SILENCE = 2.5
 """Seconds, or usual intervals if those are longer, after which it counts as gone. A node that is
@@ -18,13 +18,16 @@ class HeardController:
     """Times of receipt are on the system's clock. The scenario's may run slowly, or start over."""
 
     def __init__(self) -> None:
-        self._lines = {"controller": "not heard yet", "samples": "none"}
+        self._lines = {"controller": "not heard yet", "samples": "none", "task": "none"}
+        self.terms: dict[str, TermReading] = {}
         self._received, self._t = math.inf, math.nan
         self._steps: deque[tuple[float, float]] = deque([(0.1, 1.0)], MEMORY)
         """The interval before each report, and the scenario's seconds for each of its own."""
 
     def add(self, message: str, values: Mapping[str, str], received: float) -> None:
         self._lines = {"controller": message, "samples": _describe(values)}
+        task = ", ".join(filter(None, [values.get("task"), values.get("stage")]))
+        self._lines["task"], self.terms = task or "none", term_readings(values)
         t, interval = number(values.get("time")), received - self._received
         if t > self._t and interval > 0:
             self._steps.append((interval, (t - self._t) / interval))

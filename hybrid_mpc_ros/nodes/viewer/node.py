@@ -1,4 +1,4 @@
-"""The viewer node: topics in, the page out, and targets and kicks back. It sends no command."""
+"""The viewer node: topics in, the page out, and targets, weights and kicks back, but no command."""
 
 import math
 import time
@@ -11,7 +11,11 @@ import numpy as np
 import viser
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
+from rcl_interfaces.srv import SetParameters
+from rclpy.exceptions import InvalidServiceNameException
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
@@ -83,6 +87,8 @@ class ViewerNode(Observer):
         self._pause: Any = self.create_client(SetBool, topics.PAUSE)
         self._reset: Any = self.create_client(Trigger, topics.RESET)
         self._markers: Any = None
+        self._new_weights: dict[str, list[float]] = {}
+        self._parameters: Any = None
         self.create_subscription(
             JointTrajectory, topics.REFERENCE_IN_FORCE, self._on_reference, topics.LATCHED
         )
@@ -101,6 +107,13 @@ class ViewerNode(Observer):
             kick.name[0],
             on_target=lambda *target: self._new_targets.append(target),
             on_kick=lambda: self._kicks.publish(kick),
+            on_weight=self._new_weights.__setitem__,
+        )
+        self.create_subscription(
+            String,
+            topics.TUNING,
+            lambda text: self._panel.terms.show_tuning(text.data),
+            topics.LATCHED,
         )
         self._panel.pause.on_update(self._on_pause)
         self._panel.reset.on_click(lambda _: self._reset.call_async(Trigger.Request()))
@@ -126,6 +139,7 @@ class ViewerNode(Observer):
         self._read_diagnostics()
         self._read_events()
         self._send_targets()
+        self._send_weights()
         # The controller builds markers only while someone subscribes.
         watched = bool(self._server.get_clients())
         if watched and self._markers is None:
@@ -142,6 +156,7 @@ class ViewerNode(Observer):
             self._show_goals()
             self._panel.show_status(self._status())
             self._panel.show_plots()
+            self._panel.terms.show_costs(self._controller.terms)
             self._panel.show_collisions(self._heard.collisions)
             marked = self._heard.marked_links(self._world.q, time.monotonic())
             self._stage.show_covers(self._panel.covers.value, marked)
@@ -151,6 +166,7 @@ class ViewerNode(Observer):
         if time.monotonic() - self._steered_at > ANSWER_TIME:
             self._panel.show_targets(self._reference.at(self._reference.knots[-1]))
             self._stage.show_goals(self._goal_poses())
+            self._panel.terms.show_weights(self._controller.terms)
 
     def _goal_poses(self) -> dict[str, Array]:
         """By free body that can be steered, where the reference ends."""
@@ -205,6 +221,10 @@ class ViewerNode(Observer):
                 values = values_of(status)
                 if is_controller(status.name, values, self.get_namespace()):
                     self._controller.add(status.message, values, received)
+                    if self._parameters is None:  # Only now is the node's name known.
+                        with suppress(InvalidServiceNameException):
+                            service = f"{status.name}/set_parameters"
+                            self._parameters = self.create_client(SetParameters, service)
 
     def _on_reference(self, message: JointTrajectory) -> None:
         with suppress(ValueError):
@@ -221,6 +241,15 @@ class ViewerNode(Observer):
             self._targets.publish(messages.trajectory(list(targets), 0.0, ramp, positions))
         for link in list(self._new_goals):
             self._goals[link].publish(pose_message(self._new_goals.pop(link), "", 0.0))
+
+    def _send_weights(self) -> None:
+        if self._new_weights and self._parameters and self._parameters.service_is_ready():
+            self._steered_at, request = time.monotonic(), SetParameters.Request()
+            for name in list(self._new_weights):
+                rows = self._new_weights.pop(name)
+                weight = Parameter(f"weights.{name}", value=rows if len(set(rows)) > 1 else rows[0])
+                request.parameters.append(weight.to_parameter_msg())
+            self._parameters.call_async(request)
 
 
 def _kick(scenario: Scenario) -> JointState:

@@ -10,6 +10,7 @@ import numpy as np
 import viser
 
 from hybrid_mpc_ros.mechanics.link_coordinates import link_of
+from hybrid_mpc_ros.nodes.viewer.term_panel import TermPanel
 from hybrid_mpc_ros.plants import collision_text
 from hybrid_mpc_ros.plants.collisions import Collision
 from hybrid_mpc_ros.scenario import Scenario
@@ -33,7 +34,7 @@ for (const kind of ["input", "keydown"]) {
 
 
 class Panel:
-    """`on_target(joint, position)` and `on_kick()` are called from viser's threads."""
+    """`on_target(joint, position)` and the other two are called from viser's threads."""
 
     def __init__(
         self,
@@ -42,6 +43,7 @@ class Panel:
         kicked: str,
         on_target: Callable[[str, float], None],
         on_kick: Callable[[], None],
+        on_weight: Callable[[str, list[float]], None],
     ) -> None:
         self._gui = gui = server.gui
         self._scenario, self._on_target = scenario, on_target
@@ -66,6 +68,7 @@ class Panel:
         self.show_status({"controller": "not heard yet"})
         self._history: deque[tuple[float, Array, Array]] = deque(maxlen=HISTORY)
         self._plots = {names.index(name): self._add_plot(name) for name in targets}
+        self.terms = TermPanel(gui, scenario, on_weight)
         has_covers = bool(scenario._collisions.covers)
         self.covers = gui.add_checkbox("Collision cover", False, disabled=not has_covers)
         legend = {text: COLOURS[part] for part, text in LABELS.items()}
@@ -94,6 +97,7 @@ class Panel:
 
     def show_end(self, lines: Mapping[str, str]) -> None:
         self.show_status(lines)
+        self.terms.disable()
         for control in self.reset, self.kick, self.pause, *self._sliders.values():
             control.disabled = True
 

@@ -1,1 +1,1 @@
-"""The kinds of cost term, one in each file."""
+"""The kinds of cost term."""

@@ -28,10 +28,15 @@ class CostTerm:
     """It keeps the robot slow or gentle, so it stays in force while `explore` guides the robot."""
     follows_reference: ClassVar[bool] = False
     """Its target is the reference of its `subject`, and its value the error from that."""
+    is_vector: ClassVar[bool] = True
+    """Its rows are the components of one error, and not errors of their own."""
 
     def value(self, step: Step) -> ca.SX:
         """A column, in SI units."""
         raise NotImplementedError
+
+    def error(self, step: Step, target: ca.SX) -> ca.SX:
+        return self.value(step) - target
 
     def typical_error(self, step: Step) -> ArrayLike:
         """A large error, from which the cost's scale is taken. Zero leaves the term out of that."""

@@ -1,0 +1,122 @@
+"""Bring a contact with a force target to that force, without a blow and wherever it really closes.
+
+A surface is only known to a few millimetres. So the gap is closed under position control until it
+is that small, and from there on the planner is shown a closed contact. If it is in fact open, the
+plan takes the speed for an impact, which counts towards the force. The link then creeps in just so
+fast that its impact is the force that was asked for, and that force rises from zero.
+
+When the term is turned off, its force is brought back to zero. No other term would do that: while
+a contact presses, a little less force moves nothing.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybrid_mpc_ros.estimation.balance import ENCODER_WEIGHT, Surfaces
+from hybrid_mpc_ros.tasks.meter import TermMeter
+from hybrid_mpc_ros.tasks.task import Task
+from hybrid_mpc_ros.tasks.terms.contact import Force
+from hybrid_mpc_ros.utils.arrays import Array
+
+BAND, RELEASE = 0.5, 1.5
+"""Shares of the largest offset of a shape: the gap from which a contact counts as closed, and
+that at which it no longer does."""
+RISE_TIME = 0.6
+"""In time scales, from no force to the whole target."""
+UNLOADING = 3.0
+"""Rise times after which a contact that has stayed closed is left to the other terms."""
+APPROACH_TIME = 0.4
+"""In time scales: the time constant with which the gap closes. At the band's edge, an arm then
+moves at 2 cm/s."""
+
+
+@dataclass
+class _Press:
+    """One row of a force term. The first five are columns of the planner's signals."""
+
+    weight: int
+    target: int
+    excess: int
+    approach_weight: int
+    approach_excess: int
+    gap: int
+    """Where its gap is among the meter's values."""
+    points: list[int]
+    root_weight: float
+    """Of the approach."""
+    closed_since: float | None = None
+    last: tuple[float, float, float] = (-math.inf, 0.0, 0.0)
+    """When it last pressed, in s, and the root of its weight and its target then."""
+
+
+class Touchdown:
+    """For the force terms of `task`. No gap closes faster than `speed`, in m/s."""
+
+    def __init__(self, task: Task, meter: TermMeter, speed: float) -> None:
+        step = task.cost.step
+        self._meter, self._mechanism, self._speed = meter, step.mechanism, speed
+        self._presses = []
+        for term, own in task.cost.stated.values():
+            if isinstance(term, Force):
+                gap, approach = task.cost.stated[term.approach.name]
+                self._settling, weight = gap.settling_time(step), float(gap.default_weight(step))
+                for row, links in enumerate(term.contacts(step)):
+                    signals = own.weight_signals, own.target_signals, own.excess_signals
+                    a, b, c = task.columns(names[row] for names in signals)
+                    d, e = task.columns(
+                        [approach.weight_signals[row], approach.excess_signals[row]]
+                    )
+                    place, points = meter.rows[gap.name].start + row, step.points(*links)
+                    self._presses.append(_Press(a, b, c, d, e, place, points, weight**0.5))
+        self._surfaces = Surfaces(step.mechanism)
+        self._weights = step.mechanism.scales.position.copy()
+        self._weights[step.mechanism.motors] *= ENCODER_WEIGHT
+
+    def restart(self) -> None:
+        for press in self._presses:
+            press.closed_since, press.last = None, (-math.inf, 0.0, 0.0)
+
+    def govern(self, times: Array, signals: Array) -> bool:
+        """Change the planner's `signals` in place, and say whether a contact is still closing."""
+        scales, offset, is_closing = self._mechanism.scales, self._surfaces.usual_offset, False
+        for press in self._presses:
+            gap, is_closed = self._meter.values[press.gap], press.closed_since is not None
+            if not signals[0, press.weight] * signals[0, press.target] > 0:
+                press.closed_since = None
+                if gap < offset * BAND:
+                    self._unload(press, times, signals)
+            elif gap < offset * (RELEASE if is_closed else BAND):
+                if press.closed_since is None:
+                    press.closed_since = float(times[0])
+                missing = 1 - (times - press.closed_since) / (RISE_TIME * scales.time)
+                signals[:, press.excess] = -missing.clip(min=0) * signals[:, press.target]
+                press.last = times[0], signals[0, press.weight], signals[0, press.target]
+            else:
+                press.closed_since, is_closing = None, True
+                speed = min(gap / (APPROACH_TIME * scales.time), self._speed)
+                radius = speed * (self._settling + times - times[0]) / 2
+                signals[:, press.excess] = -signals[:, press.target]
+                signals[:, press.approach_weight] = press.root_weight
+                signals[:, press.approach_excess] = np.maximum(gap - radius, 0)
+        return is_closing
+
+    def _unload(self, press: _Press, times: Array, signals: Array) -> None:
+        since, root_weight, force = press.last
+        share = (times - since) / (RISE_TIME * self._mechanism.scales.time)
+        if share[0] < UNLOADING:
+            signals[:, press.weight] = root_weight
+            signals[:, press.excess] = force * (1 - share).clip(min=0) - signals[:, press.target]
+
+    def closed(self, x: Array, parameters: Array) -> Array:
+        """The state `x` after the least motion that closes the contacts that are pressed."""
+        if not (pressed := [p.points for p in self._presses if p.closed_since is not None]):
+            return x
+        surfaces, (q, v) = self._surfaces, self._mechanism.layout.split(x)
+        depths = (parameters[surfaces.owner] if len(parameters) else 0.0) - surfaces.gaps(q)
+        is_moved = depths > -surfaces.usual_offset / 100  # What touches already must stay so.
+        wanted = np.maximum(depths, 0)
+        for points in pressed:
+            is_moved[points], wanted[points] = True, depths[points].max()
+        return self._mechanism.layout.join(surfaces.moved(q, wanted, is_moved, self._weights), v)

@@ -1,0 +1,55 @@
+"""The small costs that a scenario with `terms` gets, for each key that its `cost` leaves out.
+
+Each is a share of what a stated term costs by default, in the units of the joint that it is on.
+"""
+
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.scenario.schema import CostSettings
+from hybrid_mpc_ros.tasks.terms.contact import AllForces, typical_force
+from hybrid_mpc_ros.tasks.terms.effort_rate import EffortRate
+from hybrid_mpc_ros.tasks.terms.posture import Posture
+from hybrid_mpc_ros.tasks.terms.stated import DEFAULT_COST
+from hybrid_mpc_ros.tasks.terms.term import CostTerm
+from hybrid_mpc_ros.utils.arrays import Array
+
+POSTURE = 1e-3
+"""With it, a joint that is a radian from its start moves an arm's hand by under 0.1 mm."""
+VELOCITY = 1e-2
+"""Of a velocity scale. It damps the joints that no term sees, and slows the others little."""
+EFFORT_RATE = 2e-4
+"""Of the whole effort limit in a time scale. It keeps a plan from changing abruptly."""
+FORCES = 1e-2
+"""Of a typical force. Without it, a plan may press a held object on the table as hard as it likes.
+It lowers a force under its target by at most this share."""
+EFFORT = 3e-2
+"""Of the effort limit, on a moving base, whose legs must switch their efforts at each step."""
+
+
+def default_weights(
+    cost: CostSettings, mechanism: Mechanism, effort_limit: Array
+) -> tuple[dict[str, float], list[CostTerm]]:
+    """Weights for the terms that every joint has, and further terms."""
+    scales, motors, names = mechanism.scales, mechanism.motors, mechanism.actuated
+    given, weights, terms = cost.model_fields_set, dict[str, float](), list[CostTerm]()
+
+    def by_joint(key: str, share: float, sizes: Array) -> dict[str, float]:
+        return {
+            f"{k}.{key}": DEFAULT_COST * share / s**2 for k, s in zip(names, sizes, strict=True)
+        }
+
+    if "position" not in given:
+        weight = DEFAULT_COST * POSTURE / scales.position[motors] ** 2
+        terms.append(
+            Posture("robot.posture", mechanism.root, weight, target=mechanism.home[motors])
+        )
+    if "velocity" not in given:
+        weights |= by_joint("velocity", VELOCITY, scales.velocity[motors])
+    if mechanism.points and mechanism.base is None:
+        share = DEFAULT_COST * FORCES / typical_force(mechanism) ** 2
+        terms.append(AllForces("robot.forces", mechanism.root, share))
+    if mechanism.base is not None:
+        weights |= {} if "effort" in given else by_joint("effort", EFFORT, effort_limit)
+    elif "effort_rate" not in given:
+        rates = by_joint("effort_rate", EFFORT_RATE, effort_limit / scales.time)
+        terms += map(EffortRate, rates, names, rates.values())
+    return weights, terms
