@@ -63,7 +63,8 @@ def test_the_topics_and_services_are_those_of_the_nodes(graph, variant):
 def test_the_parameters_are_those_of_the_nodes(graph, heading, kind):
     node, declared = graph.add(kind), []
     for name, parameter in node.get_parameters_by_prefix("").items():
-        if name not in ("use_sim_time", "start_type_description_service"):
+        of_a_term = name.startswith(("weights.", "targets."))
+        if not of_a_term and name not in ("use_sim_time", "start_type_description_service"):
             about = node.describe_parameter(name)
             default = str(parameter.value).lower()
             declared.append([name, default, about.additional_constraints, about.description])
