@@ -2,12 +2,13 @@
 
 import math
 import os
+import subprocess
 import time
 from contextlib import contextmanager
 
 import numpy as np
 import rclpy
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
@@ -20,6 +21,7 @@ from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.common.commands import message_type, read_command
 from hybrid_mpc_ros.nodes.common.messages import to_stamp, trajectory
 from hybrid_mpc_ros.nodes.controller.node import ControllerNode
+from hybrid_mpc_ros.nodes.demo.children import child
 from hybrid_mpc_ros.nodes.demo.isolation import private_network
 from hybrid_mpc_ros.plants import make_plant
 
@@ -220,3 +222,29 @@ class Bench:
     def wait_for_mode(self, mode):
         self.graph.wait(lambda: self.modes()[-1:] == [mode])
         return self.diagnostics[-1].status[0]
+
+
+class TaskBench(Bench):
+    def __init__(self, graph, scenario, **parameters):
+        super().__init__(graph, scenario, **parameters)
+        self.statuses = graph.listen(DiagnosticStatus, topics.STATUS, topics.LATCHED_HISTORY)
+
+    def score(self, sample):
+        """There is no wheel."""
+
+    def run_until(self, **wanted):
+        """The positions on the way."""
+        path = []
+        while not (self.statuses and wanted.items() <= values(self.statuses[-1]).items()):
+            self.step()
+            path.append(self.plant.state[:2])
+            assert len(path) < 500
+        return np.array(path)
+
+
+@contextmanager
+def onlooker(graph, name, argument):
+    """The process, and the line with which it says that it is ready."""
+    module = f"hybrid_mpc_ros.nodes.{name}"
+    with child(module, [str(argument)], graph.environment, stdout=subprocess.PIPE) as process:
+        yield process, process.stdout.readline()

@@ -25,6 +25,7 @@ ROLES = {
     "contact_events": "diagnostic_msgs/msg/DiagnosticArray",
     "hybrid_mpc/scenario": "std_msgs/msg/String",
     "hybrid_mpc/reference": "trajectory_msgs/msg/JointTrajectory",
+    "hybrid_mpc/status": "diagnostic_msgs/msg/DiagnosticStatus",
     "hybrid_mpc/tuning": "std_msgs/msg/String",
     "simulator/disturb": "sensor_msgs/msg/JointState",
     "simulator/events": "diagnostic_msgs/msg/DiagnosticArray",

@@ -3,15 +3,13 @@
 import io
 import math
 import signal
-import subprocess
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 import viser
 from PIL import Image
-from ros_bench import Bench, joint_state, wheel_trajectory
+from ros_bench import Bench, joint_state, onlooker, wheel_trajectory
 from rosbags.highlevel import AnyReader
 from sensor_msgs.msg import JointState
 from solid_robots import lift
@@ -22,21 +20,12 @@ from urdfs import Z, body, inertial, link, load, robot
 
 from hybrid_mpc_ros.experiments.report import read_recording
 from hybrid_mpc_ros.nodes.common import topics
-from hybrid_mpc_ros.nodes.demo.children import child
 from hybrid_mpc_ros.nodes.recorder.node import RECORDED
 from hybrid_mpc_ros.nodes.simulator.node import SimulatorNode
 from hybrid_mpc_ros.nodes.viewer.heard_controller import HeardController
 from hybrid_mpc_ros.nodes.viewer.node import PANEL_PERIOD
 from hybrid_mpc_ros.nodes.viewer.scene_view import SceneView
 from hybrid_mpc_ros.recording.topic_roles import ROLES
-
-
-@contextmanager
-def onlooker(graph, name, argument):
-    """The process, and the line with which it says that it is ready."""
-    module = f"hybrid_mpc_ros.nodes.{name}"
-    with child(module, [str(argument)], graph.environment, stdout=subprocess.PIPE) as process:
-        yield process, process.stdout.readline()
 
 
 def test_the_report_knows_every_topic_that_is_recorded():

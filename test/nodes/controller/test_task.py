@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 import yaml
-from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
-from ros_bench import Bench, values
+from ros_bench import TaskBench, values
 from std_msgs.msg import String
 from task_worlds import gantry, there_and_back
 
@@ -16,26 +15,8 @@ from hybrid_mpc_ros.nodes.controller.node import ControllerNode
 from hybrid_mpc_ros.utils.message_fields import term_readings
 
 
-class GantryBench(Bench):
-    def __init__(self, graph, scenario, **parameters):
-        super().__init__(graph, scenario, **parameters)
-        self.statuses = graph.listen(DiagnosticStatus, topics.STATUS, topics.LATCHED_HISTORY)
-
-    def score(self, sample):
-        """There is no wheel."""
-
-    def run_until(self, **wanted):
-        """The positions on the way."""
-        path = []
-        while not (self.statuses and wanted.items() <= values(self.statuses[-1]).items()):
-            self.step()
-            path.append(self.plant.state[:2])
-            assert len(path) < 500
-        return np.array(path)
-
-
 def test_a_goal_runs_the_stages_again_and_the_status_says_which_it_answers(graph, tmp_path):
-    bench = GantryBench(graph, there_and_back(tmp_path)).start()
+    bench = TaskBench(graph, there_and_back(tmp_path)).start()
     bench.run_until(state="succeeded", stage="back", goal="0")
     goal = pose_message(np.array([0, -0.04, 0, 0, 0, 0, 1]), "", 7.5)
     graph.speak(PoseStamped, "goals/pusher").publish(goal)
@@ -52,7 +33,7 @@ def test_a_goal_runs_the_stages_again_and_the_status_says_which_it_answers(graph
 
 def test_a_tracked_link_takes_a_goal_and_a_joint_a_target(graph, tmp_path):
     cost = {"position": {"pusher.x": 100, "pusher_y": 100}, "velocity": 1, "effort": 1e-3}
-    bench = GantryBench(graph, gantry(tmp_path, cost=cost, reference={"pusher.x": 0})).start()
+    bench = TaskBench(graph, gantry(tmp_path, cost=cost, reference={"pusher.x": 0})).start()
     goal = pose_message(np.array([-0.06, 0, 0.02, 0, 0, 0, 1]), "", 0.0)
     graph.speak(PoseStamped, "goals/pusher").publish(goal)
     assert graph.set_parameter("targets.pusher_y", 0.05).successful
@@ -62,7 +43,7 @@ def test_a_tracked_link_takes_a_goal_and_a_joint_a_target(graph, tmp_path):
 
 
 def test_weights_are_checked_take_effect_and_last_through_a_new_configuration(graph, tmp_path):
-    bench = GantryBench(graph, there_and_back(tmp_path), **{"weights.home": 70}).start()
+    bench = TaskBench(graph, there_and_back(tmp_path), **{"weights.home": 70}).start()
     tunings = graph.listen(String, topics.TUNING, topics.LATCHED)
     for bad in -1.0, [1.0, 2.0], "heavy", True, float("nan"):
         assert "weights.visit" in graph.set_parameter("weights.visit", bad).reason

@@ -1,7 +1,7 @@
 """Send the controller a goal, and wait for its result.
 
     hybrid-mpc demo panda_pick --duration 60
-    python examples/send_goal.py cube 0.45 -0.15 0.02 --ros-args -r __ns:=/sim
+    python examples/ros/send_goal.py cube 0.45 -0.15 0.02 --ros-args -r __ns:=/sim
 
 The exit code is 0 if the task has succeeded.
 """
