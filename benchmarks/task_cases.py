@@ -4,6 +4,7 @@ import functools
 import json
 import math
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,6 +110,21 @@ def drawer(random: Generator, seed: int) -> Trial:
     return Trial(scenario, controller, judge, Conditions(rough=True))
 
 
+def peg(random: Generator, seed: int) -> Trial:
+    """The hole 2 mm from where it is believed, in any direction."""
+    scenario, controller = believed(str(Path(__file__).with_name("peg.yaml")))
+    (x, y, z), angle = scenario.settings.objects["hole"].pose.xyz, random.uniform(0, math.tau)
+    pose = {"xyz": [x + 0.002 * math.cos(angle), y + 0.002 * math.sin(angle), z]}
+    world = scenario.with_settings({"objects": {"hole": {"pose": pose}}})
+
+    def judge(log: RunLog) -> Verdict:
+        error = positions(world, log, "peg")[-1, 2] - z - controller.targets["at"][2]
+        force = forces(world, log).max()
+        return error < 0.005 and force < 40, {"error": error, "force": force}
+
+    return Trial(world, controller, judge)
+
+
 def reweighted(draw: Callable[[Generator, int], Trial], name: str) -> Row:
     """Each seed takes one term's weight times 3, or divided by 3."""
     terms = list(parse_settings(shipped_scenarios()[name].read_text()).terms)
@@ -132,4 +148,5 @@ ROWS = {
     "wipe-weights": reweighted(wipe, "panda_wipe"),
     "drawer": Row(drawer, 20, 0.95),
     "drawer-weights": reweighted(drawer, "panda_drawer"),
+    "peg": Row(peg, 20, 0.8),
 }

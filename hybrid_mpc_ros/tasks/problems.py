@@ -20,9 +20,9 @@ FIRM = 1e3
 a typical one passes the bound by a few percent of a scale."""
 GENTLE = 10.0
 """The same for a careful force. Twice that force then costs as much as 10% over a joint's limit."""
-SMOOTH = 10.0
-"""The weight on a careful servo's accelerations, as shares of their bounds. A start to the pace
-costs 2% of a whole task. Without it, an arm at the end of its reach jerks for the least gain."""
+SMOOTH = 0.3
+"""The weight on a careful servo's accelerations, as shares of their bounds. Without it, an arm at
+the end of its reach jerks for the least gain. From 1 on, it overshoots its targets."""
 
 
 class Bound(NamedTuple):

@@ -190,3 +190,16 @@ def test_a_servos_plan_keeps_to_an_acceleration(tmp_path, limit, most):
     assert controller.feedback(x).ok
     accelerations = np.diff(controller.plan.x[:, 1]) / np.diff(controller.plan.times)
     assert accelerations.max() == pytest.approx(most, rel=0.1)
+
+
+def test_a_servo_goes_to_a_far_target_without_jerks_or_overshoot(tmp_path):
+    settings = {"reference": 0.8, "drive": {"interface": "position"}, "simulation": {"duration": 4}}
+    scenario, setpoints = slide(tmp_path, cost={"position": 100, "effort": 1e-7}, **settings), []
+
+    def note(t, x, controller):
+        setpoints.append(controller.plan.x[1, 0])
+
+    path = simulate(scenario, on_sample=note).x[:, 0]
+    assert [path.max(), path[-1]] == pytest.approx([0.8, 0.8], abs=0.015)
+    # The bound alone would allow 4 m/s².
+    assert np.abs(np.diff(setpoints, 2)).max() / scenario.problem.grid.sample_time**2 < 3
