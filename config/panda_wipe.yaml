@@ -8,7 +8,7 @@ contacts:
   - {between: ["panda_*finger", floor], friction: 0.3}
 initial_position: {panda_joint1: -0.2, panda_joint2: 0.4, panda_joint4: -2.2, panda_joint6: 2.6, panda_joint7: 0.585}
 terms:
-  line: {position: panda_grasptarget, axes: xy, target: [0.53, -0.1, 0]}
+  line: {position: panda_grasptarget, axes: xy, target: [0.53, -0.1, 0], weight: 2000}
   height: {position: panda_grasptarget, axes: z, target: 0.04}
   upright: {orientation: panda_hand, target: [3.1416, 0, 0]}
   press: {force: ["panda_*finger", floor], target: 10, active: false}

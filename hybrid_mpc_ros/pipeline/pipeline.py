@@ -101,6 +101,8 @@ class Pipeline:
         self._update_model(may_wait)
         meter = self.sequencer.meter
         meter.measure(self._unpressed, self._acting_step() if meter.rows else None)
+        if self.guidance.touchdown is not None:
+            self.guidance.touchdown.amend(t)
         self.sequencer.update(t)
         task = self._detuner.suited(self.sequencer.in_force, self._is_late, self._lag)
         self.guidance.update(task, t, self._state, may_wait)

@@ -25,6 +25,9 @@ BAND, RELEASE = 0.5, 1.5
 that at which it no longer does."""
 RISE_TIME = 0.6
 """In time scales, from no force to the whole target."""
+AT_REST = 1e-4
+"""In length scales: by less than this in a sample, a gap no longer shrinks. That is 2 mm/s on an
+arm at 50 Hz, the speed at which it creeps in for under 1 N."""
 UNLOADING = 3.0
 """Rise times after which a contact that has stayed closed is left to the other terms."""
 APPROACH_TIME = 0.4
@@ -43,10 +46,14 @@ class _Press:
     approach_excess: int
     gap: int
     """Where its gap is among the meter's values."""
+    force: int
+    """The same for its force."""
     points: list[int]
     root_weight: float
     """Of the approach."""
     closed_since: float | None = None
+    open_gap: float | None = math.inf
+    """In m, at the last sample. None once it has stopped shrinking under the whole force."""
     last: tuple[float, float, float] = (-math.inf, 0.0, 0.0)
     """When it last pressed, in s, and the root of its weight and its target then."""
 
@@ -69,7 +76,8 @@ class Touchdown:
                         [approach.weight_signals[row], approach.excess_signals[row]]
                     )
                     place, points = meter.rows[gap.name].start + row, step.points(*links)
-                    self._presses.append(_Press(a, b, c, d, e, place, points, weight**0.5))
+                    force = meter.rows[term.name].start + row
+                    self._presses.append(_Press(a, b, c, d, e, place, force, points, weight**0.5))
         self._surfaces = Surfaces(step.mechanism)
         self._weights = step.mechanism.scales.position.copy()
         self._weights[step.mechanism.motors] *= ENCODER_WEIGHT
@@ -77,6 +85,20 @@ class Touchdown:
     def restart(self) -> None:
         for press in self._presses:
             press.closed_since, press.last = None, (-math.inf, 0.0, 0.0)
+
+    def amend(self, t: float) -> None:
+        """Take out of the meter's values each planned force that only stops a link in the air."""
+        values, scales = self._meter.values, self._mechanism.scales
+        for press in self._presses:
+            if press.closed_since is None:
+                press.open_gap = math.inf
+            elif press.open_gap is not None:
+                has_risen = t - press.closed_since > RISE_TIME * scales.time
+                has_landed = (
+                    has_risen and values[press.gap] > press.open_gap - AT_REST * scales.length
+                )
+                press.open_gap = None if has_landed else values[press.gap]
+                values[press.force] *= has_landed
 
     def govern(self, times: Array, signals: Array) -> bool:
         """Change the planner's `signals` in place, and say whether a contact is still closing."""

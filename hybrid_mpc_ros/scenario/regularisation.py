@@ -18,9 +18,9 @@ VELOCITY = 1e-2
 """Of a velocity scale. It damps the joints that no term sees, and slows the others little."""
 EFFORT_RATE = 2e-4
 """Of the whole effort limit in a time scale. It keeps a plan from changing abruptly."""
-FORCES = 1e-2
+FORCES = 1e-3
 """Of a typical force. Without it, a plan may press a held object on the table as hard as it likes.
-It lowers a force under its target by at most this share."""
+With ten times as much, pulling a stiff drawer is hardly worth its cost."""
 EFFORT = 3e-2
 """Of the effort limit, on a moving base, whose legs must switch their efforts at each step."""
 

@@ -113,12 +113,11 @@ def test_a_term_cannot_take_the_name_of_a_joint(tmp_path):
         gantry(tmp_path, terms={"pusher_x": {"joint": "pusher_x"}})
 
 
-def test_an_arm_presses_as_hard_as_it_believes():
+def test_an_arm_says_that_it_presses_only_once_it_does_on_a_table_that_is_too_low():
     stages = [{"name": "press", "terms": {"height": False, "press": True}, "until": {"press": 1}}]
-    changes = {"stages": stages, "terms": {"line": {"target": "start"}}}
-    scenario = load_scenario("panda_wipe").with_settings(
-        changes | {"simulation": {"duration": 2.5}}
-    )
-    log = simulate(scenario)
+    changes = {"stages": stages, "terms": {"line": {"target": "start"}, "press": {"target": 4}}}
+    scenario = load_scenario("panda_wipe").with_settings(changes | {"simulation": {"duration": 3}})
+    world = scenario.with_settings({"floor": {"height": -0.003}})
+    log = simulate(world, controller=make_controller(scenario))
     first = [status.state for status in log.statuses].index("succeeded")
-    assert 50 * log.impulses[first + 10 :].sum(axis=1) == pytest.approx(10, rel=0.15)
+    assert 50 * log.impulses[first:].sum(axis=1) == pytest.approx(4, rel=0.15)
