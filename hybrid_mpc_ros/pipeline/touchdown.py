@@ -25,9 +25,9 @@ BAND, RELEASE = 0.5, 1.5
 that at which it no longer does."""
 RISE_TIME = 0.6
 """In time scales, from no force to the whole target."""
-AT_REST = 1e-4
-"""In length scales: by less than this in a sample, a gap no longer shrinks. That is 2 mm/s on an
-arm at 50 Hz, the speed at which it creeps in for under 1 N."""
+AT_REST, REST_TIME = 3e-4, 0.1
+"""In scales: a gap that shrinks by less in this time has closed. That is 2 mm/s on an arm, the
+speed at which it creeps in for under 1 N."""
 UNLOADING = 3.0
 """Rise times after which a contact that has stayed closed is left to the other terms."""
 APPROACH_TIME = 0.4
@@ -52,8 +52,10 @@ class _Press:
     root_weight: float
     """Of the approach."""
     closed_since: float | None = None
-    open_gap: float | None = math.inf
-    """In m, at the last sample. None once it has stopped shrinking under the whole force."""
+    least_gap: float = math.inf
+    shrunk_at: float = math.inf
+    """When the gap last came under `least_gap`, in s."""
+    has_landed: bool = False
     last: tuple[float, float, float] = (-math.inf, 0.0, 0.0)
     """When it last pressed, in s, and the root of its weight and its target then."""
 
@@ -91,14 +93,13 @@ class Touchdown:
         values, scales = self._meter.values, self._mechanism.scales
         for press in self._presses:
             if press.closed_since is None:
-                press.open_gap = math.inf
-            elif press.open_gap is not None:
-                has_risen = t - press.closed_since > RISE_TIME * scales.time
-                has_landed = (
-                    has_risen and values[press.gap] > press.open_gap - AT_REST * scales.length
-                )
-                press.open_gap = None if has_landed else values[press.gap]
-                values[press.force] *= has_landed
+                press.least_gap, press.has_landed = math.inf, False
+            elif not press.has_landed:
+                is_rising = t - press.closed_since < (RISE_TIME - REST_TIME) * scales.time
+                if is_rising or values[press.gap] < press.least_gap - AT_REST * scales.length:
+                    press.least_gap, press.shrunk_at = values[press.gap], t
+                press.has_landed = t - press.shrunk_at > REST_TIME * scales.time
+                values[press.force] *= press.has_landed
 
     def govern(self, times: Array, signals: Array) -> bool:
         """Change the planner's `signals` in place, and say whether a contact is still closing."""
