@@ -47,7 +47,7 @@ class Animation:
     def add_frame(self, t: float, x: Array, controller: Controller) -> None:
         if not self._frames or t - self._frames[-1].t > self._interval - 1e-9:
             overlay = self._overlays.build(
-                controller.plan, controller.reference, t, controller.exploration
+                controller.plan, controller._signals, t, controller.exploration
             )
             self._frames.append(_Frame(t, self._scenario.mechanism.split(x)[0], overlay))
 

@@ -33,6 +33,7 @@ from hybrid_mpc_ros.tasks.coordinates import Coordinate
 from hybrid_mpc_ros.tasks.pace import pace_of
 from hybrid_mpc_ros.tasks.problems import Frame, fixed_problem
 from hybrid_mpc_ros.tasks.sequencer import final_tolerances
+from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.tasks.terms.contact import Force
 from hybrid_mpc_ros.tasks.terms.custom import Term
 from hybrid_mpc_ros.utils.arrays import Array
@@ -68,7 +69,6 @@ class Scenario:
             self._start = starting_state(settings, self.mechanism)
             task = build_task(settings, self.mechanism, self.limits.effort)
             self._task, self._script = with_stated_terms(task, settings, terms, path)
-            self._first = replace(self._script.opening, targets={}).applied_to(self._task)
             self._tracked = self._task.cost.step.coordinates
             self.tracked = self._describe_tracked()
             """What each of `problem.reference.names` is."""
@@ -195,6 +195,11 @@ class Scenario:
     def __reduce__(self) -> tuple[Any, ...]:
         # CasADi's symbols do not cross to another process, so it builds its own.
         return Scenario, (self.settings, self.path, self._terms)
+
+    @property
+    def _first(self) -> Task:
+        """The task before any stage, with only the terms and rows that count then."""
+        return replace(self._script.opening, targets={}).applied_to(self._task)
 
     def _signals(self, in_force: Reference | None) -> Reference:
         """All weights and targets: the scenario's first ones, but for those `in_force`."""

@@ -17,6 +17,7 @@ from hybrid_mpc_ros.ocp import Plan, Reference
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import target_pose, targets_of
 from hybrid_mpc_ros.scene import visuals
+from hybrid_mpc_ros.tasks.terms.link_motion import LinkPosition
 from hybrid_mpc_ros.utils.arrays import Array
 
 COLOURS = {
@@ -61,7 +62,13 @@ class OverlayBuilder:
         names = scenario.problem.reference.names
         self._targets = {name: names.index(name) for name in targets_of(scenario)}
         self._needles = _needles(mechanism, [n for n in self._targets if n in mechanism.joints])
-        self._tracked = scenario.tracked
+        self._tracked, task = scenario.tracked, scenario._task
+        self._signals = scenario._signals(None)
+        self._points = [
+            (term, task.columns(own.weight_signals), task.columns(own.target_signals))
+            for term, own in task.cost.stated.values()
+            if type(term) is LinkPosition
+        ]
         self._links = {link_of(n) for n in self._targets if n not in mechanism.joints}
         self._outlines = {
             body.link: _outline(mechanism, body.link)
@@ -85,6 +92,7 @@ class OverlayBuilder:
     def build(
         self, plan: Plan, reference: Reference, t: float, exploration: Exploration | None = None
     ) -> Overlay:
+        """`reference` may go on with the weights and targets of the terms that are in force."""
         tips, points = self._counts
         rows = self._along(plan.x.T, np.vstack([0 * plan.y[:1], plan.y]).T).full().T
         paths = rows[:, : 3 * tips].reshape(len(rows), tips, 3).transpose(1, 0, 2)
@@ -97,7 +105,7 @@ class OverlayBuilder:
         tails, now = where[0, pushing[0]], (0, pushing[0])
         arrows = 0.5 * self._mechanism.scales.length * forces[now] / np.sqrt(sizes[now])
         q = self._mechanism.layout.q(plan.state_at(t))
-        lines = self._target_lines(q, reference.at(t))
+        lines = self._target_lines(q, self._signals.joined(reference).at(t))
         shown = exploration or Exploration()
         colours = visuals.BLUE + np.outer(shown.costs, np.subtract(visuals.RED, visuals.BLUE))
         ways = shown.path[None][: len(shown.path) > 0]
@@ -111,13 +119,22 @@ class OverlayBuilder:
             q[j] = wanted[self._targets[joint]] if joint in self._targets else q[j]
         poses = mechanism.link_poses(q)
         lines = [visuals.transform(poses[link], ends) for link, ends in self._needles.items()]
+        arms = 0.06 * mechanism.scales.length * np.eye(3)
+        cross = np.stack([-arms, arms], axis=1)
         for link in self._links:
-            pose = target_pose(self._tracked, wanted, link, to_pose(poses[link]))
-            arms = 0.06 * mechanism.scales.length * np.eye(3)
+            pose = target_pose(
+                self._tracked, wanted[: len(self._tracked)], link, to_pose(poses[link])
+            )
             if link in self._outlines:
                 lines += list(visuals.transform(to_se3(pose).homogeneous, self._outlines[link]))
             else:
-                lines += list(pose[:3] + np.stack([-arms, arms], axis=1))
+                lines += list(pose[:3] + cross)
+        for term, weights, targets in self._points:
+            if wanted[weights].any():
+                frame = poses[term.frame or mechanism.root]
+                now = np.linalg.solve(frame, poses[term.subject][:, 3])[:3]
+                point = np.where(wanted[weights] > 0, wanted[targets], now)
+                lines += list(visuals.transform(frame, point + cross))
         return np.reshape(lines, (-1, 2, 3))
 
 
