@@ -94,7 +94,7 @@ def test_the_live_view_kicks_the_wheel_and_sets_its_target(graph, tab, paper_sce
         in_force = graph.listen(JointTrajectory, topics.REFERENCE_IN_FORCE, topics.LATCHED)
         graph.wait(page.get_by_text("controller tracking").count, each_time=bench.step)
         graph.wait(lambda: graph.node.count_subscribers(topics.MARKERS), each_time=bench.step)
-        box = page.locator("input.mantine-NumberInput-input")
+        box = page.locator("input.mantine-NumberInput-input").first
         box.fill("-1.25")
         box.press("Enter")
         graph.wait(lambda: in_force and in_force[-1].points[-1].positions[2] == -1.25, bench.step)
@@ -122,7 +122,7 @@ def test_the_live_view_says_what_is_true_and_sends_only_whole_numbers(graph, tab
         reset = page.get_by_role("button", name="Reset the simulation")
         assert reset.bounding_box()["y"] < 200
 
-        box = page.locator("input.mantine-NumberInput-input")
+        box = page.locator("input.mantine-NumberInput-input").first
         edits = ("10", "Enter", -0.5), ("-1.5", "Tab", 0.25)
         for count, (text, key, in_its_place) in enumerate(edits):
             box.focus()

@@ -8,6 +8,7 @@ from hybrid_mpc_ros import load_scenario, make_controller
 from hybrid_mpc_ros.control import sqpcc
 from hybrid_mpc_ros.experiments import simulate, summarise
 from hybrid_mpc_ros.qpcc import Status
+from hybrid_mpc_ros.tasks import problems
 
 SHORT = ANY_SIZE["controller"] | {"algorithm": "hyrti", "horizon": 0.4, "intervals": 6}
 READY = [0, -0.785, 0, -2.356, 0, 1.571, 0.785]
@@ -181,8 +182,9 @@ def test_a_step_that_the_model_contradicts_is_damped(panda, monkeypatch):
 
 
 @pytest.mark.parametrize(("limit", "most"), [({}, 4.0), ({"acceleration_limit": 1}, 1.0)])
-def test_a_servos_plan_keeps_to_an_acceleration(tmp_path, limit, most):
+def test_a_servos_plan_keeps_to_an_acceleration(tmp_path, monkeypatch, limit, most):
     """Without a limit, that is its careful speed of 0.4 m/s in 0.1 s."""
+    monkeypatch.setattr(problems, "SMOOTH", 0.0)  # With that cost, it stays short of the bound.
     scenario = slide(tmp_path, reference=0.8, drive={"interface": "position"} | limit)
     controller, x = make_controller(scenario), scenario.initial_state
     controller.reset(x)
