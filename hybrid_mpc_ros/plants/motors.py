@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.drives.robot import Robot
@@ -84,4 +85,17 @@ class Motors:
         # No faster than the motors can brake from.
         approach = np.minimum(bandwidth / 2 * error, np.sqrt(strength * error))
         wanted = speed + np.sign(setpoint - q) * approach
-        return inertia @ (2 * bandwidth * (wanted - v)) + robot.gravity_effort(x)
+        effort = inertia @ (2 * bandwidth * (wanted - v)) + robot.gravity_effort(x)
+        return _saturated(effort, robot.effort_limit, inertia)
+
+
+def _saturated(effort: Array, limit: Array, inertia: Array) -> Array:
+    """Efforts within `limit` with which each joint that is not at it accelerates as with `effort`.
+
+    Clipping would leave a wrist the effort for an acceleration that its arm does not reach, and so
+    drive it away from its own setpoint. No stiff servo does that.
+    """
+    if not (np.abs(effort) > limit).any():
+        return effort
+    root = np.linalg.inv(np.linalg.cholesky(inertia))
+    return lsq_linear(root, root @ effort, (-limit, limit), method="bvls").x

@@ -44,6 +44,17 @@ def test_a_setpoint_starts_at_the_robot_and_never_runs_away_from_a_blocked_one()
     assert leads.max() == pytest.approx(0.02, abs=1e-6)
 
 
+def test_a_simulated_servo_holds_its_joint_while_another_is_saturated():
+    scenario = load_scenario("panda_push").with_settings({"drive": {"interface": "position"}})
+    with make_plant(scenario) as plant:
+        plant.reset()
+        start, turn = plant.state[:7].copy(), np.eye(7)[0] * -0.02
+        for sample in range(1, 11):
+            plant.advance(start + sample * turn, 0.02 * sample)
+            assert plant.state[6] == pytest.approx(start[6], abs=2e-5)
+        assert plant.state[0] < start[0] - 0.1
+
+
 def test_gravity_is_compensated_once(benchmark_scenario):
     own = benchmark_scenario.with_settings({"drive": {"compensates_gravity": True}})
     (_, _, x), (_, commands, same) = run(benchmark_scenario, 2.8), run(own, 2.8)
