@@ -78,7 +78,7 @@ def far_goal(scenario: Scenario, random: Generator) -> Draw:
     for name, goal in ("block.x", x), ("block.y", y):
         before = reference.at(times)[:, reference.names.index(name)]
         targets[name] = [*zip(times, before, strict=True), (time + 0.01, goal)]
-    return Draw(targets=targets, longer=24)
+    return Draw(targets=targets, longer=44)
 
 
 def ready_pose(scenario: Scenario, random: Generator) -> Draw:
