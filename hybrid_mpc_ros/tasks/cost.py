@@ -122,6 +122,11 @@ class Cost:
         every = self.residuals.items()
         return {name: (r.term, r) for name, r in every if isinstance(r.term, StatedTerm)}
 
+    def concerns_objects(self, name: str) -> bool:
+        """Whether a term's value depends on the position of something that is not the robot."""
+        objects = np.flatnonzero(~self.step.mechanism.moves_with_motors).tolist()
+        return bool(objects) and bool(ca.depends_on(self[name].value, self.step.now.q[objects]))
+
     def scale(self, weights: Mapping[str, Array]) -> float:
         """What to divide the cost by, so that it is of the size that suits the solver."""
         typical = sum(r.typical_cost.dot(weights[name]) for name, r in self.residuals.items())

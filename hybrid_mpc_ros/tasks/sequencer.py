@@ -12,6 +12,7 @@ from hybrid_mpc_ros.tasks.meter import TermMeter
 from hybrid_mpc_ros.tasks.stages import Changes, Script, Stage
 from hybrid_mpc_ros.tasks.stall import PROGRESS, STALL_TIME
 from hybrid_mpc_ros.tasks.task import Task, has_start
+from hybrid_mpc_ros.tasks.terms.contact import Force
 from hybrid_mpc_ros.utils.arrays import TIME_ROUNDING
 
 DWELL = 0.2
@@ -19,6 +20,8 @@ DWELL = 0.2
 needs no velocity, which a camera's noise would spoil."""
 PATIENCE = 2 * STALL_TIME
 """Seconds without progress after which a stage that has no timeout fails."""
+OPEN_GAP = 0.03
+"""In length scales, so 12 mm on an arm: wider than any error of a shape that is estimated."""
 
 
 class Sequencer:
@@ -34,6 +37,8 @@ class Sequencer:
         self._in_force: Task | None = None
         self._t, self._index, self.status = 0.0, 0, TaskStatus()
         self._is_due = True
+        self._closed_at: dict[str, float] = {}
+        """For each force that a stage has waited for, when its contacts were last closed, in s."""
 
     @property
     def task(self) -> Task:
@@ -97,7 +102,9 @@ class Sequencer:
                 k: v for k, v in self._at_activation.targets.items() if k in self._opening.targets
             }
             self._changes, self._is_due = replace(self._opening, targets=kept), False
+            self._closed_at = {}
             self._enter(0)
+        self._watch_contacts()
         has_ended = self.status.state == FAILED or (self._stages and self.status.state != RUNNING)
         if not has_ended and (self._stages or self._tolerances):
             self._watch(self._stage(self._index))
@@ -105,6 +112,7 @@ class Sequencer:
     def wait(self, t: float) -> None:
         """Let the time run on to `t` while the robot is held."""
         self._t, self._met_since = t, math.inf
+        self._closed_at = dict.fromkeys(self._closed_at, t)
         if self.status.state == RUNNING and self._stages and not self._is_due:
             stage = self._stages[self._index]
             if t - self._began > stage.timeout:
@@ -134,6 +142,7 @@ class Sequencer:
         has_settled = not names or t - self._met_since >= DWELL - TIME_ROUNDING
         awaited = self._described(unmet[-1], errors[unmet[-1]]) if unmet else ""
         if has_settled and t >= self._earliest - TIME_ROUNDING:
+            self._closed_at |= dict.fromkeys(self._forces(names), t)
             if self._index + 1 < len(self._stages):
                 self._enter(self._index + 1)
             else:
@@ -146,11 +155,39 @@ class Sequencer:
         else:
             self.status = TaskStatus(RUNNING, stage.name, awaited)
 
+    def _watch_contacts(self) -> None:
+        """Fail if a force that was reached, and is still asked for, has lost its contact."""
+        forces = self._forces(self._closed_at)
+        self._closed_at = {
+            name: self._closed_at[name] if is_open else self._t for name, is_open in forces.items()
+        }
+        if lost := [name for name, time in self._closed_at.items() if self._t - time > DWELL]:
+            cost = self._task.cost
+            active = [name for name, rows in self.in_force.weights.items() if rows.any()]
+            # What is left of an object's error would make the plan strike it.
+            off = dict.fromkeys(filter(cost.concerns_objects, active), False)
+            self._changes = self._changes.then(Changes(active=off))
+            own = [name for name in active if name in cost.stated and name not in off]
+            self._fail(f"{lost[0]} has lost its contact", own)
+
+    def _forces(self, names: Collection[str]) -> dict[str, bool]:
+        """For those of the terms that now ask for a force, whether one of its contacts is open."""
+        task, found = self.in_force, {}
+        for name in names:
+            if isinstance(term := task.cost[name].term, Force):
+                targets = task.signals.at(self._t)[self.meter.target_columns][self.meter.rows[name]]
+                gaps = self.meter.value(term.approach.name)[task.weights[name] * targets > 0]
+                if len(gaps):
+                    found[name] = gaps.max() > OPEN_GAP * task.cost.step.mechanism.scales.length
+        return found
+
     def _fail(self, reason: str, unmet: list[str]) -> None:
-        """The poses that were not reached get their present values as targets, and so rest."""
+        """Come to rest. The poses that were not reached get their present values as targets, and
+        no force goes after a contact that is open."""
         cost = self._task.cost
         poses = (k for k in unmet if cost[k].is_pose or cost[k].term.follows_reference)
-        rest = Changes(targets=dict.fromkeys(poses, "start")).begun(self.meter, self._t)
+        off = {name: False for name, is_open in self._forces(cost.stated).items() if is_open}
+        rest = Changes(targets=dict.fromkeys(poses, "start"), active=off).begun(self.meter, self._t)
         self._changes, self._in_force = self._changes.then(rest), None
         self.status = TaskStatus(FAILED, self.status.stage, reason)
 

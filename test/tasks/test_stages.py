@@ -40,6 +40,38 @@ def test_a_stage_that_times_out_fails_with_what_it_waited_for_and_stops_pushing(
     assert 50 * log.impulses[-10:].max() < 0.5
 
 
+@pytest.mark.parametrize(("duration", "before"), [(5, "running"), (0.1, "succeeded")])
+def test_a_force_that_loses_its_contact_fails_and_does_not_go_after_it(tmp_path, duration, before):
+    crate = {"shape": {"box": [0.1, 0.2, 0.04]}, "mass": 5, "pose": {"xyz": [0.08, 0, 0.02]}}
+    moves = [(2, "crate.x"), (3, "crate.y")]
+    taken_away = [{"time": time, "joint": name, "position": 0.15} for time, name in moves]
+    scenario = gantry(
+        tmp_path,
+        floor={"height": 0},
+        objects={"crate": crate | {"motion": "planar"}},
+        contacts=[{"between": ["crate", other], "friction": 0.5} for other in ("pusher", "floor")],
+        terms={
+            "press": {"force": ["pusher", "crate"], "target": 3},
+            "follow": {"position": "pusher", "frame": "crate", "axes": "y", "target": 0},
+        },
+        stages=[{"name": "press", "until": {"press": 0.5}}, {"name": "keep", "duration": duration}],
+        simulation={"duration": 4.5, "disturbances": taken_away},
+    )
+    log = simulate(scenario)
+    assert log.statuses[99][:2] == (before, "keep")
+    assert log.statuses[-1] == ("failed", "keep", "press has lost its contact")
+    assert log.x[-1, :2] == pytest.approx(log.x[99, :2], abs=0.075)
+    assert not log.impulses[110:, 0].any()
+
+
+def test_after_a_timeout_a_force_no_longer_closes_its_contact(tmp_path):
+    press = {"force": ["pusher", "wall"], "target": 3}
+    stage = {"name": "press", "until": {"press": 0.5}, "timeout": 0.1}
+    log = simulate(gantry(tmp_path, terms={"press": press}, stages=[stage]))
+    assert log.statuses[-1].state == "failed"
+    assert not log.impulses.any()
+
+
 def test_a_new_target_runs_ended_stages_again_and_is_what_the_run_is_scored_against(errand):
     def on_sample(t, x, controller):
         if controller.status.state == "succeeded" and controller.targets["visit"][1] > 0:
