@@ -191,6 +191,10 @@ class Pipeline:
         If it `is_late`, it is brought up to the present.
         """
         drive, self.measured = self.actuator.drive, x
+        if self._overlaps is not None and predicted is not None:
+            led = drive.planning_state(x, predicted)
+            if not self._overlaps.is_plausible(led, predicted, self.planner.parameters):
+                x = self._overlaps.with_objects(x, predicted)
         if self.estimator is not None:
             state = self.estimator.correct(x, time, predicted)
         else:

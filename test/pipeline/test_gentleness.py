@@ -95,6 +95,19 @@ def test_an_overlap_is_undone_gently(tmp_path, estimation):
     assert speeds[False] > 0.5
 
 
+def test_a_block_that_is_seen_round_the_fingers_does_not_lift_the_hand(panda):
+    """The nearest way out is through its top, where it cannot give way."""
+    scenario, controller = panda
+    x, names = scenario.initial_state.copy(), scenario.problem.reference.names
+    x[7:9] = scenario.mechanism.link_poses(x[:10])["panda_grasptarget"][:2, 3]
+    controller.reset(scenario.initial_state)
+    for t, state in (0, scenario.initial_state), (0.02, scenario.initial_state), (0.04, x):
+        controller.prepare(t)
+        assert controller.feedback(state).ok
+    both = scenario.coordinates(np.array([x, controller.plan.x[0]]))
+    assert np.ptp(both[:, names.index("panda_grasptarget.z")]) < 0.001
+
+
 def test_an_old_plan_is_followed_with_feedback(tmp_path, monkeypatch):
     scenario = slide(tmp_path)
     controller = make_controller(scenario)
