@@ -59,9 +59,15 @@ def forces(scenario: Scenario, log: RunLog) -> Array:
     return log.impulses * scenario.settings.controller.rate
 
 
-def pick(random: Generator, seed: int, rough: bool = False, **changes: Any) -> Trial:
+def beside(name: str) -> str:
+    return str(Path(__file__).with_name(name))
+
+
+def pick(
+    random: Generator, seed: int, rough: bool = False, name: str = "panda_pick", **changes: Any
+) -> Trial:
     """The cube within 10 cm and 45°, of 40 to 400 g, and placed within 1 cm."""
-    scenario, controller = believed("panda_pick", changes)
+    scenario, controller = believed(name, changes)
     radius, angle = 0.1 * math.sqrt(random.uniform()), random.uniform(0, math.tau)
     shift = radius * np.array([math.cos(angle), math.sin(angle), 0])
     xyz = (scenario.settings.objects["cube"].pose.xyz + shift).tolist()
@@ -112,7 +118,7 @@ def drawer(random: Generator, seed: int) -> Trial:
 
 def peg(random: Generator, seed: int) -> Trial:
     """The hole 2 mm from where it is believed, in any direction."""
-    scenario, controller = believed(str(Path(__file__).with_name("peg.yaml")))
+    scenario, controller = believed(beside("peg.yaml"))
     (x, y, z), angle = scenario.settings.objects["hole"].pose.xyz, random.uniform(0, math.tau)
     pose = {"xyz": [x + 0.002 * math.cos(angle), y + 0.002 * math.sin(angle), z]}
     world = scenario.with_settings({"objects": {"hole": {"pose": pose}}})
@@ -143,6 +149,7 @@ ROWS = {
     "pick-rough": Row(functools.partial(pick, rough=True), 20, 0.85),
     "pick-camera": Row(functools.partial(pick, simulation={"camera": CAMERA}), 20, 0.85),
     "pick-cylinder": Row(functools.partial(pick, objects=CYLINDER), 20, 0.85),
+    "pick-xarm": Row(functools.partial(pick, name=beside("xarm_pick.yaml")), 20, 0.85),
     "pick-weights": reweighted(pick, "panda_pick"),
     **{f"wipe-{f}N": Row(functools.partial(wipe, force=f), 4, 1.0) for f in (5, 10, 20)},
     "wipe-weights": reweighted(wipe, "panda_wipe"),

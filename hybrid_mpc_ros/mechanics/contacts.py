@@ -16,6 +16,8 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 # A mechanism counts as planar if it leaves its plane by less than this angle: 1.57 means π/2.
 _FLAT = 5e-3
+_DIAGONAL = 0.04 * np.ones(3)
+"""A slope that picks a corner of two faces that touch. A camera's noise tilts them by a quarter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Contact:
     shapes: tuple[tuple[Shape, ...], tuple[Shape, ...]] = field(repr=False)
     points: int | None = None
     """At how many points the model lets them touch at once. None leaves that to their shapes."""
+    _finger: str | None = None
+    """Of a pinch, the robot's link. The points are then opposite ends of the area that touches."""
 
     def __post_init__(self) -> None:
         if all(any(isinstance(shape, Plane) for shape in shapes) for shapes in self.shapes):
@@ -136,7 +140,7 @@ def _feature_points(
     contact: Contact, kinematics: SymbolicKinematics, samples: Array, count: int
 ) -> Iterator[ContactPoint]:
     """The features of the smaller link against the other, and the other's corners against it."""
-    side = contact.links.index(contact.tip)
+    side = contact.links.index(contact._finger or contact.tip)
     (probe, own), (base, others) = ((contact.links[i], contact.shapes[i]) for i in (side, 1 - side))
     tip, frame, outline = kinematics.pose(probe), kinematics.pose(base), outline_of(own)
     own_pieces, pieces = ([p for shape in shapes for p in shape.pieces] for shapes in (own, others))
@@ -152,21 +156,26 @@ def _feature_points(
     if len(forward) == 1:  # A ball in a notch touches several pieces at once.
         groups = [forward * (i < len(met)) for i in range(count)]
         solids = [features.Solid(met[i::count]) for i in range(count)]
-    for group, solid, other_group in zip(groups, solids, corners, strict=True):
-        found = []
+    tilts = [ca.SX.zeros(3)] * count
+    if contact._finger:  # The nearest point of a face is any, and would jump within a plan.
+        groups, corners = [forward] * 2, [backward] * 2
+        tilts = [constant(sign * _DIAGONAL) for sign in (1, -1)]
+    for group, solid, other_group, tilt in zip(groups, solids, corners, tilts, strict=True):
+        found, seen = [], tip.seen_from(frame)
         if group:
-            gap, normal, point = features.nearest(group, tip.seen_from(frame), solid)
+            gap, normal, point = features.nearest(group, seen, solid, seen.rotation @ tilt)
             found.append(features.Nearest(gap, frame.rotation @ normal, frame.place(point)))
         if other_group and (group or len(forward) >= count):
-            gap, normal, point = features.nearest(other_group, frame.seen_from(tip), own_solid)
+            gap, normal, point = features.nearest(
+                other_group, frame.seen_from(tip), own_solid, tilt
+            )
             on_tip = tip.place(point - gap * normal)
             found.append(features.Nearest(gap, -tip.rotation @ normal, on_tip))
         if found:
             radius = max((feature.radius for feature in group), default=0.0)
             frames = kinematics.pose(base, pieces[0].pose), tip
-            yield _point(
-                contact, side, radius, features.nearest_of(found), frames, kinematics, samples
-            )
+            touch = features.nearest_of(found, tip.rotation @ tilt)
+            yield _point(contact, side, radius, touch, frames, kinematics, samples)
 
 
 def _as_met(

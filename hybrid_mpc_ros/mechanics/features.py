@@ -125,27 +125,31 @@ def grouped(features: Sequence[Feature], count: int, centre: Array) -> list[list
     return groups
 
 
-def nearest(features: Sequence[Feature], pose: Pose, solid: Solid) -> Nearest:
-    """Of the features of a link that has this `pose` in the solid's frame."""
+def nearest(features: Sequence[Feature], pose: Pose, solid: Solid, tilt: ca.SX) -> Nearest:
+    """Of the features of a link that has this `pose` in the solid's frame.
+
+    For the choice alone, a point p of that frame counts as farther by `tilt` · p.
+    """
     keys, brackets = [], []
     surfaces = zip(solid.functions, solid.rough_distances, strict=True)
     for feature, (surface, rough) in itertools.product(features, surfaces):
         low, high = _bracket(feature, pose, surface)
         key = _between(pose, low, high, surface).gap if feature.halvings else rough(pose.place(low))
-        keys.append(key - feature.radius)
+        keys.append(key - feature.radius + ca.dot(tilt, pose.place(low)))
         brackets.append(ca.vertcat(low, high, feature.radius))
     low, high, radius = ca.vertsplit(least(ca.vertcat(*keys), ca.horzcat(*brackets)), [0, 3, 6, 7])
     if any(feature.halvings for feature in features):
         found = [_between(pose, low, high, surface) for surface in solid.functions]
     else:
         found = [Nearest._make([*f(pose.place(low)), pose.place(low)]) for f in solid.functions]
-    gap, normal, point = nearest_of(found)
+    gap, normal, point = nearest_of(found, ca.SX.zeros(3))
     return Nearest(gap - radius, normal, point - radius * normal)
 
 
-def nearest_of(found: Sequence[Nearest]) -> Nearest:
+def nearest_of(found: Sequence[Nearest], tilt: ca.SX) -> Nearest:
+    keys = ca.vertcat(*(each.gap + ca.dot(tilt, each.point) for each in found))
     columns = ca.horzcat(*(ca.vertcat(*each) for each in found))
-    return Nearest(*ca.vertsplit(least(columns[0, :].T, columns), [0, 1, 4, 7]))
+    return Nearest(*ca.vertsplit(least(keys, columns), [0, 1, 4, 7]))
 
 
 def _bracket(feature: Feature, pose: Pose, surface: ca.Function) -> tuple[ca.SX, ca.SX]:

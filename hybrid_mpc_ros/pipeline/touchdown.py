@@ -113,7 +113,8 @@ class Touchdown:
             elif gap < offset * (RELEASE if is_closed else BAND):
                 if press.closed_since is None:
                     press.closed_since = float(times[0])
-                missing = 1 - (times - press.closed_since) / (RISE_TIME * scales.time)
+                # Slowly at first, or a gripper's light finger would pass its speed limit.
+                missing = 1 - ((times - press.closed_since) / (RISE_TIME * scales.time)) ** 2
                 signals[:, press.excess] = -missing.clip(min=0) * signals[:, press.target]
                 press.last = times[0], signals[0, press.weight], signals[0, press.target]
             else:

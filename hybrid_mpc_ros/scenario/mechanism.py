@@ -97,14 +97,14 @@ def _with_pinch(contact: Contact, contacts: list[Contact], bodies: RigidBodies) 
             fingers = {
                 k for k in links if bodies.tree_of(k) not in (None, bodies.tree_of(body.link))
             }
-            shapes = contact.shapes[contact.links[0] == body.link]
-            is_flat = not all(isinstance(shape, Sphere) for shape in shapes)
+            side = contact.links[0] == body.link
+            is_flat = not all(isinstance(shape, Sphere) for shape in contact.shapes[side])
             if (
                 len({bodies.mount(k)[0] for k in fingers}) == 2
                 and fingers & {*contact.links}
                 and is_flat
             ):
-                return replace(contact, points=2)
+                return replace(contact, points=2, _finger=contact.links[side])
     return contact
 
 
