@@ -1,7 +1,6 @@
 """A description as PyBullet needs it: a body for each tree, and links for each contact."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,10 +10,10 @@ import numpy as np
 
 from hybrid_mpc_ros.collision.pairs import Collisions
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics import Contact, Mechanism
 from hybrid_mpc_ros.mechanics.free_bodies import PlanarBody
 from hybrid_mpc_ros.mechanics.meshes import Mesh
-from hybrid_mpc_ros.mechanics.shapes import Box, Convex, Cylinder, Shape, Sphere
+from hybrid_mpc_ros.mechanics.shapes import Convex, Shape, Sphere
 from hybrid_mpc_ros.mechanics.urdf import edits
 from hybrid_mpc_ros.mechanics.urdf.description import (
     Description,
@@ -31,14 +30,12 @@ _MARGIN = 0.001
 """PyBullet makes each mesh thicker by this much, in m."""
 _TOKEN_MASS = 1e-9
 """In kg. A base without mass would be a fixed one."""
-_SLICE, _MOST_SLICES = 0.4, 16
-"""In radii, the length of a cylinder's slices. A finger that suits it spans two or three."""
 _INVISIBLE = (Visual(Sphere(np.eye(4), 1e-6)),)
 """A link without any visual would be drawn as its collision shapes."""
 
 
 def with_pads(
-    robot: Description, mechanism: Mechanism, visuals: bool, folder: Path
+    robot: Description, contacts: Sequence[Contact], visuals: bool, folder: Path
 ) -> tuple[Description, list[list[str]]]:
     """The robot with each contact's shapes on two massless links of their own, and their names.
 
@@ -46,16 +43,12 @@ def with_pads(
     could not each have the friction that they are given. The links themselves lose their shapes.
     Meshes are written to `folder`.
     """
-    links, contacts = list(robot.links.values()), mechanism.contacts
-    floating = [body.link for body in mechanism.floating]
+    links = list(robot.links.values())
     robot = robot.updating(*(Link(link.name, link.inertial) for link in links))
     pads: list[list[str]] = [[] for _ in contacts]
     for pair, contact in zip(pads, contacts, strict=True):
-        sides = zip(contact.links, contact.shapes, contact.shapes[::-1], strict=True)
-        for parent, shapes, others in sides:
+        for parent, shapes in zip(contact.links, contact.shapes, strict=True):
             solids = tuple(_collisions(shapes, folder))
-            if parent in floating and any(isinstance(shape, Box | Mesh) for shape in others):
-                solids = tuple(part for solid in solids for part in _slices(solid))
             pad = Link(_new_name(robot), visuals=_INVISIBLE, collisions=solids)
             robot = _attach(robot, parent, pad)
             pair.append(pad.name)
@@ -137,18 +130,6 @@ def _collisions(shapes: Sequence[Shape], folder: Path) -> Iterator[Shape]:
             yield from (_written(piece, folder) for piece in shape.true_pieces)
         else:
             yield shape
-
-
-def _slices(shape: Shape) -> Iterator[Shape]:
-    """PyBullet lets a cylinder's side touch a face at one point, about which it would swing."""
-    if not isinstance(shape, Cylinder):
-        yield shape
-        return
-    count = min(math.ceil(shape.length / (_SLICE * shape.radius)), _MOST_SLICES)
-    for share in (np.arange(count) + 0.5) / count - 0.5:
-        pose = shape.pose.copy()
-        pose[:3, 3] += share * shape.length * pose[:3, 2]
-        yield replace(shape, pose=pose, length=shape.length / count)
 
 
 def _written(piece: Convex, folder: Path) -> Mesh:

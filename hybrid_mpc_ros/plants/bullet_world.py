@@ -74,7 +74,7 @@ def load_world(
     links: dict[str, Part] = {}
     with tempfile.TemporaryDirectory() as folder:
         robot = without_follower_limits(steady_damping(mechanism, step))
-        robot, pads = with_pads(robot, mechanism, visuals, Path(folder))
+        robot, pads = with_pads(robot, mechanism.contacts, visuals, Path(folder))
         robot, bases = with_solids(robot, mechanism, collisions, Path(folder)), {}
         for root, part in separate_bodies(robot, mechanism).items():
             bases[root] = body = _load(client, part, turn, root == mechanism.root, Path(folder))
