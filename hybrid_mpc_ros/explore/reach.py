@@ -31,6 +31,8 @@ class Place(NamedTuple):
 
     q: Array
     point: Array
+    is_above: bool = False
+    """Whether it is a waypoint over the object."""
 
 
 class Reach:
@@ -108,12 +110,13 @@ class Reach:
         here, up = ends[0].point, pose[:3, :3] @ up
         exits = sorted(points[: len(near.points)], key=lambda p: math.dist(p, here))[:EXITS]
         exits = [point + up * (up @ (here - point)) for point in exits]
+        places = [self._solve(q, point) for point in points]
+        places += [self._solve(q, point, keeps_posture=True) for point in exits]
         if self._plane is None:
             height = (transform(pose, outline.corners) @ up).max() + detour
             above = [end.point + up * (height - up @ end.point) for end in ends]
-            points, exits = [*points, *above], [*exits, above[0]]
-        places = [self._solve(q, point) for point in points]
-        places += [self._solve(q, point, keeps_posture=True) for point in exits]
+            high = [*(self._solve(q, point) for point in above), self._solve(q, above[0], True)]
+            places += [place._replace(is_above=True) for place in high if place]
         return [place for place in places if place]
 
     def _shortfall(self, place: Place) -> float:

@@ -18,6 +18,9 @@ SPEED_SHARE = 0.6
 """Of each joint's speed limit. The rest lets the robot catch up after a corner."""
 MOST_LINES = 600
 """That are checked for one selection: about half of all, and no more work than its trial plans."""
+LAST_RESORT = 1e3
+"""Seconds that a waypoint over the object counts for. If its pose is off by a centimetre, a link
+that goes round only nudges it, while one that comes down from there presses on its top."""
 SHORTEST_TRAVEL = 1e-3
 """Seconds. The times of a path must increase."""
 
@@ -47,6 +50,7 @@ class Roadmap:
             np.linalg.norm(tips[:, None] - tips, axis=2),
         )
         self._times += SETTLING_TIME * self._mechanism.scales.time / 2  # For each corner.
+        self._penalties = LAST_RESORT * np.array([place.is_above for place in places])
         self._clear: set[tuple[int, int]] = set()
         self._lines = 0
 
@@ -70,15 +74,17 @@ class Roadmap:
     def path_to(self, end: int) -> tuple[Array, list[Place]] | None:
         """The times and the corners. A line is only checked once a shortest path uses it."""
         while self._lines < MOST_LINES:
-            times, before = dijkstra(self._times, indices=0, return_predecessors=True)
-            if not np.isfinite(times[end]):
+            costs = self._times + self._penalties
+            least, before = dijkstra(costs, indices=0, return_predecessors=True)
+            if not np.isfinite(least[end]):
                 break
             corners = [end]
             while corners[0]:
                 corners.insert(0, int(before[corners[0]]))
             checks = [self._check(*line) for line in itertools.pairwise(corners)]
             if all(checks):
-                return times[corners], [self._places[i] for i in corners]
+                times = np.cumsum([0.0, *self._times[corners[:-1], corners[1:]]])
+                return times, [self._places[i] for i in corners]
         return None
 
     def _check(self, a: int, b: int) -> bool:

@@ -11,6 +11,7 @@ from hybrid_mpc_ros import load_scenario, make_controller
 from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
 from hybrid_mpc_ros.explore.guidance import emphasised, guidance_terms, guided
+from hybrid_mpc_ros.explore.reach import Place
 from hybrid_mpc_ros.tasks.clearance import careful_clearances, top_clearances, top_detector
 
 
@@ -104,6 +105,22 @@ def test_a_way_back_through_the_object_is_refused(push_t):
     centre = push_t.mechanism.link_poses(q)["block"][:2, 3]
     assert roadmap.can_move(q, centre + 1.5 * (q[motors] - centre))
     assert not roadmap.can_move(q, centre - 1.5 * (q[motors] - centre))
+
+
+def test_a_path_leads_over_the_object_only_if_no_other_is_clear(push_t):
+    roadmap = make_controller(push_t)._pipeline.guidance.explorer._evaluator.roadmap
+
+    def place(x, y, is_above=False):
+        q = push_t.mechanism.home.copy()
+        q[push_t.mechanism.motors] = x, y
+        return Place(q, np.array([x, y, 0]), is_above)
+
+    ends, short, long = [place(0, 0.3), place(0, -0.3)], place(0.2, 0, True), place(-0.4, 0)
+    for others, taken in ([short, long], long), ([short], short):
+        roadmap.lay_out([*ends, *others], 0.005, 1.0)
+        times, corners = roadmap.path_to(1)
+        assert corners[1] is taken
+        assert times[-1] < 5
 
 
 def test_a_link_may_touch_a_planar_objects_side_but_not_its_top(push_t, tmp_path):
