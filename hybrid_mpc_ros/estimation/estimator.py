@@ -25,6 +25,8 @@ CAMERA_GAIN = 0.01
 poses' noise over 100 samples."""
 LONGEST_PAUSE = 5
 """Samples. A time step that is off by more than this factor is a gap in the data."""
+NARROW = 0.3
+"""Of the largest offset: a gap that may be a good camera's noise, 3 mm on an arm."""
 
 
 class Estimator:
@@ -178,6 +180,7 @@ class Estimator:
         depths = overlaps = offsets - surfaces.gaps(q)
         if self._drive.is_servo:  # Its setpoints lead the robot, and say nothing of its shape.
             overlaps = offsets - surfaces.gaps(layout.q(measured))
+            self._raise_offsets(overlaps)
         if np.maximum(depths, overlaps).max(initial=0) <= 0:
             return state
         deepest = np.zeros(len(self._offsets))
@@ -186,3 +189,15 @@ class Estimator:
         # Two offsets differ by no more than this, and a deeper overlap is beyond a linear step.
         depths = np.minimum(depths, 2 * surfaces.max_offset[surfaces.owner])
         return layout.join(surfaces.pushed_out(q, depths, self._weights), v)
+
+    def _raise_offsets(self, overlaps: Array) -> None:
+        """Let narrow gaps take back what overlaps have lowered, where a camera sees the contact.
+
+        A servo's efforts show no contact, so noise would else only ever lower an offset. The robot
+        then closes a gap that is not there, and pushes its object on.
+        """
+        gaps = np.full(len(self._offsets), np.inf)
+        np.minimum.at(gaps, self._surfaces.owner, -overlaps)
+        is_narrow = (gaps > 0) & (gaps < NARROW * self._surfaces.max_offset) & (self._gain < 1)
+        room = self._prior[: len(gaps)] - self._offsets
+        self._offsets = self._offsets + is_narrow * np.minimum(self._gain * gaps, room.clip(min=0))

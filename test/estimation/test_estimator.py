@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from urdfs import X, ball, body, inertial, link, load, robot
 
 from hybrid_mpc_ros import make_controller
+from hybrid_mpc_ros.drives import drive_of
+from hybrid_mpc_ros.estimation.estimator import Estimator
 from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
 from hybrid_mpc_ros.plants.build import Build, rough_build
 
@@ -73,3 +76,26 @@ def test_rough_builds_differ_by_seed_and_keep_to_their_ranges(short):
     assert np.ptp(growth) > 0.003
     assert np.abs(growth).max() <= 0.003 * short.mechanism.scales.length
     assert all(0.002 <= build.drive_lag <= 0.01 for build in builds)
+
+
+def test_a_cameras_noise_does_not_lower_a_servos_offset(tmp_path):
+    limit = '<limit lower="-1" upper="1" effort="100" velocity="1"/>'
+    urdf = robot(
+        link("world"), body("tip", "world", "prismatic", X, inertial(), ball(), joint=limit)
+    )
+    block = {
+        "shape": {"box": [0.2] * 3},
+        "mass": 1,
+        "motion": "planar",
+        "pose": {"xyz": [0.15, 0, 0]},
+    }
+    settings = {"objects": {"block": block}, "drive": {"interface": "position"}}
+    scenario = load(tmp_path, urdf, ["tip_joint"], ["tip", "block"], **settings)
+    offsets = []
+    for overlap in 0, 0.003:
+        estimator = Estimator(drive_of(scenario.robot), scenario.settings.estimation, 0.02)
+        for k, noise in enumerate(np.random.default_rng(0).normal(0, 0.001, 500)):
+            x = scenario.state(poses={"block": [0.15 - overlap + noise, 0, 0, 0, 0, 0, 1]})
+            estimator.correct(x, 0.02 * k, None)
+        offsets.append(estimator.parameters[0])
+    assert offsets == pytest.approx([0, -0.003], abs=0.0003)
