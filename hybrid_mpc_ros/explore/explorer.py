@@ -13,7 +13,7 @@ from hybrid_mpc_ros.explore.candidates import LEAST_GAIN, CandidateEvaluator, Se
 from hybrid_mpc_ros.explore.guidance import EMPHASIS, emphasised, guided, states_along
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.ocp import Grid
-from hybrid_mpc_ros.tasks.clearance import top_detector
+from hybrid_mpc_ros.tasks.clearance import top_detector, top_gap
 from hybrid_mpc_ros.tasks.goal import GoalError
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import Array
@@ -26,6 +26,8 @@ INNER, OUTER = 0.5, 0.9
 """Shares of the goal's tolerance: the robot rests within the first, and goes on beyond the second.
 The band between them is wider than a camera's noise. A push that stalls ends at its middle."""
 NEAR = (INNER + OUTER) / 2
+RISING = 1e-3
+"""Length scales in a sample, so 2 cm/s on an arm at 50 Hz: under it, a link has stopped rising."""
 MOST_FAILURES = 8
 """Sides that may fail in a row: a third of the candidates, which are tried best first."""
 STUCK = "stuck: no side that the robot can reach helps the object on"
@@ -38,7 +40,7 @@ class Explorer:
         self._mechanism, self._evaluator, self._horizon = mechanism, evaluator, grid.horizon
         # A selection is used this long after it was asked for, so that lock-step runs repeat.
         self._latency = grid.sample_time * math.ceil(evaluator.seconds / grid.sample_time)
-        self._is_on_top = top_detector(mechanism)
+        self._is_on_top, self._top_gap = top_detector(mechanism), top_gap(mechanism)
         self.worker = Worker[Selection]("explore")
         self._failed: list[Array] = []
         self._arrival: tuple[Array, float] | None = None
@@ -56,6 +58,8 @@ class Explorer:
         self.worker.drop()
         self.shown = Exploration()
         self._job: partial[Selection] | None = None
+        self._risen: float | None = None
+        """While a link that has got over an object still rises: its gap, in m."""
         self._forget_failures()
         self._push()
 
@@ -85,9 +89,8 @@ class Explorer:
 
     def _update(self, now: Snapshot, may_wait: bool) -> None:
         phase = self.shown.phase
-        if self._path is None and self._has_climbed(now):
-            self.worker.drop()
-            self._choose(now, may_stay=False)
+        if self._risen is not None or (self._path is None and self._has_climbed(now)):
+            self._get_clear(now)
         elif phase is Phase.PUSHING:
             self._watch_progress(now, now.error())
         elif phase is Phase.CHOOSING:
@@ -130,6 +133,17 @@ class Explorer:
     def _has_climbed(self, now: Snapshot) -> bool:
         """From over an object, only a path that was checked leads down safely."""
         return self._is_on_top(self._mechanism.layout.q(now.x)) and self._is_far(now, now.error())
+
+    def _get_clear(self, now: Snapshot) -> None:
+        """Choose once the link has stopped rising, or its path would begin back at the edge."""
+        self.worker.drop()
+        gap, self._job = self._top_gap(self._mechanism.layout.q(now.x)), None
+        if self._risen is None or gap > self._risen + RISING * self._mechanism.scales.length:
+            self._risen = gap
+            self._hold(now, Phase.CHOOSING)
+        else:
+            self._risen = None
+            self._choose(now, may_stay=False)
 
     def _is_far(self, now: Snapshot, error: GoalError) -> bool:
         """From the present targets, and by `error` from those at the end of the horizon."""

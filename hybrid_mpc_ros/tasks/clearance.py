@@ -70,6 +70,13 @@ def top_detector(mechanism: Mechanism) -> Callable[[Array], bool]:
     return lambda q: bool(highest(q)[0][0] > SIDE)
 
 
+def top_gap(mechanism: Mechanism) -> Callable[[Array], float]:
+    """A function of the positions: the least gap in m of the links that can get over an object."""
+    gaps = ca.vertcat(mechanism.scales.length, *(p.gap for p, _ in _upward_parts(mechanism)))
+    least = Evaluator([mechanism.kinematics.q], [ca.mmin(gaps)])
+    return lambda q: float(least(q)[0][0])
+
+
 def _upward_parts(mechanism: Mechanism) -> Iterator[tuple[ContactPoint, ca.SX]]:
     """Each point that can get on top, with the part of its normal that points up from there."""
     for body in mechanism.free_bodies:

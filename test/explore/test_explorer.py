@@ -143,6 +143,27 @@ def test_a_link_may_touch_a_planar_objects_side_but_not_its_top(push_t, tmp_path
     assert is_kept(1, 0.151 + 0.03 * scenario.mechanism.scales.length)
 
 
+def test_the_way_down_from_an_object_begins_where_the_link_has_stopped_rising(tmp_path):
+    links = body("rail", "world", "prismatic", X, inertial())
+    links += body("tip", "rail", "prismatic", Z, inertial(), ball(0.05))
+    block = {"shape": {"box": [0.2] * 3}, "mass": 1, "motion": "planar", "pose": {"xyz": [1, 0, 0]}}
+    settings = {
+        "objects": {"block": block},
+        "between": ["tip", "block"],
+        "reference": {"block.x": 2},
+    }
+    settings |= {"cost": {"position": {"block.x": 1}}, "controller": {"explore": True}}
+    scenario = load(tmp_path, robot(link("world"), links), ["rail_joint", "tip_joint"], **settings)
+    controller = make_controller(scenario)
+    explorer, task = controller._pipeline.guidance.explorer, controller._pipeline.task
+    for k, z in enumerate([0.151, 0.17, 0.18, 0.179]):
+        assert explorer._job is None
+        x = scenario.state({"rail_joint": 1, "tip_joint": z})
+        explorer.guide(task, 0.02 * k, x, controller.parameters, may_wait=True)
+    assert explorer._job.args[0].x[1] == 0.179
+    assert explorer.shown.phase is Phase.CHOOSING
+
+
 def test_without_explore_only_a_link_that_stays_low_is_kept_off_the_top():
     task = load_scenario("panda_push")._task
     assert len(list(careful_clearances(task))) == 1
