@@ -44,7 +44,8 @@ class Tuning:
         self._scenario, self._controller, kept = scenario, controller, self._set
         self.release()
         task, self._set = scenario._task, {}
-        values = {f"{WEIGHTS}.{name}": weight for name, weight in controller.weights.items()}
+        weights = controller.weights  # It also has terms that the controller weighs by itself.
+        values = {f"{WEIGHTS}.{name}": weights[name] for name in task.weights}
         for name, target in controller.targets.items():
             if _has_target(scenario, name):
                 values[f"{TARGETS}.{name}"] = target
