@@ -8,6 +8,7 @@ from ros_bench import TaskBench, values
 from std_msgs.msg import String
 from task_worlds import gantry, there_and_back
 
+from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.nodes.common import topics
 from hybrid_mpc_ros.nodes.common.poses import pose_message
@@ -40,6 +41,13 @@ def test_a_tracked_link_takes_a_goal_and_a_joint_a_target(graph, tmp_path):
     assert bench.run_until(state="succeeded", goal="2")[-1] == pytest.approx(
         [-0.06, 0.05], abs=0.02
     )
+
+
+@pytest.mark.parametrize("name", ["push_t", "quadruped"])
+def test_the_terms_that_a_controller_adds_get_no_parameter(graph, name):
+    scenario = load_scenario(name)
+    node = TaskBench(graph, scenario).node
+    assert node.get_parameters_by_prefix("weights").keys() == scenario._task.weights.keys()
 
 
 def test_weights_are_checked_take_effect_and_last_through_a_new_configuration(graph, tmp_path):
