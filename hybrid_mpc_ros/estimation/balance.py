@@ -96,6 +96,10 @@ class Surfaces(ContactGeometry):
         *vectors, terms, mass = self._balance(states[0], states[-1], window.u, window.duration)
         return Balance._make([*vectors, np.atleast_2d(terms), np.atleast_2d(mass)])
 
+    def depths(self, q: Array, parameters: Array) -> Array:
+        """Each surface's overlap at `q`, with the offsets that `parameters` begins with, if any."""
+        return (parameters[self.owner] if len(parameters) else 0.0) - self.gaps(q)
+
     def pushed_out(self, q: Array, depths: Array, weights: Array) -> Array:
         """`q` after the least motion, in units of `weights`, that undoes the positive `depths`."""
         return self.moved(q, depths, depths > 0, weights)

@@ -176,10 +176,10 @@ class Estimator:
         The prepared problem has the old offsets, so the state is moved out of them.
         """
         surfaces, layout = self._surfaces, self._mechanism.layout
-        (q, v), offsets = layout.split(state), self._offsets[surfaces.owner]
-        depths = overlaps = offsets - surfaces.gaps(q)
+        q, v = layout.split(state)
+        depths = overlaps = surfaces.depths(q, self._offsets)
         if self._drive.is_servo:  # Its setpoints lead the robot, and say nothing of its shape.
-            overlaps = offsets - surfaces.gaps(layout.q(measured))
+            overlaps = surfaces.depths(layout.q(measured), self._offsets)
             self._raise_offsets(overlaps)
         if np.maximum(depths, overlaps).max(initial=0) <= 0:
             return state

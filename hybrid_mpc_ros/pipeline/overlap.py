@@ -52,7 +52,7 @@ class OverlapLimiter:
         """The state `x` without a deep overlap, for a model with these `parameters`, if any."""
         surfaces, (q, v) = self._surfaces, self._layout.split(x)
         for step in range(SEPARATION_STEPS):
-            depths = self._depths(q, parameters)
+            depths = surfaces.depths(q, parameters)
             if not (depths > SLACK * self._allowed).any():
                 return self._layout.join(q, v) if step else x
             q = surfaces.pushed_out(q, depths - self._allowed, self._weights)
@@ -61,14 +61,10 @@ class OverlapLimiter:
     def _robots_share(self, x: Array, parameters: Array) -> float:
         """By how many allowed depths the robot would be moved out of an overlap, if by over one."""
         surfaces, q = self._surfaces, self._layout.q(x)
-        if not ((depths := self._depths(q, parameters)) > SLACK * self._allowed).any():
+        if not ((depths := surfaces.depths(q, parameters)) > SLACK * self._allowed).any():
             return 0.0
         mechanism = surfaces.mechanism
         motion = mechanism.difference(q, surfaces.pushed_out(q, depths, self._weights))
         retreats = surfaces.directions(q)[:, 0] @ (motion * mechanism.moves_with_motors)
         share = float((retreats / self._allowed)[depths > 0].max())
         return share if share > SLACK else 0.0
-
-    def _depths(self, q: Array, parameters: Array) -> Array:
-        offsets = parameters[self._surfaces.owner] if len(parameters) else 0.0
-        return offsets - self._surfaces.gaps(q)

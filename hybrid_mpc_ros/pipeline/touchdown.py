@@ -138,7 +138,7 @@ class Touchdown:
         if not (pressed := [p.points for p in self._presses if p.closed_since is not None]):
             return x
         surfaces, (q, v) = self._surfaces, self._mechanism.layout.split(x)
-        depths = (parameters[surfaces.owner] if len(parameters) else 0.0) - surfaces.gaps(q)
+        depths = surfaces.depths(q, parameters)
         is_moved = depths > -surfaces.usual_offset / 100  # What touches already must stay so.
         wanted = np.maximum(depths, 0)
         for points in pressed:
