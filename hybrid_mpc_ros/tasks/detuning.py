@@ -20,10 +20,10 @@ FACTORS: dict[type[CostTerm], float] = {Effort: 2.0, Velocity: 2.0}
 """On the weights of these kinds while states are late. With three times these an A1 trails its
 target, and then falls as it catches up."""
 RATE_FACTOR = 4.0
-"""On the weights of the efforts' rates while the drives lag. Without it, a finger that slips can
-fall into a cycle between its effort limits."""
-LAGS, KEEPS_UP = 0.6, 0.4
-"""Shares of a sample from which the drives count as lagging, and under which they no longer do."""
+"""On the weights of the efforts' rates, for each of `LAGS` that the drives' lag has passed. Without
+it, a finger that slips can fall into a cycle between its effort limits."""
+LAGS, HYSTERESIS = np.array([0.6, 1.0]), 0.2
+"""In samples. At 1.25 samples, a finger's cost is least with two factors."""
 
 
 def detuning_terms(mechanism: Mechanism) -> list[CostTerm]:
@@ -35,16 +35,16 @@ class Detuner:
     """For samples of `period` s."""
 
     def __init__(self, period: float) -> None:
-        self._period, self._lags = period, False
-        self._last: tuple[Task, tuple[bool, bool], Task] | None = None
+        self._period, self._passed = period, np.zeros(len(LAGS), bool)
+        self._last: tuple[Task, tuple[bool, int], Task] | None = None
 
     def suited(self, task: Task, is_late: bool, lag: float) -> Task:
         """`task`, with lower gains if the state `is_late` or the commands act `lag` s late."""
-        self._lags = lag > self._period * (KEEPS_UP if self._lags else LAGS)
-        if not any(causes := (is_late, self._lags)):
+        self._passed = lag > self._period * (LAGS - HYSTERESIS * self._passed)
+        if not any(causes := (is_late, steps := int(np.count_nonzero(self._passed)))):
             return task
         if self._last is None or self._last[0] is not task or self._last[1] != causes:
-            weights = _scaled(task, {EffortRate: RATE_FACTOR}) if self._lags else {}
+            weights = _scaled(task, {EffortRate: RATE_FACTOR**steps}) if steps else {}
             weights |= _for_late_states(task) if is_late else {}
             self._last = task, causes, task.overridden(weights) if weights else task
         return self._last[2]

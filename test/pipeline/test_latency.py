@@ -67,9 +67,9 @@ def test_the_efforts_change_more_slowly_while_the_drives_lag():
     task, detuner = load_scenario("finger_wheel")._task, Detuner(0.01)
     weights = [
         detuner.suited(task, False, lag).weights["finger_joint_1.effort_rate"][0]
-        for lag in (0.005, 0.007, 0.005, 0.003)
+        for lag in (0.005, 0.007, 0.009, 0.011, 0.009, 0.005, 0.003)
     ]
-    assert weights == pytest.approx([5e-7, 2e-6, 2e-6, 5e-7])
+    assert weights == pytest.approx([5e-7, 2e-6, 2e-6, 8e-6, 8e-6, 2e-6, 5e-7])
 
 
 @pytest.mark.parametrize(("interval", "wait"), [(0.002, 0.06), (0.04, 0.1)])
