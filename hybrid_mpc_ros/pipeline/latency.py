@@ -1,4 +1,4 @@
-"""Bring a legged robot's late state up to the time at which the next command will act."""
+"""Bring a late state up to the time at which the next command will act."""
 
 import math
 
@@ -26,20 +26,37 @@ class LatencyPredictor:
     """Integrates the rigid model under the commands that were sent through `actuator`.
 
     The planner advances a state along its plan's first step. If that step ends an impact, a leg is
-    given a speed that it does not have, the next plan ends that too, and the error grows.
+    given a speed that it does not have, the next plan ends that too, and the error grows. Other
+    robots need this only beyond a sample: within one, the plan knows their contacts better.
     """
 
     def __init__(self, actuator: Actuator) -> None:
-        self._model, self._usual_age, self.is_late = Predictor(actuator), 0.0, False
-        mechanism = actuator.drive.robot.mechanism
+        self._model, self._period, robot = (
+            Predictor(actuator),
+            actuator.period,
+            actuator.drive.robot,
+        )
+        self._usual_age, self._is_late, self.is_needed = 0.0, False, False
+        mechanism, self._has_legs = robot.mechanism, robot.legs is not None
         assert mechanism is not None
         is_light = ~mechanism.prismatic | np.isin(np.arange(mechanism.layout.nv), mechanism.motors)
-        self._light = mechanism.layout.velocity_index(np.flatnonzero(is_light))
+        self._light = mechanism.layout.velocity_index(np.flatnonzero(is_light & self._has_legs))
+
+    @property
+    def has_late_legs(self) -> bool:
+        return self._is_late and self._has_legs
+
+    @property
+    def unpredicted_age(self) -> float:
+        """The usual age of late states that are left to the planner, in s."""
+        return self._usual_age if self._is_late and not self.is_needed else 0.0
 
     def observe(self, age: float) -> None:
         """Call once for each state, with its `age` in s."""
         self._usual_age += AGE_ADAPTATION * (age - self._usual_age)
-        self.is_late = self._usual_age > (ON_TIME if self.is_late else LATE)
+        self._is_late = self._usual_age > (ON_TIME if self._is_late else LATE)
+        sample = self._period * (ON_TIME / LATE if self.is_needed else 1)
+        self.is_needed = self._is_late and (self._has_legs or self._usual_age > sample)
 
     def advanced(self, x: Array, t: float, age: float, lag: float) -> Array:
         """The state at `t + lag` from `x` at `t − age`, if commands act `lag` s late."""

@@ -74,8 +74,7 @@ class Pipeline:
         """Forget all estimates, and make a first plan from the state `x` at the time `t`."""
         self._start = self.task.cost.step.coordinates.by_name(x)
         self.actuator, self.task = actuator, self.task
-        has_legs = actuator.drive.robot.legs is not None and not actuator.drive.is_servo
-        self._latency = LatencyPredictor(actuator) if has_legs else None
+        self._latency = LatencyPredictor(actuator)
         self._detuner = Detuner(actuator.period)
         for worker in self.workers:
             worker.reset()
@@ -104,7 +103,8 @@ class Pipeline:
         if self.guidance.touchdown is not None:
             self.guidance.touchdown.amend(t)
         self.sequencer.update(t)
-        task = self._detuner.suited(self.sequencer.in_force, self._is_late, self._lag)
+        lag = self._lag + self._latency.unpredicted_age
+        task = self._detuner.suited(self.sequencer.in_force, self._latency.has_late_legs, lag)
         self.guidance.update(task, t, self._state, may_wait)
         self.planner.prepare(t, deadline, may_wait=may_wait)
         for helper in self._helpers:
@@ -119,10 +119,11 @@ class Pipeline:
             for body in self._free_bodies:
                 body.align(x, expected)
             on_plan = actuator.follows_plan and self._planned_u is not None
-            if self._latency is not None:
+            if not drive.is_servo:
                 self._latency.observe(age)
-            state = self._estimate(x, self.t - age, expected if on_plan else None, self._is_late)
-            age = 0.0 if self._is_late else age
+            is_late = self._latency.is_needed
+            state = self._estimate(x, self.t - age, expected if on_plan else None, is_late)
+            age = 0.0 if is_late else age
             if not (actuator.follows_plan or drive.is_servo or actuator.history.last is None):
                 self.planner._amend(drive.effort(actuator.history.last, x))
         else:  # The planner answers this with its last good plan.
@@ -157,10 +158,6 @@ class Pipeline:
     def expected_state(self, age: float) -> Array:
         """Where the last plan has the robot, `age` seconds before the prepared time."""
         return self.planner.expected_state(age)[: self._size]
-
-    @property
-    def _is_late(self) -> bool:
-        return self._latency is not None and self._latency.is_late
 
     @property
     def _lag(self) -> float:
@@ -199,7 +196,7 @@ class Pipeline:
             state = self.estimator.correct(x, time, predicted)
         else:
             state = x if predicted is None else drive.planning_state(x, predicted)
-        if is_late and self._latency is not None:
+        if is_late:
             state = self._latency.advanced(state, self.t, self.t - time, self._lag)
             if predicted is not None:
                 state = self._latency.blended(state, self.expected_state(0.0))

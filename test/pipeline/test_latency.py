@@ -1,4 +1,4 @@
-"""A legged robot whose states and commands come late."""
+"""A robot whose states and commands come late."""
 
 import numpy as np
 import pytest
@@ -54,13 +54,34 @@ def test_the_gains_are_lower_only_while_the_states_are_late(quadruped):
     written, pipeline = controller.weights, controller._pipeline
     log = simulate(quadruped, controller=controller)
     assert np.abs(log.x[:, quadruped.robot.motor_speeds]).max() < 5
-    lowered = pipeline._detuner.suited(pipeline.task, pipeline._is_late, 0.0).weights
+    lowered = pipeline._detuner.suited(pipeline.task, pipeline._latency.has_late_legs, 0.0).weights
     assert lowered["FR_hip_joint.effort"] == pytest.approx(2 * 0.001)
     assert lowered["latency.damping"] == pytest.approx([5, 5, 10, 0.5, 0.5, 0.5])
     assert controller.weights["FR_hip_joint.effort"] == written["FR_hip_joint.effort"]
     for _ in range(30):
         pipeline._latency.observe(0.001)
-    assert pipeline._detuner.suited(pipeline.task, pipeline._is_late, 0.0) is pipeline.task
+    assert (
+        pipeline._detuner.suited(pipeline.task, pipeline._latency.has_late_legs, 0.0)
+        is pipeline.task
+    )
+
+
+def test_a_finger_whose_messages_are_samples_late_does_not_swing_between_its_effort_limits():
+    network = {"kind": "network", "joints": "*", "commands": True, "delay": [0.005, 0.025]}
+    finger = load_scenario("finger_wheel")
+    log = simulate(finger.with_settings({"simulation": {"duration": 3, "faults": [network]}}))
+    assert np.abs(np.diff(log.u[100:], axis=0)).sum() / 2 < 200  # Swinging gives over 1000 N m/s.
+    assert log.x[-1, 2] == pytest.approx(-1.5, abs=0.2)
+
+
+def test_states_that_are_late_by_under_a_sample_are_left_to_the_plan():
+    latency = LatencyPredictor(Actuator(drive_of(load_scenario("pusher").robot), 0.02, 0.0))
+    found = []
+    for age in 0.004, 0.015, 0.025, 0.018, 0.004:
+        for _ in range(100):
+            latency.observe(age)
+        found.append((latency.is_needed, round(latency.unpredicted_age, 3)))
+    assert found == [(False, 0), (False, 0.015), (True, 0), (True, 0), (False, 0)]
 
 
 def test_the_efforts_change_more_slowly_while_the_drives_lag():
