@@ -11,9 +11,9 @@ import numpy as np
 from hybrid_mpc_ros.control.exploration import Exploration, Phase
 from hybrid_mpc_ros.explore.candidates import LEAST_GAIN, CandidateEvaluator, Selection, Snapshot
 from hybrid_mpc_ros.explore.guidance import EMPHASIS, emphasised, guided, states_along
+from hybrid_mpc_ros.explore.tops import Tops
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.ocp import Grid
-from hybrid_mpc_ros.tasks.clearance import top_detector, top_gap
 from hybrid_mpc_ros.tasks.goal import GoalError
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import Array
@@ -40,7 +40,7 @@ class Explorer:
         self._mechanism, self._evaluator, self._horizon = mechanism, evaluator, grid.horizon
         # A selection is used this long after it was asked for, so that lock-step runs repeat.
         self._latency = grid.sample_time * math.ceil(evaluator.seconds / grid.sample_time)
-        self._is_on_top, self._top_gap = top_detector(mechanism), top_gap(mechanism)
+        self._tops = Tops(mechanism, len(grid.steps))
         self.worker = Worker[Selection]("explore")
         self._failed: list[Array] = []
         self._arrival: tuple[Array, float] | None = None
@@ -63,12 +63,16 @@ class Explorer:
         self._forget_failures()
         self._push()
 
-    def guide(self, task: Task, t: float, x: Array, parameters: Array, may_wait: bool) -> Task:
-        """What to plan for at the time `t`, after the planner's state `x`: `task`, or a path."""
+    def guide(self, task: Task, t: float, states: Array, parameters: Array, may_wait: bool) -> Task:
+        """What to plan for at the time `t`: `task`, or a path.
+
+        `states` has the planner's present state, and then the later ones of its last plan.
+        """
+        self._tops.observe(states)
         if self.worker.failure or not (task.goal.weights * task.goal.of_objects).any():
             self.restart()
             return task
-        self._update(Snapshot(t, x, task, parameters, t + self._horizon), may_wait)
+        self._update(Snapshot(t, states[0], task, parameters, t + self._horizon), may_wait)
         self._can_start = self._job is not None and self.worker.is_ready(may_wait)
         if self._path is None and not self._insists:
             return task
@@ -77,9 +81,11 @@ class Explorer:
         return self._guided[1]
 
     def take_guess(self) -> Callable[[Array, Array], Array] | None:
-        """Once for each new path: the states along it, where the planner should linearise."""
+        """Where the planner should linearise: along a new path, or short of an object's top."""
         path, self._new_path = self._new_path, None
-        return None if path is None else partial(states_along, self._mechanism, *path)
+        if path is not None:
+            return partial(states_along, self._mechanism, *path)
+        return self._tops.stopped_short if self._path is None and self._tops.plan_climbs else None
 
     def start(self) -> None:
         """Begin the selection that `guide` has asked for, if the thread is free."""
@@ -132,12 +138,12 @@ class Explorer:
 
     def _has_climbed(self, now: Snapshot) -> bool:
         """From over an object, only a path that was checked leads down safely."""
-        return self._is_on_top(self._mechanism.layout.q(now.x)) and self._is_far(now, now.error())
+        return self._tops.is_on_top and self._is_far(now, now.error())
 
     def _get_clear(self, now: Snapshot) -> None:
         """Choose once the link has stopped rising, or its path would begin back at the edge."""
         self.worker.drop()
-        gap, self._job = self._top_gap(self._mechanism.layout.q(now.x)), None
+        gap, self._job = self._tops.gap, None
         if self._risen is None or gap > self._risen + RISING * self._mechanism.scales.length:
             self._risen = gap
             self._hold(now, Phase.CHOOSING)

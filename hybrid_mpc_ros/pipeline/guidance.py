@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.pipeline.touchdown import Touchdown
@@ -79,7 +81,8 @@ class Guidance:
         elif self.explorer is None:
             self._rest_if_stalled(task, t, x)
         elif not self._is_on_its_way(task, t, x, self.explorer):
-            task = self.explorer.guide(task, t, x, self._planner.parameters, may_wait)
+            planned = np.vstack([x, self._planner.plan.x[1:]])
+            task = self.explorer.guide(task, t, planned, self._planner.parameters, may_wait)
             if (states := self.explorer.take_guess()) is not None:
                 self._planner._suggest(states)
         self._plan_for(task, x)

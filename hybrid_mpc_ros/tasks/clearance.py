@@ -1,6 +1,6 @@
 """Keep the robot off the top of a planar object, which gives way only from its sides."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import casadi as ca
 import numpy as np
@@ -11,8 +11,6 @@ from hybrid_mpc_ros.mechanics.free_bodies import PlanarBody
 from hybrid_mpc_ros.mechanics.symbolic import evaluate
 from hybrid_mpc_ros.tasks.problems import Bound
 from hybrid_mpc_ros.tasks.task import Task
-from hybrid_mpc_ros.utils.arrays import Array
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 SIDE, TOP = 0.5, 0.8
 """The part of a contact's normal that is across the plane, where the clearance begins and where it
@@ -31,7 +29,7 @@ def top_clearances(mechanism: Mechanism) -> Iterator[Bound]:
 
     Without them a plan may cross the top at a gap of zero, where a millimetre of error is a blow.
     """
-    for point, upwards in _upward_parts(mechanism):
+    for point, upwards in upward_parts(mechanism):
         ramp = ca.fmin((ca.fabs(upwards) - SIDE) / (TOP - SIDE), 1)
         yield Bound(UNIT * (ramp - point.gap / (CLEARANCE * mechanism.scales.length)))
 
@@ -54,30 +52,12 @@ def careful_clearances(task: Task) -> Iterator[Bound]:
     is_low = [
         top < coordinates.starts[k] for k, top, weight in heights if weight and k.endswith(".z")
     ]
-    if is_low and all(is_low) and not top_detector(mechanism)(mechanism.home):
+    if is_low and all(is_low) and not _starts_on_top(mechanism):
         for bound in top_clearances(mechanism):
             yield Bound(bound.expression - 2 * UNIT, room=2 * UNIT)
 
 
-def top_detector(mechanism: Mechanism) -> Callable[[Array], bool]:
-    """A function of the positions: whether a link is over a planar object.
-
-    A plan from there is linearised inside the object, and takes a side for the nearest face.
-    """
-    if not (parts := [upwards for _, upwards in _upward_parts(mechanism)]):
-        return lambda q: False
-    highest = Evaluator([mechanism.kinematics.q], [ca.mmax(ca.vertcat(*parts))])
-    return lambda q: bool(highest(q)[0][0] > SIDE)
-
-
-def top_gap(mechanism: Mechanism) -> Callable[[Array], float]:
-    """A function of the positions: the least gap in m of the links that can get over an object."""
-    gaps = ca.vertcat(mechanism.scales.length, *(p.gap for p, _ in _upward_parts(mechanism)))
-    least = Evaluator([mechanism.kinematics.q], [ca.mmin(gaps)])
-    return lambda q: float(least(q)[0][0])
-
-
-def _upward_parts(mechanism: Mechanism) -> Iterator[tuple[ContactPoint, ca.SX]]:
+def upward_parts(mechanism: Mechanism) -> Iterator[tuple[ContactPoint, ca.SX]]:
     """Each point that can get on top, with the part of its normal that points up from there."""
     for body in mechanism.free_bodies:
         if isinstance(body, PlanarBody) and body is not mechanism.base:
@@ -85,6 +65,11 @@ def _upward_parts(mechanism: Mechanism) -> Iterator[tuple[ContactPoint, ca.SX]]:
                 if _can_get_on_top(mechanism, point, body):
                     sign = 1 if mechanism.is_driven(point.contact.links[0]) else -1
                     yield point, sign * ca.dot(point.normal, body.plane.rotation[:, 2])
+
+
+def _starts_on_top(mechanism: Mechanism) -> bool:
+    parts = ca.vertcat(ca.SX(1, 1), *(upwards for _, upwards in upward_parts(mechanism)))
+    return bool(evaluate(mechanism.kinematics.q, mechanism.home[None], parts)[0].max() > SIDE)
 
 
 def _can_get_on_top(mechanism: Mechanism, point: ContactPoint, body: PlanarBody) -> bool:

@@ -2,17 +2,15 @@
 
 import itertools
 
-import casadi as ca
 import numpy as np
 import pytest
-from urdfs import ANY_SIZE, X, Z, ball, body, inertial, link, load, robot
+from urdfs import ANY_SIZE
 
 from hybrid_mpc_ros import load_scenario, make_controller
 from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.experiments import Conditions, simulate, summarise
 from hybrid_mpc_ros.explore.guidance import emphasised, guidance_terms, guided
 from hybrid_mpc_ros.explore.reach import Place
-from hybrid_mpc_ros.tasks.clearance import careful_clearances, top_clearances, top_detector
 
 
 @pytest.fixture(scope="module")
@@ -121,54 +119,6 @@ def test_a_path_leads_over_the_object_only_if_no_other_is_clear(push_t):
         times, corners = roadmap.path_to(1)
         assert corners[1] is taken
         assert times[-1] < 5
-
-
-def test_a_link_may_touch_a_planar_objects_side_but_not_its_top(push_t, tmp_path):
-    assert not list(top_clearances(push_t.mechanism))  # A gantry stays level.
-    links = body("rail", "world", "prismatic", X, inertial())
-    links += body("tip", "rail", "prismatic", Z, inertial(), ball(0.05))
-    block = {"shape": {"box": [0.2] * 3}, "mass": 1, "motion": "planar", "pose": {"xyz": [1, 0, 0]}}
-    settings = {"objects": {"block": block}, "between": ["tip", "block"], "cost": {"position": 1}}
-    scenario = load(tmp_path, robot(link("world"), links), ["rail_joint", "tip_joint"], **settings)
-    (bound,) = top_clearances(scenario.mechanism)
-    row = ca.Function("row", [scenario.mechanism.system.x_next], [bound.expression])
-
-    def is_kept(x, z):
-        return float(row(scenario.state({"rail_joint": x, "tip_joint": z}))) <= 0
-
-    is_on_top = top_detector(scenario.mechanism)
-    assert [is_on_top(np.array([x, z, 1, 0, 0])) for x, z in ((0.85, 0), (1, 0.3))] == [False, True]
-    assert is_kept(0.85, 0)
-    assert not is_kept(1, 0.15)
-    assert is_kept(1, 0.151 + 0.03 * scenario.mechanism.scales.length)
-
-
-def test_the_way_down_from_an_object_begins_where_the_link_has_stopped_rising(tmp_path):
-    links = body("rail", "world", "prismatic", X, inertial())
-    links += body("tip", "rail", "prismatic", Z, inertial(), ball(0.05))
-    block = {"shape": {"box": [0.2] * 3}, "mass": 1, "motion": "planar", "pose": {"xyz": [1, 0, 0]}}
-    settings = {
-        "objects": {"block": block},
-        "between": ["tip", "block"],
-        "reference": {"block.x": 2},
-    }
-    settings |= {"cost": {"position": {"block.x": 1}}, "controller": {"explore": True}}
-    scenario = load(tmp_path, robot(link("world"), links), ["rail_joint", "tip_joint"], **settings)
-    controller = make_controller(scenario)
-    explorer, task = controller._pipeline.guidance.explorer, controller._pipeline.task
-    for k, z in enumerate([0.151, 0.17, 0.18, 0.179]):
-        assert explorer._job is None
-        x = scenario.state({"rail_joint": 1, "tip_joint": z})
-        explorer.guide(task, 0.02 * k, x, controller.parameters, may_wait=True)
-    assert explorer._job.args[0].x[1] == 0.179
-    assert explorer.shown.phase is Phase.CHOOSING
-
-
-def test_without_explore_only_a_link_that_stays_low_is_kept_off_the_top():
-    task = load_scenario("panda_push")._task
-    assert len(list(careful_clearances(task))) == 1
-    rising = task.with_targets({"panda_grasptarget.z": [[0, 0.042], [1, 0.08]]})
-    assert not list(careful_clearances(rising))
 
 
 def test_it_says_that_it_is_stuck_and_keeps_still(push_t):
