@@ -14,6 +14,12 @@ PROXIMAL_WEIGHTS = 10.0, 100.0
 beyond 100 the damping would outweigh the soft constraints."""
 GROSS_ERROR = 5.0
 """An error with which a plan is dropped. Below it, a new plan is still better than an old one."""
+REVERSAL = 0.05
+"""In the scales of `Trust`, as a root mean square over the stages: two steps of this size that undo
+each other are a cycle. A finger's usual steps are under it, and those of a cycle at its singular
+posture are 0.15 to 0.6."""
+CYCLE_DAMPING = 3.0
+"""The Levenberg-Marquardt damping that ends such a cycle at once. With 0.3 it goes on."""
 
 
 class PlanCheck:
@@ -42,3 +48,20 @@ class PlanCheck:
         if self._violations is not None:
             errors = np.maximum(errors, self._violations(window.times, z[:, stages.x]).clip(min=0))
         return float((self._weights * errors).max())
+
+
+class CycleCheck:
+    """Notices that full steps jump to and fro between two plans, each of which passes the check."""
+
+    def __init__(self, scales: Array, stages: Stages) -> None:
+        self._scales, self._stages = scales, stages
+        self.forget()
+
+    def forget(self) -> None:
+        self._last = np.zeros((self._stages.shape[0], len(self._scales)))
+
+    def reverses(self, z: Array, solution: Array) -> bool:
+        """Whether the step from the stages `z` to their `solution` undoes the one before."""
+        states = self._stages.x
+        before, self._last = self._last, (solution[:, states] - z[:, states]) / self._scales
+        return bool(-np.vdot(before, self._last) > len(before) * REVERSAL**2)

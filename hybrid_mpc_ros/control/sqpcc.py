@@ -10,7 +10,13 @@ import numpy as np
 from hybrid_mpc_ros.control.anderson import Anderson
 from hybrid_mpc_ros.control.controller import Controller
 from hybrid_mpc_ros.control.options import ControllerOptions
-from hybrid_mpc_ros.control.plan_check import GROSS_ERROR, PROXIMAL_WEIGHTS, PlanCheck
+from hybrid_mpc_ros.control.plan_check import (
+    CYCLE_DAMPING,
+    GROSS_ERROR,
+    PROXIMAL_WEIGHTS,
+    CycleCheck,
+    PlanCheck,
+)
 from hybrid_mpc_ros.errors import HybridMPCError, InputError
 from hybrid_mpc_ros.ocp import ControlProblem, Stepper
 from hybrid_mpc_ros.ocp.linearisation import Linearisation
@@ -37,11 +43,13 @@ class SQPCCController(Controller):
             self._stepper = Stepper(problem.system, thorough=False)
         self._build_time = 0.0
         self._check: PlanCheck | None = None
-        self._is_checked, self._proximal, self._fading = False, 0.0, 0.0
+        self._cycles: CycleCheck | None = None
+        self._is_checked, self._proximal, self._damping, self._fading = False, 0.0, 0.0, 0.0
         if problem._trust is not None:
             self._check = PlanCheck(problem, self._stages, self._delay.lead_steps)
             if memory := problem._trust.memory:
                 self._fading = math.exp(-self.sample_time / memory)
+                self._cycles = CycleCheck(problem._trust.scales, self._stages)
         self._x = np.zeros(self._state_shape)
         self._load(self._at_rest(self._x), self._x)  # compiles, before any sample waits
         if options.zero_order:
@@ -52,7 +60,9 @@ class SQPCCController(Controller):
         return replace(self._qpcc.unpacked(), x0=self._linearisation.initial_state(self._x))
 
     def _start(self, x: Array, deadline: float | None) -> Array:
-        deadline, self._proximal = self._before_build(deadline), 0.0
+        deadline, self._proximal, self._damping = self._before_build(deadline), 0.0, 0.0
+        if self._cycles is not None:
+            self._cycles.forget()
         if self._stepper is not None:
             self._stepper.forget()
         rest = self._at_rest(x)
@@ -97,10 +107,12 @@ class SQPCCController(Controller):
         """Build the feedback's QPCC at `z`, and solve it ahead for the predicted state.
 
         As in a trust region, a step that the nonlinear model contradicts is taken again, shorter,
-        and the next samples' steps grow back only gradually.
+        and the next samples' steps grow back only gradually. So do steps that cycle, unless a
+        `damping` is given.
         """
         began = time.perf_counter()
         self._proximal *= self._fading
+        damping, self._damping = damping or self._damping, self._fading * self._damping
         self._load(z, predicted, damping=damping, proximal=self._proximal)
         status = self._solve_ahead(z, deadline)
         self._build_time += 0.1 * (time.perf_counter() - began - self._build_time)
@@ -113,6 +125,8 @@ class SQPCCController(Controller):
             status = self._solve_ahead(z, deadline)
             self._is_checked = self._is_trusted(self._solver.z, self._window)
         self._is_checked &= status.usable
+        if status.usable and self._cycles is not None and self._cycles.reverses(z, self._solver.z):
+            self._damping = CYCLE_DAMPING
 
     def _may_act(self, z: Array) -> bool:
         """After a good solve ahead, a defect comes from the state, as in an unplanned impact.
