@@ -70,6 +70,8 @@ class _Object:
     gone_since: float = math.inf
     """Since when it is no longer inside the robot, and since when it has moved or is clear."""
     retry: float = FIRST_RETRY
+    is_frozen: bool = False
+    """Whether the robot has moved on into its pose. It is then elsewhere, and not pushed again."""
 
 
 class ObjectMonitor:
@@ -132,6 +134,7 @@ class ObjectMonitor:
                 if own.fault:
                     self._release(own)
                 elif deepest > tolerance or planned is not None:
+                    own.is_frozen = False
                     own.fault = self._inside(own, layout.v(x)) or self._jammed(own)
                     own.held_at, own.free_since, own.gone_since = q, math.inf, math.inf
             self.fault = next((own.fault for own in self._objects if own.fault), "")
@@ -156,8 +159,8 @@ class ObjectMonitor:
         allowed = self._tolerance + travel * (travel < steady + STILL * self._tolerance)
         if min(now.depths[own.pairs].max(), self._overlaps.depths(q)[own.pairs].max()) <= allowed:
             return ""
-        is_frozen = then is not now and not self._has_moved(own, then.q)
-        return self._named(FROZEN if is_frozen else INSIDE, own.pairs)
+        own.is_frozen = then is not now and not self._has_moved(own, then.q)
+        return self._named(FROZEN if own.is_frozen else INSIDE, own.pairs)
 
     def _jammed(self, own: _Object) -> str:
         """The robot rests against the object, which stays although plan after plan moves it."""
@@ -199,7 +202,7 @@ class ObjectMonitor:
         own.gone_since = min(own.gone_since, now.time) if is_gone else math.inf
         if now.time - own.gone_since >= SETTLING_TIME - TIME_ROUNDING:
             own.fault, own.retry = "", FIRST_RETRY
-        elif now.time - own.free_since >= own.retry - TIME_ROUNDING:
+        elif not own.is_frozen and now.time - own.free_since >= own.retry - TIME_ROUNDING:
             own.fault, own.retry = "", min(2 * own.retry, LAST_RETRY)
 
     def _motion(self, own: _Object, earlier: Array) -> Array:

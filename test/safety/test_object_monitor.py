@@ -113,6 +113,14 @@ def test_noise_at_the_threshold_makes_one_hold_which_ends_though_some_overlap_st
     assert phases(c.mode for c in commands) == [Mode.TRACKING, Mode.HOLDING, Mode.TRACKING]
 
 
+def test_a_robot_that_has_run_into_a_frozen_pose_does_not_try_again_blindly(slider):
+    """It settles just short of the tolerance, as a hold may."""
+    depths = [*np.linspace(0, 1.5 * TOLERANCE, 50), *[0.9 * TOLERANCE] * 250]
+    commands = commands_for(slider, [(0.1 - TOUCHING + depth, 0.1) for depth in depths])
+    assert phases(c.mode for c in commands) == [Mode.TRACKING, Mode.HOLDING]
+    assert "is its tracker frozen" in commands[-1].reason
+
+
 @pytest.mark.parametrize("interface", ["effort", "position"])
 def test_a_frozen_tracker_makes_the_robot_hold_until_the_pose_moves_again(slider, interface):
     frozen = {"kind": "frozen", "pose": "block", "time": 1, "duration": 2.8}
