@@ -82,6 +82,8 @@ class Guidance:
             self._rest_if_stalled(task, t, x)
         elif not self._is_on_its_way(task, t, x, self.explorer):
             planned = np.vstack([x, self._planner.plan.x[1:]])
+            if self._planner._failed:  # A guess from the old plan would stand in recovery's way.
+                planned[1:] = x
             task = self.explorer.guide(task, t, planned, self._planner.parameters, may_wait)
             if (states := self.explorer.take_guess()) is not None:
                 self._planner._suggest(states)

@@ -75,6 +75,18 @@ def test_only_a_push_that_would_climb_is_stopped_short(scenario, controller, end
     assert (explorer.take_guess() is not None) is is_stopped
 
 
+@pytest.mark.parametrize("has_failed", [False, True])
+def test_after_a_failed_solve_the_old_plan_gives_no_guess(scenario, controller, has_failed):
+    """Else each new solve would start where the last one failed."""
+    controller.reset(states(scenario, (0.85, 0))[0])
+    planner, guidance = controller._planner, controller._pipeline.guidance
+    planner._good_z[-1, planner._stages.x] = states(scenario, (1, 0.06))[0]
+    planner._failed, planner._suggestion, guidance._approach = has_failed, None, None
+    guidance.explorer._is_new_goal = False
+    guidance.update(controller._pipeline.task, 0.0, planner.plan.x[0], may_wait=True)
+    assert (planner._suggestion is None) is has_failed
+
+
 def test_the_way_down_from_an_object_begins_where_the_link_has_stopped_rising(scenario, controller):
     explorer = controller._pipeline.guidance.explorer
     explorer.restart()
