@@ -27,13 +27,13 @@ class SpeedBrake:
 
     def __init__(self, actuator: Actuator, predictor: Predictor) -> None:
         self._actuator, self._predictor, drive = actuator, predictor, actuator.drive
-        self._limits = None if drive.is_servo else SpeedLimits(drive.robot, actuator.period)
+        self._limits = SpeedLimits(drive.robot, actuator.period)
         self._speeds = drive.robot.motor_speeds
         self._mobility, self._mobility_time = np.zeros(0), -math.inf
 
     def braked(self, command: Array, t: float, x: Array) -> Array:
         """`command` itself if it is safe at the time `t` and the state `x`, else another."""
-        if not self._limits or self._is_far_from(self._limits, command, t):
+        if not self._limits or self._is_far_from_limits(command, t):
             return command
         actuator, drive, predictor = self._actuator, self._actuator.drive, self._predictor
         if (state := predictor.state_at(t + actuator.delay)) is None:
@@ -60,9 +60,9 @@ class SpeedBrake:
         )
         return drive.added(limited, self._least_change(bounds, reached, lowest, highest))
 
-    def _is_far_from(self, limits: SpeedLimits, command: Array, t: float) -> bool:
+    def _is_far_from_limits(self, command: Array, t: float) -> bool:
         """A test without dynamics: from the measured acceleration, and the change of effort."""
-        actuator, states = self._actuator, self._predictor.states
+        actuator, states, limits = self._actuator, self._predictor.states, self._limits
         if len(states) < 2 or not 0 <= t - self._mobility_time < MOBILITY_TIME:
             return False
         (start, before), (end, x), drive = states[-2], states[-1], actuator.drive

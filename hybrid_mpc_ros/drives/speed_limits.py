@@ -55,18 +55,21 @@ class SpeedLimits:
         return self._proximity is not None or bool(self._joints.limits.size)
 
     def at(self, x: Array) -> Bounds:
-        """Rest always keeps them: the robot may follow an object, and need never dodge one."""
+        """Those of the joints, and then those of the pairs at the state `x`."""
         if self._proximity is None:
             return self._joints
+        both = zip(self._joints, self.of_pairs(x), strict=True)
+        return Bounds._make(map(np.concatenate, both))
+
+    def of_pairs(self, x: Array) -> Bounds:
+        """Rest always keeps them: the robot may follow an object, and need never dodge one."""
+        if self._proximity is None:
+            return Bounds._make(each[:0] for each in self._joints)
         (q, v), motors = self._robot.layout.split(x), self._robot.motors
         slack, gradients = (each[0] for each in self._proximity.nearest(q[None], np.zeros(1)))
         rows = -gradients[:, motors]
         receding = gradients @ v + rows @ v[motors]
         limits = np.maximum(slack + self._room, 0) / self._closing + np.maximum(receding, 0)
-        used, joints = rows.any(axis=1), self._joints
+        used = rows.any(axis=1)
         times = np.full(np.count_nonzero(used), self._closing / CRITICAL_DAMPING)
-        return Bounds(
-            np.concatenate([joints.rows, rows[used]]),
-            np.concatenate([joints.limits, limits[used]]),
-            np.concatenate([joints.time_constants, times]),
-        )
+        return Bounds(rows[used], limits[used], times)

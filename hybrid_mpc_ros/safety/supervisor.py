@@ -12,6 +12,7 @@ from hybrid_mpc_ros.drives import drive_of
 from hybrid_mpc_ros.drives.actuator import Actuator, is_finite
 from hybrid_mpc_ros.drives.prediction import Predictor
 from hybrid_mpc_ros.drives.robot import Robot
+from hybrid_mpc_ros.drives.servo_brake import ServoBrake
 from hybrid_mpc_ros.drives.speed_brake import SpeedBrake
 from hybrid_mpc_ros.mechanics.free_bodies import FloatingBody
 from hybrid_mpc_ros.pipeline.controller import pipeline_of
@@ -61,7 +62,11 @@ class Supervisor:
         self._has_state, self._has_planned, self._needs_restart = False, False, True
         self._tripped, self._inherited = "", last_command
         self._predictor = predictor = Predictor(self._actuator) if robot.mechanism else None
-        self._brake = None if predictor is None else SpeedBrake(self._actuator, predictor)
+        self._brake: ServoBrake | SpeedBrake | None = None
+        if predictor is not None and self._drive.is_servo:
+            self._brake = ServoBrake(self._actuator)
+        elif predictor is not None:
+            self._brake = SpeedBrake(self._actuator, predictor)
         self._fallback = Fallback(self._actuator, predictor, settings)
         self._changed_at = -math.inf
         self._resume(None)

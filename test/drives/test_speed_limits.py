@@ -60,6 +60,18 @@ def test_only_a_pair_that_is_avoided_is_braked(tmp_path, is_avoided):
     assert last[0] == pytest.approx(0.1 - is_avoided * scenario._collisions.margin / 2, abs=1e-3)
 
 
+@pytest.mark.parametrize("interface", ["position", "velocity"])
+def test_a_servo_stops_short_of_what_its_plan_runs_through(tmp_path, interface):
+    scenario = cart(tmp_path, more=f"drive: {{interface: {interface}}}")
+    with make_plant(scenario, "pybullet") as plant:
+        loop = Loop(scenario, plant, scenario.initial_state, watchdog=False)
+        loop.controller.aim_at(np.array([0.5, 1.0]))
+        loop.controller.effort = lambda t, x: np.zeros(1)
+        last = loop.run(0.8)[-1]
+        assert not collisions_in(plant.take_events())
+    assert last[0] == pytest.approx(0.1 - scenario._collisions.margin / 2, abs=1e-3)
+
+
 @pytest.mark.parametrize(("crate", "gained"), [(0.5, 0.5), (-0.5, 0.0)])
 def test_a_link_may_follow_an_object_and_need_not_dodge_one(tmp_path, crate, gained):
     scenario = cart(tmp_path, "planar")
