@@ -1,7 +1,5 @@
 """Keep a servo's setpoints from closing in on an unlisted pair too fast."""
 
-import numpy as np
-
 from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.drives.speed_limits import SpeedLimits
 from hybrid_mpc_ros.mechanics.contact_forces import lcp_solver
