@@ -55,6 +55,13 @@ def test_a_link_may_touch_a_planar_objects_side_but_not_its_top(scenario):
     assert [float(row(x)) <= 0 for x in places] == [True, False, True]
 
 
+@pytest.mark.parametrize(("place", "is_on_top"), [((0.85, 0), False), ((1, 0.3), True)])
+def test_a_link_is_on_top_over_an_object_and_not_beside_it(scenario, place, is_on_top):
+    tops = Tops(scenario.mechanism, 1)
+    tops.observe(states(scenario, place, place))
+    assert tops.is_on_top is is_on_top
+
+
 def test_a_plan_that_cuts_through_an_object_is_linearised_short_of_its_top(scenario):
     """In the third state, the top is the nearest face."""
     planned = states(scenario, (0.8, 0.06), (0.85, 0.06), (0.92, 0.06), (1, 0.06), (1.08, 0.06))
