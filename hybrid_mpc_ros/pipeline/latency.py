@@ -31,11 +31,8 @@ class LatencyPredictor:
     """
 
     def __init__(self, actuator: Actuator) -> None:
-        self._model, self._period, robot = (
-            Predictor(actuator),
-            actuator.period,
-            actuator.drive.robot,
-        )
+        self._model, self._period = Predictor(actuator), actuator.period
+        robot = actuator.drive.robot
         self._usual_age, self._is_late, self.is_needed = 0.0, False, False
         mechanism, self._has_legs = robot.mechanism, robot.legs is not None
         assert mechanism is not None
