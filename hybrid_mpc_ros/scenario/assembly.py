@@ -74,7 +74,8 @@ def _clearances(scenario: Scenario) -> Iterable[Bound]:
     options = scenario.settings.controller
     if options.explore:
         return top_clearances(scenario.mechanism)
-    return careful_clearances(scenario._task) if options.governor else ()
+    is_stiff = drive_of(scenario.robot).is_servo
+    return careful_clearances(scenario._task, is_stiff) if options.governor else ()
 
 
 def _governors(

@@ -34,11 +34,12 @@ def top_clearances(mechanism: Mechanism) -> Iterator[Bound]:
         yield Bound(UNIT * (ramp - point.gap / (CLEARANCE * mechanism.scales.length)))
 
 
-def careful_clearances(task: Task) -> Iterator[Bound]:
-    """The same only while the plan is careful, for a robot that is told to stay beside its objects.
+def careful_clearances(task: Task, is_stiff: bool) -> Iterator[Bound]:
+    """The same for a robot that is told to stay beside its objects, while the plan is careful.
 
     It starts there, and the task has a height for its links that never rises. Any other may be
-    meant to drag an object by its top.
+    meant to drag an object by its top. A drive that `is_stiff` always keeps clear: on a top, its
+    force is set by how well it follows and not by the plan.
     """
     mechanism, coordinates, reference = (
         task.cost.step.mechanism,
@@ -53,8 +54,9 @@ def careful_clearances(task: Task) -> Iterator[Bound]:
         top < coordinates.starts[k] for k, top, weight in heights if weight and k.endswith(".z")
     ]
     if is_low and all(is_low) and not _starts_on_top(mechanism):
+        room = 0.0 if is_stiff else 2 * UNIT
         for bound in top_clearances(mechanism):
-            yield Bound(bound.expression - 2 * UNIT, room=2 * UNIT)
+            yield Bound(bound.expression - room, room=room)
 
 
 def upward_parts(mechanism: Mechanism) -> Iterator[tuple[ContactPoint, ca.SX]]:

@@ -106,6 +106,19 @@ def test_the_way_down_from_an_object_begins_where_the_link_has_stopped_rising(sc
 
 def test_without_explore_only_a_link_that_stays_low_is_kept_off_the_top():
     task = load_scenario("panda_push")._task
-    assert len(list(careful_clearances(task))) == 1
+    assert len(list(careful_clearances(task, False))) == 1
     rising = task.with_targets({"panda_grasptarget.z": [[0, 0.042], [1, 0.08]]})
-    assert not list(careful_clearances(rising))
+    assert not list(careful_clearances(rising, True))
+
+
+@pytest.mark.parametrize("is_stiff", [False, True])
+def test_a_stiff_drive_is_kept_off_the_top_even_near_its_goal(is_stiff):
+    scenario = load_scenario("panda_push")
+    (bound,), mechanism = careful_clearances(scenario._task, is_stiff), scenario.mechanism
+    q = mechanism.home.copy()
+    q[1] -= 0.06  # The shoulder lifts the finger to a few millimetres over the top,
+    tip = mechanism.link_poses(q)["panda_grasptarget"][:3, 3]
+    q[7:9] = tip[:2]  # and the block is put under it.
+    assert 0.068 < tip[2] < 0.078
+    excess = ca.Function("excess", [mechanism.kinematics.q], [bound.expression])(q)
+    assert (float(excess) > 0) == is_stiff
