@@ -19,6 +19,9 @@ RESPONSE_TIME = 0.1
 FACTORS: dict[type[CostTerm], float] = {Effort: 2.0, Velocity: 2.0}
 """On the weights of these kinds while states are late. With three times these an A1 trails its
 target, and then falls as it catches up."""
+POSTURE_TIME = 1.5
+"""Seconds for which the posture at the horizon's end counts. Without it, a plan puts its steps off
+until the robot is about to tip, and late states leave no room for the leap that it then needs."""
 RATE_FACTOR = 4.0
 """On the weights of the efforts' rates, for each of `LAGS` that the drives' lag has passed. Without
 it, a finger that slips can fall into a cycle between its effort limits."""
@@ -51,9 +54,12 @@ class Detuner:
 
 
 def _for_late_states(task: Task) -> dict[str, Array]:
-    """Gentler motors, and a base that is damped by weight · `RESPONSE_TIME`²."""
-    weights = _scaled(task, FACTORS)
-    if (base := task.cost.step.mechanism.base) is not None:
+    """Gentler motors, earlier steps, and a base that is damped by weight · `RESPONSE_TIME`²."""
+    weights, mechanism = _scaled(task, FACTORS), task.cost.step.mechanism
+    for joint in mechanism.actuated:
+        if (last := f"{joint}.terminal_position") in task.weights:
+            weights[last] = np.maximum(task.weights[last], POSTURE_TIME * task.weights[joint])
+    if (base := mechanism.base) is not None:
         stiffness = [task.weights.get(f"{base.link}.{axis}", [0.0])[0] for axis in base.axes]
         weights[BASE_DAMPING] = RESPONSE_TIME**2 * np.array(stiffness)
     return weights
