@@ -87,7 +87,9 @@ class Soak:
         self.controller = running.enter_context(self._process("controller"))
         self.commands = self.bad_commands = 0
         self.status, self.tracked_at = "", -math.inf
-        self.watchdog_stops: set[str] = set()
+        self.last_fault = "the start"
+        self.watchdog_stops: dict[str, str] = {}
+        """By reason, the fault after which each came."""
         self.restart_simulator()
 
     def relay(self, duration: float, corrupt: Any = lambda message: None) -> None:
@@ -105,7 +107,7 @@ class Soak:
             for item in self._reports.take():
                 self.status = item.message.status[0].message
                 if self.status.startswith("stopped") and not self.status.startswith(STALE):
-                    self.watchdog_stops.add(self.status)
+                    self.watchdog_stops.setdefault(self.status, self.last_fault)
                 if self.status.startswith("tracking"):
                     self.tracked_at = item.received
 
@@ -198,6 +200,7 @@ def soak_for(soak: Soak, duration: float, without: Sequence[str]) -> dict[str, A
             show(elapsed)
             # The rarest go first, so that a short soak meets every kind too.
             name = min(random.sample(list(faults), len(faults)), key=injected.__getitem__)
+            soak.last_fault = name
             faults[name]()
             injected[name] += 1
             if not soak.relay_until_tracking(RECOVERY_TIME):
@@ -211,7 +214,7 @@ def soak_for(soak: Soak, duration: float, without: Sequence[str]) -> dict[str, A
         "bad_commands": soak.bad_commands,
         "crashed": soak.controller.poll() is not None,
         "faults": injected,
-        "watchdog_stops": sorted(soak.watchdog_stops),
+        "watchdog_stops": [f"{why} (after {k})" for why, k in soak.watchdog_stops.items()],
         "not_tracking_again_within_2_s": stuck,
         "memory_mb": round(max(memory, default=0), 1),
         "growth_mb": round(max(memory) - memory[0], 1) if memory else None,
