@@ -2,7 +2,7 @@
 
 An effort drive gets a PID law, scaled by the inertia Λ that the motors feel:
 
-    u = static effort + Λ (−v / T + e / (3 T²) + ∫ e dt / (27 T³))
+    u = static effort + grip + Λ (−v / T + e / (3 T²) + ∫ e dt / (27 T³))
 
 e is the error against the held posture, and T the braking time. All three poles are at −1 / (3 T).
 """
@@ -21,21 +21,21 @@ class Hold:
     """One hold, from the state `x` on. It gives a command for each `period` s.
 
     A drive with setpoints keeps its last one. With `lets_go` it goes back to the measured posture,
-    since the last setpoint may be pressing on something.
+    since the last setpoint may be pressing on something. The efforts `grip` act throughout.
     """
 
     def __init__(
-        self, drive: Drive, x: Array, period: float, braking_time: float, lets_go: bool
+        self, drive: Drive, x: Array, period: float, braking_time: float, lets_go: bool, grip: Array
     ) -> None:
         self._drive, self._period, self._braking_time = drive, period, braking_time
         q, v = x[drive.robot.motors], x[drive.robot.motor_speeds]
         self._posture, self._furthest = q, q + 2 * braking_time * v
-        self._bias, self._lets_go = np.zeros(len(q)), lets_go
+        self._bias, self._lets_go, self._grip = np.zeros(len(q)), lets_go, grip
 
     def command(self, x: Array, last: Array | None) -> Array:
         """For the state `x`, after the command `last`."""
         drive, robot, time = self._drive, self._drive.robot, self._braking_time
-        q, effort = x[robot.motors], robot.static_effort(x)
+        q, effort = x[robot.motors], robot.static_effort(x) + self._grip
         if drive.has_feedback:
             if last is not None and not self._lets_go:
                 return drive.hold(drive.setpoint(last), effort, x)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from hybrid_mpc_ros.drives.actuator import Actuator
+from hybrid_mpc_ros.drives.grip import Grips
 from hybrid_mpc_ros.drives.hold import Hold
 from hybrid_mpc_ros.drives.prediction import Predictor
 from hybrid_mpc_ros.drives.stance import Stance
@@ -28,6 +29,7 @@ class Fallback:
         self._actuator, self._predictor, self._settings = actuator, predictor, settings
         self._drive, self._robot = actuator.drive, actuator.drive.robot
         self._legs = self._robot.legs
+        self._grips = Grips(self._robot) if predictor and not self._drive.is_servo else None
         self._floats = self._robot.compensates_gravity or settings.stop_command == "gravity"
         self.fall, self._is_down, self._is_blind = "", False, False
         self.release()
@@ -48,9 +50,13 @@ class Fallback:
         self._braking_since = math.inf
         if self._legs is not None:
             return self._stand(x)
+        drive, last = self._drive, self._actuator.history.last
         if self._hold is None:
-            self._hold = Hold(self._drive, x, self._actuator.period, self._braking_time, lets_go)
-        return self._hold.command(x, self._actuator.history.last)
+            grip = np.zeros(len(self._robot.motors))
+            if self._grips is not None and last is not None:
+                grip = self._grips.squeezing(drive.effort(last, x), x)
+            self._hold = Hold(drive, x, self._actuator.period, self._braking_time, lets_go, grip)
+        return self._hold.command(x, last)
 
     def stop(self, t: float, x: Array | None, last_state: Array | None) -> Array:
         """For the time `t`, when states are missing or in doubt. `x` is one that is still news."""
