@@ -3,6 +3,8 @@
 Each is a share of what a stated term costs by default, in the units of the joint that it is on.
 """
 
+import numpy as np
+
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.scenario.schema import CostSettings
 from hybrid_mpc_ros.tasks.terms.contact import AllForces, typical_force
@@ -10,12 +12,16 @@ from hybrid_mpc_ros.tasks.terms.effort_rate import EffortRate
 from hybrid_mpc_ros.tasks.terms.posture import Posture
 from hybrid_mpc_ros.tasks.terms.stated import DEFAULT_COST
 from hybrid_mpc_ros.tasks.terms.term import CostTerm
+from hybrid_mpc_ros.tasks.terms.twist import Twist
 from hybrid_mpc_ros.utils.arrays import Array
 
 POSTURE = 1e-3
 """With it, a joint that is a radian from its start moves an arm's hand by under 0.1 mm."""
 VELOCITY = 1e-2
 """Of a velocity scale. It damps the joints that no term sees, and slows the others little."""
+SPIN = 2e-2
+"""Of a floating object's angular velocity scale. Without it, a plan lets a pinched object turn
+between the fingers, far from where its contacts were linearised, and the solves then fail."""
 EFFORT_RATE = 2e-4
 """Of the whole effort limit in a time scale. It keeps a plan from changing abruptly."""
 FORCES = 1e-3
@@ -23,6 +29,7 @@ FORCES = 1e-3
 With ten times as much, pulling a stiff drawer is hardly worth its cost."""
 EFFORT = 3e-2
 """Of the effort limit, on a moving base, whose legs must switch their efforts at each step."""
+_TURNING = np.repeat([0.0, 1.0], 3)
 
 
 def default_weights(
@@ -44,6 +51,9 @@ def default_weights(
         )
     if "velocity" not in given:
         weights |= by_joint("velocity", VELOCITY, scales.velocity[motors])
+        for body in (body for body in mechanism.floating if body is not mechanism.base):
+            weight = DEFAULT_COST * SPIN * _TURNING / scales.velocity[body.span] ** 2
+            terms.append(Twist(f"{body.link}.spin", body.link, weight))
     if mechanism.points and mechanism.base is None:
         share = DEFAULT_COST * FORCES / typical_force(mechanism) ** 2
         terms.append(AllForces("robot.forces", mechanism.root, share))

@@ -1,0 +1,67 @@
+"""A hold keeps a grip."""
+
+import numpy as np
+import pytest
+from urdfs import ANY_SIZE, Y, Z, ball, body, inertial, link, load, robot
+
+from hybrid_mpc_ros.drives.grip import Grips
+from hybrid_mpc_ros.experiments import simulate
+from hybrid_mpc_ros.safety import Mode
+
+
+@pytest.fixture(scope="module")
+def gripper(tmp_path_factory):
+    """Two balls of 2 cm in radius on a lift, which pinch a cube of 10 cm and raise it."""
+    links = body("lift", "world", "prismatic", Z, inertial())
+    for side, y in ("left_pad", 0.075), ("right_pad", -0.075):
+        links += body(side, "lift", "prismatic", Y, inertial(), ball(0.02), xyz=f"0 {y} 0.01")
+    pairs = ["left_pad", "cube"], ["right_pad", "cube"], ["cube", "floor"]
+    return load(
+        tmp_path_factory.mktemp("grip"),
+        robot(link("world"), links),
+        ["lift_joint", "*_pad_joint"],
+        floor={"height": -0.05},
+        objects={"cube": {"shape": {"box": [0.1] * 3}, "mass": 0.2, "pose": {"xyz": [0, 0, 0]}}},
+        contacts=[{"between": pair, "friction": 0.8} for pair in pairs],
+        terms={
+            "grip": {"force": ["*_pad", "cube"], "target": 8},
+            "lift": {"position": "cube", "axes": "yz", "target": [0, 0, 0.1], "active": False},
+        },
+        stages=[
+            {"name": "grasp", "until": {"grip": 2}},
+            {"name": "lift", "terms": {"lift": True}, "until": {"lift": 0.005}},
+        ],
+        **ANY_SIZE,
+    )
+
+
+@pytest.mark.parametrize(
+    ("inward", "forces", "kept"),
+    [
+        ((0.005, 0.005), (8, 8), 8),
+        ((0.005, 0.005), (10, 6), 8),  # What moves the object is no grip.
+        ((0.005, 0.005), (-3, -3), 0),
+        ((0.005, -0.1), (8, 8), 0),
+    ],
+)
+def test_only_what_presses_opposed_links_on_an_object_is_a_grip(gripper, inward, forces, kept):
+    x = gripper.initial_state.copy()
+    x[1:3] = -inward[0], inward[1]
+    effort = gripper.robot.static_effort(x) + np.array([5, -forces[0], forces[1]])
+    assert Grips(gripper.robot).squeezing(effort, x) == pytest.approx([0, -kept, kept], abs=1e-6)
+
+
+def test_an_object_whose_pose_is_lost_in_the_air_is_not_dropped(gripper):
+    fault = {"time": 2.5, "kind": "silence", "pose": "cube", "duration": 1.5}
+    log = simulate(gripper.with_settings({"simulation": {"duration": 5, "faults": [fault]}}))
+    held = np.array([mode is Mode.HOLDING for mode in log.modes])
+    assert held.sum() > 50
+    assert log.impulses[held, :2] * 50 == pytest.approx(8, rel=0.2)
+    assert log.x[log.times > 2.5, 5].min() > 0.085
+    assert log.modes[-1] is Mode.TRACKING
+
+
+def test_a_floating_object_has_a_small_cost_on_its_turning_alone(gripper):
+    weight = gripper._task.weights["cube.spin"]
+    assert not weight[:3].any()
+    assert (weight[3:] > 0).all()
