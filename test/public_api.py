@@ -91,7 +91,7 @@ def signature(module, name):
     plain = [
         p.replace(annotation=p.empty, default=_shown(p.default))
         for p in inspect.signature(thing).parameters.values()
-        if p.name != "self"
+        if p.name != "self" and not p.name.startswith("_")
     ]
     return f"{name}{inspect.Signature(plain)}".replace("Ellipsis", "...")
 
