@@ -10,8 +10,8 @@ from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.utils.arrays import Array
 
 PROXIMAL_WEIGHTS = 10.0, 100.0
-"""With which a plan that fails the check is solved again, in turn. A whole task costs about 35, and
-beyond 100 the damping would outweigh the soft constraints."""
+"""With which a plan that fails the check is solved again, in turn. A whole task costs about 35. The
+last can outweigh a soft constraint, and then only the supervisor's brake keeps links apart."""
 GROSS_ERROR = 5.0
 """An error with which a plan is dropped. Below it, a new plan is still better than an old one."""
 REVERSAL = 0.05
