@@ -30,4 +30,4 @@ stages:
   - {name: lower, terms: {lift: off, place: {axes: xyz}}, until: {place: 0.005}, timeout: 4}
   - {name: release, terms: {grip: off, place: off, open: on, stay: {target: start}}, until: {open: 0.05}, timeout: 3}
   - {name: retreat, terms: {stay: {target: [start, start, 0.26]}}, until: {stay: 0.01, place: 0.01}, timeout: 4}
-simulation: {duration: 12}
+simulation: {duration: 15}

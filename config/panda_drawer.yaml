@@ -22,4 +22,4 @@ stages:
   - {name: let go, terms: {hook: {target: [0.028, 0, -0.005]}, pull: off}, until: {hook: 0.004}, timeout: 3}
   - {name: leave, terms: {hook: {target: [0.028, 0, 0.05]}}, until: {hook: 0.005, pull: 0.01}, timeout: 4}
 drive: {effort_rate_limit: 1000} # As Franka's own driver demands.
-simulation: {duration: 8}
+simulation: {duration: 12}

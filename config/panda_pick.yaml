@@ -31,4 +31,4 @@ stages:
   - {name: release, terms: {grip: off, place: off, open: on, stay: {target: start}}, until: {open: 0.005}, timeout: 3}
   - {name: retreat, terms: {stay: {target: [start, start, 0.1]}}, until: {stay: 0.01, place: 0.01}, timeout: 4}
 drive: {effort_rate_limit: 1000} # As Franka's own driver demands.
-simulation: {duration: 12}
+simulation: {duration: 15}
