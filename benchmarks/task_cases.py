@@ -131,6 +131,18 @@ def peg(random: Generator, seed: int) -> Trial:
     return Trial(world, controller, judge)
 
 
+def slot(random: Generator, seed: int) -> Trial:
+    """The seed moves the arm and the block. The block must end within 5 mm."""
+    scenario, controller = believed(beside("slot.yaml"))
+
+    def judge(log: RunLog) -> Verdict:
+        error = abs(positions(scenario, log, "block")[-1, 1] - controller.targets["push"][1])
+        force = forces(scenario, log).max()
+        return error < 0.005 and force < 40, {"error": error, "force": force}
+
+    return Trial(scenario, controller, judge)
+
+
 def reweighted(draw: Callable[[Generator, int], Trial], name: str) -> Row:
     """Each seed takes one term's weight times 3, or divided by 3."""
     terms = list(parse_settings(shipped_scenarios()[name].read_text()).terms)
@@ -155,5 +167,6 @@ ROWS = {
     "wipe-weights": reweighted(wipe, "panda_wipe"),
     "drawer": Row(drawer, 20, 0.95),
     "drawer-weights": reweighted(drawer, "panda_drawer"),
+    "slot": Row(slot, 20, 0.8),
     "peg": Row(peg, 20, 0.8),
 }
