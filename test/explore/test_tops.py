@@ -104,11 +104,12 @@ def test_the_way_down_from_an_object_begins_where_the_link_has_stopped_rising(sc
     assert explorer.shown.phase is Phase.CHOOSING
 
 
-def test_without_explore_only_a_link_that_stays_low_is_kept_off_the_top():
+@pytest.mark.parametrize("is_stiff", [False, True])
+def test_without_explore_only_a_link_that_stays_low_is_kept_off_the_top(is_stiff):
     task = load_scenario("panda_push")._task
-    assert len(list(careful_clearances(task, False))) == 1
+    assert len(list(careful_clearances(task, is_stiff))) == 1
     rising = task.with_targets({"panda_grasptarget.z": [[0, 0.042], [1, 0.08]]})
-    assert not list(careful_clearances(rising, True))
+    assert not list(careful_clearances(rising, is_stiff))
 
 
 @pytest.mark.parametrize("is_stiff", [False, True])
