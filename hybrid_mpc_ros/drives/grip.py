@@ -20,10 +20,8 @@ class Grips:
     def __init__(self, robot: Robot) -> None:
         assert robot.mechanism is not None
         self._robot, mechanism = robot, robot.mechanism
-        self._geometry, self._touching = (
-            ContactGeometry(mechanism),
-            TOUCHING * mechanism.scales.length,
-        )
+        self._geometry = ContactGeometry(mechanism)
+        self._touching = TOUCHING * mechanism.scales.length
         self._points: dict[int, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         """By an object's first velocity, and then by the robot's link that can touch it."""
         for body in (body for body in mechanism.floating if body is not mechanism.base):
