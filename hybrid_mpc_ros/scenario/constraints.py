@@ -11,6 +11,8 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.contacts import ContactPoint
+from hybrid_mpc_ros.mechanics.symbolic import evaluate
 from hybrid_mpc_ros.scenario.limits import Limits
 from hybrid_mpc_ros.scenario.names import check_names
 from hybrid_mpc_ros.scenario.schema import BoundSettings
@@ -18,6 +20,9 @@ from hybrid_mpc_ros.tasks.problems import Bound
 from hybrid_mpc_ros.tasks.step import Step
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.files import blame
+
+NEAR = 0.01
+"""In length scales, 4.5 mm on a Panda: a contact that is open by less may in fact be closed."""
 
 
 def joint_bounds(mechanism: Mechanism, limits: Limits, careful: Array) -> Iterator[Bound]:
@@ -62,4 +67,25 @@ def force_bounds(
                 contacts = step.contacts(*bound.force)
             weight = None if bound.weight is None else bound.weight * bound.max**2
             for links in contacts:
-                yield links, Bound(step.normal_impulse(*links) / (step.dt * bound.max) - 1, weight)
+                force = step.normal_impulse(*links) / step.dt
+                yield links, Bound(force / bound.max - 1, weight)
+                for point in (step.mechanism.points[k] for k in step.points(*links)):
+                    if any(map(step.mechanism.is_driven, links)):
+                        blocked = (force + _inertial_force(step, point)) / bound.max
+                        room = ca.fmax(point.gap / (NEAR * step.mechanism.scales.length) - 1, 0)
+                        yield links, Bound(blocked - 1 - room, weight)
+
+
+def _inertial_force(step: Step, point: ContactPoint) -> ca.SX:
+    """What accelerates the robot into a contact, in N. If that jams, it must bear this too.
+
+    To get a block going, an arm spends far more on its own mass than on the block. That mass is
+    taken at the start.
+    """
+    mechanism = step.mechanism
+    jacobian = point.jacobian @ ca.diag(ca.sparsify(ca.DM(1.0 * mechanism.moves_with_motors)))
+    at_home = evaluate(mechanism.kinematics.q, mechanism.home[None], jacobian)[0][0]
+    mobility = at_home @ np.linalg.solve(mechanism.mass_matrix(mechanism.home), at_home.T)
+    mobility += 1e-3 * np.trace(mobility) * np.eye(3)  # For a way in which it cannot move there.
+    acceleration = -ca.dot(point.normal, jacobian @ (step.next.v - step.now.v)) / step.dt
+    return acceleration / ca.bilin(mobility, point.normal)
