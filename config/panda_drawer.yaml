@@ -18,7 +18,7 @@ terms:
 stages:
   - {name: approach, until: {hook: 0.004, upright: 0.03}, timeout: 6}
   - {name: lower, terms: {hook: {target: [0.028, 0, -0.005]}}, until: {hook: 0.003}, timeout: 4}
-  - {name: pull, terms: {hook: {target: [0.018, 0, -0.005]}, pull: on}, until: {pull: 0.005}, timeout: 8}
+  - {name: pull, terms: {hook: {target: [0.022, 0, -0.005]}, pull: on}, until: {pull: 0.005}, timeout: 8}
   - {name: let go, terms: {hook: {target: [0.028, 0, -0.005]}, pull: off}, until: {hook: 0.004}, timeout: 3}
   - {name: leave, terms: {hook: {target: [0.028, 0, 0.05]}}, until: {hook: 0.005, pull: 0.01}, timeout: 4}
 drive: {effort_rate_limit: 1000} # As Franka's own driver demands.
