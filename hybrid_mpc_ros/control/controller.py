@@ -17,6 +17,7 @@ from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
 from hybrid_mpc_ros.ocp.singularities import singularities
 from hybrid_mpc_ros.ocp.stages import Stages
+from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.qpcc import QPCC, Status
 from hybrid_mpc_ros.utils.arrays import Array, finite
 from hybrid_mpc_ros.utils.worker import Worker
@@ -61,7 +62,7 @@ class Controller:
         self._advanced_converged: bool | None = None
         self._is_reset = self._is_prepared = False
         self._suggestion: Callable[[Array, Array], Array] | None = None
-        self._govern: Callable[[Array, Array], None] | None = None
+        self._govern: Callable[[Window], None] | None = None
         self._look_ahead(0.0)
 
     @property
@@ -279,7 +280,7 @@ class Controller:
         self._t, self._window = t, self._delay.window(t, self._reference, self.parameters)
         self._begin = float(self._window.times[0])
         if self._govern is not None:
-            self._govern(self._window.times, self._window.references)
+            self._govern(self._window)
 
     def _at_rest(self, x: Array, y: Array | None = None) -> Array:
         """Stages that stay at the state `x`, with the least control."""

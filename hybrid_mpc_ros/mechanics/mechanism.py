@@ -79,6 +79,8 @@ class Mechanism(RigidBodies):
         self.impulses = [each.impulse for each in pairs]
         self.normal_impulses = [self.scales.impulse * each.y[0] for each in pairs]
         """For each of `points`, in N s: the whole impulse as a vector, and its normal part."""
+        self.normal_rows = np.cumsum([0, *(each.y.numel() for each in pairs)])[:-1].tolist()
+        """Where that part is in the system's y, and its gap in H."""
         self.system = uncorrected(self.corrected_system)
 
     @property
@@ -190,6 +192,11 @@ class Mechanism(RigidBodies):
     def points_of(self, contact: Contact) -> list[int]:
         """Which of `points` are a contact's. Links that are one convex solid share the first's."""
         return [i for i, p in enumerate(self.points) if p.contact is self._leaders.get(contact)]
+
+    def pinch_of(self, body: FreeBody) -> list[int]:
+        """Which of `points` are those of two flat fingers on a free body."""
+        contacts = enumerate(point.contact for point in self.points)
+        return [i for i, contact in contacts if contact._finger and body.link in contact.links]
 
     def contact_states(self, x: Array, y: Array | None = None) -> list[ContactState]:
         """Each of `contacts` at the state `x`, reached by a step whose unknowns were `y`."""

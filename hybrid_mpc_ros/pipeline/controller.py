@@ -38,14 +38,14 @@ class RobotController(Controller):
     @property
     def parameters(self) -> Array:
         """The model's corrections, read-only. Estimation goes on from a vector that is set."""
-        estimator, size = self._pipeline.estimator, len(self._planner.parameters)
-        values = (self._planner.parameters if estimator is None else estimator.parameters)[:size]
+        estimator, planned = self._pipeline.estimator, self._pipeline.corrections
+        values = planned if estimator is None else estimator.parameters[: len(planned)]
         values.flags.writeable = False
         return values
 
     @parameters.setter
     def parameters(self, values: ArrayLike) -> None:
-        checked = finite("parameters", values, self._planner.parameters.shape)
+        checked = finite("parameters", values, self._pipeline.corrections.shape)
         if self._pipeline.estimator is not None and checked.size:
             self._pipeline.estimator.parameters = checked
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.control.exploration import Phase
+from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.pipeline.touchdown import Touchdown
 from hybrid_mpc_ros.tasks.approach import Approach, approach
 from hybrid_mpc_ros.tasks.stall import StallDetector
@@ -57,8 +58,6 @@ class Guidance:
     def restart(self, task: Task, t: float, x: Array, is_activation: bool) -> None:
         """Begin afresh. An approach that a hold has interrupted begins again from `x`."""
         self._stalls.restart()
-        if self.touchdown is not None and is_activation:
-            self.touchdown.restart()
         if self.explorer is not None:
             self.explorer.restart()
         if self._governor is not None:
@@ -89,10 +88,11 @@ class Guidance:
                 self._planner._suggest(states)
         self._plan_for(task, x)
 
-    def _govern(self, times: Array, signals: Array) -> None:
+    def _govern(self, window: Window) -> None:
+        times, signals = window.times, window.references
         is_far = self._of_terms is not None and self._of_terms.govern(times, signals)
         if self.touchdown is not None:
-            is_far |= self.touchdown.govern(times, signals)
+            is_far |= self.touchdown.govern(window)
         if self._governor is not None:
             self._governor.govern(times, signals, is_far)
 

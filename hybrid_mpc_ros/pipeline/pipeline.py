@@ -10,11 +10,13 @@ from hybrid_mpc_ros.control import Controller, Feedback
 from hybrid_mpc_ros.control.status import FAILED, SUCCEEDED, TaskStatus
 from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.estimation.estimator import Estimator
+from hybrid_mpc_ros.estimation.grasp import GraspFilter
 from hybrid_mpc_ros.ocp import Plan
 from hybrid_mpc_ros.pipeline.guidance import Guidance
 from hybrid_mpc_ros.pipeline.latency import LatencyPredictor
 from hybrid_mpc_ros.pipeline.overlap import OverlapLimiter
 from hybrid_mpc_ros.tasks.detuning import Detuner
+from hybrid_mpc_ros.tasks.pressing import force_rows
 from hybrid_mpc_ros.tasks.sequencer import Sequencer
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import LARGEST_READING, Array
@@ -47,6 +49,8 @@ class Pipeline:
         checks = planner.problem._trust is not None
         self._overlaps = OverlapLimiter(mechanism, planner.sample_time) if checks else None
         self._carries_effort = planner.problem.system.x.numel() > self._size
+        self._grasps = GraspFilter(mechanism, planner.sample_time)
+        self._corrections = len(planner.parameters) - len(force_rows(sequencer.task))
 
     @property
     def task(self) -> Task:
@@ -67,6 +71,11 @@ class Pipeline:
         return replace(plan, x=plan.x[:, : self._size]) if self._carries_effort else plan
 
     @property
+    def corrections(self) -> Array:
+        """The mechanism's part of the planner's parameters. The touchdown sets the rest."""
+        return self.planner.parameters[: self._corrections]
+
+    @property
     def workers(self) -> list[Worker[Any]]:
         return [*(helper.worker for helper in self._helpers), *self.planner._workers]
 
@@ -80,6 +89,8 @@ class Pipeline:
             worker.reset()
         if self.estimator is not None:
             self.estimator.reset()
+        if self.guidance.touchdown is not None:
+            self.guidance.touchdown.restart()
         self.restart(x, t, None, is_activation=True)
 
     def restart(
@@ -89,7 +100,7 @@ class Pipeline:
         self._planned_u: Array | None = None
         self._estimate(x, t, None)
         self._update_model(may_wait=False)
-        self.sequencer.meter.measure(self._unpressed, None)
+        self.sequencer.meter.measure(self._state, None)
         if is_activation:
             self.sequencer.reset(t)
         self.guidance.restart(self.sequencer.in_force, t, self._state, is_activation)
@@ -99,7 +110,7 @@ class Pipeline:
         """Take over what the other threads have found, prepare the QPCC, and start them again."""
         self._update_model(may_wait)
         meter = self.sequencer.meter
-        meter.measure(self._unpressed, self._acting_step() if meter.rows else None)
+        meter.measure(self._state, self._acting_step() if meter.rows else None)
         if self.guidance.touchdown is not None:
             self.guidance.touchdown.amend(t)
         self.sequencer.update(t)
@@ -177,8 +188,8 @@ class Pipeline:
 
     def _update_model(self, may_wait: bool) -> None:
         if self.estimator is not None:
-            parameters = self.estimator.learn(self.actuator.history, may_wait)
-            self.planner.parameters = parameters[: len(self.planner.parameters)]
+            learnt, count = self.estimator.learn(self.actuator.history, may_wait), self._corrections
+            self.planner.parameters = np.append(learnt[:count], self.planner.parameters[count:])
 
     def _estimate(
         self, x: Array, time: float, predicted: Array | None, is_late: bool = False
@@ -188,9 +199,11 @@ class Pipeline:
         If it `is_late`, it is brought up to the present.
         """
         drive, self.measured = self.actuator.drive, x
+        if self.guidance.touchdown is not None:
+            x = self._grasps.filtered(x, self.guidance.touchdown.pressed)
         if self._overlaps is not None and predicted is not None:
             led = drive.planning_state(x, predicted)
-            if not self._overlaps.is_plausible(led, predicted, self.planner.parameters):
+            if not self._overlaps.is_plausible(led, predicted, self.corrections):
                 x = self._overlaps.with_objects(x, predicted)
         if self.estimator is not None:
             state = self.estimator.correct(x, time, predicted)
@@ -201,10 +214,7 @@ class Pipeline:
             if predicted is not None:
                 state = self._latency.blended(state, self.expected_state(0.0))
         if self._overlaps is not None:
-            state = self._overlaps.limited(state, self.planner.parameters)
-        self._unpressed: Array = state
-        if self.guidance.touchdown is not None:
-            state = self.guidance.touchdown.closed(state, self.planner.parameters)
+            state = self._overlaps.limited(state, self.corrections)
         if self._carries_effort:
             effort = self._planned_u if drive.is_servo else None
             if effort is None:

@@ -10,14 +10,15 @@ a contact presses, a little less force moves nothing.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from hybrid_mpc_ros.estimation.balance import ENCODER_WEIGHT, Surfaces
+from hybrid_mpc_ros.estimation.balance import Surfaces
+from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.tasks.meter import TermMeter
+from hybrid_mpc_ros.tasks.pressing import force_rows
 from hybrid_mpc_ros.tasks.task import Task
-from hybrid_mpc_ros.tasks.terms.contact import Force
 from hybrid_mpc_ros.utils.arrays import Array
 
 BAND, RELEASE = 0.5, 1.5
@@ -51,6 +52,9 @@ class _Press:
     points: list[int]
     root_weight: float
     """Of the approach."""
+    together: list[int] = field(default_factory=list)
+    """Where the gaps are whose mean closes it: its own, or those of both fingers of its pinch.
+    With one finger closed too early, the arm would swerve to close the other."""
     closed_since: float | None = None
     least_gap: float = math.inf
     shrunk_at: float = math.inf
@@ -64,25 +68,27 @@ class Touchdown:
     """For the force terms of `task`. No gap closes faster than `speed`, in m/s."""
 
     def __init__(self, task: Task, meter: TermMeter, speed: float) -> None:
-        step = task.cost.step
+        step, stated = task.cost.step, task.cost.stated
         self._meter, self._mechanism, self._speed = meter, step.mechanism, speed
         self._presses = []
-        for term, own in task.cost.stated.values():
-            if isinstance(term, Force):
-                gap, approach = task.cost.stated[term.approach.name]
-                self._settling, weight = gap.settling_time(step), float(gap.default_weight(step))
-                for row, links in enumerate(term.contacts(step)):
-                    signals = own.weight_signals, own.target_signals, own.excess_signals
-                    a, b, c = task.columns(names[row] for names in signals)
-                    d, e = task.columns(
-                        [approach.weight_signals[row], approach.excess_signals[row]]
-                    )
-                    place, points = meter.rows[gap.name].start + row, step.points(*links)
-                    force = meter.rows[term.name].start + row
-                    self._presses.append(_Press(a, b, c, d, e, place, force, points, weight**0.5))
-        self._surfaces = Surfaces(step.mechanism)
-        self._weights = step.mechanism.scales.position.copy()
-        self._weights[step.mechanism.motors] *= ENCODER_WEIGHT
+        for term, row, points in force_rows(task):
+            own, (gap, approach) = stated[term.name][1], stated[term.approach.name]
+            self._settling, weight = gap.settling_time(step), float(gap.default_weight(step))
+            signals = own.weight_signals, own.target_signals, own.excess_signals
+            a, b, c = task.columns(names[row] for names in signals)
+            d, e = task.columns([approach.weight_signals[row], approach.excess_signals[row]])
+            place, force = (meter.rows[each.name].start + row for each in (gap, term))
+            self._presses.append(_Press(a, b, c, d, e, place, force, points, weight**0.5))
+        pinches = [set(step.mechanism.pinch_of(body)) for body in step.mechanism.floating]
+        for press in self._presses:
+            group = next((each for each in pinches if press.points[0] in each), set(press.points))
+            press.together = [other.gap for other in self._presses if other.points[0] in group]
+        self._offset = Surfaces(step.mechanism).usual_offset
+
+    @property
+    def pressed(self) -> list[int]:
+        """Which of the mechanism's points belong to contacts that count as closed."""
+        return [i for p in self._presses if p.closed_since is not None for i in p.points]
 
     def restart(self) -> None:
         for press in self._presses:
@@ -101,16 +107,18 @@ class Touchdown:
                 press.has_landed = t - press.shrunk_at > REST_TIME * scales.time
                 values[press.force] *= press.has_landed
 
-    def govern(self, times: Array, signals: Array) -> bool:
-        """Change the planner's `signals` in place, and say whether a contact is still closing."""
-        scales, offset, is_closing = self._mechanism.scales, self._surfaces.usual_offset, False
+    def govern(self, window: Window) -> bool:
+        """Change the planner's `window` in place, and say whether a contact is still closing."""
+        times, signals = window.times, window.references
+        scales, offset, is_closing = self._mechanism.scales, self._offset, False
         for press in self._presses:
             gap, is_closed = self._meter.values[press.gap], press.closed_since is not None
+            opening = self._meter.values[press.together].mean()
             if not signals[0, press.weight] * signals[0, press.target] > 0:
                 press.closed_since = None
                 if gap < offset * BAND:
                     self._unload(press, times, signals)
-            elif gap < offset * (RELEASE if is_closed else BAND):
+            elif opening < offset * (RELEASE if is_closed else BAND):
                 if press.closed_since is None:
                     press.closed_since = float(times[0])
                 # Slowly at first, or a gripper's light finger would pass its speed limit.
@@ -124,6 +132,8 @@ class Touchdown:
                 signals[:, press.excess] = -signals[:, press.target]
                 signals[:, press.approach_weight] = press.root_weight
                 signals[:, press.approach_excess] = np.maximum(gap - radius, 0)
+        are_closed = [press.closed_since is not None for press in self._presses]
+        window.parameters[:, -len(are_closed) :] = are_closed
         return is_closing
 
     def _unload(self, press: _Press, times: Array, signals: Array) -> None:
@@ -132,15 +142,3 @@ class Touchdown:
         if share[0] < UNLOADING:
             signals[:, press.weight] = root_weight
             signals[:, press.excess] = force * (1 - share).clip(min=0) - signals[:, press.target]
-
-    def closed(self, x: Array, parameters: Array) -> Array:
-        """The state `x` after the least motion that closes the contacts that are pressed."""
-        if not (pressed := [p.points for p in self._presses if p.closed_since is not None]):
-            return x
-        surfaces, (q, v) = self._surfaces, self._mechanism.layout.split(x)
-        depths = surfaces.depths(q, parameters)
-        is_moved = depths > -surfaces.usual_offset / 100  # What touches already must stay so.
-        wanted = np.maximum(depths, 0)
-        for points in pressed:
-            is_moved[points], wanted[points] = True, depths[points].max()
-        return self._mechanism.layout.join(surfaces.moved(q, wanted, is_moved, self._weights), v)

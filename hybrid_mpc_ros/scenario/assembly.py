@@ -23,10 +23,10 @@ from hybrid_mpc_ros.scenario.scenario import Scenario
 from hybrid_mpc_ros.tasks.clearance import careful_clearances, top_clearances
 from hybrid_mpc_ros.tasks.detuning import detuning_terms
 from hybrid_mpc_ros.tasks.meter import TermMeter
+from hybrid_mpc_ros.tasks.pressing import force_rows, pressable
 from hybrid_mpc_ros.tasks.problems import Bound, tunable_problem
 from hybrid_mpc_ros.tasks.sequencer import Sequencer
 from hybrid_mpc_ros.tasks.task import Task
-from hybrid_mpc_ros.tasks.terms.contact import Force
 
 if TYPE_CHECKING:
     from hybrid_mpc_ros.explore.explorer import Explorer
@@ -52,7 +52,7 @@ def make_controller(scenario: Scenario, algorithm: str | None = None) -> Control
     if robot.legs is not None:
         task = task.with_terms(detuning_terms(mechanism))
     frame = replace(scenario._frame, bounds=[*scenario._frame.bounds, *_clearances(scenario)])
-    system = mechanism.corrected_system if estimation.learns else mechanism.system
+    system = pressable(mechanism.corrected_system if estimation.learns else mechanism.system, task)
     collisions, drive = scenario._collisions, drive_of(robot)
     avoidance = Avoidance(collisions) if collisions.are_avoided else None
     problem = tunable_problem(task, frame, system, drive, avoidance)
@@ -91,11 +91,10 @@ def _governors(
         scenario._frame.pace,
         planner._stages.shape[0],
     )
-    has_forces = any(isinstance(term, Force) for term, _ in task.cost.stated.values())
     return (
         Governor(task, pace, stages, options.explore) if options.governor else None,
         TermGovernor(task, meter, pace, stages) if options.governor and meter.rows else None,
-        Touchdown(task, meter, pace.linear) if has_forces else None,
+        Touchdown(task, meter, pace.linear) if force_rows(task) else None,
     )
 
 

@@ -27,17 +27,16 @@ def trust_of(mechanism: Mechanism, system: HybridSystem, pace: Pace) -> Trust:
     the motors' place: a light leg is always a little off, and to drop its plan would trip it.
     """
     layout, scales, motors = mechanism.layout, mechanism.scales, mechanism.motors
-    mobility = np.diag(np.linalg.inv(mechanism.mass_matrix(mechanism.home)))
+    inertia = 1 / np.diag(np.linalg.inv(mechanism.mass_matrix(mechanism.home)))
     checked, top = np.array(motors), pace.top_joints
     if mechanism.base is not None:
         checked = np.arange(layout.nv)[mechanism.base.span]
         top = BASE_PACE / PACE_SHARE * scales.velocity[checked]
-    per_defect = (scales.momentum * mobility)[checked] / top
+    # In a light wrist, the damping resists far more than the inertia.
+    resistance = inertia[checked] + system.dt * mechanism.damping[checked]
+    per_defect = scales.momentum[checked] / top / resistance
     rows = [per_defect * ca.fabs(system.dynamics[layout.velocity_index(checked).tolist()])]
-    for point in mechanism.points:
-        contact = mechanism.contacts.index(point.contact)
-        offset = system.parameters[contact] if system.parameters.numel() else 0.0
-        rows.append((offset - point.gap) / (system.dt * pace.top_linear))
+    rows.append(-system.H[mechanism.normal_rows, 0] * scales.length / (system.dt * pace.top_linear))
     state_scales = np.full(system.x.numel(), np.inf)
     q, v = layout.split(state_scales[: layout.size])
     q[motors], v[motors] = STEP_TIME * pace.top_joints, pace.top_joints
