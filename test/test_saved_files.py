@@ -6,45 +6,22 @@ left out, and its scenario names the URDF by its package.
 
 import json
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
+from saved_files import RELEASES, holds, keys_in
 
 from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.experiments import Conditions, simulate
 from hybrid_mpc_ros.experiments.report import read_recording, write_report
 
-RELEASES = Path(__file__).parent / "fixtures" / "releases"
 SCENARIO, BAG = RELEASES / "0.2" / "scenario" / "every_key.yaml", RELEASES / "0.2" / "bag"
 
 
 @pytest.fixture(scope="module")
 def scenario():
     return load_scenario(SCENARIO)
-
-
-def keys_in(data, prefix=""):
-    """As interfaces.json writes them: without list indices and the names of objects."""
-    if isinstance(data, list):
-        return {key for entry in data for key in keys_in(entry, prefix)}
-    if not isinstance(data, dict):
-        return set()
-    found = {prefix + key for key in data}
-    for key, value in data.items():
-        found |= keys_in(list(value.values()) if key == "objects" else value, f"{prefix}{key}.")
-    return found
-
-
-def holds(read, written):
-    """Whether every value of `written` is in `read`, at the same place."""
-    if isinstance(written, dict):
-        read = read[0] if isinstance(read, list) else read  # One shape stands for a list of one.
-        return all(holds(read[key], value) for key, value in written.items())
-    if isinstance(written, list):
-        return len(read) == len(written) and all(map(holds, read, written))
-    return read == (float(written) if isinstance(read, float) else written)
 
 
 def test_the_scenario_uses_every_key_that_its_release_added():
