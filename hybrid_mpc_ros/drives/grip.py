@@ -1,6 +1,7 @@
-"""The share of a command that squeezes an object, which a hold must keep so as not to drop it."""
+"""The share of a command that squeezes an object, which no hold and no poor plan may lose."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -32,17 +33,39 @@ class Grips:
 
     def squeezing(self, effort: Array, x: Array) -> Array:
         """Of the motors' `effort` at the state `x`, what presses opposed links on an object."""
-        robot, q, kept = self._robot, self._robot.layout.q(x), np.zeros(len(effort))
+        kept = np.zeros(len(effort))
         for first, links in self._points.items():
-            gaps, normals = self._geometry.gaps(q), self._geometry.directions(q)[:, 0]
+            gaps = self._geometry.gaps(self._robot.layout.q(x))
             closed = ([i for i in own if gaps[i] < self._touching] for own in links.values())
-            if not (rows := [normals[own].mean(axis=0) for own in closed if own]):
-                continue
-            opening = np.mean(rows, axis=0)
-            if np.linalg.norm(opening[first : first + 3]) < OPPOSED:
-                # The force that keeps the links from accelerating towards each other.
-                opening = opening[robot.motors]
-                response = np.linalg.solve(robot.motor_inertia(x), opening)
-                if (push := response @ (effort - robot.static_effort(x))) < 0:
-                    kept += opening * push / (response @ opening)
+            closing, force = self._grip(first, [own for own in closed if own], effort, x)
+            kept += closing * max(force, 0.0)
         return kept
+
+    def firm(self, effort: Array, x: Array, forces: Mapping[int, float]) -> Array:
+        """`effort` with what it lacks of these normal `forces` in N, by their contacts' points.
+
+        Only opposed links get more, since their forces cancel on the object.
+        """
+        for first, links in self._points.items():
+            if pressed := [own for own in links.values() if own[0] in forces]:
+                closing, force = self._grip(first, pressed, effort, x)
+                effort = effort + closing * max(min(forces[own[0]] for own in pressed) - force, 0)
+        return effort
+
+    def _grip(
+        self, first: int, links: list[list[int]], effort: Array, x: Array
+    ) -> tuple[Array, float]:
+        """The efforts of 1 N on each of these links' points, and how many newtons `effort` has.
+
+        Both are zero unless the links oppose each other.
+        """
+        robot = self._robot
+        normals = self._geometry.directions(robot.layout.q(x))[:, 0]
+        opening = sum((normals[own].mean(axis=0) for own in links), np.zeros(robot.layout.nv))
+        if np.linalg.norm(opening[first : first + 3]) >= OPPOSED * len(links):
+            return np.zeros(len(effort)), 0.0
+        # The force that keeps the links from accelerating towards each other.
+        closing = -opening[robot.motors]
+        response = np.linalg.solve(robot.motor_inertia(x), closing)
+        push = response @ (effort - robot.static_effort(x))
+        return closing, float(push / (response @ closing))

@@ -1,7 +1,7 @@
 """The state to plan from and the model's parameters, from the states and the commands alone."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -125,8 +125,13 @@ class Estimator:
             found["velocity_noise"] = zip(mechanism.velocities, noise, strict=True)
         return {f"{kind} {name}": float(v) for kind, pairs in found.items() for name, v in pairs}
 
-    def correct(self, x: Array, time: float, predicted: Array | None) -> Array:
-        """The state to plan from, for `x` as measured at `time` and the plan's prediction."""
+    def correct(
+        self, x: Array, time: float, predicted: Array | None, held: Sequence[int] = ()
+    ) -> Array:
+        """The state to plan from, for `x` as measured at `time` and the plan's prediction.
+
+        The contact points that are `held` may overlap, since the planner does not see their gaps.
+        """
         if self._height is not None:
             x = self._height.corrected(x, is_first=predicted is None)
         self._newest, state = (time, x), x
@@ -137,7 +142,7 @@ class Estimator:
                 variance = self._buffer.noise.variance
                 state, self._was_outlier = self._filter(x, predicted, variance, self._was_outlier)
             state = self._drive.planning_state(state.copy(), predicted)
-        return self._without_overlap(state, x) if self._settings.offsets else state
+        return self._without_overlap(state, x, held) if self._settings.offsets else state
 
     def learn(self, commands: CommandHistory, may_wait: bool) -> Array:
         """Take in the state that was last corrected, and give the `parameters`."""
@@ -170,7 +175,7 @@ class Estimator:
         margin = (self._surfaces.friction[:count] + values[:count]) * lag / (lag + 2 * USUAL_LAG)
         return np.concatenate([values[:count] - margin, values[count:]])
 
-    def _without_overlap(self, state: Array, measured: Array) -> Array:
+    def _without_overlap(self, state: Array, measured: Array, held: Sequence[int]) -> Array:
         """No true gap is negative: lower the offsets to the gaps.
 
         The prepared problem has the old offsets, so the state is moved out of them.
@@ -188,6 +193,7 @@ class Estimator:
         self._offsets = np.maximum(self._offsets - self._gain * deepest, self._lowest_offsets)
         # Two offsets differ by no more than this, and a deeper overlap is beyond a linear step.
         depths = np.minimum(depths, 2 * surfaces.max_offset[surfaces.owner])
+        depths[list(held)] = 0
         return layout.join(surfaces.pushed_out(q, depths, self._weights), v)
 
     def _raise_offsets(self, overlaps: Array) -> None:

@@ -25,6 +25,8 @@ class GraspFilter:
         self._pinches = [
             (body.span, pinch) for body in mechanism.floating if (pinch := mechanism.pinch_of(body))
         ]
+        self.held: list[int] = []
+        """The points of the pinches that the last state was filtered for."""
 
     def filtered(self, x: Array, pressed: Sequence[int]) -> Array:
         """The measured state `x`, while a force is asked for at the `pressed` contact points.
@@ -32,13 +34,14 @@ class GraspFilter:
         An object is as it was measured once the fingers have closed through it.
         """
         mechanism, surfaces = self._mechanism, self._surfaces
-        q, v = mechanism.layout.split(x)
+        (q, v), self.held = mechanism.layout.split(x), []
         for own, pinch in self._pinches:
             if set(pinch) <= set(pressed):
                 slip = self._slip(self._last, own, pinch) @ mechanism.difference(self._last, q)
                 held = mechanism.displaced(q, (self._gain - 1) * slip)
                 if surfaces.gaps(held)[pinch].mean() > -surfaces.usual_offset:
                     q, v = held, v - self._slip(held, own, pinch) @ v
+                    self.held += pinch
         self._last = q.copy()
         return mechanism.layout.join(q, v)
 

@@ -1,5 +1,7 @@
 """Hide from the planner the part of an overlap that it could only undo by a blow."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hybrid_mpc_ros.collision.avoidance import RETREAT
@@ -48,11 +50,15 @@ class OverlapLimiter:
         x[self._of_objects] = other[self._of_objects]
         return x
 
-    def limited(self, x: Array, parameters: Array) -> Array:
-        """The state `x` without a deep overlap, for a model with these `parameters`, if any."""
+    def limited(self, x: Array, parameters: Array, held: Sequence[int] = ()) -> Array:
+        """The state `x` without a deep overlap, but at the contact points that are `held`.
+
+        The model has these `parameters`, if any.
+        """
         surfaces, (q, v) = self._surfaces, self._layout.split(x)
         for step in range(SEPARATION_STEPS):
             depths = surfaces.depths(q, parameters)
+            depths[list(held)] = 0
             if not (depths > SLACK * self._allowed).any():
                 return self._layout.join(q, v) if step else x
             q = surfaces.pushed_out(q, depths - self._allowed, self._weights)

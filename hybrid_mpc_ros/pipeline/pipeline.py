@@ -9,6 +9,7 @@ import numpy as np
 from hybrid_mpc_ros.control import Controller, Feedback
 from hybrid_mpc_ros.control.status import FAILED, SUCCEEDED, TaskStatus
 from hybrid_mpc_ros.drives.actuator import Actuator
+from hybrid_mpc_ros.drives.grip import Grips
 from hybrid_mpc_ros.estimation.estimator import Estimator
 from hybrid_mpc_ros.estimation.grasp import GraspFilter
 from hybrid_mpc_ros.ocp import Plan
@@ -83,7 +84,7 @@ class Pipeline:
         """Forget all estimates, and make a first plan from the state `x` at the time `t`."""
         self._start = self.task.cost.step.coordinates.by_name(x)
         self.actuator, self.task = actuator, self.task
-        self._latency = LatencyPredictor(actuator)
+        self._latency, self._grips = LatencyPredictor(actuator), Grips(actuator.drive.robot)
         self._detuner = Detuner(actuator.period)
         for worker in self.workers:
             worker.reset()
@@ -124,7 +125,7 @@ class Pipeline:
 
     def solve(self, x: Array, age: float, deadline: float | None) -> Feedback:
         """The planned efforts for the measured state `x`, which is `age` s old when they leave."""
-        actuator, drive = self.actuator, self.actuator.drive
+        actuator, drive, touchdown = self.actuator, self.actuator.drive, self.guidance.touchdown
         if is_valid := x.dot(x) <= LARGEST_READING**2 and 0 <= age < math.inf:
             x, expected = x.copy(), self.expected_state(age)
             for body in self._free_bodies:
@@ -142,6 +143,9 @@ class Pipeline:
         result = self.planner.feedback(state, age, deadline)
         if not (result.ok or drive.is_servo) and self._overlaps is not None and is_valid:
             result = replace(result, u=self._following(result.u, state[: self._size]))
+        if is_valid and touchdown is not None and (forces := touchdown.least_forces):
+            firm = self._grips.firm(result.u, state[: self._size], forces)
+            result = replace(result, u=drive.robot.limit(firm))
         # A servo follows the last good plan as closely as a new one.
         self._planned_u = result.u if result.ok or drive.is_servo else None
         return result
@@ -201,12 +205,13 @@ class Pipeline:
         drive, self.measured = self.actuator.drive, x
         if self.guidance.touchdown is not None:
             x = self._grasps.filtered(x, self.guidance.touchdown.pressed)
-        if self._overlaps is not None and predicted is not None:
+        held = self._grasps.held
+        if self._overlaps is not None and predicted is not None and not held:
             led = drive.planning_state(x, predicted)
             if not self._overlaps.is_plausible(led, predicted, self.corrections):
                 x = self._overlaps.with_objects(x, predicted)
         if self.estimator is not None:
-            state = self.estimator.correct(x, time, predicted)
+            state = self.estimator.correct(x, time, predicted, held)
         else:
             state = x if predicted is None else drive.planning_state(x, predicted)
         if is_late:
@@ -214,7 +219,7 @@ class Pipeline:
             if predicted is not None:
                 state = self._latency.blended(state, self.expected_state(0.0))
         if self._overlaps is not None:
-            state = self._overlaps.limited(state, self.corrections)
+            state = self._overlaps.limited(state, self.corrections, held)
         if self._carries_effort:
             effort = self._planned_u if drive.is_servo else None
             if effort is None:

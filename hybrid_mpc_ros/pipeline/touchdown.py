@@ -24,13 +24,16 @@ from hybrid_mpc_ros.utils.arrays import Array
 BAND, RELEASE = 0.5, 1.5
 """Shares of the largest offset of a shape: the gap from which a contact counts as closed, and
 that at which it no longer does."""
-RISE_TIME = 0.6
-"""In time scales, from no force to the whole target."""
+RISE_TIME = 0.9
+"""In time scales, from no force to the whole target. With 0.6, a light gripper passes its speed
+limit while it crosses the band."""
 AT_REST, REST_TIME = 3e-4, 0.1
 """In scales: a gap that shrinks by less in this time has closed. That is 2 mm/s on an arm, the
 speed at which it creeps in for under 1 N."""
 UNLOADING = 3.0
 """Rise times after which a contact that has stayed closed is left to the other terms."""
+KEPT = 0.8
+"""Of its force, what a grip keeps whatever the plan. Good plans are within 10% of their target."""
 APPROACH_TIME = 0.4
 """In time scales: the time constant with which the gap closes. At the band's edge, an arm then
 moves at 2 cm/s."""
@@ -60,6 +63,8 @@ class _Press:
     shrunk_at: float = math.inf
     """When the gap last came under `least_gap`, in s."""
     has_landed: bool = False
+    reached: float = 0.0
+    """The largest force that was planned since it landed, in N."""
     last: tuple[float, float, float] = (-math.inf, 0.0, 0.0)
     """When it last pressed, in s, and the root of its weight and its target then."""
 
@@ -90,6 +95,12 @@ class Touchdown:
         """Which of the mechanism's points belong to contacts that count as closed."""
         return [i for p in self._presses if p.closed_since is not None for i in p.points]
 
+    @property
+    def least_forces(self) -> dict[int, float]:
+        """By point, the normal force in N that its contact must keep in a grip."""
+        landed = (p for p in self._presses if p.closed_since is not None and p.reached)
+        return {i: KEPT * min(p.reached, p.last[2]) for p in landed for i in p.points}
+
     def restart(self) -> None:
         for press in self._presses:
             press.closed_since, press.last = None, (-math.inf, 0.0, 0.0)
@@ -99,13 +110,15 @@ class Touchdown:
         values, scales = self._meter.values, self._mechanism.scales
         for press in self._presses:
             if press.closed_since is None:
-                press.least_gap, press.has_landed = math.inf, False
+                press.least_gap, press.has_landed, press.reached = math.inf, False, 0.0
             elif not press.has_landed:
                 is_rising = t - press.closed_since < (RISE_TIME - REST_TIME) * scales.time
                 if is_rising or values[press.gap] < press.least_gap - AT_REST * scales.length:
                     press.least_gap, press.shrunk_at = values[press.gap], t
                 press.has_landed = t - press.shrunk_at > REST_TIME * scales.time
                 values[press.force] *= press.has_landed
+            else:
+                press.reached = max(press.reached, values[press.force])
 
     def govern(self, window: Window) -> bool:
         """Change the planner's `window` in place, and say whether a contact is still closing."""

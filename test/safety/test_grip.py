@@ -65,3 +65,20 @@ def test_a_floating_object_has_a_small_cost_on_its_turning_alone(gripper):
     weight = gripper._task.weights["cube.spin"]
     assert not weight[:3].any()
     assert (weight[3:] > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("forces", "least", "firm"),
+    [
+        ((1, 1), {0: 6, 1: 6}, (6, 6)),
+        ((3, -1), {0: 6, 1: 7}, (8, 4)),  # What moves the object stays.
+        ((8, 8), {0: 6, 1: 6}, (8, 8)),
+        ((1, 1), {0: 6}, (1, 1)),
+    ],
+)
+def test_a_grip_gets_what_a_plan_lacks_of_it(gripper, forces, least, firm):
+    x = gripper.initial_state.copy()
+    x[1:3] = -0.005, 0.005
+    static = gripper.robot.static_effort(x)
+    effort = Grips(gripper.robot).firm(static + np.array([5, -forces[0], forces[1]]), x, least)
+    assert effort - static == pytest.approx([5, -firm[0], firm[1]], abs=1e-6)
