@@ -20,7 +20,7 @@ terms:
   place: {position: cube, target: [0.4, 0.15, 0.02], speed: 0.2, active: false}
 stages:
   - {name: approach, until: {reach: 0.005, align: 0.05}, timeout: 8}
-  - {name: descend, terms: {reach: {target: [0, 0, 0.16]}}, until: {reach: 0.004}, timeout: 4}
+  - {name: descend, terms: {reach: {target: [0, 0, 0.172]}}, until: {reach: 0.004}, timeout: 4}
   - name: grasp
     terms: {reach: off, align: off, open: off, grip: on, stay: {target: start}, level: {target: start}}
     until: {grip: 2}

@@ -59,6 +59,8 @@ class _Press:
     """Where the gaps are whose mean closes it: its own, or those of both fingers of its pinch.
     With one finger closed too early, the arm would swerve to close the other."""
     closed_since: float | None = None
+    is_closed: bool = False
+    """For the planner: from then on, until its force has been brought back to zero."""
     least_gap: float = math.inf
     shrunk_at: float = math.inf
     """When the gap last came under `least_gap`, in s."""
@@ -93,7 +95,7 @@ class Touchdown:
     @property
     def pressed(self) -> list[int]:
         """Which of the mechanism's points belong to contacts that count as closed."""
-        return [i for p in self._presses if p.closed_since is not None for i in p.points]
+        return [i for p in self._presses if p.is_closed for i in p.points]
 
     @property
     def least_forces(self) -> dict[int, float]:
@@ -103,7 +105,7 @@ class Touchdown:
 
     def restart(self) -> None:
         for press in self._presses:
-            press.closed_since, press.last = None, (-math.inf, 0.0, 0.0)
+            press.closed_since, press.is_closed, press.last = None, False, (-math.inf, 0.0, 0.0)
 
     def amend(self, t: float) -> None:
         """Take out of the meter's values each planned force that only stops a link in the air."""
@@ -125,13 +127,12 @@ class Touchdown:
         times, signals = window.times, window.references
         scales, offset, is_closing = self._mechanism.scales, self._offset, False
         for press in self._presses:
-            gap, is_closed = self._meter.values[press.gap], press.closed_since is not None
-            opening = self._meter.values[press.together].mean()
+            gap, opening = self._meter.values[press.gap], self._meter.values[press.together].mean()
+            press.is_closed = opening < offset * (RELEASE if press.is_closed else BAND)
             if not signals[0, press.weight] * signals[0, press.target] > 0:
                 press.closed_since = None
-                if gap < offset * BAND:
-                    self._unload(press, times, signals)
-            elif opening < offset * (RELEASE if is_closed else BAND):
+                press.is_closed = press.is_closed and self._unload(press, times, signals)
+            elif press.is_closed:
                 if press.closed_since is None:
                     press.closed_since = float(times[0])
                 # Slowly at first, or a gripper's light finger would pass its speed limit.
@@ -145,13 +146,15 @@ class Touchdown:
                 signals[:, press.excess] = -signals[:, press.target]
                 signals[:, press.approach_weight] = press.root_weight
                 signals[:, press.approach_excess] = np.maximum(gap - radius, 0)
-        are_closed = [press.closed_since is not None for press in self._presses]
+        are_closed = [press.is_closed for press in self._presses]
         window.parameters[:, -len(are_closed) :] = are_closed
         return is_closing
 
-    def _unload(self, press: _Press, times: Array, signals: Array) -> None:
+    def _unload(self, press: _Press, times: Array, signals: Array) -> bool:
+        """Whether some of its force is left."""
         since, root_weight, force = press.last
         share = (times - since) / (RISE_TIME * self._mechanism.scales.time)
         if share[0] < UNLOADING:
             signals[:, press.weight] = root_weight
             signals[:, press.excess] = force * (1 - share).clip(min=0) - signals[:, press.target]
+        return bool(share[0] < 1)
