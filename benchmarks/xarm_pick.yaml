@@ -20,14 +20,14 @@ terms:
   place: {position: cube, target: [0.4, 0.15, 0.02], speed: 0.2, active: false}
 stages:
   - {name: approach, until: {reach: 0.005, align: 0.05}, timeout: 8}
-  - {name: descend, terms: {reach: {target: [0, 0, 0.172]}}, until: {reach: 0.004}, timeout: 4}
+  - {name: descend, terms: {reach: {target: [0, 0, 0.16]}}, until: {reach: 0.004}, timeout: 4}
   - name: grasp
     terms: {reach: off, align: off, open: off, grip: on, stay: {target: start}, level: {target: start}}
     until: {grip: 2}
     timeout: 3
   - {name: lift, terms: {stay: off, lift: on}, until: {lift: 0.03}, timeout: 4}
   - {name: carry, terms: {place: {axes: xy}}, until: {place: 0.02}, timeout: 8}
-  - {name: lower, terms: {lift: off, place: {axes: xyz}}, until: {place: 0.005}, timeout: 4}
+  - {name: lower, terms: {lift: off, place: {axes: xyz}}, until: {place: 0.009}, timeout: 4}
   - {name: release, terms: {grip: off, place: off, open: on, stay: {target: start}}, until: {open: 0.05}, timeout: 3}
   - {name: retreat, terms: {stay: {target: [start, start, 0.26]}}, until: {stay: 0.01, place: 0.01}, timeout: 4}
 simulation: {duration: 15}

@@ -27,7 +27,7 @@ stages:
     timeout: 3
   - {name: lift, terms: {stay: off, lift: on}, until: {lift: 0.03}, timeout: 4}
   - {name: carry, terms: {place: {axes: xy}}, until: {place: 0.02}, timeout: 8}
-  - {name: lower, terms: {lift: off, place: {axes: xyz}}, until: {place: 0.005}, timeout: 4}
+  - {name: lower, terms: {lift: off, place: {axes: xyz}}, until: {place: 0.009}, timeout: 4}
   - {name: release, terms: {grip: off, place: off, open: on, stay: {target: start}}, until: {open: 0.005}, timeout: 3}
   - {name: retreat, terms: {stay: {target: [start, start, 0.1]}}, until: {stay: 0.01, place: 0.01}, timeout: 4}
 drive: {effort_rate_limit: 1000} # As Franka's own driver demands.
