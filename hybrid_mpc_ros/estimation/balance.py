@@ -15,14 +15,11 @@ from hybrid_mpc_ros.estimation.window import SHORTEST_WINDOW, Window
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry, friction_edges, nonnegative_fit
 from hybrid_mpc_ros.mechanics.corrections import TERMS, effort_terms
+from hybrid_mpc_ros.mechanics.scales import OFFSET_RANGE
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
-LARGEST_OFFSET = 0.01
-"""Metres by which a shape may be off: three times the error of a rough build."""
-OFFSET_RANGE = 0.02, 0.1
-"""Nondimensional bounds on that, for large and for small robots. A stop has the lower one."""
 REGULARISATION = 1e-6
 """Nondimensional. An overlap that no joint can undo with a lever over 0.001 is left as it is."""
 SEPARATION_STEPS = 20
@@ -65,11 +62,11 @@ class Surfaces(ContactGeometry):
     def __init__(self, mechanism: Mechanism, max_offset: float | None = None) -> None:
         super().__init__(mechanism)
         contacts, stops = mechanism.contacts, mechanism.stops
-        scales, (least, most) = mechanism.scales, OFFSET_RANGE
+        scales = mechanism.scales
         owners = [contacts.index(point.contact) for point in mechanism.points]
         self.owner: Indices = np.array(owners + [len(contacts) + i for i in range(len(stops))], int)
-        self.usual_offset = min(max(LARGEST_OFFSET, least * scales.length), most * scales.length)
-        of_stops = [least * scales.position[stop.joint] for stop in stops]
+        self.usual_offset = scales.offset
+        of_stops = [OFFSET_RANGE[0] * scales.position[stop.joint] for stop in stops]
         self.max_offset = np.array([max_offset or self.usual_offset] * len(contacts) + of_stops)
         self.friction = np.array([contact.friction for contact in contacts] + [0.0] * len(stops))
         self._balance = _balance_evaluator(mechanism).copy()

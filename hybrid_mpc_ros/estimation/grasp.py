@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hybrid_mpc_ros.estimation.balance import Surfaces
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry
 from hybrid_mpc_ros.utils.arrays import Array
 
 SLIP_TIME = 0.4
@@ -20,7 +20,7 @@ class GraspFilter:
     """For states that come every `period` s."""
 
     def __init__(self, mechanism: Mechanism, period: float) -> None:
-        self._mechanism, self._surfaces = mechanism, Surfaces(mechanism)
+        self._mechanism, self._surfaces = mechanism, ContactGeometry(mechanism)
         self._gain, self._last = period / (period + SLIP_TIME), mechanism.home
         self._pinches = [
             (body.span, pinch) for body in mechanism.floating if (pinch := mechanism.pinch_of(body))
@@ -39,7 +39,7 @@ class GraspFilter:
             if set(pinch) <= set(pressed):
                 slip = self._slip(self._last, own, pinch) @ mechanism.difference(self._last, q)
                 held = mechanism.displaced(q, (self._gain - 1) * slip)
-                if surfaces.gaps(held)[pinch].mean() > -surfaces.usual_offset:
+                if surfaces.gaps(held)[pinch].mean() > -mechanism.scales.offset:
                     q, v = held, v - self._slip(held, own, pinch) @ v
                     self.held += pinch
         self._last = q.copy()

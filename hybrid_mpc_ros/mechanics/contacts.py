@@ -160,6 +160,7 @@ def _feature_points(
     if contact._finger:  # The nearest point of a face is any, and would jump within a plan.
         groups, corners = [forward] * 2, [backward] * 2
         tilts = [constant(sign * _DIAGONAL) for sign in (1, -1)]
+    touches, radii = [], []
     for group, solid, other_group, tilt in zip(groups, solids, corners, tilts, strict=True):
         found, seen = [], tip.seen_from(frame)
         if group:
@@ -172,10 +173,21 @@ def _feature_points(
             on_tip = tip.place(point - gap * normal)
             found.append(features.Nearest(gap, -tip.rotation @ normal, on_tip))
         if found:
-            radius = max((feature.radius for feature in group), default=0.0)
-            frames = kinematics.pose(base, pieces[0].pose), tip
-            touch = features.nearest_of(found, tip.rotation @ tilt)
-            yield _point(contact, side, radius, touch, frames, kinematics, samples)
+            radii.append(max((feature.radius for feature in group), default=0.0))
+            touches.append(features.nearest_of(found, tip.rotation @ tilt))
+    frames = kinematics.pose(base, pieces[0].pose), tip
+    for radius, touch in zip(radii, _flat(touches) if contact._finger else touches, strict=True):
+        yield _point(contact, side, radius, touch, frames, kinematics, samples)
+
+
+def _flat(touches: list[features.Nearest]) -> list[features.Nearest]:
+    """The same points against the plane of the nearest.
+
+    In an overlap near an edge, one point of a finger would else take the other face's normal.
+    """
+    gap, normal, origin = features.nearest_of(touches, ca.SX.zeros(3))
+    points = (touch.point for touch in touches)
+    return [features.Nearest(gap + ca.dot(normal, at - origin), normal, at) for at in points]
 
 
 def _as_met(

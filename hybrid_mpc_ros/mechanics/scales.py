@@ -13,6 +13,10 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 PLACEHOLDER = 50.0
 """URDF demands limits. One above this, in SI units and in the robot's scales, means none."""
+LARGEST_OFFSET = 0.01
+"""Metres by which a shape may be off: three times the error of a rough build."""
+OFFSET_RANGE = 0.02, 0.1
+"""Nondimensional bounds on that, for large and for small robots. A stop has the lower one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,12 @@ class Scales:
     time: float
     position: Array
     """For each velocity: 1 rad, or `length`."""
+
+    @property
+    def offset(self) -> float:
+        """By how many metres a shape may be off."""
+        least, most = (share * self.length for share in OFFSET_RANGE)
+        return min(max(LARGEST_OFFSET, least), most)
 
     @property
     def speed(self) -> float:

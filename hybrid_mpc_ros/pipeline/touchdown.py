@@ -14,7 +14,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hybrid_mpc_ros.estimation.balance import Surfaces
 from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.tasks.meter import TermMeter
 from hybrid_mpc_ros.tasks.pressing import force_rows
@@ -30,6 +29,9 @@ limit while it crosses the band."""
 AT_REST, REST_TIME = 3e-4, 0.1
 """In scales: a gap that shrinks by less in this time has closed. That is 2 mm/s on an arm, the
 speed at which it creeps in for under 1 N."""
+STUCK_TIME = 0.3
+"""In time scales. A gap under `RELEASE` that has not shrunk for so long counts as closed too: the
+object is larger than its model, or a gear's friction holds the finger."""
 UNLOADING = 3.0
 """Rise times after which a contact that has stayed closed is left to the other terms."""
 KEPT = 0.8
@@ -58,6 +60,7 @@ class _Press:
     together: list[int] = field(default_factory=list)
     """Where the gaps are whose mean closes it: its own, or those of both fingers of its pinch.
     With one finger closed too early, the arm would swerve to close the other."""
+    is_closing: bool = False
     closed_since: float | None = None
     is_closed: bool = False
     """For the planner: from then on, until its force has been brought back to zero."""
@@ -90,7 +93,6 @@ class Touchdown:
         for press in self._presses:
             group = next((each for each in pinches if press.points[0] in each), set(press.points))
             press.together = [other.gap for other in self._presses if other.points[0] in group]
-        self._offset = Surfaces(step.mechanism).usual_offset
 
     @property
     def pressed(self) -> list[int]:
@@ -105,30 +107,36 @@ class Touchdown:
 
     def restart(self) -> None:
         for press in self._presses:
-            press.closed_since, press.is_closed, press.last = None, False, (-math.inf, 0.0, 0.0)
+            press.closed_since, press.last = None, (-math.inf, 0.0, 0.0)
+            press.is_closing = press.is_closed = False
 
     def amend(self, t: float) -> None:
         """Take out of the meter's values each planned force that only stops a link in the air."""
         values, scales = self._meter.values, self._mechanism.scales
         for press in self._presses:
             if press.closed_since is None:
-                press.least_gap, press.has_landed, press.reached = math.inf, False, 0.0
-            elif not press.has_landed:
-                is_rising = t - press.closed_since < (RISE_TIME - REST_TIME) * scales.time
-                if is_rising or values[press.gap] < press.least_gap - AT_REST * scales.length:
-                    press.least_gap, press.shrunk_at = values[press.gap], t
+                press.has_landed, press.reached = False, 0.0
+            if press.has_landed:
+                press.reached = max(press.reached, values[press.force])
+                continue
+            opening, since = values[press.together].mean(), press.closed_since
+            is_rising = since is not None and t - since < (RISE_TIME - REST_TIME) * scales.time
+            is_shrinking = opening < press.least_gap - AT_REST * scales.length
+            if is_rising or is_shrinking or not (press.is_closing or press.is_closed):
+                press.least_gap, press.shrunk_at = opening, t
+            if since is not None:
                 press.has_landed = t - press.shrunk_at > REST_TIME * scales.time
                 values[press.force] *= press.has_landed
-            else:
-                press.reached = max(press.reached, values[press.force])
 
     def govern(self, window: Window) -> bool:
         """Change the planner's `window` in place, and say whether a contact is still closing."""
         times, signals = window.times, window.references
-        scales, offset, is_closing = self._mechanism.scales, self._offset, False
+        scales, offset = self._mechanism.scales, self._mechanism.scales.offset
         for press in self._presses:
             gap, opening = self._meter.values[press.gap], self._meter.values[press.together].mean()
-            press.is_closed = opening < offset * (RELEASE if press.is_closed else BAND)
+            is_stuck = press.is_closing and times[0] - press.shrunk_at > STUCK_TIME * scales.time
+            press.is_closed = opening < offset * (RELEASE if press.is_closed or is_stuck else BAND)
+            press.is_closing = False
             if not signals[0, press.weight] * signals[0, press.target] > 0:
                 press.closed_since = None
                 press.is_closed = press.is_closed and self._unload(press, times, signals)
@@ -140,7 +148,7 @@ class Touchdown:
                 signals[:, press.excess] = -missing.clip(min=0) * signals[:, press.target]
                 press.last = times[0], signals[0, press.weight], signals[0, press.target]
             else:
-                press.closed_since, is_closing = None, True
+                press.closed_since, press.is_closing = None, True
                 speed = min(gap / (APPROACH_TIME * scales.time), self._speed)
                 radius = speed * (self._settling + times - times[0]) / 2
                 signals[:, press.excess] = -signals[:, press.target]
@@ -148,7 +156,7 @@ class Touchdown:
                 signals[:, press.approach_excess] = np.maximum(gap - radius, 0)
         are_closed = [press.is_closed for press in self._presses]
         window.parameters[:, -len(are_closed) :] = are_closed
-        return is_closing
+        return any(press.is_closing for press in self._presses)
 
     def _unload(self, press: _Press, times: Array, signals: Array) -> bool:
         """Whether some of its force is left."""

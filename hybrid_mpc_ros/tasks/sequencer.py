@@ -20,8 +20,8 @@ DWELL = 0.2
 needs no velocity, which a camera's noise would spoil."""
 PATIENCE = 2 * STALL_TIME
 """Seconds without progress after which a stage that has no timeout fails."""
-OPEN_GAP = 0.03
-"""In length scales, so 12 mm on an arm: wider than any error of a shape that is estimated."""
+OPEN_GAP = 1.2
+"""In the largest offsets of a shape, so 12 mm on an arm."""
 
 
 class Sequencer:
@@ -178,7 +178,7 @@ class Sequencer:
                 targets = task.signals.at(self._t)[self.meter.target_columns][self.meter.rows[name]]
                 gaps = self.meter.value(term.approach.name)[task.weights[name] * targets > 0]
                 if len(gaps):
-                    found[name] = gaps.max() > OPEN_GAP * task.cost.step.mechanism.scales.length
+                    found[name] = gaps.max() > OPEN_GAP * task.cost.step.mechanism.scales.offset
         return found
 
     def _fail(self, reason: str, unmet: list[str]) -> None:

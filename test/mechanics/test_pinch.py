@@ -35,3 +35,11 @@ def test_its_points_are_opposite_ends_of_what_touches_however_noise_tilts_it(tmp
         x = scenario.state(poses={"part": [0, 0, 0, *tilt, np.sqrt(1 - tilt @ tilt)]})
         found = points(mechanism.layout.q(x)).full().T[:, [0, 2]]
         assert found == pytest.approx(np.outer([-1, 1, -1, 1], ends), abs=0.002)
+
+
+def test_a_finger_that_overlaps_near_an_edge_presses_sideways_at_both_points(tmp_path):
+    scenario = gripper(tmp_path, {"box": [0.04, 0.042, 0.0205]})
+    mechanism = scenario.mechanism
+    parts = ca.horzcat(*(ca.vertcat(point.gap, point.normal) for point in mechanism.points[:2]))
+    found = ca.Function("points", [mechanism.kinematics.q], [parts])(mechanism.home).full().T
+    assert found == pytest.approx(np.tile([-0.001, 0, 1, 0], (2, 1)), abs=1e-3)

@@ -110,3 +110,10 @@ def test_a_rough_arm_does_not_hunt_round_its_target_by_millimetres():
     log = simulate(scenario, seed=215, conditions=Conditions(rough=True))
     poses = map(scenario.mechanism.link_poses, log.x[-50:, :8])
     assert np.ptp([pose["panda_hand"][:3, 3] for pose in poses], axis=0).max() < 0.004
+
+
+def test_an_object_that_is_larger_than_believed_is_gripped(gripper, controller):
+    world = gripper.with_settings({"objects": {"cube": {"shape": {"box": [0.1, 0.11, 0.1]}}}})
+    log = simulate(world, controller=controller)
+    assert log.statuses[-1].state == "succeeded"
+    assert 50 * log.impulses[-1, :2] == pytest.approx(8, rel=0.1)
