@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from urdfs import ANY_SIZE, Y, Z, ball, body, inertial, link, load, robot
+from task_worlds import lifter
+from urdfs import ball
 
 from hybrid_mpc_ros.drives.grip import Grips
 from hybrid_mpc_ros.experiments import simulate
@@ -11,28 +12,8 @@ from hybrid_mpc_ros.safety import Mode
 
 @pytest.fixture(scope="module")
 def gripper(tmp_path_factory):
-    """Two balls of 2 cm in radius on a lift, which pinch a cube of 10 cm and raise it."""
-    links = body("lift", "world", "prismatic", Z, inertial())
-    for side, y in ("left_pad", 0.075), ("right_pad", -0.075):
-        links += body(side, "lift", "prismatic", Y, inertial(), ball(0.02), xyz=f"0 {y} 0.01")
-    pairs = ["left_pad", "cube"], ["right_pad", "cube"], ["cube", "floor"]
-    return load(
-        tmp_path_factory.mktemp("grip"),
-        robot(link("world"), links),
-        ["lift_joint", "*_pad_joint"],
-        floor={"height": -0.05},
-        objects={"cube": {"shape": {"box": [0.1] * 3}, "mass": 0.2, "pose": {"xyz": [0, 0, 0]}}},
-        contacts=[{"between": pair, "friction": 0.8} for pair in pairs],
-        terms={
-            "grip": {"force": ["*_pad", "cube"], "target": 8},
-            "lift": {"position": "cube", "axes": "yz", "target": [0, 0, 0.1], "active": False},
-        },
-        stages=[
-            {"name": "grasp", "until": {"grip": 2}},
-            {"name": "lift", "terms": {"lift": True}, "until": {"lift": 0.005}},
-        ],
-        **ANY_SIZE,
-    )
+    """Its pads are balls of 2 cm in radius."""
+    return lifter(tmp_path_factory.mktemp("grip"), ball(0.02), 0.075, 0.1)
 
 
 @pytest.mark.parametrize(

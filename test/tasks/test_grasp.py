@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from task_worlds import WALL, gantry
-from urdfs import ANY_SIZE, Y, Z, body, collision, inertial, link, load, robot
+from task_worlds import WALL, gantry, lifter
+from urdfs import collision
 
 from hybrid_mpc_ros import load_scenario, make_controller
 from hybrid_mpc_ros.estimation.grasp import GraspFilter
@@ -16,29 +16,8 @@ PINCH = [0, 1, 2, 3]
 @pytest.fixture(scope="module")
 def gripper(tmp_path_factory):
     """Two flat pads on a lift, each 8 mm from a cube of 10 cm."""
-    links = body("lift", "world", "prismatic", Z, inertial())
-    for side, y in ("left_pad", 0.063), ("right_pad", -0.063):
-        pad = inertial(), collision('<box size="0.04 0.01 0.03"/>')
-        links += body(side, "lift", "prismatic", Y, *pad, xyz=f"0 {y} 0.01")
-    pairs = ["left_pad", "cube"], ["right_pad", "cube"], ["cube", "floor"]
-    return load(
-        tmp_path_factory.mktemp("grasp"),
-        robot(link("world"), links),
-        ["lift_joint", "*_pad_joint"],
-        floor={"height": -0.05},
-        objects={"cube": {"shape": {"box": [0.1] * 3}, "mass": 0.2, "pose": {"xyz": [0, 0, 0]}}},
-        contacts=[{"between": pair, "friction": 0.8} for pair in pairs],
-        terms={
-            "grip": {"force": ["*_pad", "cube"], "target": 8},
-            "lift": {"position": "cube", "axes": "yz", "target": [0, 0, 0.2], "active": False},
-        },
-        stages=[
-            {"name": "grasp", "until": {"grip": 2}},
-            {"name": "lift", "terms": {"lift": True}, "until": {"lift": 0.005}},
-        ],
-        simulation={"duration": 3},
-        **ANY_SIZE,
-    )
+    pad = collision('<box size="0.04 0.01 0.03"/>')
+    return lifter(tmp_path_factory.mktemp("grasp"), pad, 0.063, 0.2, simulation={"duration": 3})
 
 
 @pytest.fixture(scope="module")
