@@ -18,6 +18,8 @@ from hybrid_mpc_ros.utils.arrays import Array
 _FLAT = 5e-3
 _DIAGONAL = 0.04 * np.ones(3)
 """A slope that picks a corner of two faces that touch. A camera's noise tilts them by a quarter."""
+_SAME_FACE = 0.9
+"""The cosine between two normals, 25°, beyond which they are not those of one face."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,13 +183,16 @@ def _feature_points(
 
 
 def _flat(touches: list[features.Nearest]) -> list[features.Nearest]:
-    """The same points against the plane of the nearest.
+    """The two points of a finger, on the same face.
 
-    In an overlap near an edge, one point of a finger would else take the other face's normal.
+    In an overlap near an edge, the nearest way out for one of them is through the next face.
     """
-    gap, normal, origin = features.nearest_of(touches, ca.SX.zeros(3))
-    points = (touch.point for touch in touches)
-    return [features.Nearest(gap + ca.dot(normal, at - origin), normal, at) for at in points]
+    deepest, found = features.nearest_of(touches, ca.SX.zeros(3)), []
+    for gap, normal, point in touches:
+        is_astray = ca.logic_and(gap < 0, ca.dot(normal, deepest.normal) < _SAME_FACE)
+        gap = ca.if_else(is_astray, deepest.gap, gap)
+        found.append(features.Nearest(gap, ca.if_else(is_astray, deepest.normal, normal), point))
+    return found
 
 
 def _as_met(
