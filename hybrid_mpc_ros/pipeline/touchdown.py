@@ -14,8 +14,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry
 from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.tasks.meter import TermMeter
+from hybrid_mpc_ros.tasks.pace import Pace
 from hybrid_mpc_ros.tasks.pressing import force_rows
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import Array
@@ -24,8 +26,10 @@ BAND, RELEASE = 0.5, 1.5
 """Shares of the largest offset of a shape: the gap from which a contact counts as closed, and
 that at which it no longer does."""
 RISE_TIME = 0.9
-"""In time scales, from no force to the whole target. With 0.6, a light gripper passes its speed
-limit while it crosses the band."""
+"""In time scales, from no force to the whole target."""
+CROSSING = 0.7
+"""The share of its top speed that a motor may reach in that band. A Panda's finger reaches 0.6. For
+a lighter one the band is narrower, and the rest is room for an object that is too small."""
 AT_REST, REST_TIME = 3e-4, 0.1
 """In scales: a gap that shrinks by less in this time has closed. That is 2 mm/s on an arm, the
 speed at which it creeps in for under 1 N."""
@@ -75,11 +79,12 @@ class _Press:
 
 
 class Touchdown:
-    """For the force terms of `task`. No gap closes faster than `speed`, in m/s."""
+    """For the force terms of `task`. No gap closes faster than the `pace`."""
 
-    def __init__(self, task: Task, meter: TermMeter, speed: float) -> None:
+    def __init__(self, task: Task, meter: TermMeter, pace: Pace) -> None:
         step, stated = task.cost.step, task.cost.stated
-        self._meter, self._mechanism, self._speed = meter, step.mechanism, speed
+        self._meter, self._mechanism, self._pace = meter, step.mechanism, pace
+        self._geometry = ContactGeometry(step.mechanism)
         self._presses = []
         for term, row, points in force_rows(task):
             own, (gap, approach) = stated[term.name][1], stated[term.approach.name]
@@ -135,7 +140,11 @@ class Touchdown:
         for press in self._presses:
             gap, opening = self._meter.values[press.gap], self._meter.values[press.together].mean()
             is_stuck = press.is_closing and times[0] - press.shrunk_at > STUCK_TIME * scales.time
-            press.is_closed = opening < offset * (RELEASE if press.is_closed or is_stuck else BAND)
+            if press.is_closed or is_stuck:
+                press.is_closed = opening < offset * RELEASE
+            elif opening < offset * BAND:
+                impulse = signals[0, press.target] * (times[1] - times[0])
+                press.is_closed = self._may_cross(press, opening, impulse)
             press.is_closing = False
             if not signals[0, press.weight] * signals[0, press.target] > 0:
                 press.closed_since = None
@@ -149,7 +158,7 @@ class Touchdown:
                 press.last = times[0], signals[0, press.weight], signals[0, press.target]
             else:
                 press.closed_since, press.is_closing = None, True
-                speed = min(gap / (APPROACH_TIME * scales.time), self._speed)
+                speed = min(gap / (APPROACH_TIME * scales.time), self._pace.linear)
                 radius = speed * (self._settling + times - times[0]) / 2
                 signals[:, press.excess] = -signals[:, press.target]
                 signals[:, press.approach_weight] = press.root_weight
@@ -157,6 +166,22 @@ class Touchdown:
         are_closed = [press.is_closed for press in self._presses]
         window.parameters[:, -len(are_closed) :] = are_closed
         return any(press.is_closing for press in self._presses)
+
+    def _may_cross(self, press: _Press, gap: float, impulse: float) -> bool:
+        """Whether the motors stay slow enough while the rising force closes this `gap` in m.
+
+        A step of the whole force has this `impulse`, in N s. The speed is c (t / T)² for a rise
+        time T, and its cube is 9 c (gap / T)² at the end.
+        """
+        mechanism, motors = self._mechanism, self._mechanism.motors
+        q = mechanism.layout.q(self._meter.x)
+        normals = self._geometry.directions(q)[:, 0, motors]
+        rows = [normals[p.points].mean(axis=0) for p in self._presses if p.gap in press.together]
+        inertia = mechanism.mass_matrix(q)[np.ix_(motors, motors)]
+        speeds = np.linalg.solve(inertia, impulse * np.sum(rows, axis=0))
+        c, rise = np.mean(rows, axis=0) @ speeds, RISE_TIME * mechanism.scales.time
+        share = np.abs(speeds / self._pace.top_joints).max()
+        return bool(9 * (max(gap, 0) / rise) ** 2 * share**3 <= CROSSING**3 * c**2)
 
     def _unload(self, press: _Press, times: Array, signals: Array) -> bool:
         """Whether some of its force is left."""

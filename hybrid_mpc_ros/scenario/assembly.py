@@ -94,7 +94,7 @@ def _governors(
     return (
         Governor(task, pace, stages, options.explore) if options.governor else None,
         TermGovernor(task, meter, pace, stages) if options.governor and meter.rows else None,
-        Touchdown(task, meter, pace.linear) if force_rows(task) else None,
+        Touchdown(task, meter, pace) if force_rows(task) else None,
     )
 
 
