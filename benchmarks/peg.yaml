@@ -1,4 +1,4 @@
-# A peg in the Panda's hand goes into a square hole that is 1 mm wider.
+# A peg in the Panda's hand goes into a square hole that is 1 mm wider. Tilted, its lower edge finds the hole.
 robot:
   urdf: package://pybullet_data/franka_panda/panda.urdf
   actuated: ["panda_joint*"]
@@ -25,5 +25,6 @@ terms:
   upright: {orientation: peg, target: [3.1416, 0, 0]}
 stages:
   - {name: above, until: {near: 0.001, upright: 0.01}, timeout: 5}
-  - {name: insert, terms: {near: off, at: on}, until: {at: 0.003}, timeout: 5}
+  - {name: tilt, terms: {near: off, at: on, upright: {target: [3.1416, 0.12, 0]}}, duration: 1.2}
+  - {name: insert, terms: {upright: {target: [3.1416, 0, 0]}}, until: {at: 0.003}, timeout: 5}
 simulation: {duration: 8}
