@@ -49,8 +49,7 @@ def effort_scale(robot: Robot, mechanism: Mechanism) -> Array:
 def parameter_prior(robot: Robot, mechanism: Mechanism) -> Prior:
     """Standard deviations from the model's own values, and bounds at the gate."""
     scales, size = mechanism.scales, mechanism.layout.nv
-    # What each joint's own effort meets, while all the others move freely.
-    inertia = 1 / np.diag(np.linalg.inv(mechanism.mass_matrix(mechanism.home)))
+    inertia = mechanism.apparent_inertia
     driven = np.isin(np.arange(size), mechanism.motors)
     motor = MOTOR_ERROR * effort_scale(robot, mechanism) * driven
     omitted_damping = OMITTED_ERROR * inertia / scales.time

@@ -24,8 +24,7 @@ class StictionObserver:
 
     def __init__(self, robot: Robot, mechanism: Mechanism, period: float) -> None:
         self._layout = mechanism.layout
-        # What each joint's own effort meets, while all the others move freely.
-        inertia = 1 / np.diag(np.linalg.inv(mechanism.mass_matrix(mechanism.home)))
+        inertia = mechanism.apparent_inertia
         self._most = np.zeros(len(inertia))
         self._most[mechanism.motors] = MOST_FRICTION * robot.effort_limit
         self._gain, self._kept = GAIN * inertia / period, np.exp(-period / MEMORY)

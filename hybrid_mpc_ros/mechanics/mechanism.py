@@ -98,6 +98,11 @@ class Mechanism(RigidBodies):
         brisk = 10 * self.scales.velocity / self.scales.time
         return 2 * weight + np.diag(self.mass_matrix(self.home)) * brisk
 
+    @property
+    def apparent_inertia(self) -> Array:
+        """For each velocity, what its own effort meets at `home` while the others move freely."""
+        return 1 / np.diag(np.linalg.inv(self.mass_matrix(self.home)))
+
     @cached_property
     def moves_with_motors(self) -> Mask:
         """For each velocity, whether it is the robot's own, and not that of a separate object."""

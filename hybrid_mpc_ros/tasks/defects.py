@@ -27,7 +27,7 @@ def trust_of(mechanism: Mechanism, system: HybridSystem, pace: Pace) -> Trust:
     the motors' place: a light leg is always a little off, and to drop its plan would trip it.
     """
     layout, scales, motors = mechanism.layout, mechanism.scales, mechanism.motors
-    inertia = 1 / np.diag(np.linalg.inv(mechanism.mass_matrix(mechanism.home)))
+    inertia = mechanism.apparent_inertia
     checked, top = np.array(motors), pace.top_joints
     if mechanism.base is not None:
         checked = np.arange(layout.nv)[mechanism.base.span]
