@@ -8,11 +8,12 @@ floor: {height: 0}
 contacts:
   - {between: ["*_toe", floor], friction: 0.8}
 initial_position: {"*_upper_joint": 0.8, "*_lower_joint": -1.6}
+terms:
+  step: {foot_clearance: "*_toe", height: 0.06}
 cost:
   position: {"*_joint": 1, "*_hip_joint": 2, trunk.x: 500, trunk.y: 500, trunk.z: 1000,
              trunk.roll: 50, trunk.pitch: 50, trunk.yaw: 50}
   velocity: 0.02
-  effort: 0.001
   terminal_position: {trunk.x: 50, trunk.y: 50, trunk.z: 100, trunk.roll: 5, trunk.pitch: 5, trunk.yaw: 5}
   terminal_velocity: 0.01
 reference:
@@ -23,7 +24,7 @@ reference:
   trunk.roll: 0
   trunk.pitch: 0
   trunk.yaw: [[5, 0], [8, 1.5708]]
-controller: {algorithm: hyrti, rate: 50, horizon: 0.4, intervals: 12}
+controller: {rate: 50, horizon: 0.4, intervals: 12}
 simulation:
   duration: 11
   disturbances: [{time: 9, joint: trunk.x, velocity: 0.6}]

@@ -118,6 +118,13 @@ class Controller:
         """The same for its target: a value in SI units, "start", or a list of [time, value]."""
         raise InputError("only a scenario's controller has named terms; use make_controller")
 
+    def command_velocity(self, forward: float, left: float = 0.0, turn: float = 0.0) -> None:
+        """Move the base at this velocity in its own heading, in m/s and rad/s, until the next call.
+
+        A new target for its x, y or yaw ends the command.
+        """
+        raise InputError("only a scenario's controller has a base; use make_controller")
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """`stuck`, and the features that are off until the next `reset` because they raised."""

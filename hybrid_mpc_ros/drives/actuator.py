@@ -19,6 +19,8 @@ class Actuator:
         self.history = CommandHistory()
         self.follows_plan = False
         """Whether the last command was the one that the planner expects to act."""
+        self.ground: Array | float = 0.0
+        """How far above the model's floor the planner takes each contact point's ground to be."""
 
     def planned(self, u: Array, plan: Callable[[], Plan], t: float, x: Array) -> Array:
         """The command at the time `t` and the state `x` for the efforts `u` of a `plan`.

@@ -18,6 +18,10 @@ FOOT_HEIGHT = 0.25
 """In length scales. A point that starts this much higher than the lowest is a knee or a hand."""
 SUPPORT_HEIGHT = 0.05
 """In length scales, about 1 cm on a small quadruped: a foot this far above the lowest is lifted."""
+UNEVEN = 0.4
+"""The same for a foot that may stand on higher ground: twice a usual swing height."""
+STILL = 0.5
+"""Nondimensional. A foot that is slower may be standing: one that swings is several times faster."""
 RIDGE = 0.02
 """Shares the load evenly among the feet, and leaves under 0.1% of it uncarried."""
 HEIGHT_STEP = 0.01
@@ -33,7 +37,7 @@ class Legs:
     """The contact points `feet` carry the velocities `carried`: a floating base's, or a rail's."""
 
     def __init__(self, mechanism: Mechanism, feet: Indices, carried: Indices) -> None:
-        self.mechanism, self.carried, self._feet = mechanism, carried, feet
+        self.mechanism, self.carried, self.feet = mechanism, carried, feet
         self._geometry = ContactGeometry(mechanism)
         self.friction = np.array([mechanism.points[foot].contact.friction for foot in feet])
         load = (mechanism.gravity_effort(mechanism.home) * mechanism.prismatic)[carried]
@@ -60,7 +64,7 @@ class Legs:
 
     def geometry(self, q: Array) -> tuple[Array, Array]:
         """Each foot's gap in m, and its Jacobian along normal and tangents, (feet, 3, nv)."""
-        return self._geometry.gaps(q)[self._feet], self._geometry.directions(q)[self._feet]
+        return self._geometry.gaps(q)[self.feet], self._geometry.directions(q)[self.feet]
 
     def static_effort(self, q: Array) -> Array:
         """The motors' efforts that hold the robot at rest at `q`, on its lowest feet.
@@ -109,7 +113,7 @@ class Legs:
         mechanism, poses = self.mechanism, self.mechanism.link_poses(self.mechanism.home)
         if mechanism.base is None:
             return mechanism.scales.length
-        foot = next(filter(mechanism.is_driven, mechanism.points[self._feet[0]].contact.links))
+        foot = next(filter(mechanism.is_driven, mechanism.points[self.feet[0]].contact.links))
         drop = (poses[foot] - poses[mechanism.base.link])[:3, 3] @ mechanism.gravity / self.gravity
         return max(float(drop), mechanism.scales.length)
 

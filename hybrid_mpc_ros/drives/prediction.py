@@ -122,7 +122,8 @@ class Predictor:
             gaps, rows = self._contacts.gaps(q)[:count], self._contacts.directions(q)[:count]
             if mechanism.base in mechanism.floating and (legs := self._robot.legs) is not None:
                 # Odometry drifts in height, so the lowest foot is taken to be on the ground.
-                gaps = gaps - legs.geometry(q)[0].min() * rows[:, 0, mechanism.base.first + 2]
+                gaps = gaps - self._actuator.ground
+                gaps -= gaps[legs.feet].min() * rows[:, 0, mechanism.base.first + 2]
             room = np.maximum(gaps - TOUCHING * mechanism.scales.length, 0) / duration
             if (near := room < np.abs(rows[:, 0] @ after)).any():
                 near |= room == 0

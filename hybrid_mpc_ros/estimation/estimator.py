@@ -9,7 +9,7 @@ import numpy as np
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.estimation.balance import ENCODER_WEIGHT, Surfaces
-from hybrid_mpc_ros.estimation.height import HeightEstimator
+from hybrid_mpc_ros.estimation.ground import SHORTEST_WINDOW, GroundEstimator
 from hybrid_mpc_ros.estimation.parameter_estimator import ParameterEstimator
 from hybrid_mpc_ros.estimation.prior import USUAL_LAG
 from hybrid_mpc_ros.estimation.settings import EstimationSettings
@@ -17,6 +17,7 @@ from hybrid_mpc_ros.estimation.state_filter import state_filter
 from hybrid_mpc_ros.estimation.stiction import StictionObserver
 from hybrid_mpc_ros.estimation.window import WindowBuffer
 from hybrid_mpc_ros.mechanics.corrections import TERMS
+from hybrid_mpc_ros.mechanics.ground import Ground
 from hybrid_mpc_ros.utils.arrays import Array, finite
 from hybrid_mpc_ros.utils.worker import Worker
 
@@ -47,9 +48,12 @@ class Estimator:
         self._drive, self._settings, self.max_offset = drive, settings, settings.max_offset
         self._surfaces = Surfaces(mechanism, settings.max_offset)
         has_feet = settings.offsets and self._surfaces.feet.size
-        self._height = HeightEstimator(drive, self._surfaces) if has_feet else None
+        self._ground = GroundEstimator(drive, self._surfaces) if has_feet else None
+        self._feet = np.zeros(0, int) if self._ground is None else self._ground.contacts
         self._filter = state_filter(mechanism, period)
-        self._buffer = WindowBuffer(drive, (period / LONGEST_PAUSE, period * LONGEST_PAUSE))
+        steps = period / LONGEST_PAUSE, period * LONGEST_PAUSE
+        self._buffer = WindowBuffer(drive, steps)
+        self._ground_buffer = WindowBuffer(drive, steps, SHORTEST_WINDOW) if has_feet else None
         self._estimator = ParameterEstimator(drive, settings)
         self._stiction = None
         if observes_stiction and settings.efforts and not drive.is_servo:
@@ -74,8 +78,10 @@ class Estimator:
         self._buffer.reset()
         if self._stiction is not None:
             self._stiction.reset()
-        if self._height is not None:
-            self._height.drift = 0.0
+        if self._ground is not None and self._ground_buffer is not None:
+            self._ground.reset()
+            self._ground_buffer.reset()
+        self._lowered_by = 0.0
         self._newest: tuple[float, Array] | None = None
         self.parameters = self._prior
 
@@ -90,6 +96,7 @@ class Estimator:
         self._offsets, self._values = np.split(np.append(self._prior, 0.0), [len(self._gain)])
         self._corrections = self._values[:-1]
         self._lowest_offsets = np.minimum(-self._surfaces.max_offset, self._offsets)
+        self._lowest_offsets[self._feet] = -np.inf
         self.worker.drop()
         self._estimator = copy.copy(self._estimator)  # A job that still runs keeps the old one.
         self._estimator.reset(self._values)
@@ -101,6 +108,11 @@ class Estimator:
         return float(self._values[-1])
 
     @property
+    def ground(self) -> Ground | None:
+        """None unless feet carry a floating base."""
+        return None if self._ground is None else self._ground.ground
+
+    @property
     def estimates(self) -> dict[str, float]:
         """What is estimated, by kind and name, in SI units."""
         mechanism, settings = self._mechanism, self._settings
@@ -110,8 +122,8 @@ class Estimator:
         stops = [f"{mechanism.joints[stop.joint]}.{ends[stop.side]}" for stop in mechanism.stops]
         friction, efforts, lag = np.split(self._values, [len(contacts), -1])
         offsets = list(zip(contacts + stops, self._offsets, strict=True)) * settings.offsets
-        if self._height is not None and mechanism.base is not None:
-            offsets.append((f"{mechanism.base.link}.z", self._height.drift))
+        if self._ground is not None and mechanism.base is not None:
+            offsets.append((f"{mechanism.base.link}.z", self._ground.drift))
         found["offset"] = offsets
         if settings.friction:
             friction = friction + self._surfaces.friction[: len(contacts)]
@@ -132,8 +144,10 @@ class Estimator:
 
         The contact points that are `held` may overlap, since the planner does not see their gaps.
         """
-        if self._height is not None:
-            x = self._height.corrected(x, is_first=predicted is None)
+        if self._ground is not None:
+            x = self._ground.corrected(x, self._offsets, is_first=predicted is None)
+            if predicted is not None:
+                predicted = self._ground.lowered(predicted, self._lowered_by)
         self._newest, state = (time, x), x
         if predicted is not None:
             if self._stiction is not None:
@@ -148,14 +162,16 @@ class Estimator:
         """Take in the state that was last corrected, and give the `parameters`."""
         is_ready = self.worker.is_ready(may_wait)
         if (update := self.worker.take(may_wait=False)) is not None:
-            self._offsets = self._offsets + self._settings.offsets * np.sqrt(self._gain) * update[0]
+            steps = self._settings.offsets * np.sqrt(self._gain) * update[0]
+            steps[self._feet] = 0
+            self._offsets = self._offsets + steps
             self._values = np.where(self._is_estimated, update[1], self._values)
             self._corrections = self._with_friction_margin(self._values[:-1], self.lag)
         newest, self._newest = self._newest, None
-        if newest and (window := self._buffer.add(*newest, commands)):
-            if self._height is not None and (step := self._height.update(window)):
-                self._buffer.amend(self._height.lowered(window.states[-1], step))
-            if is_ready:
+        if newest is not None:
+            time, x = newest
+            window = self._buffer.add(time, self._survey(time, x, commands), commands)
+            if window and is_ready:
                 self._job = partial(self._estimator.update, window, self._offsets)
         parameters = self.parameters
         if self._stiction is not None:  # The biases come first among the efforts' terms.
@@ -168,6 +184,18 @@ class Estimator:
         if self._job is not None:
             self.worker.start(self._job)
             self._job = None
+
+    def _survey(self, time: float, x: Array, commands: CommandHistory) -> Array:
+        """Estimate the ground, and give the state `x` above the floor as it then is."""
+        ground, buffer, self._lowered_by = self._ground, self._ground_buffer, 0.0
+        if ground is None or buffer is None or not (window := buffer.add(time, x, commands)):
+            return x
+        self._offsets = self._offsets.copy()  # The worker may hold the old ones.
+        self._lowered_by = ground.update(window, self._offsets, self._prior)
+        lowered = partial(ground.lowered, height=self._lowered_by)
+        for each in buffer, self._buffer:
+            each.amend(lowered)
+        return lowered(x)
 
     def _with_friction_margin(self, values: Array, lag: float) -> Array:
         """A late normal force lets a contact slip, so plan with μ / (1 + lag / (2 USUAL_LAG))."""

@@ -76,7 +76,9 @@ class ParameterEstimator:
         gaps, directions = np.array(list(map(surfaces.gaps, q))), surfaces.directions(balance.q)
         # A tap may come and go between two samples.
         gaps = gaps.min(axis=0) - np.abs(np.diff(gaps, axis=0)).max(axis=0) / 2
-        near, clearance = gaps < surfaces.max_offset[owner], gaps - offsets[owner]
+        clearance = gaps - offsets[owner]
+        near = gaps < surfaces.max_offset[owner]
+        near[surfaces.feet] = (clearance < surfaces.max_offset[owner])[surfaces.feet]
         forces = self._normal_forces(measurement, directions, near, clearance)
         for s in np.flatnonzero(near):  # A force too small to be seen may act all the same.
             self._add_surface(measurement, owner[s], forces[s], directions[s], window)

@@ -1,6 +1,7 @@
 """Measured states, gathered into windows, and the noise that they show."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import casadi as ca
@@ -40,10 +41,12 @@ class WindowBuffer:
     is max(2 |d| − |Δv| / 2, 0). For white noise in v, its mean square is that noise's variance.
     """
 
-    def __init__(self, drive: Drive, steps: tuple[float, float]) -> None:
+    def __init__(
+        self, drive: Drive, steps: tuple[float, float], shortest: float = SHORTEST_WINDOW
+    ) -> None:
         assert drive.robot.mechanism is not None
         self._mechanism = mechanism = drive.robot.mechanism
-        layout, self._drive, self._steps = mechanism.layout, drive, steps
+        layout, self._drive, self._steps, self._shortest = mechanism.layout, drive, steps, shortest
         first, second = (ca.SX.sym(name, layout.size) for name in ("first", "second"))
         (q0, v0), (q1, v1), step = layout.split(first), layout.split(second), ca.SX.sym("step")
         disagreement = SymbolicKinematics(mechanism, q0).motion_to(q1) / step - (v0 + v1) / 2
@@ -57,9 +60,9 @@ class WindowBuffer:
         self._states: list[Array] = []
         self._start = self._end = -math.inf
 
-    def amend(self, x: Array) -> None:
-        """Put `x` in place of the last state."""
-        self._states[-1] = x
+    def amend(self, change: Callable[[Array], Array]) -> None:
+        """Apply a `change` to the states so far."""
+        self._states = list(map(change, self._states))
 
     def add(self, time: float, x: Array, commands: CommandHistory) -> Window | None:
         """Take in the state `x` measured at `time`, and give the window that it completes."""
@@ -67,7 +70,7 @@ class WindowBuffer:
         if is_next := self._steps[0] < step < self._steps[1]:
             self.noise.update(self._square(states[-1], x, step)[0])
             states.append(x)
-            if time - start < SHORTEST_WINDOW:
+            if time - start < self._shortest:
                 return None
         self._start, self._states = time, [x]
         if not is_next or (earlier := commands.mean(start - step, time - step)) is None:

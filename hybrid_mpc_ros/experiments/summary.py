@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.experiments.diagnosis import blow_up, find_warnings
+from hybrid_mpc_ros.experiments.gait import gait_of
 from hybrid_mpc_ros.experiments.goals import reached_at
 from hybrid_mpc_ros.experiments.holds import Hold, holds_in
 from hybrid_mpc_ros.experiments.log import RunLog
@@ -71,6 +72,12 @@ class Summary:
     """By contact, the largest normal force in N, as the mean over a sample."""
     peak_speed: float = 0.0
     """The largest share of its speed limit that an actuated joint had at a sample."""
+    effort_variation: float = 0.0
+    """The sum of all changes of the actuated joints' efforts, in N m or N for each second."""
+    foot_drag: float | None = None
+    """The share of the feet's travel within 3 mm of the ground. None if no feet travelled."""
+    landing_speed: float | None = None
+    """The median of the feet's downward speeds as they land, in m/s. None if none landed."""
     holds: Sequence[Hold] = ()
     """When and why the supervisor held or stopped the robot."""
     blew_up: str = ""
@@ -106,6 +113,8 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
     robot, contacts = scenario.robot, [contact.name for contact in scenario.mechanism.contacts]
     forces = log.impulses.reshape(len(spans), len(contacts)) / spans[:, None]
     speeds = np.abs(log.x.reshape(-1, robot.states)[:, robot.motor_speeds]) / robot.speed_limit
+    gait = gait_of(scenario, log.times, log.x)
+    landings = np.zeros(0) if gait is None else gait.landing_speeds
     return Summary(
         cost=float(spans @ rates),
         rms_error=dict(zip(reference.names, rms.tolist(), strict=True)) | of_terms,
@@ -126,6 +135,9 @@ def summarise(scenario: Scenario, log: RunLog) -> Summary:
         collisions=collisions_in(log.events),
         peak_force=dict(zip(contacts, forces.max(axis=0, initial=0.0).tolist(), strict=True)),
         peak_speed=float(speeds.max(initial=0.0)),
+        effort_variation=float(np.abs(np.diff(log.u, axis=0)).sum() / (spans.sum() or 1.0)),
+        foot_drag=None if gait is None else gait.drag,
+        landing_speed=float(np.median(landings)) if len(landings) else None,
         holds=holds_in(log, scenario.problem.grid.sample_time),
         blew_up=blow_up(scenario, log),
         warnings=[*find_warnings(scenario, log), *([missed] if missed else [])],

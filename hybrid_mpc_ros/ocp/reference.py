@@ -68,6 +68,17 @@ class Reference:
         started._starts = self._starts
         return started
 
+    def _shifted(self, shifts: Mapping[str, float]) -> "Reference":
+        """With these numbers added to those of the signals that it has."""
+        shifted = Reference()
+        own = {k: self._points[k] + [[0], [by]] for k, by in shifts.items() if k in self._points}
+        shifted._fill(self._points | own)
+        return shifted
+
+    def _changed_from(self, other: "Reference") -> list[str]:
+        """The signals that differ from those of an `other` reference with the same names."""
+        return [k for k, own in self._points.items() if not np.array_equal(own, other._points[k])]
+
     def _fill(self, points: dict[str, Array]) -> None:
         self._points = points
         self._constants = np.array([rows[1, 0] for rows in points.values()])

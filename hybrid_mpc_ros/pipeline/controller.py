@@ -33,7 +33,9 @@ class RobotController(Controller):
 
     @reference.setter
     def reference(self, reference: Reference) -> None:
-        self._pipeline.task = self._pipeline.task.with_reference(reference)
+        before = self._pipeline.task
+        self._pipeline.task = before.with_reference(reference)
+        self._pipeline.guidance.steering.give_way(reference._changed_from(before.reference))
 
     @property
     def parameters(self) -> Array:
@@ -79,7 +81,12 @@ class RobotController(Controller):
 
     def set_target(self, name: str, target: Any) -> None:
         self._pipeline.sequencer.set_target(name, target)
+        self._pipeline.guidance.steering.give_way([name])
         self._pipeline.task = self._pipeline.task  # A base's "start" is where it was activated.
+
+    def command_velocity(self, forward: float, left: float = 0.0, turn: float = 0.0) -> None:
+        pipeline = self._pipeline
+        pipeline.guidance.steering.command(pipeline.sequencer.in_force, (forward, left, turn))
 
     def _renew(self, names: Collection[str]) -> None:
         self._pipeline.sequencer.renew(names)

@@ -9,7 +9,9 @@ from hybrid_mpc_ros.control.exploration import Phase
 from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.pipeline.touchdown import Touchdown
 from hybrid_mpc_ros.tasks.approach import Approach, approach
+from hybrid_mpc_ros.tasks.footing import Footing
 from hybrid_mpc_ros.tasks.stall import StallDetector
+from hybrid_mpc_ros.tasks.steering import Steering
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.tasks.waypoints import Waypoints
 from hybrid_mpc_ros.utils.arrays import Array
@@ -30,19 +32,22 @@ class Guidance:
     First comes the approach to the starting posture, if one is needed, and then the task, for which
     the `explorer` may substitute a path. The `governor` keeps the targets of all three near, and
     the governor `of_terms` those of the stated terms. The `touchdown` governs the forces.
+    `steering` moves a base's targets, and `footing` measures them from the ground.
     """
 
     def __init__(
         self,
         planner: Controller,
+        steering: Steering,
+        footing: Footing,
         explorer: "Explorer | None",
         governor: "Governor | None",
         of_terms: "TermGovernor | None",
         touchdown: Touchdown | None,
     ) -> None:
         self._planner, self.explorer, self._governor = planner, explorer, governor
-        self._of_terms, self.touchdown = of_terms, touchdown
-        self._stalls = StallDetector()
+        self._of_terms, self.touchdown, self.steering = of_terms, touchdown, steering
+        self.footing, self._stalls = footing, StallDetector()
         self._approach: Approach | None = None
         self._waypoints: Waypoints | None = None
         if explorer is not None and governor is not None:
@@ -90,6 +95,7 @@ class Guidance:
 
     def _govern(self, window: Window) -> None:
         times, signals = window.times, window.references
+        self.footing.govern(signals)
         is_far = self._of_terms is not None and self._of_terms.govern(times, signals)
         if self.touchdown is not None:
             is_far |= self.touchdown.govern(window)
@@ -98,7 +104,7 @@ class Guidance:
 
     def _plan_for(self, task: Task, x: Array) -> None:
         if self._governor is not None:
-            self._governor.observe(task, x)
+            self._governor.observe(task, x, self.steering.names if self.steering.is_active else [])
         if self._planner.reference is not task.signals:
             self._planner.reference = task.signals
 
@@ -106,7 +112,10 @@ class Guidance:
         """Near its targets the robot goes on trying, since what stalls it may be its own load."""
         if (governor := self._governor) is not None:
             was_stalled = bool(self._stalls.reason)
-            self._stalls.update(task, t, x, governor.is_far)
+            if self.steering.is_active:  # Whoever steers decides when to give up.
+                self._stalls.restart()
+            else:
+                self._stalls.update(task, t, x, governor.is_far)
             if bool(self._stalls.reason) != was_stalled:
                 governor.rest(not was_stalled and bool(governor.is_far.any()))
 

@@ -104,7 +104,9 @@ class Pipeline:
         self.sequencer.meter.measure(self._state, None)
         if is_activation:
             self.sequencer.reset(t)
-        self.guidance.restart(self.sequencer.in_force, t, self._state, is_activation)
+        self.guidance.steering.restart()
+        self._steer(t)
+        self.guidance.restart(self._on_the_ground, t, self._state, is_activation)
         self.planner._reset(self._state, t, deadline)
 
     def prepare(self, t: float, deadline: float | None, may_wait: bool) -> None:
@@ -114,9 +116,10 @@ class Pipeline:
         meter.measure(self._state, self._acting_step() if meter.rows else None)
         if self.guidance.touchdown is not None:
             self.guidance.touchdown.amend(t)
+        self._steer(t)
         self.sequencer.update(t)
         lag = self._lag + self._latency.unpredicted_age
-        task = self._detuner.suited(self.sequencer.in_force, self._latency.has_late_legs, lag)
+        task = self._detuner.suited(self._on_the_ground, self._latency.has_late_legs, lag)
         self.guidance.update(task, t, self._state, may_wait)
         self.planner.prepare(t, deadline, may_wait=may_wait)
         for helper in self._helpers:
@@ -158,7 +161,7 @@ class Pipeline:
             return status
         if stuck := self.guidance.stuck:
             return TaskStatus(FAILED, reason=stuck)
-        goal, reference = sequencer.in_force.goal, sequencer.in_force.reference
+        goal, reference = sequencer.in_force.goal, self._on_the_ground.reference
         if not goal or (sequencer.has_conditions and status.state != SUCCEEDED):
             return status
         to_come = reference.at(np.r_[self.t, reference.knots[reference.knots > self.t]])
@@ -178,6 +181,14 @@ class Pipeline:
     def _lag(self) -> float:
         return 0.0 if self.estimator is None else self.estimator.lag
 
+    @property
+    def _on_the_ground(self) -> Task:
+        return self.guidance.footing.suited(self.sequencer.in_force)
+
+    def _steer(self, t: float) -> None:
+        if (reference := self.guidance.steering.reference(t, self._state)) is not None:
+            self.sequencer.steer(reference)
+
     def _acting_step(self) -> Array:
         """[y, u, next state, dt] of the step of the last good plan whose command was sent."""
         plan, k = self.plan, self.planner._delay.lead_steps
@@ -194,6 +205,9 @@ class Pipeline:
         if self.estimator is not None:
             learnt, count = self.estimator.learn(self.actuator.history, may_wait), self._corrections
             self.planner.parameters = np.append(learnt[:count], self.planner.parameters[count:])
+            if (ground := self.estimator.ground) is not None:
+                self.guidance.footing.observe(ground, self._state)
+                self.actuator.ground = ground.under
 
     def _estimate(
         self, x: Array, time: float, predicted: Array | None, is_late: bool = False

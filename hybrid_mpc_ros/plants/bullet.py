@@ -18,6 +18,7 @@ from hybrid_mpc_ros.plants.damping import steady_step
 from hybrid_mpc_ros.plants.plant import Plant
 from hybrid_mpc_ros.plants.rotors import Rotors
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.scenario.objects import FLOOR
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.streams import silenced
 
@@ -71,7 +72,11 @@ class BulletPlant(Plant):
     def _restart(self, x: Array) -> None:
         # Only a new world has no cached contact points, which would keep a run from repeating.
         mechanism, collisions = self._mechanism, self.scenario._collisions
-        self._world = world = load_world(self._client, mechanism, collisions, self.step, self._gui)
+        terrain = self.scenario._terrain
+        other_shapes = {} if terrain is None else {FLOOR: tuple(terrain.boxes)}
+        self._world = world = load_world(
+            self._client, mechanism, collisions, other_shapes, self.step, self._gui
+        )
         self._joints = _by_body(world, mechanism.velocities)
         self._motors = _by_body(world, mechanism.actuated)
         self._pair_of = {

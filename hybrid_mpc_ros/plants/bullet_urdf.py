@@ -1,7 +1,7 @@
 """A description as PyBullet needs it: a body for each tree, and links for each contact."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -34,6 +34,19 @@ _INVISIBLE = (Visual(Sphere(np.eye(4), 1e-6)),)
 """A link without any visual would be drawn as its collision shapes."""
 
 
+def with_shapes(
+    robot: Description, contacts: Sequence[Contact], shapes: Mapping[str, tuple[Shape, ...]]
+) -> tuple[Description, list[Contact]]:
+    """The robot and its contacts, with other `shapes` for some links."""
+    links = [
+        replace(robot.links[name], collisions=own, visuals=tuple(map(Visual, own)))
+        for name, own in shapes.items()
+    ]
+    sides = [tuple(map(shapes.get, contact.links, contact.shapes)) for contact in contacts]
+    changed = [replace(c, shapes=(a, b)) for c, (a, b) in zip(contacts, sides, strict=True)]
+    return robot.updating(*links), changed
+
+
 def with_pads(
     robot: Description, contacts: Sequence[Contact], visuals: bool, folder: Path
 ) -> tuple[Description, list[list[str]]]:
@@ -58,13 +71,17 @@ def with_pads(
 
 
 def with_solids(
-    robot: Description, true: Mechanism, collisions: Collisions, folder: Path
+    robot: Description,
+    true: Description,
+    contacts: Sequence[Contact],
+    collisions: Collisions,
+    folder: Path,
 ) -> Description:
-    """The robot with the `true` mechanism's shapes on each link that is in an unlisted pair."""
-    listed = {link for contact in true.contacts for link in contact.links}
+    """The robot with the `true` one's shapes on each link that is in an unlisted pair."""
+    listed = {link for contact in contacts for link in contact.links}
     for name in dict.fromkeys(link for pair in collisions.pairs for link in pair):
         solids: list[Shape] = []
-        for shape in true.description.links[name].collisions:
+        for shape in true.links[name].collisions:
             if name in listed or not isinstance(shape, Mesh):
                 solids += _collisions([shape], folder)
             else:

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -13,10 +14,12 @@ from scipy.spatial.transform import Rotation
 from hybrid_mpc_ros.collision.pairs import Collisions
 from hybrid_mpc_ros.errors import RunError
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.shapes import Shape
 from hybrid_mpc_ros.mechanics.urdf import Description, write_urdf
 from hybrid_mpc_ros.plants.bullet_urdf import (
     separate_bodies,
     with_pads,
+    with_shapes,
     with_solids,
     without_follower_limits,
 )
@@ -57,9 +60,17 @@ class World:
 
 
 def load_world(
-    client: int, mechanism: Mechanism, collisions: Collisions, step: float, visuals: bool
+    client: int,
+    mechanism: Mechanism,
+    collisions: Collisions,
+    other_shapes: Mapping[str, tuple[Shape, ...]],
+    step: float,
+    visuals: bool,
 ) -> World:
-    """Replace all that the physics `client` holds by the mechanism. `step` is in s."""
+    """Replace all that the physics `client` holds by the mechanism. `step` is in s.
+
+    Some links may have `other_shapes` than the mechanism gives them, as a floor has a terrain.
+    """
     on = {"physicsClientId": client}
     pybullet.resetSimulation(**on)
     turn = _squaring_turn(mechanism.friction_plane)
@@ -74,8 +85,9 @@ def load_world(
     links: dict[str, Part] = {}
     with tempfile.TemporaryDirectory() as folder:
         robot = without_follower_limits(steady_damping(mechanism, step))
-        robot, pads = with_pads(robot, mechanism.contacts, visuals, Path(folder))
-        robot, bases = with_solids(robot, mechanism, collisions, Path(folder)), {}
+        true, contacts = with_shapes(robot, mechanism.contacts, other_shapes)
+        robot, pads = with_pads(true, contacts, visuals, Path(folder))
+        robot, bases = with_solids(robot, true, contacts, collisions, Path(folder)), {}
         for root, part in separate_bodies(robot, mechanism).items():
             bases[root] = body = _load(client, part, turn, root == mechanism.root, Path(folder))
             for i in range(pybullet.getNumJoints(body, **on)):

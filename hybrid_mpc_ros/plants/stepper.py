@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from hybrid_mpc_ros.errors import RunError
+from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp.stepper import Stepper
 from hybrid_mpc_ros.plants.build import Build
 from hybrid_mpc_ros.plants.collisions import Pair
@@ -22,6 +22,8 @@ class StepperPlant(Plant):
     """
 
     def __init__(self, scenario: Scenario, build: Build) -> None:
+        if scenario._terrain is not None:
+            raise InputError("only the plant pybullet has a terrain")
         self._build = build
         self._mechanism = mechanism = build.apply(scenario.mechanism)
         self._no_impulse = 1e-9 * mechanism.scales.impulse

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid_mpc_ros.drives import Drive
+from hybrid_mpc_ros.drives.legs import STILL, UNEVEN
 from hybrid_mpc_ros.estimation.balance import CONE_FACTOR, Surfaces, cone_edges, fit_forces
 from hybrid_mpc_ros.estimation.noise import GATE
 from hybrid_mpc_ros.estimation.prior import MODEL_ERROR, OMITTED_ERROR, USUAL_LAG, effort_scale
@@ -70,6 +71,11 @@ class ResponseModel:
         first, last = self.grounded(window.states[0]), self.grounded(window.states[-1])
         gaps = np.minimum(surfaces.gaps(first), surfaces.gaps(last))
         near = gaps < 2 * surfaces.max_offset[surfaces.owner]
+        if (feet := surfaces.feet).size:  # One that is still may stand on higher ground.
+            ends = (self.mechanism.layout.split(window.states[k]) for k in (0, -1))
+            speeds = [np.linalg.norm(surfaces.directions(p)[feet] @ v, axis=1) for p, v in ends]
+            is_still = np.min(speeds, axis=0) < STILL * self.mechanism.scales.speed
+            near[feet] |= is_still & (gaps[feet] < UNEVEN * self.mechanism.scales.length)
         edges = cone_edges(surfaces.directions(q)[near], surfaces.friction[surfaces.owner[near]])
         return np.vstack([*edges, surfaces.limits(last)])
 

@@ -22,10 +22,12 @@ from hybrid_mpc_ros.scenario.controller import ControllerSettings
 from hybrid_mpc_ros.scenario.scenario import Scenario
 from hybrid_mpc_ros.tasks.clearance import careful_clearances, top_clearances
 from hybrid_mpc_ros.tasks.detuning import detuning_terms
+from hybrid_mpc_ros.tasks.footing import Footing
 from hybrid_mpc_ros.tasks.meter import TermMeter
 from hybrid_mpc_ros.tasks.pressing import force_rows, pressable
 from hybrid_mpc_ros.tasks.problems import Bound, tunable_problem
 from hybrid_mpc_ros.tasks.sequencer import Sequencer
+from hybrid_mpc_ros.tasks.steering import Steering
 from hybrid_mpc_ros.tasks.task import Task
 
 if TYPE_CHECKING:
@@ -58,11 +60,17 @@ def make_controller(scenario: Scenario, algorithm: str | None = None) -> Control
     problem = tunable_problem(task, frame, system, drive, avoidance)
     estimates = estimation.learns or estimation.state_filter
     planner = create_controller(problem, name, options)
-    period, has_terms = problem.grid.sample_time, bool(scenario.settings.terms)
-    estimator = Estimator(drive, estimation, period, has_terms) if estimates else None
+    # Legs that step never creep, and their impacts would be taken for friction.
+    period, creeps = (
+        problem.grid.sample_time,
+        scenario.settings.terms and not scenario.settings._steps,
+    )
+    estimator = Estimator(drive, estimation, period, bool(creeps)) if estimates else None
     meter = TermMeter(task)
     guidance = Guidance(
         planner,
+        Steering(task, scenario.settings.steering, problem.grid.horizon + options.delay),
+        Footing(task),
         _explorer(scenario, problem, options) if options.explore else None,
         *_governors(scenario, task, meter, planner),
     )

@@ -72,7 +72,7 @@ def build_task(settings: ScenarioSettings, mechanism: Mechanism, effort_limit: A
     task = task.with_terms(_terms(settings, weights, step))
     if not settings.terms:
         return task
-    defaults, more = default_weights(settings.cost, mechanism, effort_limit)
+    defaults, more = default_weights(settings.cost, mechanism, effort_limit, settings._steps)
     return task.with_weights(defaults).with_terms(more)
 
 

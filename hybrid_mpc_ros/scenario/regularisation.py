@@ -29,13 +29,16 @@ FORCES = 1e-3
 With ten times as much, pulling a stiff drawer is hardly worth its cost."""
 EFFORT = 3e-2
 """Of the effort limit, on a moving base, whose legs must switch their efforts at each step."""
+STEPPING_EFFORT, STEPPING_RATE = 0.08, 1.4e-4
+"""Of the weight times the length scale, and of that in a time scale, for a robot that steps. Its
+effort limits say little of what a step takes, and are often placeholders."""
 _TURNING = np.repeat([0.0, 1.0], 3)
 
 
 def default_weights(
-    cost: CostSettings, mechanism: Mechanism, effort_limit: Array
+    cost: CostSettings, mechanism: Mechanism, effort_limit: Array, steps: bool
 ) -> tuple[dict[str, float], list[CostTerm]]:
-    """Weights for the terms that every joint has, and further terms."""
+    """Weights for the terms that every joint has, and further terms, for a robot that `steps` or not."""
     scales, motors, names = mechanism.scales, mechanism.motors, mechanism.actuated
     given, weights, terms = cost.model_fields_set, dict[str, float](), list[CostTerm]()
 
@@ -57,9 +60,14 @@ def default_weights(
     if mechanism.points and mechanism.base is None:
         share = DEFAULT_COST * FORCES / typical_force(mechanism) ** 2
         terms.append(AllForces("robot.forces", mechanism.root, share))
-    if mechanism.base is not None:
-        weights |= {} if "effort" in given else by_joint("effort", EFFORT, effort_limit)
-    elif "effort_rate" not in given:
-        rates = by_joint("effort_rate", EFFORT_RATE, effort_limit / scales.time)
+    effort, rate, sizes = EFFORT, EFFORT_RATE, effort_limit
+    if steps and mechanism.base is not None:
+        weight = np.linalg.norm(mechanism.gravity_effort(mechanism.home)[mechanism.base.span][:3])
+        effort, rate = STEPPING_EFFORT, STEPPING_RATE
+        sizes = weight * scales.length / scales.position[motors]
+    if mechanism.base is not None and "effort" not in given:
+        weights |= by_joint("effort", effort, sizes)
+    if (steps or mechanism.base is None) and "effort_rate" not in given:
+        rates = by_joint("effort_rate", rate, sizes / scales.time)
         terms += map(EffortRate, rates, names, rates.values())
     return weights, terms

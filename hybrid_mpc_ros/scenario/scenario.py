@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from hybrid_mpc_ros.collision.pairs import Collisions
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.link_coordinates import link_of
+from hybrid_mpc_ros.mechanics.terrain import Terrain
 from hybrid_mpc_ros.mechanics.urdf.xml import mesh_file
 from hybrid_mpc_ros.ocp import Grid, Reference
 from hybrid_mpc_ros.scenario.constraints import force_bounds, joint_bounds, link_bounds
@@ -204,6 +205,12 @@ class Scenario:
     def _signals(self, in_force: Reference | None) -> Reference:
         """All weights and targets: the scenario's first ones, but for those `in_force`."""
         return self._first.signals if in_force is None else self._first.signals.joined(in_force)
+
+    @cached_property
+    def _terrain(self) -> Terrain | None:
+        """The simulated ground, if it is not the level floor."""
+        sections = self.settings.simulation.terrain
+        return Terrain(sections) if sections else None
 
     @cached_property
     def _has_conditions(self) -> bool:

@@ -1,5 +1,6 @@
 """The keys of a scenario file. Units are SI, with angles in radians."""
 
+import itertools
 import math
 from typing import Annotated, Any, Literal
 
@@ -8,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 from hybrid_mpc_ros.collision.settings import CollisionSettings
 from hybrid_mpc_ros.drives.settings import DriveSettings
 from hybrid_mpc_ros.estimation.settings import EstimationSettings
+from hybrid_mpc_ros.mechanics.terrain import TerrainSection
 from hybrid_mpc_ros.safety import SafetySettings
 from hybrid_mpc_ros.scenario.controller import ControllerSettings
 from hybrid_mpc_ros.scenario.fault_schema import Fault
@@ -29,6 +31,7 @@ from hybrid_mpc_ros.scenario.world_schema import (
     TwistSettings,
     Vector,
 )
+from hybrid_mpc_ros.tasks.steering import SteeringSettings
 from hybrid_mpc_ros.utils.settings import AnyCase, Settings
 
 Signal = Target | list[tuple[Number, Target]]
@@ -171,9 +174,18 @@ class SimulationSettings(Settings):
     """Jumps in the state of the simulated robot."""
     faults: list[Fault] = Field(default_factory=list)
     """What goes wrong with its sensors and with the network."""
+    terrain: list[TerrainSection] = Field(default_factory=list, max_length=64)
+    """Steps, slopes and rough ground in place of the level `floor`, in the order of their x."""
     camera: CameraSettings | None = None
     """Measures the objects' poses. Without it they are exact, and never late."""
     random_goals: GoalSettings = Field(default_factory=GoalSettings)
+
+    @field_validator("terrain")
+    @classmethod
+    def _in_order(cls, terrain: list[TerrainSection]) -> list[TerrainSection]:
+        if any(first.start >= second.start for first, second in itertools.pairwise(terrain)):
+            raise ValueError("each section must start at a larger x than the one before")
+        return terrain
 
 
 class ScenarioSettings(Settings):
@@ -203,10 +215,16 @@ class ScenarioSettings(Settings):
     constraints: list[BoundSettings] = Field(default_factory=list)
     """Bounds on the positions of links, and on the forces of contacts."""
     controller: ControllerSettings = Field(default_factory=ControllerSettings)
+    steering: SteeringSettings = Field(default_factory=SteeringSettings)
     estimation: EstimationSettings = Field(default_factory=EstimationSettings)
     drive: DriveSettings = Field(default_factory=DriveSettings)
     safety: SafetySettings = Field(default_factory=SafetySettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+
+    @property
+    def _steps(self) -> bool:
+        """Whether a term makes feet step."""
+        return any(term.foot_clearance for term in self.terms.values())
 
     @model_validator(mode="before")
     @classmethod
@@ -218,6 +236,12 @@ class ScenarioSettings(Settings):
         if data.get("terms") and isinstance(given := data.get("controller", {}), dict):
             data["controller"] = CONTROLLER_FOR_TERMS | given
         return data
+
+    @model_validator(mode="after")
+    def _terrain_has_a_floor(self) -> "ScenarioSettings":
+        if self.simulation.terrain and self.floor is None:
+            raise ValueError("simulation.terrain takes the place of a floor; add floor: {}")
+        return self
 
     @field_validator("contacts")
     @classmethod

@@ -15,7 +15,7 @@ Target = Literal["start"] | Number
 TermTarget = Target | list[Target] | list[tuple[Number, Target | list[Target]]]
 KINDS = (
     *("position", "orientation", "velocity", "angular_velocity", "centre_of_mass"),
-    *("joint", "force", "gap", "python"),
+    *("joint", "force", "gap", "foot_clearance", "python"),
 )
 IN_A_FRAME = KINDS[:5]
 
@@ -39,7 +39,7 @@ class ChangeSettings(Settings):
 
 
 class TermSettings(Settings):
-    """By name. Each has one of the first nine keys."""
+    """By name. Each has one of the first ten keys."""
 
     position: str | None = None
     """The link whose origin should be at the target: [x, y, z] in m."""
@@ -57,12 +57,16 @@ class TermSettings(Settings):
     """The contacts, by their links, that should each have the target as normal force, in N."""
     gap: tuple[str, str] | None = None
     """The contacts, by their links, that should each be open by the target, in m."""
+    foot_clearance: str | None = None
+    """The feet, by a name or a pattern, that should be lifted to travel."""
     python: str | None = None
     """MODULE:FUNCTION or FILE.py:FUNCTION, whose value should be the target. It runs that code."""
     frame: str | None = None
     """The link in whose frame the first five are measured; by default the world."""
     target: TermTarget = 0.0
     """A value, `start`, or a list of [time, value]. One number stands for all rows."""
+    height: float | None = Field(default=None, ge=1e-4, le=10)
+    """Of a `foot_clearance`, in place of a target: the swing height; by default from the scales."""
     weight: Weight | list[Weight] | None = None
     """On the squared error for each second, for all rows or by row; by default from the scales."""
     axes: Axes | None = None
@@ -83,6 +87,12 @@ class TermSettings(Settings):
         for key in "frame", "axes":
             if getattr(self, key) is not None and self.kind not in IN_A_FRAME:
                 raise ValueError(f"a term of the kind {self.kind} has no {key}")
+        if self.kind != "foot_clearance" and self.height is not None:
+            raise ValueError("only a foot_clearance has a height")
+        if self.kind == "foot_clearance" and (self.target != 0 or self.speed is not None):
+            raise ValueError("a foot_clearance has no target and no speed; give it a height")
+        if self.kind == "foot_clearance" and isinstance(self.weight, list):
+            raise ValueError("a foot_clearance takes one weight for all feet")
         return self
 
 

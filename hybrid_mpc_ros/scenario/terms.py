@@ -24,6 +24,7 @@ from hybrid_mpc_ros.tasks.task import Task, has_start
 from hybrid_mpc_ros.tasks.terms import link_motion
 from hybrid_mpc_ros.tasks.terms.contact import Force, Gap
 from hybrid_mpc_ros.tasks.terms.custom import CustomTerm, Term
+from hybrid_mpc_ros.tasks.terms.foot_clearance import FootClearance
 from hybrid_mpc_ros.tasks.terms.joint import JointPosition
 from hybrid_mpc_ros.tasks.terms.stated import StatedTerm
 from hybrid_mpc_ros.utils.arrays import Mask
@@ -49,13 +50,18 @@ def with_stated_terms(
     targets = {}
     for name, given in settings.terms.items():
         with blame(f"terms.{name}"):
+            if given.foot_clearance is not None:
+                assert not isinstance(given.weight, list)
+                feet = name, given.foot_clearance, given.height, given.weight
+                task = task.with_terms([FootClearance.of(task.cost.step.mechanism, *feet)])
+                continue
             term = _term(name, given, task.cost.step, path)
             task, targets[name] = _with(task, term, given.weight), given.target
     for each in own:
         with blame(f"the term {each.name}"):
             term = CustomTerm(each.name, "", 0.0, function=each.function)
             task, targets[each.name] = _with(task, term, each.weight), each.target
-    if not (targets or settings.stages):
+    if not (settings.terms or own or settings.stages):
         return task, Script()
     meter = TermMeter(task)
     for name, target in targets.items():

@@ -67,14 +67,14 @@ class Residual:
 
     @property
     def symbols(self) -> dict[str, ca.SX]:
-        """Its weights, its own targets and its excess, by the names of their signals."""
+        """Its weights, its own targets, its excess and its inputs, by the names of their signals."""
         names = self.weight_signals, self.target_signals, self.excess_signals
         columns = self.root_weight, self.target, self.excess
         pairs = (
             zip(n, column.nonzeros(), strict=False)
             for n, column in zip(names, columns, strict=True)
         )
-        return {name: symbol for each in pairs for name, symbol in each}
+        return {name: symbol for each in pairs for name, symbol in each} | self.term.inputs
 
     @property
     def rows(self) -> int:

@@ -8,6 +8,7 @@ of where the coordinate is now. A target within that radius stays as it is.
 """
 
 import math
+from collections.abc import Sequence
 
 import casadi as ca
 import numpy as np
@@ -71,6 +72,7 @@ class Governor:
         self._targets, self._inverse_radius, self._q = np.split(inputs, [count, 2 * count])
         self._nearer, self._moved, self._errors = np.split(outputs, 3)
         self._weights: object = None
+        self._exempt: Sequence[str] = ()
         self.restart()
 
     def restart(self) -> None:
@@ -81,16 +83,20 @@ class Governor:
         self.is_far = np.zeros(self._count, dtype=bool)
         """For each tracked coordinate, whether its present target was last brought nearer."""
 
-    def observe(self, task: Task, x: Array) -> None:
-        """Take the task and the planner's state for the next `govern`."""
+    def observe(self, task: Task, x: Array, exempt: Sequence[str] = ()) -> None:
+        """Take the task and the planner's state for the next `govern`.
+
+        The targets of the coordinates that are `exempt` stay as they are.
+        """
         self._x = x[: self._layout.size]
-        if task.weights is not self._weights:
-            self._weights, self._is_laid_out = task.weights, False
+        if task.weights is not self._weights or exempt != self._exempt:
+            self._weights, self._exempt, self._is_laid_out = task.weights, exempt, False
             # No coordinate may pull harder than the heaviest, so a light one's radius is wider.
             # A heavy object is no reason for the robot's own coordinates to go faster.
             cost, is_object = task.position_weights * self._pace**2, task.goal.of_objects
             of_all, of_robot = cost.max(initial=0) or 1.0, cost[~is_object].max(initial=0) or 1.0
             self._narrowness = np.sqrt(cost / np.where(is_object, of_all, of_robot))
+            self._narrowness[np.isin(self._coordinates.names, exempt)] = 0.0
 
     def rest(self, rests: bool) -> None:
         """Replace all targets by where their coordinates are now, or undo that."""

@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from hybrid_mpc_ros.control.status import FAILED, RUNNING, SUCCEEDED, TaskStatus
+from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.tasks.meter import TermMeter
 from hybrid_mpc_ros.tasks.stages import Changes, Script, Stage
 from hybrid_mpc_ros.tasks.stall import PROGRESS, STALL_TIME
@@ -82,6 +83,12 @@ class Sequencer:
         self._opening = replace(self._opening, targets=_without(self._opening.targets, name))
         self._opening = self._opening.then(own) if is_kept else self._opening
         self.renew([name])
+
+    def steer(self, reference: Reference) -> None:
+        """Set the targets of some coordinates, as no new goal: the stages go on."""
+        self.task = self._task.with_reference(self._task.reference.joined(reference))
+        kept = {k: v for k, v in self._changes.targets.items() if k not in reference.names}
+        self._changes = replace(self._changes, targets=kept)
 
     def renew(self, names: Collection[str]) -> None:
         """Answer new targets of these terms. If a stage waits for one, ended stages run again."""

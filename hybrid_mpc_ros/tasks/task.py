@@ -69,6 +69,7 @@ class Task:
         terms = list(terms)
         cost = self.cost.extended(terms)
         excess = {name: 0.0 for term in terms for name in cost[term.name].excess_signals}
+        excess |= {name: 0.0 for term in terms for name in term.inputs}
         task = replace(self, cost=cost, tuning=self.tuning.extended(excess))
         targets = {term.name: term.target for term in terms if not term.follows_reference}
         return task.with_weights({term.name: term.weight for term in terms}).with_targets(targets)

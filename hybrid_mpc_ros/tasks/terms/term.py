@@ -31,6 +31,11 @@ class CostTerm:
     is_vector: ClassVar[bool] = True
     """Its rows are the components of one error, and not errors of their own."""
 
+    @property
+    def inputs(self) -> dict[str, ca.SX]:
+        """Further symbols of its error, by the names of their signals. Each starts at zero."""
+        return {}
+
     def value(self, step: Step) -> ca.SX:
         """A column, in SI units."""
         raise NotImplementedError

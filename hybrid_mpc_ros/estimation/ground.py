@@ -1,0 +1,175 @@
+"""The ground under a legged robot, from the feet that carry it.
+
+Each foot has a level: the height of the ground where it stands, or last stood. That is its
+contact's offset. A foot that goes through its level lowers it, and one that is still and carries a
+load raises it to where it is. The model's floor follows the lowest level. So a hill and a drift of
+the odometry's height, which no sensor tells apart, are taken out of the state alike.
+"""
+
+import math
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.drives import Drive
+from hybrid_mpc_ros.drives.legs import STILL, UNEVEN
+from hybrid_mpc_ros.estimation.balance import Surfaces, cone_edges, fit_forces
+from hybrid_mpc_ros.estimation.window import Window
+from hybrid_mpc_ros.mechanics.ground import Ground
+from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
+from hybrid_mpc_ros.utils.evaluation import Evaluator
+
+SHORTEST_WINDOW = 0.015
+"""Seconds: one sample at 50 Hz. A foot that lands early must be known to stand within a step."""
+DEAD_BAND = 0.2
+"""The share of the largest offset that is left to the contacts' own offsets, for soft ground and
+the size of a foot."""
+GAIN = 0.5
+"""The share of a small error that an estimate loses in a window. It then trails a drift of 1 cm/s
+by less than 1 mm."""
+LEAST_LOAD = 0.08
+"""The share of the robot's weight that shows a foot to stand. A rough build's errors give half."""
+SAG = 0.25
+"""A base sags if it falls with this share of gravity, while its feet move by less than this share
+of its drop."""
+MEMORY = 1.0
+"""Seconds, a few steps, after which the level of a foot that has not touched says nothing."""
+SLOPE_TIME = 0.3
+"""Seconds, about a step, over which the slope is averaged."""
+SPAN = 0.15
+"""In length scales. Footholds that are spread by less than this in a direction give no slope."""
+
+
+class GroundEstimator:
+    """`drift` is how far above the model's floor the lowest level is measured, in m along z.
+
+    `contacts` are those that can carry the base, and `ground` is what they have shown.
+    """
+
+    def __init__(self, drive: Drive, surfaces: Surfaces) -> None:
+        self._mechanism = mechanism = surfaces.mechanism
+        assert mechanism.base is not None
+        self._is_servo, self._surfaces, self._z = drive.is_servo, surfaces, mechanism.base.first + 2
+        self.contacts, self._owner = np.unique(surfaces.owner[surfaces.feet], return_inverse=True)
+        links = [
+            next(filter(mechanism.is_driven, mechanism.contacts[c].links)) for c in self.contacts
+        ]
+        self._rivals = np.equal.outer(links, links)
+        self._largest_offset = surfaces.max_offset[self.contacts].max()
+        self._weight = mechanism.gravity_effort(mechanism.home)[self._z]
+        own = (surfaces.feet[self._owner == k] for k in range(len(self.contacts)))
+        middles = (sum(mechanism.points[i].position[:2] for i in each) / len(each) for each in own)
+        self._places = Evaluator([mechanism.kinematics.q], [ca.vertcat(*middles)])
+        self.reset()
+
+    def reset(self) -> None:
+        self.drift, self.ground = 0.0, Ground.level(len(self._mechanism.points))
+        self._unused = np.full(len(self.contacts), math.inf)
+        """For each contact, the time since it last touched, in s."""
+        self._footholds = np.zeros((len(self.contacts), 2))
+
+    def corrected(self, x: Array, offsets: Array, is_first: bool) -> Array:
+        """The state `x` without the drift.
+
+        The first state after a pause may have drifted by any amount, but not into the ground.
+        """
+        x = self.lowered(x, self.drift)
+        if is_first and (gap := self._gaps(x, offsets).min()) < -self._largest_offset:
+            self.drift += gap
+            x[self._z] -= gap
+        return x
+
+    def lowered(self, x: Array, height: float) -> Array:
+        """A copy of the state `x` whose base is lower by `height`, in m."""
+        x = x.copy()
+        x[self._z] -= height
+        return x
+
+    def update(self, window: Window, offsets: Array, prior: Array) -> float:
+        """Take in a window of corrected states, and change the feet's `offsets` in place.
+
+        A contact that is not in use has that of the `prior`. It gives how much `drift` has grown.
+        """
+        gaps = self._gaps(window.states[-1], offsets)
+        step = self._common_gap(window, offsets, gaps)
+        gaps -= step
+        stands = self._standing(window, gaps)
+        rise = stands * gaps.clip(min=0) * np.where(gaps < self._largest_offset, GAIN, 1.0)
+        levels, band = offsets[self.contacts] + rise, DEAD_BAND * self._largest_offset
+        touches = stands | (gaps < band)
+        self._unused = np.where(touches, 0.0, self._unused + window.duration)
+        is_known = self._unused < MEMORY
+        lowest = levels[is_known].min() if is_known.any() else 0.0
+        floor = GAIN * (lowest - np.clip(lowest, -band, band))
+        offsets[self.contacts] = levels = np.where(is_known, levels - floor, prior[self.contacts])
+        self.drift += step + floor
+        self._survey(window, levels, touches, is_known)
+        return float(step + floor)
+
+    def _gaps(self, x: Array, offsets: Array) -> Array:
+        """Of each contact's lowest point above its level, in m."""
+        lowest, surfaces = np.full(len(self.contacts), np.inf), self._surfaces
+        np.minimum.at(
+            lowest, self._owner, surfaces.gaps(self._mechanism.layout.q(x))[surfaces.feet]
+        )
+        return np.asarray(lowest - offsets[self.contacts])
+
+    def _common_gap(self, window: Window, offsets: Array, gaps: Array) -> float:
+        """By how much all feet are wrongly taken to be in the air, where no load shows it."""
+        if (gap := float(gaps.min())) <= 0:
+            return 0.0
+        if gap < self._largest_offset:  # A servo's efforts are unknown. A jump soon leaves this.
+            return GAIN * gap * self._is_servo
+        lowest = np.array([self._gaps(x, offsets).min() for x in window.states])
+        q, v = self._mechanism.layout.split(window.states)
+        drop, braking = q[0, self._z] - q[-1, self._z], v[0, self._z] - v[-1, self._z]
+        falls = braking > SAG * -self._mechanism.gravity[2] * window.duration
+        return gap if falls and np.ptp(lowest) < SAG * drop else 0.0
+
+    def _standing(self, window: Window, gaps: Array) -> Mask:
+        """The contacts that are still, and that the legs' efforts show to carry a load."""
+        mechanism, surfaces, scales = self._mechanism, self._surfaces, self._mechanism.scales
+        nearest = np.where(self._rivals, gaps, np.inf).min(axis=1)
+        may_touch = (gaps == nearest) & (gaps < gaps.min() + UNEVEN * scales.length)
+        chosen = may_touch[self._owner]
+        points, owner = surfaces.feet[chosen], self._owner[chosen]
+        q, v = mechanism.layout.split(window.states[-1])
+        is_slow = np.linalg.norm(surfaces.directions(q)[points] @ v, axis=1) < STILL * scales.speed
+        is_still = np.bincount(owner, is_slow, len(gaps)) > 0
+        if self._is_servo or not is_still.any():
+            return np.zeros(len(gaps), bool)
+        loads = np.bincount(owner, self._loads(window, points), len(gaps))
+        return is_still & (loads > LEAST_LOAD * self._weight)
+
+    def _loads(self, window: Window, points: Indices) -> Array:
+        """The upward force on each of the contact `points`, in N."""
+        surfaces, motors = self._surfaces, self._mechanism.motors
+        balance = surfaces.balance(window)
+        friction = surfaces.friction[surfaces.owner[points]]
+        edges = np.vstack(list(cone_edges(surfaces.directions(balance.q)[points], friction)))
+        # The base's own balance cannot tell the ground from a hand that lifts it, so only the
+        # motors' counts. A joint's limit may take a motor's effort, and carries nothing.
+        efforts = np.vstack([edges, surfaces.limits(balance.q)])
+        forces = fit_forces(balance.residual[motors], efforts[:, motors])[: len(edges)]
+        return np.asarray((forces * edges[:, self._z]).reshape(len(points), -1).sum(axis=1))
+
+    def _survey(self, window: Window, levels: Array, touches: Mask, is_known: Mask) -> None:
+        """Fit a plane to the footholds, and take the `ground` from it."""
+        mechanism, surfaces, slope = self._mechanism, self._surfaces, self.ground.slope
+        middles = self._places(mechanism.layout.q(window.states[-1]))[0].reshape(-1, 2)
+        self._footholds[touches] = middles[touches]
+        heights, rise = levels[is_known], 0.0
+        if len(heights):
+            rise = float(heights.mean())
+        if len(heights) > 2:  # Two feet leave a trunk upright.
+            spread = self._footholds[is_known] - self._footholds[is_known].mean(axis=0)
+            ridge = len(heights) * (SPAN * mechanism.scales.length) ** 2 * np.eye(2)
+            fitted = np.linalg.solve(spread.T @ spread + ridge, spread.T @ heights)
+            slope = slope + (fitted - slope) * min(window.duration / SLOPE_TIME, 1.0)
+        climb = is_known * ((middles - self._footholds) @ slope).clip(min=0)
+        under, ahead = np.zeros((2, len(mechanism.points)))
+        under[surfaces.feet], ahead[surfaces.feet] = (
+            levels[self._owner],
+            (levels + climb)[self._owner],
+        )
+        self.ground = Ground(under, ahead, rise, slope)

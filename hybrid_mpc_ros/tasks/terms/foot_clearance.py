@@ -1,0 +1,134 @@
+"""Make feet step, with no gait and no clock.
+
+A point of a foot has the lift z: 0 on the ground, and 1 at the swing height, which is the target.
+With low(z) = (e^(1 − z) − 1) / (e − 1), which goes from 1 to 0 between the two, it pays for
+
+    travel     |slip| · low²         so it moves at the swing height, however fast it goes
+    trailing   |offset|² · low²      so it is lifted once the base has left it behind
+    hovering   z                     so it comes down again, and stays down
+    landing    sinking² · e^(−6 z)   so it comes down gently
+
+The first alone has no gradient while a foot stands, and at a low speed no plan then lifts it.
+"""
+
+import math
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.mechanics.contacts import ContactPoint
+from hybrid_mpc_ros.mechanics.symbolic import evaluate
+from hybrid_mpc_ros.tasks.step import Step
+from hybrid_mpc_ros.tasks.terms.term import CostTerm
+from hybrid_mpc_ros.utils.patterns import matching
+
+WEIGHT, HEIGHT = 3.0, 0.2
+"""The defaults. The height is in length scales: 6 cm for an A1."""
+TRAILING, HOVERING, LANDING = 5.5, 0.17, 2.0
+"""Nondimensional weights beside that of the travel, from a search on five robots. With twice as
+much on hovering, a slow robot stays where it is."""
+CREEP, GRAZE = 0.1, 0.1
+"""A nondimensional slip and a lift under which their costs are quadratic, and so smooth."""
+LANDING_DECAY = 3.0
+LEAST_HEIGHT = 1e-4
+"""In m. It keeps the lift finite for any target."""
+ROWS = 6
+"""For each point."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FootClearance(CostTerm):
+    """`subject` is a name or a pattern of links, and the target their swing height in m."""
+
+    points: tuple[int, ...]
+    """Which of the mechanism's contact points are those of the feet."""
+    ground: ca.SX
+    """For each of them, the height of the ground under it above the model's, in m."""
+
+    @classmethod
+    def of(
+        cls, mechanism: Mechanism, name: str, feet: str, height: float | None, weight: float | None
+    ) -> "FootClearance":
+        if mechanism.base not in mechanism.floating:
+            raise InputError("feet step only under a base that floats; set robot.base: floating")
+        points = _points(mechanism, feet)
+        return cls(
+            name,
+            feet,
+            WEIGHT if weight is None else weight,
+            target=height or HEIGHT * mechanism.scales.length,
+            points=points,
+            ground=ca.SX.sym(f"{name}.ground", len(points)),
+        )
+
+    @property
+    def inputs(self) -> dict[str, ca.SX]:
+        return {f"ground {k} of {self.name}": self.ground[k] for k in range(len(self.points))}
+
+    def value(self, step: Step) -> ca.SX:
+        """Each point's height above the ground, for each of its rows."""
+        mechanism = step.mechanism
+        gaps = ca.vertcat(*(mechanism.points[i].gap for i in self.points)) - self.ground
+        rows = ca.vec(ca.repmat(gaps.T, ROWS, 1))
+        return ca.substitute(rows, mechanism.kinematics.q, step.now.q)
+
+    def error(self, step: Step, target: ca.SX) -> ca.SX:
+        mechanism, rows = step.mechanism, []
+        points = [mechanism.points[i] for i in self.points]
+        feet = [_foot(mechanism, point) for point in points]
+        for k, point in enumerate(points):
+            lift = (point.gap - self.ground[k]) / ca.fmax(target[ROWS * k], LEAST_HEIGHT)
+            rows.append(_rows(step, point, lift) / math.sqrt(feet.count(feet[k])))
+        return ca.substitute(ca.vertcat(*rows), mechanism.kinematics.q, step.now.q)
+
+
+def _rows(step: Step, point: ContactPoint, lift: ca.SX) -> ca.SX:
+    scales = step.mechanism.scales
+    velocity = point.jacobian @ step.now.v / scales.speed
+    slip, sinking = point.tangents.T @ velocity, ca.fmin(ca.dot(point.normal, velocity), 0)
+    low = (ca.exp(1 - ca.fmax(lift, -1)) - 1) / (math.e - 1)
+    return ca.vertcat(
+        low * _root(slip, CREEP),
+        low * math.sqrt(TRAILING) * _offset(step.mechanism, point) / scales.length,
+        math.sqrt(HOVERING) * _root(lift, GRAZE),
+        math.sqrt(LANDING) * sinking * ca.exp(-LANDING_DECAY * ca.fmax(lift, 0)),
+    )
+
+
+def _root(vector: ca.SX, small: float) -> ca.SX:
+    """A residual whose square is the vector's length, once that is beyond `small`."""
+    return vector / (ca.sumsqr(vector) + small**2) ** 0.25
+
+
+def _offset(mechanism: Mechanism, point: ContactPoint) -> ca.SX:
+    """From the point's place under the base at the start to the point, [x, y] in m."""
+    assert mechanism.base is not None
+    kinematics = mechanism.kinematics
+    base = kinematics.pose(mechanism.base.link)
+    away = point.position - base.position
+    first, turned = evaluate(kinematics.q, mechanism.home[None], away, base.rotation)
+    level = first[0] * np.array([[1], [1], [0]])
+    return (away - base.rotation @ (turned[0].T @ level))[:2]
+
+
+def _points(mechanism: Mechanism, feet: str) -> tuple[int, ...]:
+    """Of each foot, those of its contact that is nearest to closing at the start."""
+    links = [*filter(mechanism.is_driven, matching(feet, mechanism.links, "link"))]
+    gaps = ca.vertcat(ca.SX(0, 1), *(point.gap for point in mechanism.points))
+    at_start, found = evaluate(mechanism.kinematics.q, mechanism.home[None], gaps)[0].ravel(), []
+    for link in links:
+        fixed = (c for c in mechanism.contacts if None in map(mechanism.tree_of, c.links))
+        if own := [each for c in fixed if link in c.links and (each := mechanism.points_of(c))]:
+            found += min(own, key=lambda points: at_start[points].min())
+    if not found:
+        raise InputError(
+            f"{feet} has no contact with the ground; add {{between: [{feet!r}, floor]}} to contacts"
+        )
+    return tuple(dict.fromkeys(found))
+
+
+def _foot(mechanism: Mechanism, point: ContactPoint) -> str:
+    return next(filter(mechanism.is_driven, point.contact.links))
