@@ -31,6 +31,8 @@ ENTRY_POINTS = {
 # ROS looks for executables in lib/. colcon puts them there, but pip puts a wheel's into bin/.
 FORWARDERS = [(f"lib/{NAME}", glob("resource/lib/*"))] if "bdist_wheel" in sys.argv else []
 
+ROBOTS = ["example-robot-data"]
+
 setup(
     name=NAME,
     version="0.1.0",
@@ -66,8 +68,9 @@ setup(
         "ros": [*ROS_WHEELS, *BAGS],
         "bag": BAGS,
         "view": ["viser>=1.1"],
+        "robots": ROBOTS,
         "dev": [
-            "example-robot-data",
+            *ROBOTS,
             "hypothesis",
             "import-linter",
             "mypy",

@@ -43,10 +43,10 @@ class Case:
             return False
         if not isinstance(self.command, tuple):
             return self.command is not None or trial.reached
-        errors, sizes = np.abs(np.subtract(trial.velocity, self.command)), np.abs(self.command)
         if not self.holds_speed:  # It must still get across.
-            return bool(np.dot(trial.velocity, self.command) >= sizes @ sizes / 2)
-        return bool((errors <= np.maximum(SPEED_SHARE * sizes, SPEED_ERROR)).all())
+            return bool(np.dot(trial.velocity, self.command) >= np.square(self.command).sum() / 2)
+        errors = _sizes(np.subtract(trial.velocity, self.command))
+        return bool((errors <= np.maximum(SPEED_SHARE * _sizes(self.command), SPEED_ERROR)).all())
 
     def shortfalls(self, trials: Sequence[Trial]) -> list[str]:
         found = []
@@ -102,6 +102,10 @@ def renamed(name: str, folder: Path) -> str:
     data["reference"][f"{robot.names['trunk']}.z"] = round(0.94 * robot.height, 3)
     (folder / f"{name}.yaml").write_text(yaml.safe_dump(data, sort_keys=False), "utf-8")
     return str(folder / f"{name}.yaml")
+
+
+def _sizes(velocity: Velocity) -> np.ndarray:
+    return np.array([math.hypot(*velocity[:2]), abs(velocity[2])])
 
 
 def _steady(command: Velocity, seed: int, t: float) -> Velocity:

@@ -76,11 +76,21 @@ def describe(scenario: Scenario, summary: Summary) -> dict[str, str]:
         **({"goal": reached} if summary.succeeded is not None else {}),
         "contacts": f"{summary.contacts_made} made",
         **({"peaks": ", ".join(peaks)} if peaks else {}),
+        **({"gait": _gait(summary)} if summary.foot_drag is not None else {}),
         "feedback": _times(summary.feedback_ms),
         "preparation": _times(summary.preparation_ms),
         **({"search": f"mean {summary.search_ms.mean:.2f} ms"} if summary.search_ms.mean else {}),
         "samples": f"{summary.samples}, of which {counts}",
     }
+
+
+def _gait(summary: Summary) -> str:
+    landing = summary.landing_speed
+    return (
+        f"foot drag {summary.foot_drag:.1%}, "
+        + ("" if landing is None else f"landings at {landing:.2f} m/s, ")
+        + f"torques vary by {summary.effort_variation:.0f} N m/s"
+    )
 
 
 def _times(spread: Spread) -> str:

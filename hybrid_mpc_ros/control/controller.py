@@ -126,6 +126,16 @@ class Controller:
         raise InputError("only a scenario's controller has a base; use make_controller")
 
     @property
+    def _floor_height(self) -> float:
+        """By how many metres the states are lowered before a plan is made from them."""
+        return 0.0
+
+    @property
+    def _steered(self) -> list[str]:
+        """The coordinates whose targets a velocity command now sets."""
+        return []
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """`stuck`, and the features that are off until the next `reset` because they raised."""
         return tuple(filter(None, (self.stuck, *(worker.failure for worker in self._workers))))

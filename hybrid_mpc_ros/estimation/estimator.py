@@ -113,6 +113,11 @@ class Estimator:
         return None if self._ground is None else self._ground.ground
 
     @property
+    def drift(self) -> float:
+        """What is taken off the base's measured height, in m."""
+        return 0.0 if self._ground is None else self._ground.drift
+
+    @property
     def estimates(self) -> dict[str, float]:
         """What is estimated, by kind and name, in SI units."""
         mechanism, settings = self._mechanism, self._settings
@@ -123,7 +128,7 @@ class Estimator:
         friction, efforts, lag = np.split(self._values, [len(contacts), -1])
         offsets = list(zip(contacts + stops, self._offsets, strict=True)) * settings.offsets
         if self._ground is not None and mechanism.base is not None:
-            offsets.append((f"{mechanism.base.link}.z", self._ground.drift))
+            offsets.append((f"{mechanism.base.link}.z", self.drift))
         found["offset"] = offsets
         if settings.friction:
             friction = friction + self._surfaces.friction[: len(contacts)]
@@ -145,7 +150,7 @@ class Estimator:
         The contact points that are `held` may overlap, since the planner does not see their gaps.
         """
         if self._ground is not None:
-            x = self._ground.corrected(x, self._offsets, is_first=predicted is None)
+            x = self._ground.corrected(x, time, self._offsets, is_first=predicted is None)
             if predicted is not None:
                 predicted = self._ground.lowered(predicted, self._lowered_by)
         self._newest, state = (time, x), x

@@ -15,7 +15,7 @@ from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.legs import STILL, UNEVEN
 from hybrid_mpc_ros.estimation.balance import Surfaces, cone_edges, fit_forces
 from hybrid_mpc_ros.estimation.window import Window
-from hybrid_mpc_ros.mechanics.ground import Ground
+from hybrid_mpc_ros.mechanics.ground import Ground, slope_through
 from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
 from hybrid_mpc_ros.utils.evaluation import Evaluator
 
@@ -32,12 +32,15 @@ LEAST_LOAD = 0.08
 SAG = 0.25
 """A base sags if it falls with this share of gravity, while its feet move by less than this share
 of its drop."""
+LONGEST_FLIGHT = 0.3
+"""Seconds. A robot that runs is never off the ground for so long."""
+SEARCH = 0.07
+"""In length scales: how much lower a foot that has missed the ground expects it. It then comes
+down as in any landing, and is not pushed into the air with the force of a stance."""
 MEMORY = 1.0
 """Seconds, a few steps, after which the level of a foot that has not touched says nothing."""
 SLOPE_TIME = 0.3
 """Seconds, about a step, over which the slope is averaged."""
-SPAN = 0.15
-"""In length scales. Footholds that are spread by less than this in a direction give no slope."""
 
 
 class GroundEstimator:
@@ -64,20 +67,29 @@ class GroundEstimator:
 
     def reset(self) -> None:
         self.drift, self.ground = 0.0, Ground.level(len(self._mechanism.points))
-        self._unused = np.full(len(self.contacts), math.inf)
+        self._airborne = np.full(len(self.contacts), math.inf)
         """For each contact, the time since it last touched, in s."""
-        self._footholds = np.zeros((len(self.contacts), 2))
+        self._footholds, self._levels = np.zeros((len(self.contacts), 3)), np.zeros(len(self.contacts))
+        self._last = -math.inf, 0.0, 0.0
+        """The time of the last state, and its base's measured height and upward speed."""
 
-    def corrected(self, x: Array, offsets: Array, is_first: bool) -> Array:
-        """The state `x` without the drift.
+    def corrected(self, x: Array, time: float, offsets: Array, is_first: bool) -> Array:
+        """The state `x`, as measured at `time`, without the drift.
 
         The first state after a pause may have drifted by any amount, but not into the ground.
         """
-        x = self.lowered(x, self.drift)
-        if is_first and (gap := self._gaps(x, offsets).min()) < -self._largest_offset:
-            self.drift += gap
-            x[self._z] -= gap
-        return x
+        height, speed = x[self._z], self._mechanism.layout.v(x)[self._z]
+        (then, last_height, last_speed), self._last = self._last, (time, height, speed)
+        gap, error = self._gaps(self.lowered(x, self.drift), offsets).min(), 0.0
+        if is_first:
+            self._airborne[:] = np.maximum(self._airborne, LONGEST_FLIGHT)
+            error = gap * (gap < -self._largest_offset)
+        elif abs(gap) > self._largest_offset:  # The odometry may have jumped.
+            moved, step = height - last_height, time - then
+            jump = moved - np.clip(moved, *sorted([step * speed, step * last_speed]))
+            error = jump * (abs(jump) > self._largest_offset and abs(gap - jump) < abs(gap))
+        self.drift += error
+        return self.lowered(x, self.drift)
 
     def lowered(self, x: Array, height: float) -> Array:
         """A copy of the state `x` whose base is lower by `height`, in m."""
@@ -93,18 +105,35 @@ class GroundEstimator:
         gaps = self._gaps(window.states[-1], offsets)
         step = self._common_gap(window, offsets, gaps)
         gaps -= step
-        stands = self._standing(window, gaps)
+        is_still, stands = self._standing(window, gaps)
         rise = stands * gaps.clip(min=0) * np.where(gaps < self._largest_offset, GAIN, 1.0)
         levels, band = offsets[self.contacts] + rise, DEAD_BAND * self._largest_offset
+        misses = ~is_still & (levels < self._levels - self._largest_offset)
         touches = stands | (gaps < band)
-        self._unused = np.where(touches, 0.0, self._unused + window.duration)
-        is_known = self._unused < MEMORY
+        self._airborne = np.where(touches, 0.0, self._airborne + window.duration)
+        levels -= misses * SEARCH * self._mechanism.scales.length
+        places = self._places(self._mechanism.layout.q(window.states[-1]))[0].reshape(-1, 2)
+        self._footholds[touches] = np.column_stack([places, levels])[touches]
+        is_known = self._airborne < MEMORY
+        slope = self._slope(self._footholds[is_known], window.duration)
+        climbs = is_known * ((places - self._footholds[:, :2]) @ slope)
+        levels = self._footholds[:, 2] + climbs.clip(max=0)
         lowest = levels[is_known].min() if is_known.any() else 0.0
         floor = GAIN * (lowest - np.clip(lowest, -band, band))
-        offsets[self.contacts] = levels = np.where(is_known, levels - floor, prior[self.contacts])
+        self._footholds[:, 2] -= floor
+        self._levels = np.where(is_known, levels - floor, prior[self.contacts])
+        offsets[self.contacts] = self._levels
+        ahead = self._levels + climbs.clip(min=0)
+        mean = float((self._footholds[:, 2] + climbs)[is_known].mean()) if is_known.any() else 0.0
+        self.ground = Ground(*map(self._by_point, (self._levels, ahead, self._airborne)), mean, slope)
         self.drift += step + floor
-        self._survey(window, levels, touches, is_known)
         return float(step + floor)
+
+    def _by_point(self, values: Array) -> Array:
+        """From one value for each of `contacts` to one for each contact point."""
+        spread = np.zeros(len(self._mechanism.points))
+        spread[self._surfaces.feet] = values[self._owner]
+        return spread
 
     def _gaps(self, x: Array, offsets: Array) -> Array:
         """Of each contact's lowest point above its level, in m."""
@@ -120,14 +149,16 @@ class GroundEstimator:
             return 0.0
         if gap < self._largest_offset:  # A servo's efforts are unknown. A jump soon leaves this.
             return GAIN * gap * self._is_servo
+        if self._airborne.min() < LONGEST_FLIGHT:  # In a flight, feet keep their height too.
+            return 0.0
         lowest = np.array([self._gaps(x, offsets).min() for x in window.states])
         q, v = self._mechanism.layout.split(window.states)
         drop, braking = q[0, self._z] - q[-1, self._z], v[0, self._z] - v[-1, self._z]
         falls = braking > SAG * -self._mechanism.gravity[2] * window.duration
         return gap if falls and np.ptp(lowest) < SAG * drop else 0.0
 
-    def _standing(self, window: Window, gaps: Array) -> Mask:
-        """The contacts that are still, and that the legs' efforts show to carry a load."""
+    def _standing(self, window: Window, gaps: Array) -> tuple[Mask, Mask]:
+        """The contacts that are still, and those of them that the legs' efforts show to carry a load."""
         mechanism, surfaces, scales = self._mechanism, self._surfaces, self._mechanism.scales
         nearest = np.where(self._rivals, gaps, np.inf).min(axis=1)
         may_touch = (gaps == nearest) & (gaps < gaps.min() + UNEVEN * scales.length)
@@ -137,9 +168,9 @@ class GroundEstimator:
         is_slow = np.linalg.norm(surfaces.directions(q)[points] @ v, axis=1) < STILL * scales.speed
         is_still = np.bincount(owner, is_slow, len(gaps)) > 0
         if self._is_servo or not is_still.any():
-            return np.zeros(len(gaps), bool)
+            return is_still, np.zeros(len(gaps), bool)
         loads = np.bincount(owner, self._loads(window, points), len(gaps))
-        return is_still & (loads > LEAST_LOAD * self._weight)
+        return is_still, is_still & (loads > LEAST_LOAD * self._weight)
 
     def _loads(self, window: Window, points: Indices) -> Array:
         """The upward force on each of the contact `points`, in N."""
@@ -153,23 +184,9 @@ class GroundEstimator:
         forces = fit_forces(balance.residual[motors], efforts[:, motors])[: len(edges)]
         return np.asarray((forces * edges[:, self._z]).reshape(len(points), -1).sum(axis=1))
 
-    def _survey(self, window: Window, levels: Array, touches: Mask, is_known: Mask) -> None:
-        """Fit a plane to the footholds, and take the `ground` from it."""
-        mechanism, surfaces, slope = self._mechanism, self._surfaces, self.ground.slope
-        middles = self._places(mechanism.layout.q(window.states[-1]))[0].reshape(-1, 2)
-        self._footholds[touches] = middles[touches]
-        heights, rise = levels[is_known], 0.0
-        if len(heights):
-            rise = float(heights.mean())
-        if len(heights) > 2:  # Two feet leave a trunk upright.
-            spread = self._footholds[is_known] - self._footholds[is_known].mean(axis=0)
-            ridge = len(heights) * (SPAN * mechanism.scales.length) ** 2 * np.eye(2)
-            fitted = np.linalg.solve(spread.T @ spread + ridge, spread.T @ heights)
-            slope = slope + (fitted - slope) * min(window.duration / SLOPE_TIME, 1.0)
-        climb = is_known * ((middles - self._footholds) @ slope).clip(min=0)
-        under, ahead = np.zeros((2, len(mechanism.points)))
-        under[surfaces.feet], ahead[surfaces.feet] = (
-            levels[self._owner],
-            (levels + climb)[self._owner],
-        )
-        self.ground = Ground(under, ahead, rise, slope)
+    def _slope(self, footholds: Array, duration: float) -> Array:
+        """The ground's gradient, after `duration` s more on a plane through the `footholds`."""
+        if len(footholds) < 3:  # Two feet leave a trunk upright.
+            return self.ground.slope
+        fitted = slope_through(footholds, self._mechanism.scales.length)
+        return self.ground.slope + (fitted - self.ground.slope) * min(duration / SLOPE_TIME, 1.0)

@@ -16,6 +16,7 @@ from hybrid_mpc_ros.estimation.balance import Surfaces
 from hybrid_mpc_ros.experiments.diagnosis import runaway
 from hybrid_mpc_ros.experiments.goals import random_goal
 from hybrid_mpc_ros.experiments.log import Interrupted, RunLog
+from hybrid_mpc_ros.experiments.on_terrain import on_terrain
 from hybrid_mpc_ros.experiments.wiring import Wiring
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.ocp.reference import in_force
@@ -163,7 +164,7 @@ class _TaskLog:
         self, scenario: Scenario, supervisor: Supervisor, reference: Reference | None
     ) -> None:
         self._supervisor, self._reference = supervisor, reference
-        self._is_judged = scenario._has_conditions
+        self._scenario, self._is_judged = scenario, scenario._has_conditions
         self._rows: list[tuple[Reference, Reference, TaskStatus]] = []
 
     def add(self) -> None:
@@ -177,12 +178,13 @@ class _TaskLog:
             return replace(log, reference=self._reference)
         references, signals, statuses = zip(*self._rows[: len(log.times)], strict=True)
         times, is_steady = log.times.tolist(), all(r is references[0] for r in references)
-        return replace(
+        log = replace(
             log,
             reference=self._reference if is_steady else in_force(times, references),
             signals=in_force(times, signals),
             statuses=statuses if self._is_judged else (),
         )
+        return on_terrain(self._scenario, log)
 
 
 def _phase(controller: Controller) -> Phase | None:

@@ -45,6 +45,19 @@ class Terrain:
             self.boxes += _boxes(section, frame, (end - section.start) / math.cos(section.slope))
             height += (end - section.start) * math.tan(section.slope)
 
+    def heights(self, places: Array) -> Array:
+        """Of the surface at each of `places`, (..., 2) in m. Beyond its edge, it is zero."""
+        highest = np.full(places.shape[:-1], -np.inf)
+        for box in self.boxes:
+            (rotation, centre), half = (box.pose[:3, :3], box.pose[:3, 3]), box.size / 2
+            top, normal = centre + half[2] * rotation[:, 2], rotation[:, 2]
+            away = places - top[:2]
+            rise = -(away @ normal[:2]) / normal[2]
+            along = away @ rotation[:2, :2] + rise[..., None] * rotation[2, :2]
+            is_over = (np.abs(along) <= half[:2] + 1e-9).all(axis=-1)
+            highest = np.maximum(highest, np.where(is_over, top[2] + rise, -np.inf))
+        return np.where(np.isfinite(highest), highest, 0.0)
+
     def distances(self, points: Array) -> Array:
         """From each of `points`, (..., 3) in m, to the ground. It is negative under the surface."""
         nearest = np.full(points.shape[:-1], np.inf)

@@ -68,6 +68,11 @@ class Reference:
         started._starts = self._starts
         return started
 
+    def _only(self, names: Sequence[str]) -> "Reference":
+        part = Reference()
+        part._fill({name: self._points[name] for name in names})
+        return part
+
     def _shifted(self, shifts: Mapping[str, float]) -> "Reference":
         """With these numbers added to those of the signals that it has."""
         shifted = Reference()

@@ -88,8 +88,18 @@ class RobotController(Controller):
         pipeline = self._pipeline
         pipeline.guidance.steering.command(pipeline.sequencer.in_force, (forward, left, turn))
 
+    @property
+    def _floor_height(self) -> float:
+        return 0.0 if self._pipeline.estimator is None else self._pipeline.estimator.drift
+
+    @property
+    def _steered(self) -> list[str]:
+        steering = self._pipeline.guidance.steering
+        return steering.names if steering.is_active else []
+
     def _renew(self, names: Collection[str]) -> None:
         self._pipeline.sequencer.renew(names)
+        self._pipeline.guidance.steering.give_way(names)
 
     @property
     def _signals(self) -> Reference:

@@ -37,7 +37,8 @@ class Animation:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._overlays, self._drawing = OverlayBuilder(scenario), RobotDrawing(scenario.mechanism)
+        self._overlays = OverlayBuilder(scenario)
+        self._drawing = RobotDrawing(scenario.mechanism, scenario._terrain)
         self._interval = max(_FRAME_TIME, scenario.settings.simulation.duration / _MOST_FRAMES)
         self._frames: list[_Frame] = []
 
@@ -48,7 +49,7 @@ class Animation:
         if not self._frames or t - self._frames[-1].t > self._interval - 1e-9:
             overlay = self._overlays.build(
                 controller.plan, controller._signals, t, controller.exploration
-            )
+            ).raised(controller._floor_height)
             self._frames.append(_Frame(t, self._scenario.mechanism.split(x)[0], overlay))
 
     def save(
@@ -76,7 +77,8 @@ class Animation:
         """Draw what all frames share. Return the stage, the plot and the values for the plot."""
         figure.set_layout_engine("none")
         stage = figure.add_axes((0, 0.01, 0.47, 0.86))
-        self._drawing.frame(stage, np.array([frame.q for frame in self._frames]), margin=0.08)
+        self._drawing.frame(stage, np.array([frame.q for frame in self._frames]), 0.08, follows=True)
+        self._limits = np.array([stage.get_xlim(), stage.get_ylim()])
         key = [Line2D([], [], color=COLOURS[part], label=text) for part, text in LABELS.items()]
         figure.legend(handles=key, loc=(0.015, 0.875), ncols=4, handlelength=1, columnspacing=1)
 
@@ -90,6 +92,8 @@ class Animation:
 
     def _paint(self, stage: Axes, frame: _Frame) -> None:
         """Put one frame on the canvas, and leave the stage empty for the next."""
+        across, up = self._limits + self._drawing.shift(frame.q)[:, None]
+        stage.set(xlim=across, ylim=up)
         self._drawing.draw(stage, frame.q)
         project, overlay = self._drawing.project, frame.overlay
         for part, width in ("targets", 2), ("paths", 1.5), ("ways", 1.5), ("forces", 2.5):

@@ -74,7 +74,8 @@ def save_timing(scenario: Scenario, runs: Mapping[str, Runs], path: Path) -> Non
 
 
 def _draw_snapshots(figure: SubFigure, scenario: Scenario, log: RunLog) -> None:
-    drawing, positions = RobotDrawing(scenario.mechanism), scenario.mechanism.layout.q(log.x)
+    drawing = RobotDrawing(scenario.mechanism, scenario._terrain)
+    positions = scenario.mechanism.layout.q(log.x)
     spacing = len(log.times) / _SNAPSHOTS
     for index, axes in enumerate(figure.subplots(1, _SNAPSHOTS)):
         now = int((index + 0.5) * spacing)

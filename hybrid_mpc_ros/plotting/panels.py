@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from hybrid_mpc_ros.experiments.footfalls import Stances
 from hybrid_mpc_ros.plants import ContactEvent, collision_text
 from hybrid_mpc_ros.plants.collisions import collisions_in
 from hybrid_mpc_ros.scene.visuals import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED
@@ -95,6 +96,18 @@ def plot_stages(axes: Axes, stages: Sequence[tuple[str, float, float]]) -> None:
         )
         text.set_in_layout(False)
     axes.set(yticks=[], ylim=(0, 1), title="Stage")
+    axes.grid(False)
+
+
+def plot_gait(axes: Axes, stances: Stances) -> None:
+    """A row for each foot, with a bar while it stands."""
+    for row, own in enumerate(stances.values()):
+        bars = [(began, ended - began) for began, ended in own]
+        axes.broken_barh(bars, (row - 0.35, 0.7), color=BLUE, linewidth=0)
+    axes.set(title="Gait: a bar while the foot stands", ylim=(len(stances) - 0.4, -0.6))
+    axes.set_yticks([])
+    for row, foot in enumerate(stances):  # On the right, where long names have room.
+        axes.text(1.01, row, foot, transform=axes.get_yaxis_transform(), va="center", fontsize=8)
     axes.grid(False)
 
 

@@ -1,4 +1,4 @@
-"""The figure of a run: tracking, stages, terms, forces, commands and unlisted collisions."""
+"""The figure of a run: tracking, stages, terms, gait, forces, commands and unlisted collisions."""
 
 import os
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from hybrid_mpc_ros.experiments.footfalls import stances_in
 from hybrid_mpc_ros.experiments.log import RunLog
 from hybrid_mpc_ros.experiments.terms import stages_in, term_traces
 from hybrid_mpc_ros.plants.collision_text import advice
@@ -25,7 +26,8 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
     contacts = [contact.name for contact in scenario.mechanism.contacts]
     errors, stages = _term_errors(scenario, log), stages_in(log, scenario.problem.grid.sample_time)
     heights = [2.4 if len(targets) == 1 else 1.6] * len(targets) + [0.7] * bool(stages)
-    heights += [1.5] * (len(errors) + 1 + bool(contacts))
+    stances = stances_in(log.events, scenario.settings, log.times[-1])
+    heights += [1.5] * len(errors) + [0.9] * bool(stances) + [1.5] * (1 + bool(contacts))
     runs = [log.events, *(other.events for other in others if other is not log)]
     if collided := panels.collisions_height(event for events in runs for event in events):
         heights.append(collided)
@@ -53,7 +55,10 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
             panels.plot_stages(rows[len(targets)], [astuple(stage) for stage in stages])
         for axes, unit in zip(rows[len(targets) + bool(stages) :], errors, strict=False):
             panels.plot_errors(axes, unit, errors[unit])
-        commands = len(targets) + bool(stages) + len(errors) + bool(contacts)
+        gait = len(targets) + bool(stages) + len(errors)
+        commands = gait + bool(stances) + bool(contacts)
+        if stances:
+            panels.plot_gait(rows[gait], stances)
         if contacts:
             forces = log.impulses / log.spans(scenario.problem.grid.sample_time)[:, None]
             title = "Normal force (N), as the mean over a sample"

@@ -11,6 +11,7 @@ from string import Template
 import numpy as np
 
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.experiments.footfalls import rhythm_of, stances_in
 from hybrid_mpc_ros.experiments.summary import RECOVERY, Spread, is_calm
 from hybrid_mpc_ros.plants import collision_text
 from hybrid_mpc_ros.recording.recording import Recording, read_recording
@@ -141,6 +142,7 @@ def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
             "The bag holds no reference. Give --scenario to draw that of a scenario."
         )
     yield "Tracking", tracking + "".join(map(_aside, _marks(recording))) + _zoom(recording)
+    yield from _gait(recording)
     title = "Torques" if recording.interface in ("effort", "impedance") else "Setpoints"
     topic = next(topic for topic, drive in COMMANDS.items() if drive == recording.interface)
     yield title, _plot(plots.commands(recording), "Commands", topic)
@@ -182,6 +184,18 @@ def _sections(recording: Recording) -> Iterator[tuple[str, str]]:
     yield "Scenario", f"<pre>{escape(recording.scenario)}</pre>" if recording.scenario else missing
     topics = [(topic, kind, str(count)) for topic, (kind, count) in recording.topics.items()]
     yield "Topics", _table(("topic", "type", "messages"), topics)
+
+
+def _gait(recording: Recording) -> Iterator[tuple[str, str]]:
+    settings = recording.settings
+    if settings is not None and (stances := stances_in(recording.events, settings, recording.end)):
+        rows = [
+            (foot, str(own.steps), *map("{:.2f}".format, own[1:]))
+            for foot, each in stances.items()
+            if (own := rhythm_of(each))
+        ]
+        head = "foot", "steps", "median swing (s)", "median stance (s)", "duty factor"
+        yield "Gait", _plot(plots.gait(recording, stances), "Footfalls", "") + _table(head, rows)
 
 
 def _marks(recording: Recording) -> Iterator[str]:

@@ -13,6 +13,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hybrid_mpc_ros.experiments.footfalls import Stances
 from hybrid_mpc_ros.plotting import panels
 from hybrid_mpc_ros.recording.recording import Recording
 from hybrid_mpc_ros.report.coordinates import MOST_PLOTS, main_coordinates, plotted, unit_of
@@ -128,6 +129,10 @@ def contacts(recording: Recording) -> bytes | None:
     count = len({event.name for event in recording.events})
     plot = partial(panels.plot_timeline, events=recording.events, end=recording.end)
     return _svg(recording, [(0.25 + 0.5 * min(count, 32), plot)] if count else [])
+
+
+def gait(recording: Recording, stances: Stances) -> bytes | None:
+    return _svg(recording, [(0.25 * len(stances), partial(panels.plot_gait, stances=stances))])
 
 
 def collisions(recording: Recording) -> bytes | None:

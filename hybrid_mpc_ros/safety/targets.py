@@ -65,6 +65,7 @@ class Targets:
         self._reference = reference
         self._joints = joints
         self._taken: dict[str, tuple[float, Array]] = {}
+        self._staying: set[str] = set()
 
     def add(self, trajectory: Trajectory, now: float, origin: float) -> None:
         """Take a trajectory in, or raise InputError and change nothing.
@@ -81,6 +82,7 @@ class Targets:
             if trajectory.start + times[0] > now:
                 points = np.vstack([[departure, present[self._column(name)]], points])
             self._taken[name] = trajectory.start, points
+            self._staying.discard(name)
 
     def reference(self, origin: float) -> Reference:
         """The reference in force, in the scenario's time."""
@@ -96,10 +98,17 @@ class Targets:
     def _start_at(self, values: Mapping[str, float]) -> None:
         """Say where the coordinates are at an activation, for a moving base's "start"."""
         self._reference = self._reference._started_at(values)
+        self._stay({name: values[name] for name in self._staying})
+
+    def _stay(self, values: Mapping[str, float]) -> None:
+        """Hold these coordinates at their values, and after an activation where they then are."""
+        self._staying.update(values)
+        self._taken |= {name: (0.0, np.array([[0.0, value]])) for name, value in values.items()}
 
     def clear(self) -> None:
         """Go back to the scenario's reference."""
         self._taken.clear()
+        self._staying.clear()
 
     def _column(self, name: str) -> int:
         return self._reference.names.index(name)

@@ -29,7 +29,7 @@ FORCES = 1e-3
 With ten times as much, pulling a stiff drawer is hardly worth its cost."""
 EFFORT = 3e-2
 """Of the effort limit, on a moving base, whose legs must switch their efforts at each step."""
-STEPPING_EFFORT, STEPPING_RATE = 0.08, 1.4e-4
+STEPPING_EFFORT, STEPPING_RATE = 0.3, 3e-4
 """Of the weight times the length scale, and of that in a time scale, for a robot that steps. Its
 effort limits say little of what a step takes, and are often placeholders."""
 _TURNING = np.repeat([0.0, 1.0], 3)

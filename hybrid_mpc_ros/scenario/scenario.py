@@ -227,7 +227,7 @@ class Scenario:
         system, cost = self.problem.system, self._task.cost
         unlogged = ca.vertcat(system.y, system.x_next, system.dt, cost.step.last_u)
         running = (r for r in cost.residuals.values() if not r.term.terminal)
-        scored = (r for r in running if not ca.depends_on(r.error, unlogged))
+        scored = (r for r in running if not (r.term.inputs or ca.depends_on(r.error, unlogged)))
         rate = ca.sumsqr(ca.vertcat(ca.SX(0, 1), *(r.root_weight * r.error for r in scored)))
         signals = ca.vertcat(*self._task.symbols.values())
         return ca.Function("cost", [system.x, system.u, signals], [rate])

@@ -127,7 +127,9 @@ def _changes(given: Mapping[str, ChangeSettings], terms: Mapping[str, TermSettin
 
 def _check_is_measured(task: Task, name: str, wanted: str) -> None:
     term = task.cost[name].term
-    if wanted and not (isinstance(term, StatedTerm) or term.follows_reference):
+    if isinstance(term, FootClearance) and wanted == "condition":
+        raise InputError(f"{name} can have no condition; wait for a coordinate of the base")
+    if wanted and not (isinstance(term, StatedTerm | FootClearance) or term.follows_reference):
         raise InputError(f"{name} can have no {wanted}; use a term of `terms`, or a coordinate")
 
 

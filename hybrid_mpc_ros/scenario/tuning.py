@@ -16,7 +16,10 @@ def tuning_yaml(scenario: Scenario, weights: Mapping[str, Any], targets: Mapping
     own, cost = scenario._task.weights, scenario._task.cost
     for key, values in ("weight", weights), ("target", targets):
         for name in (name for name in values if name in scenario.settings.terms):
-            data.setdefault("terms", {}).setdefault(name, {})[key] = _plain(values[name])
+            own_key, value = key, _plain(values[name])
+            if scenario.settings.terms[name].foot_clearance:  # Its file has one number for each.
+                own_key, value = key.replace("target", "height"), float(np.max(value))
+            data.setdefault("terms", {}).setdefault(name, {})[own_key] = value
     for key, given in COST_KEYS.items():
         terms = [r.term for r in cost.residuals.values() if type(r.term) is given.kind]
         terms = [term for term in terms if term.terminal == given.terminal]

@@ -1,7 +1,7 @@
 """What the controller intends, as points and lines in the world."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -51,6 +51,11 @@ class Overlay:
     """Where else the robot could push from."""
     candidate_colours: Array
     """From blue for the cheapest to red for those that do not help."""
+
+    def raised(self, height: float) -> "Overlay":
+        """From above the model's floor to the world, in which that floor has this `height` in m."""
+        places = {k: v for k, v in vars(self).items() if k != "candidate_colours"}
+        return replace(self, **{k: v + np.array([0, 0, height]) for k, v in places.items()})
 
 
 class OverlayBuilder:

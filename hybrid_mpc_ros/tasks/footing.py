@@ -7,11 +7,19 @@ import numpy as np
 from hybrid_mpc_ros.mechanics.ground import Ground
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.tasks.terms.foot_clearance import FootClearance
-from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.utils.arrays import LARGEST_NUMBER, Array
 
 AXES = "z", "roll", "pitch"
 LEAST_CHANGE = 0.02
 """In length scales or rad: what the errors of a rough build give on a level floor."""
+
+
+def base_shifts(pose: Array, rise: float, slope: Array) -> Array:
+    """What a ground of this height and gradient adds to `AXES`, for a base at the `pose`."""
+    i, j, k, w = pose[3:].tolist()
+    heading = math.atan2(2 * (w * k + i * j), 1 - 2 * (j * j + k * k))
+    (east, north), cos, sin = slope.tolist(), math.cos(heading), math.sin(heading)
+    return np.array([rise, math.atan(cos * north - sin * east), -math.atan(cos * east + sin * north)])
 
 
 class Footing:
@@ -24,18 +32,16 @@ class Footing:
         self._least = LEAST_CHANGE * np.array([mechanism.scales.length, 1, 1])
         terms = [r.term for r in task.cost.residuals.values() if isinstance(r.term, FootClearance)]
         self._columns = task.columns(name for term in terms for name in term.inputs)
-        self._points = [point for term in terms for point in term.points]
+        count = len(mechanism.points)
+        self._rows = [k * count + point for term in terms for k in (0, 1) for point in term.points]
         self._ground, self._shifts = Ground.level(len(mechanism.points)), np.zeros(3)
         self._last: tuple[Task, Task] | None = None
 
     def observe(self, ground: Ground, x: Array) -> None:
         """Take in the `ground` as it is known at the state `x`."""
         assert self._base is not None
-        i, j, k, w = self._base.pose(self._layout.q(x[: self._layout.size]))[3:].tolist()
-        heading = math.atan2(2 * (w * k + i * j), 1 - 2 * (j * j + k * k))
-        (east, north), cos, sin = ground.slope.tolist(), math.cos(heading), math.sin(heading)
-        roll, pitch = math.atan(cos * north - sin * east), -math.atan(cos * east + sin * north)
-        self._ground, shifts = ground, np.array([ground.rise, roll, pitch])
+        pose = self._base.pose(self._layout.q(x[: self._layout.size]))
+        self._ground, shifts = ground, base_shifts(pose, ground.rise, ground.slope)
         shifts *= np.abs(shifts) > self._least
         if (np.abs(shifts - self._shifts) > self._least / 2).any():
             self._shifts, self._last = shifts, None
@@ -51,4 +57,5 @@ class Footing:
 
     def govern(self, signals: Array) -> None:
         """Write the ground that each foot will meet into the planner's `signals`."""
-        signals[:, self._columns] = self._ground.ahead[self._points]
+        inputs = np.append(self._ground.ahead, self._ground.airborne.clip(max=LARGEST_NUMBER))
+        signals[:, self._columns] = inputs[self._rows]

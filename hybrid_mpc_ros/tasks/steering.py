@@ -13,6 +13,7 @@ from pydantic import Field, PositiveFloat
 
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY
+from hybrid_mpc_ros.mechanics.scales import Scales
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.tasks.task import Task
 from hybrid_mpc_ros.utils.arrays import Array, finite
@@ -34,10 +35,27 @@ KNOTS = 7
 class SteeringSettings(Settings):
     """Bounds on the velocity commands of a moving base."""
 
-    max_velocity: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = Field(default=None)
+    max_velocity: tuple[PositiveFloat, PositiveFloat, PositiveFloat] | None = None
     """Forward, sideways and turning, in m/s and rad/s; by default from the scales."""
     max_acceleration: tuple[PositiveFloat, PositiveFloat] = ACCELERATIONS
     """In m/s² and rad/s²."""
+    timeout: float = Field(default=0.5, gt=0, le=60)
+    """Seconds without a message on `cmd_vel` after which the robot stops."""
+
+
+def top_velocity(settings: SteeringSettings, scales: Scales) -> Array:
+    """The bounds on a command: forward, sideways and turning, in m/s and rad/s."""
+    sizes = np.array([scales.length, scales.length, 1.0])
+    return np.array(settings.max_velocity or TOP_SPEEDS * sizes / scales.time)
+
+
+def lacking(task: Task) -> str:
+    """Why the task's base takes no velocity, if it takes none."""
+    if (base := task.cost.step.mechanism.base) is None:
+        return "only a base that moves takes a velocity; set robot.base"
+    weights = dict(zip(task.reference.names, task.position_weights, strict=True))
+    missing = [name for axis in AXES if not weights.get(name := f"{base.link}.{axis}")]
+    return f"a velocity needs a weight and a reference for {', '.join(missing)}" * bool(missing)
 
 
 class Steering:
@@ -47,17 +65,11 @@ class Steering:
     """
 
     def __init__(self, task: Task, settings: SteeringSettings, horizon: float) -> None:
-        step = task.cost.step
-        self._coordinates, self._base, scales = (
-            step.coordinates,
-            step.mechanism.base,
-            step.mechanism.scales,
-        )
+        mechanism, self._coordinates = task.cost.step.mechanism, task.cost.step.coordinates
+        self._base, self._layout = mechanism.base, mechanism.layout
         self.names = [f"{self._base.link}.{axis}" for axis in AXES] if self._base else []
-        sizes = np.array([scales.length, scales.length, 1.0])
-        self._top = np.array(settings.max_velocity or TOP_SPEEDS * sizes / scales.time)
-        self._accelerations, self._leads = settings.max_acceleration, LEAD * sizes[1:]
-        self._layout, self._ahead = step.mechanism.layout, np.linspace(0, horizon, KNOTS)
+        self._top, self._accelerations = top_velocity(settings, mechanism.scales), settings.max_acceleration
+        self._leads, self._ahead = LEAD * np.array([mechanism.scales.length, 1]), np.linspace(0, horizon, KNOTS)
         self._wanted: Array | None = None
         self.restart()
 
@@ -68,11 +80,8 @@ class Steering:
     def command(self, task: Task, velocity: ArrayLike) -> None:
         """Forward, left and turning, in m/s and rad/s. One that is too fast keeps its curve."""
         wanted = finite("velocity command", velocity, (3,))
-        if self._base is None:
-            raise InputError("only a base that moves takes a velocity; set robot.base")
-        weights = dict(zip(task.reference.names, task.position_weights, strict=True))
-        if missing := [name for name in self.names if not weights.get(name)]:
-            raise InputError(f"a velocity needs a weight and a reference for {', '.join(missing)}")
+        if reason := lacking(task):
+            raise InputError(reason)
         self._wanted = wanted / max(np.abs(wanted / self._top).max(), 1.0)
 
     def give_way(self, names: Collection[str]) -> None:

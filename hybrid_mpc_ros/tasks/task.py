@@ -15,7 +15,6 @@ from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.tasks.coordinates import resolved_signal
 from hybrid_mpc_ros.tasks.cost import Cost, Residual
 from hybrid_mpc_ros.tasks.goal import Goal
-from hybrid_mpc_ros.tasks.terms.stated import StatedTerm
 from hybrid_mpc_ros.tasks.terms.term import CostTerm
 from hybrid_mpc_ros.utils.arrays import LARGEST_NUMBER, Array, spread
 
@@ -117,9 +116,9 @@ class Task:
         return replace(self, reference=reference, tuning=self.tuning.extended(own))
 
     def unit(self, name: str) -> str:
-        """Of a stated term, or of one that follows the reference."""
+        """Of a term of `terms`, or of one that follows the reference."""
         term, step = self.cost[name].term, self.cost.step
-        if isinstance(term, StatedTerm):
+        if not term.follows_reference:
             return term.unit(step)
         return "rad" if step.coordinates.is_angle[self.reference.names.index(term.subject)] else "m"
 

@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import re
+import shlex
 import sys
 import unicodedata
 from collections.abc import Iterator
@@ -12,6 +13,8 @@ from pathlib import Path
 from hybrid_mpc_ros.errors import RunError
 
 PACKAGE = "hybrid_mpc_ros"
+_WHEELS = {"example-robot-data": "robots"}
+"""The packages of descriptions that an extra of setup.py installs."""
 
 
 def share_folder() -> Path:
@@ -46,6 +49,9 @@ def resolve(address: str, near: Path) -> Path | None:
 
 def missing_package(name: str) -> str:
     """Say that a package was not found, and how to make it known."""
+    if name in _WHEELS:
+        command = shlex.join([sys.executable, "-m", "pip", "install", name])
+        return f"no package {name!r} (the extra {_WHEELS[name]!r}); run: {command}"
     return f"no package {name!r}; source its workspace, or add its folder to ROS_PACKAGE_PATH"
 
 

@@ -35,6 +35,8 @@ class ControllerParameters(NodeParameters):
     """The share of the scenario's effort limits that plans and commands may use."""
     shared_clock: bool = False
     """The stamps of joint states are on this node's clock, and so tell their age."""
+    stamped_cmd_vel: bool = False
+    """cmd_vel carries a TwistStamped, and not a Twist."""
     failure_folder: str = ""
     """Where the QPCCs of failed solves are saved. Empty for nowhere."""
 

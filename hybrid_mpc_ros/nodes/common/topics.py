@@ -15,6 +15,7 @@ COMMANDS = {
 ODOMETRY = "odom"
 POSES, GOALS, WRENCHES = "poses", "goals", "contact_wrench"
 REFERENCE = "reference"
+VELOCITY = "cmd_vel"
 CONTACT_EVENTS = "contact_events"
 PLAN = "hybrid_mpc/plan"
 MARKERS = "hybrid_mpc/markers"

@@ -15,6 +15,7 @@ from hybrid_mpc_ros.nodes.common.timing import OwnClock, PolledClock, Tick, Tick
 from hybrid_mpc_ros.nodes.controller.persistent_state import PersistentState
 from hybrid_mpc_ros.nodes.controller.reporter import REPORT_PERIOD, Reporter, Sample
 from hybrid_mpc_ros.nodes.controller.robot_link import RobotLink
+from hybrid_mpc_ros.nodes.controller.velocity_listener import VelocityListener
 from hybrid_mpc_ros.safety import Mode, StateAssembler, Supervisor
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.utils.arrays import Array
@@ -41,6 +42,7 @@ class ControlLoop:
         memory: PersistentState,
         reporter: Reporter,
         on_sample: Callable[[Sample], None],
+        on_steering: Callable[[], None],
     ) -> None:
         self._scenario, self._parameters, self._clock = scenario, parameters, clock
         self._link, self._memory, self._reporter = link, memory, reporter
@@ -55,6 +57,16 @@ class ControlLoop:
         self._solve_time = 0.0
         self._driving = False
         self._polled_clock = PolledClock(node, clock) if clock.simulated else None
+        self._velocities = None
+        if scenario.mechanism.base is not None:
+            self._velocities = VelocityListener(
+                node,
+                controller,
+                clock.now,
+                is_stamped=parameters.stamped_cmd_vel,
+                timeout=scenario.settings.steering.timeout,
+                on_start=on_steering,
+            )
         self._start_over()
         self._ticker = Ticker(node, clock, self._period, self._on_tick)
 
@@ -62,12 +74,25 @@ class ControlLoop:
         """Track what the targets now say, from the next preparation on. `names` have new ones."""
         self._status_due = 0.0
         if self.origin is not None:
-            self._controller.reference = self._memory.targets.reference(self.origin)
-            self._controller._renew(names)
+            controller, reference = self._controller, self._memory.targets.reference(self.origin)
+            if {*controller._steered}.isdisjoint(names):
+                reference = reference.joined(controller.reference._only(controller._steered))
+            controller.reference = reference
+            controller._renew(names)
+
+    def note_steered_targets(self) -> None:
+        """Tell the targets where `cmd_vel` has led the base, so that a goal sets out from there."""
+        if self.origin is not None:
+            steered = self._controller.reference._only(self._controller._steered)
+            values = steered.at(self._sample * self._period).tolist()
+            self._memory.targets._stay(dict(zip(steered.names, values, strict=True)))
 
     def close(self) -> None:
         """Brake an arm or lay a legged robot down, and end with the stop command."""
         self._ticker.close()
+        if self._velocities is not None:
+            self.note_steered_targets()
+            self._velocities.close()
         supervisor, states = self._supervisor, self._last_states()
         try:
             if not self._parameters.dry_run:
@@ -136,8 +161,11 @@ class ControlLoop:
         """Make the first plan. That takes a while, so the first feedback waits for a new state."""
         self._memory.targets._start_at(self._scenario._tracked.by_name(x))
         self._controller.reference = self._memory.targets.reference(self._clock.now())
+        self._controller._renew(self._controller._steered)  # No old command may go on.
         self._supervisor.reset(x, 0.0)
         self._prepare(0.0, None)
+        if self._velocities is not None:
+            self._velocities.restart()
         self._ticker.restart()
         self.origin = self._clock.now() + self._period
 
@@ -174,6 +202,8 @@ class ControlLoop:
 
         self._sample += 1
         began = time.perf_counter()
+        if self._velocities is not None:
+            self._velocities.poll()
         self._prepare(t + period, self._deadline(next_tick - PREPARATION_MARGIN * period))
         preparation_time = time.perf_counter() - began
 

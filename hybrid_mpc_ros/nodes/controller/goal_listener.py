@@ -132,6 +132,8 @@ class GoalListener:
             self._warn("unconfigured", f"refused a {kind}: configure the node first")
             return
         now = setup.clock.now()
+        if loop is not None:
+            loop.note_steered_targets()
         try:
             names, stamp = take(
                 setup, now, now if loop is None or loop.origin is None else loop.origin

@@ -30,9 +30,9 @@ class PlanMarkers:
         self._size = scenario.mechanism.scales.length
 
     def build(
-        self, plan: Plan, reference: Reference, t: float, exploration: Exploration | None = None
+        self, plan: Plan, reference: Reference, t: float, exploration: Exploration | None = None, floor: float = 0.0
     ) -> MarkerArray:
-        overlay = self._overlays.build(plan, reference, t, exploration)
+        overlay = self._overlays.build(plan, reference, t, exploration).raised(floor)
         shapes = {
             "paths": list(overlay.paths),
             "touches": [overlay.touches],

@@ -21,6 +21,7 @@ from hybrid_mpc_ros.nodes.controller.persistent_state import PersistentState, Se
 from hybrid_mpc_ros.nodes.controller.reporter import Reporter, Sample
 from hybrid_mpc_ros.nodes.controller.robot_link import RobotLink
 from hybrid_mpc_ros.nodes.controller.status_publisher import StatusPublisher
+from hybrid_mpc_ros.nodes.controller.velocity_listener import wrong_velocity_type
 from hybrid_mpc_ros.safety import Targets
 from hybrid_mpc_ros.scenario import Scenario, load_scenario, make_controller
 
@@ -192,6 +193,7 @@ class ControllerNode(LifecycleNode):
             memory=setup.memory,
             reporter=self._reporter,
             on_sample=self._after_sample,
+            on_steering=lambda: self._status.accept(topics.VELOCITY),
         )
 
     def _after_sample(self, sample: Sample) -> None:
@@ -217,6 +219,9 @@ class ControllerNode(LifecycleNode):
             self._reporter.idle(self._state_machine.current_state[1])
         elif self._uses_sim_time() and not self.get_clock().now().nanoseconds:
             self._warn("clock", "waiting: use_sim_time is set, but nothing comes on /clock")
+        elif (setup := self._setup) and setup.scenario.mechanism.base is not None:
+            if text := wrong_velocity_type(self, setup.parameters.stamped_cmd_vel):
+                self._warn("velocity", text)
 
     def _on_jump_back(self, jump: object) -> None:
         if self._setup is not None and self._loop is None:  # An active loop sees to it itself.

@@ -267,4 +267,4 @@ class Reporter:
 
     def _draw(self, t: float) -> MarkerArray:
         controller = self._controller
-        return self._drawing.build(controller.plan, controller._signals, t, controller.exploration)
+        return self._drawing.build(controller.plan, controller._signals, t, controller.exploration, controller._floor_height)

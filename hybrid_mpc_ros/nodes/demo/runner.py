@@ -12,6 +12,7 @@ import numpy as np
 
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.experiments import RunLog
+from hybrid_mpc_ros.experiments.on_terrain import on_terrain
 from hybrid_mpc_ros.nodes.demo.children import child, ros_arguments
 from hybrid_mpc_ros.scenario import Scenario
 
@@ -102,7 +103,7 @@ class Demo(ExitStack):
             senders = [_HALVES[kind] for kind in missing]
             self._roles = {pipe: role for pipe, role in self._roles.items() if role in senders}
             kind, halves[kind] = self._receive(missing, LONGEST_SILENCE)
-        log = self._joined(halves["plant"], halves["samples"])
+        log = on_terrain(self._scenario, self._joined(halves["plant"], halves["samples"]))
         if self.interrupted and not len(log.times):
             raise KeyboardInterrupt
         return log

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import viser
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from rcl_interfaces.srv import SetParameters
 from rclpy.exceptions import InvalidServiceNameException
 from rclpy.parameter import Parameter
@@ -87,6 +87,7 @@ class ViewerNode(Observer):
         self._pause: Any = self.create_client(SetBool, topics.PAUSE)
         self._reset: Any = self.create_client(Trigger, topics.RESET)
         self._markers: Any = None
+        self._velocities: Any = None
         self._new_weights: dict[str, list[float]] = {}
         self._parameters: Any = None
         self.create_subscription(
@@ -100,7 +101,9 @@ class ViewerNode(Observer):
         self.cleanup.callback(silenced()(self._server.stop))
         kick, goals = _kick(scenario), self._goal_poses()
         covers = scenario._collisions.covers
-        self._stage = SceneView(self._server, scenario.mechanism, covers, list(goals.values()))
+        self._stage = SceneView(
+            self._server, scenario.mechanism, covers, list(goals.values()), scenario._terrain
+        )
         self._panel = Panel(
             self._server,
             scenario,
@@ -138,6 +141,7 @@ class ViewerNode(Observer):
     def _on_panel(self) -> None:
         self._read_diagnostics()
         self._read_events()
+        self._send_velocity()
         self._send_targets()
         self._send_weights()
         # The controller builds markers only while someone subscribes.
@@ -241,6 +245,26 @@ class ViewerNode(Observer):
             self._targets.publish(messages.trajectory(list(targets), 0.0, ramp, positions))
         for link in list(self._new_goals):
             self._goals[link].publish(pose_message(self._new_goals.pop(link), "", 0.0))
+
+    def _send_velocity(self) -> None:
+        """Only while a page is open, and in the type that the controller takes."""
+        if (steering := self._panel.steering) is None:
+            return
+        if self._new_goals:
+            steering.release()
+        elif not self._server.get_clients():
+            steering.stop()
+        if self._velocities is None:
+            readers = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topics.VELOCITY))
+            if not readers:
+                return
+            kind = TwistStamped if readers[0].topic_type.endswith("Stamped") else Twist
+            self._velocities = self.create_publisher(kind, topics.VELOCITY, topics.LATEST)
+        if (velocity := steering.take_command()) is not None:
+            message = self._velocities.msg_type()
+            twist = getattr(message, "twist", message)
+            twist.linear.x, twist.linear.y, twist.angular.z = velocity
+            self._velocities.publish(message)
 
     def _send_weights(self) -> None:
         if self._new_weights and self._parameters and self._parameters.service_is_ready():

@@ -10,6 +10,7 @@ import numpy as np
 import viser
 
 from hybrid_mpc_ros.mechanics.link_coordinates import link_of
+from hybrid_mpc_ros.nodes.viewer.steering_panel import SteeringPanel
 from hybrid_mpc_ros.nodes.viewer.term_panel import TermPanel
 from hybrid_mpc_ros.plants import collision_text
 from hybrid_mpc_ros.plants.collisions import Collision
@@ -17,6 +18,7 @@ from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import targets_of, unit_of
 from hybrid_mpc_ros.scene import visuals
 from hybrid_mpc_ros.scene.overlay import COLOURS, LABELS
+from hybrid_mpc_ros.tasks.steering import lacking
 from hybrid_mpc_ros.utils.arrays import Array
 
 HISTORY = 300
@@ -56,6 +58,7 @@ class Panel:
         self.kick = gui.add_button(f"Kick {kicked}", disabled=True)
         self.kick.on_click(lambda _: on_kick())
         self.pause = gui.add_checkbox("Pause", False, disabled=True)
+        self.steering = None if lacking(scenario._task) else SteeringPanel(gui, scenario)
         names, targets = scenario.problem.reference.names, targets_of(scenario)
         joints = [name for name in targets if name in scenario.joints]
         self._sliders = {names.index(joint): self._add_slider(joint) for joint in joints}
@@ -98,6 +101,8 @@ class Panel:
     def show_end(self, lines: Mapping[str, str]) -> None:
         self.show_status(lines)
         self.terms.disable()
+        if self.steering is not None:
+            self.steering.disable()
         for control in self.reset, self.kick, self.pause, *self._sliders.values():
             control.disabled = True
 

@@ -1,5 +1,6 @@
 """The robot, its covers and its markers in viser's 3D scene."""
 
+import itertools
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.free_bodies import FreeBody
 from hybrid_mpc_ros.mechanics.meshes import Mesh
 from hybrid_mpc_ros.mechanics.shapes import Box, Cylinder, Sphere
+from hybrid_mpc_ros.mechanics.terrain import Terrain
 from hybrid_mpc_ros.scenario.objects import FLOOR
 from hybrid_mpc_ros.scene import visuals
 from hybrid_mpc_ros.scene.covers import cover_triangles
@@ -35,8 +37,9 @@ class SceneView:
         mechanism: Mechanism,
         covers: Mapping[str, Sequence[Piece]],
         goals: Sequence[Array],
+        terrain: Terrain | None = None,
     ) -> None:
-        """The first picture also holds the poses `goals`."""
+        """The first picture also holds the poses `goals`. A `terrain` replaces the floor."""
         self._scene, self._mechanism = server.scene, mechanism
         self._world = self._scene.add_frame(WORLD, show_axes=False)
         self._handles: dict[str, tuple[viser.TransformControlsHandle, Array]] = {}
@@ -48,7 +51,7 @@ class SceneView:
             )
         self._frames: dict[str, viser.FrameHandle] = {}
         self._markers: dict[str, viser.SceneNodeHandle] = {}
-        for i, visual in enumerate(visuals.visuals(mechanism)):
+        for i, visual in enumerate(_with_terrain(visuals.visuals(mechanism), terrain)):
             self._add_visual(f"{self._frame(visual.link)}/visual{i}", visual)
         # A mesh for each colour, because the browser changes a colour later than a visibility.
         self._covers: dict[str, list[viser.MeshHandle]] = {}
@@ -177,6 +180,16 @@ class SceneView:
             self._scene.add_mesh_simple(name, mesh.vertices, mesh.faces, side="double", **looks)
         else:
             self._scene.add_icosphere(name, 0.05 * self._mechanism.scales.length, **looks)
+
+
+def _with_terrain(plain: list[visuals.Visual], terrain: Terrain | None) -> list[visuals.Visual]:
+    """Its boxes have two shades, or their edges would not show."""
+    if terrain is None:
+        return plain
+    rgba = next(visual.rgba for visual in plain if visual.link == FLOOR)
+    shades = itertools.cycle([rgba, rgba * (0.85, 0.85, 0.85, 1)])
+    own = [visuals.Visual(FLOOR, box, next(shades)) for box in terrain.boxes]
+    return [visual for visual in plain if visual.link != FLOOR] + own
 
 
 def _placement(pose: Array) -> dict[str, Any]:

@@ -27,14 +27,20 @@ from hybrid_mpc_ros.utils.patterns import matching
 
 WEIGHT, HEIGHT = 3.0, 0.2
 """The defaults. The height is in length scales: 6 cm for an A1."""
-TRAILING, HOVERING, LANDING = 5.5, 0.17, 2.0
+TRAILING, HOVERING, LANDING = 18.0, 0.1, 4.0
 """Nondimensional weights beside that of the travel, from a search on five robots. With twice as
 much on hovering, a slow robot stays where it is."""
+SWING_TIME, OVERDUE = 0.4, 2.5
+"""In time scales. In a swing of twice this, hovering gains that weight, or else a quadruped would
+go on three legs for seconds."""
 CREEP, GRAZE = 0.1, 0.1
 """A nondimensional slip and a lift under which their costs are quadratic, and so smooth."""
 LANDING_DECAY = 3.0
 LEAST_HEIGHT = 1e-4
 """In m. It keeps the lift finite for any target."""
+SHARPNESS = 6.0
+"""Of the smooth minimum of a sole's lifts. If each point counted alone, a foot would drag its toe."""
+AHEAD = 0.0
 ROWS = 6
 """For each point."""
 
@@ -47,6 +53,8 @@ class FootClearance(CostTerm):
     """Which of the mechanism's contact points are those of the feet."""
     ground: ca.SX
     """For each of them, the height of the ground under it above the model's, in m."""
+    airborne: ca.SX
+    """For each of them, how long its foot has been in the air at the plan's start, in s."""
 
     @classmethod
     def of(
@@ -62,11 +70,13 @@ class FootClearance(CostTerm):
             target=height or HEIGHT * mechanism.scales.length,
             points=points,
             ground=ca.SX.sym(f"{name}.ground", len(points)),
+            airborne=ca.SX.sym(f"{name}.airborne", len(points)),
         )
 
     @property
     def inputs(self) -> dict[str, ca.SX]:
-        return {f"ground {k} of {self.name}": self.ground[k] for k in range(len(self.points))}
+        every = ("ground", self.ground), ("time in the air", self.airborne)
+        return {f"{what} {k} of {self.name}": own[k] for what, own in every for k in range(own.numel())}
 
     def value(self, step: Step) -> ca.SX:
         """Each point's height above the ground, for each of its rows."""
@@ -78,22 +88,26 @@ class FootClearance(CostTerm):
     def error(self, step: Step, target: ca.SX) -> ca.SX:
         mechanism, rows = step.mechanism, []
         points = [mechanism.points[i] for i in self.points]
-        feet = [_foot(mechanism, point) for point in points]
+        heights = ca.fmax(target[::ROWS], LEAST_HEIGHT)
+        lifts = (ca.vertcat(*(point.gap for point in points)) - self.ground) / heights
         for k, point in enumerate(points):
-            lift = (point.gap - self.ground[k]) / ca.fmax(target[ROWS * k], LEAST_HEIGHT)
-            rows.append(_rows(step, point, lift) / math.sqrt(feet.count(feet[k])))
+            sole = lifts[[i for i, other in enumerate(points) if other.contact is point.contact]]
+            own = _rows(step, point, lifts[k], sole, self.airborne[k])
+            rows.append(own / math.sqrt(sole.numel()))
         return ca.substitute(ca.vertcat(*rows), mechanism.kinematics.q, step.now.q)
 
 
-def _rows(step: Step, point: ContactPoint, lift: ca.SX) -> ca.SX:
+def _rows(step: Step, point: ContactPoint, lift: ca.SX, sole: ca.SX, airborne: ca.SX) -> ca.SX:
     scales = step.mechanism.scales
+    overdue = ca.fmin(ca.fmax(airborne / (SWING_TIME * scales.time) - 1, 0), 1)
     velocity = point.jacobian @ step.now.v / scales.speed
     slip, sinking = point.tangents.T @ velocity, ca.fmin(ca.dot(point.normal, velocity), 0)
-    low = (ca.exp(1 - ca.fmax(lift, -1)) - 1) / (math.e - 1)
+    lowest = (math.log(sole.numel()) - ca.logsumexp(-SHARPNESS * sole)) / SHARPNESS
+    low = (ca.exp(1 - ca.fmax(lowest, -1)) - 1) / (math.e - 1)
     return ca.vertcat(
         low * _root(slip, CREEP),
-        low * math.sqrt(TRAILING) * _offset(step.mechanism, point) / scales.length,
-        math.sqrt(HOVERING) * _root(lift, GRAZE),
+        low * math.sqrt(TRAILING) * _offset(step, point) / scales.length,
+        ca.sqrt(HOVERING + OVERDUE * overdue) * _root(lift, GRAZE),
         math.sqrt(LANDING) * sinking * ca.exp(-LANDING_DECAY * ca.fmax(lift, 0)),
     )
 
@@ -103,15 +117,18 @@ def _root(vector: ca.SX, small: float) -> ca.SX:
     return vector / (ca.sumsqr(vector) + small**2) ** 0.25
 
 
-def _offset(mechanism: Mechanism, point: ContactPoint) -> ca.SX:
+def _offset(step: Step, point: ContactPoint) -> ca.SX:
     """From the point's place under the base at the start to the point, [x, y] in m."""
+    mechanism, kinematics = step.mechanism, step.mechanism.kinematics
     assert mechanism.base is not None
-    kinematics = mechanism.kinematics
     base = kinematics.pose(mechanism.base.link)
     away = point.position - base.position
     first, turned = evaluate(kinematics.q, mechanism.home[None], away, base.rotation)
     level = first[0] * np.array([[1], [1], [0]])
-    return (away - base.rotation @ (turned[0].T @ level))[:2]
+    names = (f"{mechanism.base.link}.{axis}" for axis in ("x", "y", "yaw"))
+    x, y, yaw = (AHEAD * step.error(k) if k in step.coordinates.names else 0 for k in names)
+    place = base.rotation @ (turned[0].T @ level)
+    return (away - place)[:2] + ca.vertcat(x - yaw * place[1], y + yaw * place[0])
 
 
 def _points(mechanism: Mechanism, feet: str) -> tuple[int, ...]:
@@ -128,7 +145,3 @@ def _points(mechanism: Mechanism, feet: str) -> tuple[int, ...]:
             f"{feet} has no contact with the ground; add {{between: [{feet!r}, floor]}} to contacts"
         )
     return tuple(dict.fromkeys(found))
-
-
-def _foot(mechanism: Mechanism, point: ContactPoint) -> str:
-    return next(filter(mechanism.is_driven, point.contact.links))

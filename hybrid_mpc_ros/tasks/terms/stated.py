@@ -31,9 +31,6 @@ class StatedTerm(CostTerm):
     speed: float | None = None
     """At which its value goes to a far target, in its unit for each second. None is the pace."""
 
-    def unit(self, step: Step) -> str:
-        return "m"
-
     def typical_error(self, step: Step) -> float:
         return 1.0 if self.unit(step) == "rad" else LEVER * step.mechanism.scales.length
 

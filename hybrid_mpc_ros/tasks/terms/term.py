@@ -36,6 +36,10 @@ class CostTerm:
         """Further symbols of its error, by the names of their signals. Each starts at zero."""
         return {}
 
+    def unit(self, step: Step) -> str:
+        """Of a target of its own."""
+        return "m"
+
     def value(self, step: Step) -> ca.SX:
         """A column, in SI units."""
         raise NotImplementedError
