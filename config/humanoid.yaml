@@ -5,27 +5,28 @@ robot:
   pose: {xyz: [0, 0, 0.755]}
   actuated: ["*_hip_*_joint", "*_knee_joint", "*_ankle_*_joint"]
   locked: ["waist_*", "*_shoulder_*", "*_elbow_*", "*_wrist_*"]
+  armature: 0.01
 floor: {height: 0}
 contacts:
   - {between: ["*_ankle_roll_link", floor], friction: 0.8}
 initial_position: {"*_hip_pitch_joint": -0.35, "*_knee_joint": 0.7, "*_ankle_pitch_joint": -0.35}
 terms:
-  step: {foot_clearance: "*_ankle_roll_link", height: 0.06}
+  step: {foot_clearance: "*_ankle_roll_link", height: 0.08, weight: 9}
 cost:
-  position: {"*_pitch_joint": 1, "*_knee_joint": 1, "*_roll_joint": 10, "*_yaw_joint": 10,
-             pelvis.x: 100, pelvis.y: 100, pelvis.z: 1000, pelvis.roll: 100, pelvis.pitch: 100, pelvis.yaw: 50}
+  position: {"*_pitch_joint": 1, "*_knee_joint": 1, "*_roll_joint": 10, "*_yaw_joint": 6,
+             pelvis.x: 300, pelvis.y: 300, pelvis.z: 1000, pelvis.roll: 100, pelvis.pitch: 100, pelvis.yaw: 200}
   velocity: 0.05
   terminal_position: {pelvis.x: 50, pelvis.y: 50, pelvis.z: 200, pelvis.roll: 20, pelvis.pitch: 20, pelvis.yaw: 10}
   terminal_velocity: 0.05
 reference:
   "*_joint": start
-  pelvis.x: [[1, 0], [6, 2]]
+  pelvis.x: [[1, 0], [5, 2]]
   pelvis.y: 0
   pelvis.z: 0.75
   pelvis.roll: 0
   pelvis.pitch: 0
-  pelvis.yaw: [[7, 0], [10, 1.5708]]
-controller: {rate: 50, horizon: 0.6, intervals: 12}
+  pelvis.yaw: [[5, 0], [7.5, 1.5708]]
+controller: {rate: 50, horizon: 0.6, intervals: 12, goal_tolerance: [0.05, 0.1]}
 simulation:
-  duration: 13
-  disturbances: [{time: 11, joint: pelvis.x, velocity: 0.3}]
+  duration: 11
+  disturbances: [{time: 8.5, joint: pelvis.x, velocity: 0.3}]

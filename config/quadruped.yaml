@@ -12,7 +12,7 @@ terms:
   step: {foot_clearance: "*_toe", height: 0.06}
 cost:
   position: {"*_joint": 1, "*_hip_joint": 2, trunk.x: 500, trunk.y: 500, trunk.z: 1000,
-             trunk.roll: 50, trunk.pitch: 50, trunk.yaw: 50}
+             trunk.roll: 50, trunk.pitch: 50, trunk.yaw: 100}
   velocity: 0.02
   terminal_position: {trunk.x: 50, trunk.y: 50, trunk.z: 100, trunk.roll: 5, trunk.pitch: 5, trunk.yaw: 5}
   terminal_velocity: 0.01

@@ -21,7 +21,7 @@ SUPPORT_HEIGHT = 0.05
 UNEVEN = 0.4
 """The same for a foot that may stand on higher ground: twice a usual swing height."""
 STILL = 0.5
-"""Nondimensional. A foot that is slower may be standing: one that swings is several times faster."""
+"""Nondimensional. A slower foot may be standing: one that swings is several times faster."""
 RIDGE = 0.02
 """Shares the load evenly among the feet, and leaves under 0.1% of it uncarried."""
 HEIGHT_STEP = 0.01

@@ -69,7 +69,10 @@ class GroundEstimator:
         self.drift, self.ground = 0.0, Ground.level(len(self._mechanism.points))
         self._airborne = np.full(len(self.contacts), math.inf)
         """For each contact, the time since it last touched, in s."""
-        self._footholds, self._levels = np.zeros((len(self.contacts), 3)), np.zeros(len(self.contacts))
+        self._footholds, self._levels = (
+            np.zeros((len(self.contacts), 3)),
+            np.zeros(len(self.contacts)),
+        )
         self._last = -math.inf, 0.0, 0.0
         """The time of the last state, and its base's measured height and upward speed."""
 
@@ -86,7 +89,7 @@ class GroundEstimator:
             error = gap * (gap < -self._largest_offset)
         elif abs(gap) > self._largest_offset:  # The odometry may have jumped.
             moved, step = height - last_height, time - then
-            jump = moved - np.clip(moved, *sorted([step * speed, step * last_speed]))
+            jump = moved - np.median([moved, step * speed, step * last_speed])
             error = jump * (abs(jump) > self._largest_offset and abs(gap - jump) < abs(gap))
         self.drift += error
         return self.lowered(x, self.drift)
@@ -125,7 +128,8 @@ class GroundEstimator:
         offsets[self.contacts] = self._levels
         ahead = self._levels + climbs.clip(min=0)
         mean = float((self._footholds[:, 2] + climbs)[is_known].mean()) if is_known.any() else 0.0
-        self.ground = Ground(*map(self._by_point, (self._levels, ahead, self._airborne)), mean, slope)
+        levels, ahead, airborne = map(self._by_point, (self._levels, ahead, self._airborne))
+        self.ground = Ground(levels, ahead, airborne, mean, slope)
         self.drift += step + floor
         return float(step + floor)
 
@@ -158,7 +162,7 @@ class GroundEstimator:
         return gap if falls and np.ptp(lowest) < SAG * drop else 0.0
 
     def _standing(self, window: Window, gaps: Array) -> tuple[Mask, Mask]:
-        """The contacts that are still, and those of them that the legs' efforts show to carry a load."""
+        """The contacts that are still, and those of them on which the legs' efforts show a load."""
         mechanism, surfaces, scales = self._mechanism, self._surfaces, self._mechanism.scales
         nearest = np.where(self._rivals, gaps, np.inf).min(axis=1)
         may_touch = (gaps == nearest) & (gaps < gaps.min() + UNEVEN * scales.length)

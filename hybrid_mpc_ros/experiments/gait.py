@@ -57,11 +57,11 @@ class Gait:
 
     def _swings(self) -> list[tuple[int, int, int]]:
         """The foot, the first sample and the first after it, of each swing that begins and ends."""
-        found = []
+        found: list[tuple[int, int, int]] = []
         for foot, changes in enumerate(np.diff(self.is_down.astype(int), axis=0).T):
             lifts, landings = np.flatnonzero(changes < 0) + 1, np.flatnonzero(changes > 0) + 1
             landings = landings[landings > lifts.min(initial=len(self.times))]
-            found += [(foot, *each) for each in zip(lifts, landings, strict=False)]
+            found += [(foot, int(a), int(b)) for a, b in zip(lifts, landings, strict=False)]
         return found
 
 
@@ -93,5 +93,5 @@ def gait_of(scenario: Scenario, times: Array, states: Array) -> Gait | None:
         gaps = np.where([FLOOR in point.contact.links for point in points], true, gaps)
     others = np.where(np.equal.outer(feet, links), 0, np.inf)
     lowest = (gaps[:, None] + others).argmin(axis=2)
-    of_feet = (np.take_along_axis(each, lowest, axis=1) for each in (gaps, sinking))
-    return Gait(feet, times, places, *of_feet, mechanism.scales.length)
+    heights, sinking = (np.take_along_axis(each, lowest, axis=1) for each in (gaps, sinking))
+    return Gait(feet, times, places, heights, sinking, mechanism.scales.length)

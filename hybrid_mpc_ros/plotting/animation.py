@@ -77,7 +77,9 @@ class Animation:
         """Draw what all frames share. Return the stage, the plot and the values for the plot."""
         figure.set_layout_engine("none")
         stage = figure.add_axes((0, 0.01, 0.47, 0.86))
-        self._drawing.frame(stage, np.array([frame.q for frame in self._frames]), 0.08, follows=True)
+        self._drawing.frame(
+            stage, np.array([frame.q for frame in self._frames]), 0.08, follows=True
+        )
         self._limits = np.array([stage.get_xlim(), stage.get_ylim()])
         key = [Line2D([], [], color=COLOURS[part], label=text) for part, text in LABELS.items()]
         figure.legend(handles=key, loc=(0.015, 0.875), ncols=4, handlelength=1, columnspacing=1)

@@ -51,12 +51,16 @@ class RobotDrawing:
         """Where points of the world lie in the picture."""
         return points @ self._camera[:2].T
 
-    def frame(self, axes: Axes, positions: Array, margin: float = 0.12, follows: bool = False) -> None:
-        """Bare axes that show all that moves, at each row of positions, less its `shift` if asked."""
+    def frame(
+        self, axes: Axes, positions: Array, margin: float = 0.12, follows: bool = False
+    ) -> None:
+        """Bare axes that show all that moves at each row of positions, less any `shift`."""
         some = positions[:: max(1, len(positions) // 50)]
         bounds = [visuals.moving_bounds(self._mechanism, q[None]) for q in some]
         shifts = [follows * self.shift(q) for q in some]
-        points = np.vstack([self.project(each) - by for each, by in zip(bounds, shifts, strict=True)])
+        points = np.vstack(
+            [self.project(each) - by for each, by in zip(bounds, shifts, strict=True)]
+        )
         room = margin * (np.ptp(points, axis=0).max() or 1.0)
         low, high = points.min(axis=0) - room, points.max(axis=0) + room
         axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
@@ -128,8 +132,8 @@ class RobotDrawing:
         lower = tiles - np.array([0, 0, side]) * (self._terrain is not None)
         polygons = np.stack([lower, tiles], axis=1).reshape(-1, 4, 3)
         dark = rgba * (0.8, 0.8, 0.8, 1)
-        looks = {"facecolors": [dark, rgba], "edgecolors": [dark], "linewidths": 0.7}
-        return PolyCollection(list(self.project(polygons)), zorder=0.5, **looks)
+        shown = list(self.project(polygons))
+        return PolyCollection(shown, facecolors=[dark, rgba], edgecolors=[dark], lw=0.7, zorder=0.5)
 
     def _coarse(self, visual: visuals.Visual) -> Array:
         """Its triangles, or the outline alone of a primitive that is seen square-on."""

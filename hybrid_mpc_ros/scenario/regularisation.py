@@ -38,7 +38,7 @@ _TURNING = np.repeat([0.0, 1.0], 3)
 def default_weights(
     cost: CostSettings, mechanism: Mechanism, effort_limit: Array, steps: bool
 ) -> tuple[dict[str, float], list[CostTerm]]:
-    """Weights for the terms that every joint has, and further terms, for a robot that `steps` or not."""
+    """Weights for the terms that every joint has, and further terms. Its feet may take `steps`."""
     scales, motors, names = mechanism.scales, mechanism.motors, mechanism.actuated
     given, weights, terms = cost.model_fields_set, dict[str, float](), list[CostTerm]()
 
@@ -62,9 +62,9 @@ def default_weights(
         terms.append(AllForces("robot.forces", mechanism.root, share))
     effort, rate, sizes = EFFORT, EFFORT_RATE, effort_limit
     if steps and mechanism.base is not None:
-        weight = np.linalg.norm(mechanism.gravity_effort(mechanism.home)[mechanism.base.span][:3])
+        load = np.linalg.norm(mechanism.gravity_effort(mechanism.home)[mechanism.base.span][:3])
         effort, rate = STEPPING_EFFORT, STEPPING_RATE
-        sizes = weight * scales.length / scales.position[motors]
+        sizes = load * scales.length / scales.position[motors]
     if mechanism.base is not None and "effort" not in given:
         weights |= by_joint("effort", effort, sizes)
     if (steps or mechanism.base is None) and "effort_rate" not in given:

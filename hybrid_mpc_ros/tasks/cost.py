@@ -67,7 +67,7 @@ class Residual:
 
     @property
     def symbols(self) -> dict[str, ca.SX]:
-        """Its weights, its own targets, its excess and its inputs, by the names of their signals."""
+        """Its weights, own targets, excess and inputs, by the names of their signals."""
         names = self.weight_signals, self.target_signals, self.excess_signals
         columns = self.root_weight, self.target, self.excess
         pairs = (

@@ -19,7 +19,9 @@ def base_shifts(pose: Array, rise: float, slope: Array) -> Array:
     i, j, k, w = pose[3:].tolist()
     heading = math.atan2(2 * (w * k + i * j), 1 - 2 * (j * j + k * k))
     (east, north), cos, sin = slope.tolist(), math.cos(heading), math.sin(heading)
-    return np.array([rise, math.atan(cos * north - sin * east), -math.atan(cos * east + sin * north)])
+    return np.array(
+        [rise, math.atan(cos * north - sin * east), -math.atan(cos * east + sin * north)]
+    )
 
 
 class Footing:

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from pydantic import Field, PositiveFloat
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY
 from hybrid_mpc_ros.mechanics.scales import Scales
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.tasks.task import Task
@@ -23,10 +22,10 @@ AXES = "x", "y", "yaw"
 LEAD = 0.4
 """In length scales or rad. A base trails by about half of this at its top speed."""
 YIELDING_TIME = 0.3
-"""Seconds, about a step, in which the velocity of a base that is held back comes down to its own."""
+"""Seconds, about a step, in which the reference slows to a base that is held back."""
 TOP_SPEEDS = 4.0, 1.5, 0.75
 """Nondimensional: the default bounds on a command. An A1 holds these, at which it runs."""
-ACCELERATIONS = 0.1 * STANDARD_GRAVITY, 2.0
+ACCELERATIONS = 1.0, 2.0
 """The default bounds in m/s² and rad/s². They take an eighth of a rubber foot's friction."""
 KNOTS = 7
 """Of the reference over a horizon. Between them, a curve is off by under a millimetre."""
@@ -46,7 +45,7 @@ class SteeringSettings(Settings):
 def top_velocity(settings: SteeringSettings, scales: Scales) -> Array:
     """The bounds on a command: forward, sideways and turning, in m/s and rad/s."""
     sizes = np.array([scales.length, scales.length, 1.0])
-    return np.array(settings.max_velocity or TOP_SPEEDS * sizes / scales.time)
+    return np.array(settings.max_velocity or sizes / scales.time * TOP_SPEEDS)
 
 
 def lacking(task: Task) -> str:
@@ -68,8 +67,14 @@ class Steering:
         mechanism, self._coordinates = task.cost.step.mechanism, task.cost.step.coordinates
         self._base, self._layout = mechanism.base, mechanism.layout
         self.names = [f"{self._base.link}.{axis}" for axis in AXES] if self._base else []
-        self._top, self._accelerations = top_velocity(settings, mechanism.scales), settings.max_acceleration
-        self._leads, self._ahead = LEAD * np.array([mechanism.scales.length, 1]), np.linspace(0, horizon, KNOTS)
+        self._top, self._accelerations = (
+            top_velocity(settings, mechanism.scales),
+            settings.max_acceleration,
+        )
+        self._leads, self._ahead = (
+            LEAD * np.array([mechanism.scales.length, 1]),
+            np.linspace(0, horizon, KNOTS),
+        )
         self._wanted: Array | None = None
         self.restart()
 

@@ -35,7 +35,9 @@ def test_a_bounce_and_a_second_contact_are_one_stance():
 
 def test_a_terrain_is_its_sections_one_after_the_other():
     sections = [{"start": 1, "step": 0.1}, {"start": 2, "slope": math.pi / 4}, {"start": 3}]
-    terrain = Terrain([TerrainSection(**each) for each in [*sections, {"start": 4, "roughness": 0.1}]])
+    terrain = Terrain(
+        [TerrainSection(**each) for each in [*sections, {"start": 4, "roughness": 0.1}]]
+    )
     places = np.array([[0.9, 0], [1.1, 3], [2.5, 0], [3.5, -1]])
     assert terrain.heights(places) == pytest.approx([0, 0.1, 0.6, 1.1])
     assert terrain.distances(np.array([2.5, 0, 0.7])) == pytest.approx(0.1 / math.sqrt(2))

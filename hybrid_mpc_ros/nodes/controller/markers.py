@@ -30,7 +30,12 @@ class PlanMarkers:
         self._size = scenario.mechanism.scales.length
 
     def build(
-        self, plan: Plan, reference: Reference, t: float, exploration: Exploration | None = None, floor: float = 0.0
+        self,
+        plan: Plan,
+        reference: Reference,
+        t: float,
+        exploration: Exploration | None = None,
+        floor: float = 0.0,
     ) -> MarkerArray:
         overlay = self._overlays.build(plan, reference, t, exploration).raised(floor)
         shapes = {

@@ -219,9 +219,12 @@ class ControllerNode(LifecycleNode):
             self._reporter.idle(self._state_machine.current_state[1])
         elif self._uses_sim_time() and not self.get_clock().now().nanoseconds:
             self._warn("clock", "waiting: use_sim_time is set, but nothing comes on /clock")
-        elif (setup := self._setup) and setup.scenario.mechanism.base is not None:
-            if text := wrong_velocity_type(self, setup.parameters.stamped_cmd_vel):
-                self._warn("velocity", text)
+        elif (
+            (setup := self._setup)
+            and setup.scenario.mechanism.base is not None
+            and (text := wrong_velocity_type(self, setup.parameters.stamped_cmd_vel))
+        ):
+            self._warn("velocity", text)
 
     def _on_jump_back(self, jump: object) -> None:
         if self._setup is not None and self._loop is None:  # An active loop sees to it itself.

@@ -267,4 +267,10 @@ class Reporter:
 
     def _draw(self, t: float) -> MarkerArray:
         controller = self._controller
-        return self._drawing.build(controller.plan, controller._signals, t, controller.exploration, controller._floor_height)
+        return self._drawing.build(
+            controller.plan,
+            controller._signals,
+            t,
+            controller.exploration,
+            controller._floor_height,
+        )

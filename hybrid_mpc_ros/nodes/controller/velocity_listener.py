@@ -32,7 +32,9 @@ class VelocityListener:
     ) -> None:
         self._controller, self._now, self._timeout = controller, now, timeout
         self._is_stamped, self._on_start, self._warn = is_stamped, on_start, Warnings(node)
-        self._inbox = PolledSubscription(node, TwistStamped if is_stamped else Twist, topics.VELOCITY)
+        self._inbox = PolledSubscription(
+            node, TwistStamped if is_stamped else Twist, topics.VELOCITY
+        )
         self.restart()
 
     def restart(self) -> None:

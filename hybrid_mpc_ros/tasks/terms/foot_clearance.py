@@ -25,7 +25,7 @@ from hybrid_mpc_ros.tasks.step import Step
 from hybrid_mpc_ros.tasks.terms.term import CostTerm
 from hybrid_mpc_ros.utils.patterns import matching
 
-WEIGHT, HEIGHT = 3.0, 0.2
+WEIGHT, HEIGHT = 4.0, 0.2
 """The defaults. The height is in length scales: 6 cm for an A1."""
 TRAILING, HOVERING, LANDING = 18.0, 0.1, 4.0
 """Nondimensional weights beside that of the travel, from a search on five robots. With twice as
@@ -40,8 +40,10 @@ LEAST_HEIGHT = 1e-4
 """In m. It keeps the lift finite for any target."""
 SHARPNESS = 6.0
 """Of the smooth minimum of a sole's lifts. If each point counted alone, a foot would drag its toe."""
-AHEAD = 0.0
-ROWS = 6
+AHEAD = 0.5
+DEAD = 0.05
+TWIST, TILT, TWIST2 = 9.0, 10.0, 2.0
+ROWS = 7
 """For each point."""
 
 
@@ -76,7 +78,9 @@ class FootClearance(CostTerm):
     @property
     def inputs(self) -> dict[str, ca.SX]:
         every = ("ground", self.ground), ("time in the air", self.airborne)
-        return {f"{what} {k} of {self.name}": own[k] for what, own in every for k in range(own.numel())}
+        return {
+            f"{what} {k} of {self.name}": own[k] for what, own in every for k in range(own.numel())
+        }
 
     def value(self, step: Step) -> ca.SX:
         """Each point's height above the ground, for each of its rows."""
@@ -86,35 +90,54 @@ class FootClearance(CostTerm):
         return ca.substitute(rows, mechanism.kinematics.q, step.now.q)
 
     def error(self, step: Step, target: ca.SX) -> ca.SX:
-        mechanism, rows = step.mechanism, []
+        mechanism, rows = step.mechanism, {}
         points = [mechanism.points[i] for i in self.points]
         heights = ca.fmax(target[::ROWS], LEAST_HEIGHT)
         lifts = (ca.vertcat(*(point.gap for point in points)) - self.ground) / heights
-        for k, point in enumerate(points):
-            sole = lifts[[i for i, other in enumerate(points) if other.contact is point.contact]]
-            own = _rows(step, point, lifts[k], sole, self.airborne[k])
-            rows.append(own / math.sqrt(sole.numel()))
-        return ca.substitute(ca.vertcat(*rows), mechanism.kinematics.q, step.now.q)
+        for contact in dict.fromkeys(point.contact for point in points):
+            own = [k for k, point in enumerate(points) if point.contact is contact]
+            sole = _sole(step, [points[k] for k in own], lifts[own].T, self.airborne[own].T)
+            rows.update(zip(own, ca.horzsplit(sole), strict=True))
+        every = ca.vertcat(*(rows[k] for k in range(len(points))))
+        return ca.substitute(every, mechanism.kinematics.q, step.now.q)
 
 
-def _rows(step: Step, point: ContactPoint, lift: ca.SX, sole: ca.SX, airborne: ca.SX) -> ca.SX:
-    scales = step.mechanism.scales
-    overdue = ca.fmin(ca.fmax(airborne / (SWING_TIME * scales.time) - 1, 0), 1)
-    velocity = point.jacobian @ step.now.v / scales.speed
-    slip, sinking = point.tangents.T @ velocity, ca.fmin(ca.dot(point.normal, velocity), 0)
-    lowest = (math.log(sole.numel()) - ca.logsumexp(-SHARPNESS * sole)) / SHARPNESS
+def _sole(step: Step, points: list[ContactPoint], lifts: ca.SX, airborne: ca.SX) -> ca.SX:
+    """The residuals of one foot. They and the arguments have a column for each of its points."""
+    scales, count = step.mechanism.scales, len(points)
+    velocities = [point.jacobian @ step.now.v / scales.speed for point in points]
+    slips = ca.horzcat(*(velocity[:2] for velocity in velocities))
+    sinking = ca.fmin(ca.horzcat(*map(ca.dot, (p.normal for p in points), velocities)), 0)
+    offsets = ca.horzcat(*(_offset(step, point) for point in points))
+    rises = ca.horzcat(*(velocity[2] for velocity in velocities))
+    slips = ca.vertcat(_twisted(slips, TWIST), _twisted(rises, TILT) - rises)
+    offsets = _twisted(offsets, TWIST2)
+    lowest = (math.log(count) - ca.logsumexp(-SHARPNESS * lifts.T)) / SHARPNESS
     low = (ca.exp(1 - ca.fmax(lowest, -1)) - 1) / (math.e - 1)
+    overdue = ca.fmin(ca.fmax(airborne / (SWING_TIME * scales.time) - 1, 0), 1)
     return ca.vertcat(
-        low * _root(slip, CREEP),
-        low * math.sqrt(TRAILING) * _offset(step, point) / scales.length,
-        ca.sqrt(HOVERING + OVERDUE * overdue) * _root(lift, GRAZE),
-        math.sqrt(LANDING) * sinking * ca.exp(-LANDING_DECAY * ca.fmax(lift, 0)),
-    )
+        low * _root(slips, CREEP),
+        low * math.sqrt(TRAILING) * _beyond(offsets, DEAD),
+        ca.sqrt(HOVERING + OVERDUE * overdue) * _root(lifts, GRAZE),
+        math.sqrt(LANDING) * sinking * ca.exp(-LANDING_DECAY * ca.fmax(lifts, 0)),
+    ) / math.sqrt(count)
 
 
-def _root(vector: ca.SX, small: float) -> ca.SX:
-    """A residual whose square is the vector's length, once that is beyond `small`."""
-    return vector / (ca.sumsqr(vector) + small**2) ** 0.25
+def _twisted(vectors: ca.SX, gain: float) -> ca.SX:
+    """Each column, with its difference from their mean enlarged by `gain` times itself."""
+    count = vectors.size2()
+    return vectors @ ((1 + gain) * np.eye(count) - gain / count)
+
+
+def _beyond(vectors: ca.SX, small: float) -> ca.SX:
+    """Each column, faded out where it is shorter than `small`."""
+    squares = ca.repmat(ca.sum1(vectors**2), vectors.size1())
+    return vectors * squares / (squares + small**2)
+
+
+def _root(vectors: ca.SX, small: float) -> ca.SX:
+    """For each column, a residual whose square is its length, once that is beyond `small`."""
+    return vectors / ca.repmat(ca.sum1(vectors**2) + small**2, vectors.size1()) ** 0.25
 
 
 def _offset(step: Step, point: ContactPoint) -> ca.SX:
@@ -128,7 +151,9 @@ def _offset(step: Step, point: ContactPoint) -> ca.SX:
     names = (f"{mechanism.base.link}.{axis}" for axis in ("x", "y", "yaw"))
     x, y, yaw = (AHEAD * step.error(k) if k in step.coordinates.names else 0 for k in names)
     place = base.rotation @ (turned[0].T @ level)
-    return (away - place)[:2] + ca.vertcat(x - yaw * place[1], y + yaw * place[0])
+    return ((away - place)[:2] + ca.vertcat(x - yaw * place[1], y + yaw * place[0])) / abs(
+        first[0][2, 0]
+    )
 
 
 def _points(mechanism: Mechanism, feet: str) -> tuple[int, ...]:
