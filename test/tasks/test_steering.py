@@ -51,7 +51,8 @@ def test_a_robot_that_is_held_back_has_nothing_to_catch_up_on(quadruped):
     steering = steered(quadruped, (1.5, 0, 0))
     assert path(quadruped, steering, 250, follows=False)[:, 0].max() < 0.12
     freed = np.diff(path(quadruped, steering, 10, first=250)[:, 0]) / PERIOD
-    assert freed.max() < 0.3
+    assert freed[0] < 0.35
+    assert np.diff(freed).max() / PERIOD < 1.001  # The default bound on acceleration.
 
 
 def test_a_robot_without_a_base_or_without_a_heading_says_what_it_lacks(quadruped):

@@ -12,6 +12,7 @@ from hybrid_mpc_ros.experiments import simulate, summarise
 from hybrid_mpc_ros.experiments.footfalls import rhythm_of, stances_in
 from hybrid_mpc_ros.experiments.gait import gait_of
 from hybrid_mpc_ros.scenario.tuning import tuning_yaml
+from hybrid_mpc_ros.tasks.terms.foot_clearance import ROWS
 
 
 @pytest.fixture(scope="module")
@@ -85,8 +86,8 @@ def test_a_command_that_is_no_number_is_refused(quadruped, bad):
 
 
 def test_a_tuned_height_goes_into_the_file_as_a_height(quadruped):
-    text = tuning_yaml(quadruped[0], {"step": [4.0] * 24}, {"step": 0.08})
-    assert text == "terms:\n  step: {weight: 4.0, height: 0.08}\n"
+    text = tuning_yaml(quadruped[0], {"step": [6.0] * 4 * ROWS}, {"step": 0.08})
+    assert text == "terms:\n  step: {weight: 6.0, height: 0.08}\n"
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Make feet step, with no gait and no clock.
 
-A point of a foot has the lift z: 0 on the ground, and 1 at the swing height, which is the target.
-With low(z) = (e^(1 − z) − 1) / (e − 1), which goes from 1 to 0 between the two, it pays for
+A foot has the lift z: 0 on the ground, and 1 at the swing height, which is the target. With
+low(z) = (e^(1 − z) − 1) / (e − 1), which goes from 1 to 0 between the two, it pays for
 
     travel     |slip| · low²         so it moves at the swing height, however fast it goes
     trailing   |offset|² · low²      so it is lifted once the base has left it behind
@@ -9,6 +9,7 @@ With low(z) = (e^(1 − z) − 1) / (e − 1), which goes from 1 to 0 between th
     landing    sinking² · e^(−6 z)   so it comes down gently
 
 The first alone has no gradient while a foot stands, and at a low speed no plan then lifts it.
+A sole of several points is as low as the lowest of them, and its rotation counts as motion.
 """
 
 import math
@@ -39,10 +40,17 @@ LANDING_DECAY = 3.0
 LEAST_HEIGHT = 1e-4
 """In m. It keeps the lift finite for any target."""
 SHARPNESS = 6.0
-"""Of the smooth minimum of a sole's lifts. If each point counted alone, a foot would drag its toe."""
+"""Of the smooth minimum of a sole's lifts. If each point counted alone, the toe would drag."""
+SOLE_TRAVEL, SOLE_TRAILING = 10.0, 3.0
+"""How many times a point's motion about the middle of its sole counts. A sole is small beside a
+stride, so at 1 it is cheaper to pivot on the ground than to step."""
 AHEAD = 0.5
-DEAD = 0.05
-TWIST, TILT, TWIST2 = 9.0, 10.0, 2.0
+"""The share of the base's error by which a foot's place moves towards the base's target. Without
+it, a robot leans towards a near target and takes no step."""
+NEAR = 0.05
+"""An offset under which trailing fades out, so that a foot that stands does not creep."""
+SHORTEST_LEG = 0.2
+"""In length scales. It keeps the offset finite if the base's origin is as low as a foot."""
 ROWS = 7
 """For each point."""
 
@@ -90,7 +98,7 @@ class FootClearance(CostTerm):
         return ca.substitute(rows, mechanism.kinematics.q, step.now.q)
 
     def error(self, step: Step, target: ca.SX) -> ca.SX:
-        mechanism, rows = step.mechanism, {}
+        mechanism, rows = step.mechanism, dict[int, ca.SX]()
         points = [mechanism.points[i] for i in self.points]
         heights = ca.fmax(target[::ROWS], LEAST_HEIGHT)
         lifts = (ca.vertcat(*(point.gap for point in points)) - self.ground) / heights
@@ -106,27 +114,25 @@ def _sole(step: Step, points: list[ContactPoint], lifts: ca.SX, airborne: ca.SX)
     """The residuals of one foot. They and the arguments have a column for each of its points."""
     scales, count = step.mechanism.scales, len(points)
     velocities = [point.jacobian @ step.now.v / scales.speed for point in points]
-    slips = ca.horzcat(*(velocity[:2] for velocity in velocities))
     sinking = ca.fmin(ca.horzcat(*map(ca.dot, (p.normal for p in points), velocities)), 0)
-    offsets = ca.horzcat(*(_offset(step, point) for point in points))
-    rises = ca.horzcat(*(velocity[2] for velocity in velocities))
-    slips = ca.vertcat(_twisted(slips, TWIST), _twisted(rises, TILT) - rises)
-    offsets = _twisted(offsets, TWIST2)
+    slips = _about_middle(ca.horzcat(*velocities), SOLE_TRAVEL)
+    offsets = _about_middle(ca.horzcat(*(_offset(step, point) for point in points)), SOLE_TRAILING)
     lowest = (math.log(count) - ca.logsumexp(-SHARPNESS * lifts.T)) / SHARPNESS
     low = (ca.exp(1 - ca.fmax(lowest, -1)) - 1) / (math.e - 1)
     overdue = ca.fmin(ca.fmax(airborne / (SWING_TIME * scales.time) - 1, 0), 1)
     return ca.vertcat(
         low * _root(slips, CREEP),
-        low * math.sqrt(TRAILING) * _beyond(offsets, DEAD),
+        low * math.sqrt(TRAILING) * _beyond(offsets, NEAR),
         ca.sqrt(HOVERING + OVERDUE * overdue) * _root(lifts, GRAZE),
         math.sqrt(LANDING) * sinking * ca.exp(-LANDING_DECAY * ca.fmax(lifts, 0)),
     ) / math.sqrt(count)
 
 
-def _twisted(vectors: ca.SX, gain: float) -> ca.SX:
-    """Each column, with its difference from their mean enlarged by `gain` times itself."""
-    count = vectors.size2()
-    return vectors @ ((1 + gain) * np.eye(count) - gain / count)
+def _about_middle(vectors: ca.SX, gain: float) -> ca.SX:
+    """The x and y of the columns' mean, plus `gain` times each column's difference from it."""
+    rows, count = vectors.shape
+    mean = ca.repmat(ca.sum2(vectors) / count, 1, count)
+    return ca.sparsify(ca.DM(np.diag([1, 1, 0][:rows]))) @ mean + gain * (vectors - mean)
 
 
 def _beyond(vectors: ca.SX, small: float) -> ca.SX:
@@ -141,7 +147,10 @@ def _root(vectors: ca.SX, small: float) -> ca.SX:
 
 
 def _offset(step: Step, point: ContactPoint) -> ca.SX:
-    """From the point's place under the base at the start to the point, [x, y] in m."""
+    """From the point's place under the base to the point, [x, y] in lengths of its leg.
+
+    The place and the leg's length, which is the base's height above it, are those of the start.
+    """
     mechanism, kinematics = step.mechanism, step.mechanism.kinematics
     assert mechanism.base is not None
     base = kinematics.pose(mechanism.base.link)
@@ -151,9 +160,8 @@ def _offset(step: Step, point: ContactPoint) -> ca.SX:
     names = (f"{mechanism.base.link}.{axis}" for axis in ("x", "y", "yaw"))
     x, y, yaw = (AHEAD * step.error(k) if k in step.coordinates.names else 0 for k in names)
     place = base.rotation @ (turned[0].T @ level)
-    return ((away - place)[:2] + ca.vertcat(x - yaw * place[1], y + yaw * place[0])) / abs(
-        first[0][2, 0]
-    )
+    offset = (away - place)[:2] + ca.vertcat(x - yaw * place[1], y + yaw * place[0])
+    return offset / max(abs(first[0][2, 0]), SHORTEST_LEG * mechanism.scales.length)
 
 
 def _points(mechanism: Mechanism, feet: str) -> tuple[int, ...]:
