@@ -9,12 +9,13 @@ contacts:
   - {between: ["*_toe", floor], friction: 0.8}
 initial_position: {"*_upper_joint": 0.8, "*_lower_joint": -1.6}
 terms:
-  step: {foot_clearance: "*_toe", height: 0.06}
+  step: {foot_clearance: "*_toe", height: 0.07}
 cost:
-  position: {"*_joint": 1, "*_hip_joint": 2, trunk.x: 500, trunk.y: 500, trunk.z: 1000,
+  position: {"*_joint": 1, "*_hip_joint": 2, trunk.x: 500, trunk.y: 500, trunk.z: 2500,
              trunk.roll: 50, trunk.pitch: 50, trunk.yaw: 100}
   velocity: 0.02
-  terminal_position: {trunk.x: 50, trunk.y: 50, trunk.z: 100, trunk.roll: 5, trunk.pitch: 5, trunk.yaw: 5}
+  terminal_position: {"*_joint": 0.5, "*_hip_joint": 1, trunk.x: 50, trunk.y: 50, trunk.z: 100,
+                      trunk.roll: 5, trunk.pitch: 5, trunk.yaw: 5}
   terminal_velocity: 0.01
 reference:
   "*_joint": start

@@ -150,7 +150,7 @@ class Estimator:
         The contact points that are `held` may overlap, since the planner does not see their gaps.
         """
         if self._ground is not None:
-            x = self._ground.corrected(x, time, self._offsets, is_first=predicted is None)
+            x = self._ground.corrected(x, time, self._offsets)
             if predicted is not None:
                 predicted = self._ground.lowered(predicted, self._lowered_by)
         self._newest, state = (time, x), x
@@ -179,6 +179,9 @@ class Estimator:
             if window and is_ready:
                 self._job = partial(self._estimator.update, window, self._offsets)
         parameters = self.parameters
+        if self._ground is not None:
+            friction = self._surfaces.friction[self._feet] + self._corrections[self._feet]
+            parameters[len(self._offsets) + self._feet] += self._ground.usable(friction) - friction
         if self._stiction is not None:  # The biases come first among the efforts' terms.
             first = len(self._offsets) + len(self._mechanism.contacts)
             parameters[first : first + len(self._stiction.efforts)] += self._stiction.efforts

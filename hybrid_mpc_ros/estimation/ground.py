@@ -13,7 +13,7 @@ import numpy as np
 
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.legs import STILL, UNEVEN
-from hybrid_mpc_ros.estimation.balance import Surfaces, cone_edges, fit_forces
+from hybrid_mpc_ros.estimation.balance import Balance, Surfaces, cone_edges, fit_forces
 from hybrid_mpc_ros.estimation.window import Window
 from hybrid_mpc_ros.mechanics.ground import Ground, slope_through
 from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
@@ -29,16 +29,25 @@ GAIN = 0.5
 by less than 1 mm."""
 LEAST_LOAD = 0.08
 """The share of the robot's weight that shows a foot to stand. A rough build's errors give half."""
+LEAST_LEVER = 0.02
+"""Of the longest lever. With less, as along a stretched leg, efforts say nothing of a force."""
 SAG = 0.25
 """A base sags if it falls with this share of gravity, while its feet move by less than this share
 of its drop."""
 LONGEST_FLIGHT = 0.3
 """Seconds. A robot that runs is never off the ground for so long."""
+PAUSE = 0.1
+"""Seconds without a state, a third of a swing, after which the feet may be anywhere."""
 SEARCH = 0.07
 """In length scales: how much lower a foot that has missed the ground expects it. It then comes
 down as in any landing, and is not pushed into the air with the force of a stance."""
 MEMORY = 1.0
 """Seconds, a few steps, after which the level of a foot that has not touched says nothing."""
+STUMBLE, STUMBLE_TIME = 0.1, 0.12
+"""In length scales and seconds: how far above a blocked foot it expects the ground ahead, and for
+how long, which is half a swing. Else it presses on a step's riser, where friction holds it."""
+STRIDE = 0.3
+"""In length scales: how far along a slope a swing looks ahead."""
 SLOPE_TIME = 0.3
 """Seconds, about a step, over which the slope is averaged."""
 
@@ -73,10 +82,12 @@ class GroundEstimator:
             np.zeros((len(self.contacts), 3)),
             np.zeros(len(self.contacts)),
         )
+        self._unblocked, self._obstacles = self._airborne.copy(), np.zeros(len(self.contacts))
+        """The time since each was blocked in its swing, and how far above its level that was."""
         self._last = -math.inf, 0.0, 0.0
         """The time of the last state, and its base's measured height and upward speed."""
 
-    def corrected(self, x: Array, time: float, offsets: Array, is_first: bool) -> Array:
+    def corrected(self, x: Array, time: float, offsets: Array) -> Array:
         """The state `x`, as measured at `time`, without the drift.
 
         The first state after a pause may have drifted by any amount, but not into the ground.
@@ -84,7 +95,7 @@ class GroundEstimator:
         height, speed = x[self._z], self._mechanism.layout.v(x)[self._z]
         (then, last_height, last_speed), self._last = self._last, (time, height, speed)
         gap, error = self._gaps(self.lowered(x, self.drift), offsets).min(), 0.0
-        if is_first:
+        if time - then > PAUSE:
             self._airborne[:] = np.maximum(self._airborne, LONGEST_FLIGHT)
             error = gap * (gap < -self._largest_offset)
         elif abs(gap) > self._largest_offset:  # The odometry may have jumped.
@@ -93,6 +104,11 @@ class GroundEstimator:
             error = jump * (abs(jump) > self._largest_offset and abs(gap - jump) < abs(gap))
         self.drift += error
         return self.lowered(x, self.drift)
+
+    def usable(self, friction: Array) -> Array:
+        """Of the coefficients of `contacts`: the upright cones that fit into those on the slope."""
+        slope = math.hypot(*self.ground.slope)
+        return np.maximum((friction - slope) / (1 + friction * slope), friction / 2)
 
     def lowered(self, x: Array, height: float) -> Array:
         """A copy of the state `x` whose base is lower by `height`, in m."""
@@ -108,7 +124,9 @@ class GroundEstimator:
         gaps = self._gaps(window.states[-1], offsets)
         step = self._common_gap(window, offsets, gaps)
         gaps -= step
-        is_still, stands = self._standing(window, gaps)
+        is_still, stands, is_blocked = self._standing(window, gaps)
+        self._unblocked = np.where(is_blocked, 0.0, self._unblocked + window.duration)
+        self._obstacles[is_blocked] = gaps[is_blocked] + STUMBLE * self._mechanism.scales.length
         rise = stands * gaps.clip(min=0) * np.where(gaps < self._largest_offset, GAIN, 1.0)
         levels, band = offsets[self.contacts] + rise, DEAD_BAND * self._largest_offset
         misses = ~is_still & (levels < self._levels - self._largest_offset)
@@ -126,7 +144,9 @@ class GroundEstimator:
         self._footholds[:, 2] -= floor
         self._levels = np.where(is_known, levels - floor, prior[self.contacts])
         offsets[self.contacts] = self._levels
-        ahead = self._levels + climbs.clip(min=0)
+        uphill = STRIDE * self._mechanism.scales.length * math.hypot(*slope)
+        obstacles = self._obstacles * (self._unblocked < STUMBLE_TIME)
+        ahead = self._levels + np.maximum(climbs + uphill * (climbs > -band), obstacles)
         mean = float((self._footholds[:, 2] + climbs)[is_known].mean()) if is_known.any() else 0.0
         levels, ahead, airborne = map(self._by_point, (self._levels, ahead, self._airborne))
         self.ground = Ground(levels, ahead, airborne, mean, slope)
@@ -161,8 +181,9 @@ class GroundEstimator:
         falls = braking > SAG * -self._mechanism.gravity[2] * window.duration
         return gap if falls and np.ptp(lowest) < SAG * drop else 0.0
 
-    def _standing(self, window: Window, gaps: Array) -> tuple[Mask, Mask]:
-        """The contacts that are still, and those of them on which the legs' efforts show a load."""
+    def _standing(self, window: Window, gaps: Array) -> tuple[Mask, Mask, Mask]:
+        """The contacts that are still, and of them, by the legs' efforts, those that carry a load
+        and those that something blocks in the air."""
         mechanism, surfaces, scales = self._mechanism, self._surfaces, self._mechanism.scales
         nearest = np.where(self._rivals, gaps, np.inf).min(axis=1)
         may_touch = (gaps == nearest) & (gaps < gaps.min() + UNEVEN * scales.length)
@@ -172,14 +193,27 @@ class GroundEstimator:
         is_slow = np.linalg.norm(surfaces.directions(q)[points] @ v, axis=1) < STILL * scales.speed
         is_still = np.bincount(owner, is_slow, len(gaps)) > 0
         if self._is_servo or not is_still.any():
-            return is_still, np.zeros(len(gaps), bool)
-        loads = np.bincount(owner, self._loads(window, points), len(gaps))
-        return is_still, is_still & (loads > LEAST_LOAD * self._weight)
+            return is_still, *np.zeros((2, len(gaps)), bool)
+        balance, least = surfaces.balance(window), LEAST_LOAD * self._weight
+        loads = np.bincount(owner, self._loads(balance, points), len(gaps))
+        is_blocked = is_still & (gaps > DEAD_BAND * self._largest_offset)
+        if is_blocked.any():
+            forces = np.zeros((len(gaps), 3))
+            np.add.at(forces, owner, self._free_forces(balance, points))
+            grip = surfaces.friction[self.contacts] * forces[:, 2]
+            is_blocked &= np.hypot(*forces[:, :2].T) > np.maximum(grip, least)
+        return is_still, is_still & ~is_blocked & (loads > least), is_blocked
 
-    def _loads(self, window: Window, points: Indices) -> Array:
+    def _free_forces(self, balance: Balance, points: Indices) -> Array:
+        """[x, y, z] in N on each of the contact `points`, if any direction is possible."""
+        rows, motors = self._surfaces.directions(balance.q)[points], self._mechanism.motors
+        efforts = rows[..., motors].reshape(-1, len(motors))
+        forces = np.linalg.lstsq(efforts.T, balance.residual[motors], LEAST_LEVER)[0]
+        return np.einsum("pd,pdk->pk", forces.reshape(-1, 3), rows[..., self._z - 2 : self._z + 1])
+
+    def _loads(self, balance: Balance, points: Indices) -> Array:
         """The upward force on each of the contact `points`, in N."""
         surfaces, motors = self._surfaces, self._mechanism.motors
-        balance = surfaces.balance(window)
         friction = surfaces.friction[surfaces.owner[points]]
         edges = np.vstack(list(cone_edges(surfaces.directions(balance.q)[points], friction)))
         # The base's own balance cannot tell the ground from a hand that lifts it, so only the

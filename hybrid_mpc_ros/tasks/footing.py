@@ -6,7 +6,7 @@ import numpy as np
 
 from hybrid_mpc_ros.mechanics.ground import Ground
 from hybrid_mpc_ros.tasks.task import Task
-from hybrid_mpc_ros.tasks.terms.foot_clearance import FootClearance
+from hybrid_mpc_ros.tasks.terms.foot_clearance import GROUND, FootClearance
 from hybrid_mpc_ros.utils.arrays import LARGEST_NUMBER, Array
 
 AXES = "z", "roll", "pitch"
@@ -34,8 +34,7 @@ class Footing:
         self._least = LEAST_CHANGE * np.array([mechanism.scales.length, 1, 1])
         terms = [r.term for r in task.cost.residuals.values() if isinstance(r.term, FootClearance)]
         self._columns = task.columns(name for term in terms for name in term.inputs)
-        count = len(mechanism.points)
-        self._rows = [k * count + point for term in terms for k in (0, 1) for point in term.points]
+        self._points = [point for term in terms for point in term.points]
         self._ground, self._shifts = Ground.level(len(mechanism.points)), np.zeros(3)
         self._last: tuple[Task, Task] | None = None
 
@@ -59,5 +58,5 @@ class Footing:
 
     def govern(self, signals: Array) -> None:
         """Write the ground that each foot will meet into the planner's `signals`."""
-        inputs = np.append(self._ground.ahead, self._ground.airborne.clip(max=LARGEST_NUMBER))
-        signals[:, self._columns] = inputs[self._rows]
+        inputs = np.column_stack([getattr(self._ground, field) for field in GROUND])
+        signals[:, self._columns] = inputs[self._points].clip(max=LARGEST_NUMBER).ravel()

@@ -26,8 +26,8 @@ from hybrid_mpc_ros.tasks.step import Step
 from hybrid_mpc_ros.tasks.terms.term import CostTerm
 from hybrid_mpc_ros.utils.patterns import matching
 
-WEIGHT, HEIGHT = 4.0, 0.2
-"""The defaults. The height is in length scales: 6 cm for an A1."""
+WEIGHT, HEIGHT = 3.5, 0.25
+"""The defaults. The height is in length scales: 7 cm for an A1."""
 TRAILING, HOVERING, LANDING = 18.0, 0.1, 4.0
 """Nondimensional weights beside that of the travel, from a search on five robots. With twice as
 much on hovering, a slow robot stays where it is."""
@@ -53,6 +53,8 @@ SHORTEST_LEG = 0.2
 """In length scales. It keeps the offset finite if the base's origin is as low as a foot."""
 ROWS = 7
 """For each point."""
+GROUND = "under", "ahead", "airborne"
+"""The fields of a `Ground` that the term reads, as they are at the plan's start."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -62,9 +64,7 @@ class FootClearance(CostTerm):
     points: tuple[int, ...]
     """Which of the mechanism's contact points are those of the feet."""
     ground: ca.SX
-    """For each of them, the height of the ground under it above the model's, in m."""
-    airborne: ca.SX
-    """For each of them, how long its foot has been in the air at the plan's start, in s."""
+    """A column for each of them, and a row for each of `GROUND`."""
 
     @classmethod
     def of(
@@ -79,40 +79,37 @@ class FootClearance(CostTerm):
             WEIGHT if weight is None else weight,
             target=height or HEIGHT * mechanism.scales.length,
             points=points,
-            ground=ca.SX.sym(f"{name}.ground", len(points)),
-            airborne=ca.SX.sym(f"{name}.airborne", len(points)),
+            ground=ca.SX.sym(f"{name}.ground", len(GROUND), len(points)),
         )
 
     @property
     def inputs(self) -> dict[str, ca.SX]:
-        every = ("ground", self.ground), ("time in the air", self.airborne)
-        return {
-            f"{what} {k} of {self.name}": own[k] for what, own in every for k in range(own.numel())
-        }
+        return {f"ground {k} of {self.name}": self.ground[k] for k in range(self.ground.numel())}
 
     def value(self, step: Step) -> ca.SX:
         """Each point's height above the ground, for each of its rows."""
         mechanism = step.mechanism
-        gaps = ca.vertcat(*(mechanism.points[i].gap for i in self.points)) - self.ground
-        rows = ca.vec(ca.repmat(gaps.T, ROWS, 1))
+        gaps = ca.horzcat(*(mechanism.points[i].gap for i in self.points)) - self.ground[0, :]
+        rows = ca.vec(ca.repmat(gaps, ROWS, 1))
         return ca.substitute(rows, mechanism.kinematics.q, step.now.q)
 
     def error(self, step: Step, target: ca.SX) -> ca.SX:
         mechanism, rows = step.mechanism, dict[int, ca.SX]()
         points = [mechanism.points[i] for i in self.points]
         heights = ca.fmax(target[::ROWS], LEAST_HEIGHT)
-        lifts = (ca.vertcat(*(point.gap for point in points)) - self.ground) / heights
         for contact in dict.fromkeys(point.contact for point in points):
             own = [k for k, point in enumerate(points) if point.contact is contact]
-            sole = _sole(step, [points[k] for k in own], lifts[own].T, self.airborne[own].T)
+            sole = _sole(step, [points[k] for k in own], heights[own].T, self.ground[:, own])
             rows.update(zip(own, ca.horzsplit(sole), strict=True))
         every = ca.vertcat(*(rows[k] for k in range(len(points))))
         return ca.substitute(every, mechanism.kinematics.q, step.now.q)
 
 
-def _sole(step: Step, points: list[ContactPoint], lifts: ca.SX, airborne: ca.SX) -> ca.SX:
+def _sole(step: Step, points: list[ContactPoint], heights: ca.SX, ground: ca.SX) -> ca.SX:
     """The residuals of one foot. They and the arguments have a column for each of its points."""
     scales, count = step.mechanism.scales, len(points)
+    gaps, (under, ahead, airborne) = ca.horzcat(*(p.gap for p in points)), ca.vertsplit(ground)
+    lifts = (gaps - ahead) / heights
     velocities = [point.jacobian @ step.now.v / scales.speed for point in points]
     sinking = ca.fmin(ca.horzcat(*map(ca.dot, (p.normal for p in points), velocities)), 0)
     slips = _about_middle(ca.horzcat(*velocities), SOLE_TRAVEL)
@@ -123,7 +120,7 @@ def _sole(step: Step, points: list[ContactPoint], lifts: ca.SX, airborne: ca.SX)
     return ca.vertcat(
         low * _root(slips, CREEP),
         low * math.sqrt(TRAILING) * _beyond(offsets, NEAR),
-        ca.sqrt(HOVERING + OVERDUE * overdue) * _root(lifts, GRAZE),
+        ca.sqrt(HOVERING + OVERDUE * overdue) * _root((gaps - under) / heights, GRAZE),
         math.sqrt(LANDING) * sinking * ca.exp(-LANDING_DECAY * ca.fmax(lifts, 0)),
     ) / math.sqrt(count)
 
