@@ -5,8 +5,7 @@ robot:
   pose: {xyz: [0, 0, 0.299]}
   actuated: ["*_joint"]
 floor: {height: 0}
-contacts:
-  - {between: ["*_toe", floor], friction: 0.8}
+contacts: [{between: ["*_toe", floor], friction: 0.8}]
 initial_position: {"*_upper_joint": 0.8, "*_lower_joint": -1.6}
 terms:
   step: {foot_clearance: "*_toe", height: 0.07}
