@@ -12,7 +12,7 @@ initial_position: {"*_hip_pitch_joint": -0.35, "*_knee_joint": 0.7, "*_ankle_pit
                    left_hip_roll_joint: 0.07, left_ankle_roll_joint: -0.07,
                    right_hip_roll_joint: -0.07, right_ankle_roll_joint: 0.07}
 terms:
-  step: {foot_clearance: "*_ankle_roll_link", height: 0.08, weight: 9}
+  step: {foot_clearance: "*_ankle_roll_link", height: 0.08, weight: 10}
 cost:
   position: {"*_pitch_joint": 1, "*_knee_joint": 1, "*_roll_joint": 10, "*_yaw_joint": 6, pelvis.x: 300,
              pelvis.y: 300, pelvis.z: 2500, pelvis.roll: 200, pelvis.pitch: 200, pelvis.yaw: 200}
@@ -20,10 +20,9 @@ cost:
   terminal_position: {"*_pitch_joint": 1.5, "*_knee_joint": 1.5, "*_roll_joint": 15, "*_yaw_joint": 9, pelvis.x: 50,
                       pelvis.y: 50, pelvis.z: 200, pelvis.roll: 20, pelvis.pitch: 20, pelvis.yaw: 10}
   terminal_velocity: 0.05
-  effort_rate: 7.0e-7
+  effort_rate: 3.0e-6
 reference: {"*_joint": start, pelvis.x: [[1, 0], [5, 2]], pelvis.y: 0, pelvis.z: 0.75,
             pelvis.roll: 0, pelvis.pitch: 0, pelvis.yaw: [[5, 0], [7.5, 1.5708]]}
 controller: {rate: 50, horizon: 0.6, intervals: 12, goal_tolerance: [0.05, 0.1]}
-simulation:
-  duration: 12
-  disturbances: [{time: 8.5, joint: pelvis.x, velocity: 0.3}]
+drive: {interface: impedance}
+simulation: {duration: 12, disturbances: [{time: 8.5, joint: pelvis.x, velocity: 0.3}]}
