@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+import leg_cases
 import numpy as np
 import pytest
 from scenario_cases import THRESHOLDS, Case, cases
@@ -114,7 +115,12 @@ def test_every_shipped_scenario_has_a_row_as_it_ships_and_every_row_a_bound(tmp_
     known = cases(tmp_path)
     staged = {f"panda_{row.partition('-')[0]}" for row in ROWS} & set(shipped_scenarios())
     by_cost = {case.scenario for case in known.values() if case.as_shipped}
-    assert by_cost | staged == set(shipped_scenarios())
+    by_gait = {
+        case.scenario
+        for case in leg_cases.cases(tmp_path).values()
+        if case == leg_cases.Case(case.scenario, duration=None, passing=case.passing)
+    }
+    assert by_cost | staged | by_gait == set(shipped_scenarios())
     assert known.keys() == THRESHOLDS.keys()
     assert all(min(t.median_cost, t.median_time) < math.inf for t in THRESHOLDS.values())
 

@@ -43,7 +43,7 @@ def test_the_swing_has_its_height_at_any_speed(quadruped, speed):
     )
     assert summary.foot_drag < 0.1
     assert summary.landing_speed < 0.6
-    assert np.percentile(gait.swing_heights, 75) == pytest.approx(0.06, abs=0.015)
+    assert np.percentile(gait.swing_heights, 75) == pytest.approx(0.07, abs=0.015)
     stances = stances_in(log.events, scenario.settings, log.times[-1])
     assert list(stances) == ["FL_toe", "FR_toe", "RL_toe", "RR_toe"]
     assert all(0.1 < rhythm_of(own).swing < 0.5 for own in stances.values())
@@ -66,6 +66,13 @@ def test_the_trunk_follows_an_unknown_slope_after_a_step_down(quadruped):
     assert z == pytest.approx(0.28 - 0.04 + (x - 0.6) * math.tan(slope), abs=0.025)
     assert pitch == pytest.approx(-slope, abs=0.06)
     assert summarise(scenario, log).rms_error["trunk.z"] < 0.025
+
+
+def test_a_foot_that_meets_a_riser_is_lifted_onto_the_step(quadruped):
+    scenario, log = run(quadruped, (0.5,), 3.4, terrain=[{"start": 0.4, "step": 0.05}])
+    x, z = (trunk(scenario, log, axis)[-10:].mean() for axis in ("x", "z"))
+    assert x > 1.2
+    assert z == pytest.approx(0.28 + 0.05, abs=0.02)
 
 
 def test_a_target_for_the_base_ends_the_command_and_one_for_a_joint_does_not(quadruped):
@@ -104,3 +111,12 @@ def test_a_tuned_height_goes_into_the_file_as_a_height(quadruped):
 def test_a_mistake_is_named(quadruped, changes, message):
     with pytest.raises(InputError, match=message):
         quadruped[0].with_settings(changes)
+
+
+def test_the_humanoid_takes_its_first_steps():
+    scenario = load_scenario("humanoid").with_settings({"simulation": {"duration": 3}})
+    log = simulate(scenario)
+    summary = summarise(scenario, log)
+    assert (log.stopped, summary.failed_samples) == ("", 0)
+    assert summary.foot_drag < 0.1
+    assert log.x[-1, scenario.mechanism.base.first] == pytest.approx(1.0, abs=0.15)
