@@ -193,7 +193,7 @@ class GroundEstimator:
         is_slow = np.linalg.norm(surfaces.directions(q)[points] @ v, axis=1) < STILL * scales.speed
         is_still = np.bincount(owner, is_slow, len(gaps)) > 0
         if self._is_servo or not is_still.any():
-            return is_still, *np.zeros((2, len(gaps)), bool)
+            return is_still, np.zeros_like(is_still), np.zeros_like(is_still)
         balance, least = surfaces.balance(window), LEAST_LOAD * self._weight
         loads = np.bincount(owner, self._loads(balance, points), len(gaps))
         is_blocked = is_still & (gaps > DEAD_BAND * self._largest_offset)
