@@ -123,10 +123,13 @@ class RiccatiSolver(Solver):
         if status is Status.DIVERGED or (
             status in WORTH_RETRYING and self._residual > RESTART_RESIDUAL
         ):
-            self._resume()
-            self._mu, self._steps_at_mu = LOOSE_BARRIER, newton.RECENTRE
+            self._resume_loosely()
         if status in WORTH_RETRYING:
             status = self._iterate(self._real_time, budget - self.iterations, deadline)
+        if status is Status.DIVERGED:  # As where more contacts hold a body than it needs.
+            self._resume_loosely()
+            careful = self._real_time._replace(fraction_to_boundary=True)
+            status = self._iterate(careful, budget - self.iterations, deadline)
         return self._out_of_time() if status is Status.ITERATION_LIMIT else status
 
     def run(self, x0: Array, deadline: float | None = None, branch: Mask | None = None) -> Status:
@@ -143,8 +146,7 @@ class RiccatiSolver(Solver):
         if status not in WORTH_RETRYING:
             return status
         # The contacts have changed, and at the final barrier the steps cycle among branches.
-        self._resume()
-        self._mu, self._steps_at_mu = LOOSE_BARRIER, newton.RECENTRE
+        self._resume_loosely()
         return self._with_full_steps(self._relaxed, deadline)
 
     def follow(self, problem: QPCC | PackedQPCC, deadline: float | None = None) -> Status:
@@ -211,6 +213,10 @@ class RiccatiSolver(Solver):
         self._mu, self._steps_at_mu = self._checkpoint_mu, 0
         for live, saved in self._checkpoint:
             live[:] = saved
+
+    def _resume_loosely(self) -> None:
+        self._resume()
+        self._mu, self._steps_at_mu = LOOSE_BARRIER, newton.RECENTRE
 
     def _restart(self, mu: float) -> None:
         self.z[:] = self._guess
