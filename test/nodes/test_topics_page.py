@@ -47,7 +47,7 @@ def test_the_topics_and_services_are_those_of_the_nodes(graph, variant):
         )
         path = variant(drive=keys, robot=base, objects=ball, **ANY_SIZE).path
         common = {"namespace": "robot", "scenario": str(path)}
-        controller = graph.add(ControllerNode, autostart=False, autoconfigure=True, **common)
+        controller = graph.add(ControllerNode, **common)
         simulator = graph.add(SimulatorNode, use_sim_time=True, **common)
         for entries, node in zip(found.values(), (controller, simulator), strict=True):
             entries.update(map(tuple, interface(node)))

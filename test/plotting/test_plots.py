@@ -131,6 +131,7 @@ def test_failed_samples_are_marked(paper_scenario, tmp_path):
 def test_a_published_robot_is_drawn_with_its_meshes(name):
     mechanism, axes = load_scenario(name).mechanism, Figure().add_subplot()
     RobotDrawing(mechanism).draw(axes, mechanism.home)
-    triangles, sticks = axes.collections
+    *floor, triangles, sticks = axes.collections
+    assert len(floor) == (mechanism.base is not None)
     assert len(triangles.get_paths()) > 1000
     assert len(sticks.get_segments()) <= 1

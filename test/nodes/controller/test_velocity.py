@@ -33,7 +33,7 @@ class Yard(TaskBench):
         return [message]
 
     def target(self, ahead=0.0):
-        t, reference = self.samples[-1][:2]
+        t, reference = self.samples[-1].t, self.samples[-1].reference
         return reference.at(t + ahead)[reference.names.index("trunk.x")]
 
     def speed(self):
