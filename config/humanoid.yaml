@@ -20,9 +20,10 @@ cost:
   terminal_position: {"*_pitch_joint": 1.5, "*_knee_joint": 1.5, "*_roll_joint": 15, "*_yaw_joint": 9, pelvis.x: 50,
                       pelvis.y: 50, pelvis.z: 200, pelvis.roll: 20, pelvis.pitch: 20, pelvis.yaw: 10}
   terminal_velocity: 0.05
+  effort: 0.001
   effort_rate: 3.0e-6
-reference: {"*_joint": start, pelvis.x: [[1, 0], [5, 2]], pelvis.y: 0, pelvis.z: 0.75,
-            pelvis.roll: 0, pelvis.pitch: 0, pelvis.yaw: [[5, 0], [7.5, 1.5708]]}
-controller: {rate: 50, horizon: 0.6, intervals: 12, goal_tolerance: [0.05, 0.1]}
-drive: {interface: impedance}
+reference: {"*_joint": start, pelvis.x: [[0.5, 0], [1.5, 0.25], [4.5, 1.75], [5.5, 2]], pelvis.y: 0,
+            pelvis.z: 0.75, pelvis.roll: 0, pelvis.pitch: 0, pelvis.yaw: [[5, 0], [7.5, 1.5708]]}
+controller: {rate: 50, horizon: 0.6, intervals: 12, goal_tolerance: [0.1, 0.2]}
+drive: {interface: impedance, stiffness: 100, damping: 2}
 simulation: {duration: 12, disturbances: [{time: 8.5, joint: pelvis.x, velocity: 0.3}]}
