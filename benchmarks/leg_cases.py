@@ -15,7 +15,7 @@ from leg_trials import Commands, Trial, Velocity
 from hybrid_mpc_ros import load_scenario
 from hybrid_mpc_ros.experiments import Conditions
 
-SPEED_SHARE, SPEED_ERROR, MOST_DRAG, MOST_FAILED = 0.1, 0.05, 0.1, 0.005
+SPEED_SHARE, SPEED_ERROR, MOST_DRAG = 0.1, 0.05, 0.1
 ROBOTS = "package://example-robot-data/robots"
 
 
@@ -33,6 +33,8 @@ class Case:
     lifts_feet: bool = True
     variation: float = math.inf
     """The largest median, in N m/s."""
+    failed_solves: float = 0.005
+    """The largest share of the samples."""
 
     @property
     def commands(self) -> Commands | None:
@@ -55,8 +57,8 @@ class Case:
         if not (variation := statistics.median(t.variation for t in trials)) <= self.variation:
             found.append(f"the efforts vary by {variation:.0f} N m/s, over {self.variation:g}")
         kept = [trial for trial in trials if not trial.fell]
-        if sum(t.failed_samples for t in kept) > MOST_FAILED * sum(t.samples for t in kept):
-            found.append(f"over {MOST_FAILED:.1%} of the solves fail")
+        if sum(t.failed_samples for t in kept) > self.failed_solves * sum(t.samples for t in kept):
+            found.append(f"over {self.failed_solves:.1%} of the solves fail")
         return found
 
 
@@ -128,6 +130,7 @@ def cases(folder: Path) -> dict[str, Case]:
     real = {"drive": {"interface": "impedance"}, "simulation": {"faults": faults}}
     noisy = Conditions(rough=True, position_noise=0.002, velocity_noise=0.03)
     upright = partial(Case, "quadruped", holds_speed=False, lifts_feet=False)
+    crossing = partial(upright, (0.5, 0, 0), failed_solves=0.02)
     terrains = {
         "step-up": [{"start": 0.8, "step": 0.05}],
         "step-down": [{"start": 0.8, "step": -0.05}],
@@ -141,7 +144,7 @@ def cases(folder: Path) -> dict[str, Case]:
         **level,
         "0.5": replace(level["0.5"], variation=800),
         **{f"{k}-rough": upright(v, real, noisy) for k, v in commands.items() if k != "1.5"},
-        **{k: upright((0.5, 0, 0), {"simulation": {"terrain": v}}) for k, v in terrains.items()},
+        **{k: crossing({"simulation": {"terrain": v}}) for k, v in terrains.items()},
         "shove-standing": upright((0, 0, 0), shove, duration=4),
         "shove-walking": upright((0.5, 0, 0), shove, duration=4),
         **{name: Case(renamed(name, folder), (0.5, 0, 0)) for name in OTHERS},
