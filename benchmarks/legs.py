@@ -8,12 +8,9 @@ if a row misses a threshold.
 """
 
 import argparse
-import multiprocessing
-import os
 import sys
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -21,12 +18,10 @@ from pathlib import Path
 import numpy as np
 from leg_cases import Case, cases
 from leg_trials import Trial, run_trial
+from seeded import parse, run_seeds, verdict
 
 from hybrid_mpc_ros import make_controller
-from hybrid_mpc_ros.cli.options import count, index
 from hybrid_mpc_ros.scenario.loading import read_scenario
-
-_trial_of: Callable[[int], Trial]
 
 
 def prepared(case: Case) -> Callable[[int], Trial]:
@@ -38,23 +33,6 @@ def prepared(case: Case) -> Callable[[int], Trial]:
         scenario = scenario.with_settings(top | {"simulation": own})
     scenario = scenario.with_settings(case.changes)
     return partial(run_trial, scenario, make_controller(scenario), case.conditions, case.commands)
-
-
-def run_case(case: Case, seeds: range, jobs: int) -> list[Trial]:
-    if min(jobs, len(seeds)) == 1:
-        return list(map(prepared(case), seeds))
-    # A controller has threads, so a process that has run one cannot safely fork.
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _set_up, (case,)) as pool:
-        return list(pool.map(_run_seed, seeds))
-
-
-def _set_up(case: Case) -> None:
-    global _trial_of
-    _trial_of = prepared(case)
-
-
-def _run_seed(seed: int) -> Trial:
-    return _trial_of(seed)
 
 
 def describe(case: Case, trials: Sequence[Trial]) -> str:
@@ -83,28 +61,19 @@ def describe(case: Case, trials: Sequence[Trial]) -> str:
 
 def main(known: Mapping[str, Case], argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(known))
-    parser.add_argument("--seed", type=index, default=0, help="the first")
-    parser.add_argument("--seeds", type=count, help="default: each case's own number")
-    parser.add_argument("--jobs", type=count, help="default: one for each core")
     parser.add_argument("--forward", type=float, metavar="M/S", help="in place of the command")
-    args = parser.parse_args(argv)
-    if unknown := set(args.cases) - set(known):
-        parser.error(f"unknown: {', '.join(unknown)}")
+    args = parse(parser, known, argv)
     failing = []
     for name in args.cases or known:
         case = known[name]
         if args.forward is not None:
             case = replace(case, command=(args.forward, 0, 0), duration=5 + abs(args.forward))
         seeds = range(args.seed, args.seed + (args.seeds or case.seeds))
-        trials = run_case(case, seeds, args.jobs or len(os.sched_getaffinity(0)))
+        trials = list(run_seeds(partial(prepared, case), seeds, args.jobs))
         lines = [f"{name}: {describe(case, trials)}", *case.shortfalls(trials)]
         print("\n  FAILS: ".join(lines), flush=True)
         failing += [name] * (len(lines) > 1)
-    print(
-        f"These rows fail: {', '.join(failing)}" if failing else "Every row meets its thresholds."
-    )
-    return int(bool(failing))
+    return verdict(failing)
 
 
 if __name__ == "__main__":

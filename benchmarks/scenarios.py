@@ -7,13 +7,11 @@ The exit status is 1 if a row misses a threshold. Those suit each case's own num
 """
 
 import argparse
-import multiprocessing
 import os
 import statistics
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -21,39 +19,18 @@ from pathlib import Path
 from scenario_cases import THRESHOLDS, Case, cases
 from scenario_thresholds import Thresholds, failed_share, median_time
 from scenario_trials import Trial, run_trial
+from seeded import parse, run_seeds, verdict
 
 from hybrid_mpc_ros import make_controller
-from hybrid_mpc_ros.cli.options import count, index
 from hybrid_mpc_ros.cli.output import progress, to_json
 from hybrid_mpc_ros.scenario.loading import read_scenario
 
-_trial_of: Callable[[int], Trial]
 
-
-def run_case(case: Case, seeds: range, jobs: int) -> Iterator[Trial]:
-    """The trial of each seed in turn, from `jobs` processes."""
-    if min(jobs, len(seeds)) == 1:
-        _set_up(case)
-        yield from map(_run_seed, seeds)
-        return
-    # A controller has threads, so a process that has run one cannot safely fork.
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _set_up, (case,))
-    try:
-        yield from pool.map(_run_seed, seeds)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _set_up(case: Case) -> None:
-    """Build a case once in each process. For an arm, that takes longer than a run."""
-    global _trial_of
+def prepared(case: Case) -> Callable[[int], Trial]:
+    """From a seed to its trial."""
     scenario = read_scenario(case.scenario).with_settings(case.changes)
     controller = None if case.told else make_controller(scenario)
-    _trial_of = partial(run_trial, scenario, case.conditions, case.told, controller=controller)
-
-
-def _run_seed(seed: int) -> Trial:
-    return _trial_of(seed)
+    return partial(run_trial, scenario, case.conditions, case.told, controller=controller)
 
 
 def describe(trials: Sequence[Trial], thresholds: Thresholds) -> str:
@@ -80,14 +57,8 @@ def describe(trials: Sequence[Trial], thresholds: Thresholds) -> str:
 
 def main(known: Mapping[str, Case], argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(known))
-    parser.add_argument("--seed", type=index, default=0, help="the first")
-    parser.add_argument("--seeds", type=count, help="default: each case's own number")
-    parser.add_argument("--jobs", type=count, help="default: one for each core")
     parser.add_argument("--json", type=Path, metavar="FILE", help="write each seed's figures")
-    args = parser.parse_args(argv)
-    if unknown := set(args.cases) - set(known):
-        parser.error(f"unknown: {', '.join(unknown)}")
+    args = parse(parser, known, argv)
     if args.json and (args.json.is_dir() or not os.access(args.json.parent, os.W_OK)):
         parser.error(f"cannot write {args.json}")
     rows = {}
@@ -95,7 +66,7 @@ def main(known: Mapping[str, Case], argv: Sequence[str] | None = None) -> int:
         case, thresholds, trials = known[name], THRESHOLDS[name], []
         seeds = range(args.seed, args.seed + (args.seeds or case.seeds))
         with progress(name, len(seeds), "seeds") as show:
-            for trial in run_case(case, seeds, args.jobs or len(os.sched_getaffinity(0))):
+            for trial in run_seeds(partial(prepared, case), seeds, args.jobs):
                 trials.append(trial)
                 show(len(trials))
         shortfalls = thresholds.shortfalls(trials, case.as_shipped)
@@ -105,11 +76,7 @@ def main(known: Mapping[str, Case], argv: Sequence[str] | None = None) -> int:
         rows[name] = {"thresholds": asdict(thresholds), "shortfalls": shortfalls, "runs": runs}
         if args.json:  # After every row, so that an interrupted hour is not lost.
             args.json.write_text(to_json(rows) + "\n", "utf-8")
-    failing = [name for name, row in rows.items() if row["shortfalls"]]
-    print(
-        f"These rows fail: {', '.join(failing)}" if failing else "Every row meets its thresholds."
-    )
-    return int(bool(failing))
+    return verdict([name for name, row in rows.items() if row["shortfalls"]])
 
 
 if __name__ == "__main__":
