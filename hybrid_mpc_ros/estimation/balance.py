@@ -70,10 +70,10 @@ class Surfaces(ContactGeometry):
         self.max_offset = np.array([max_offset or self.usual_offset] * len(contacts) + of_stops)
         self.friction = np.array([contact.friction for contact in contacts] + [0.0] * len(stops))
         self._balance = _balance_evaluator(mechanism).copy()
-
-    @functools.cached_property
-    def feet(self) -> Indices:
+        self.feet = self._find_feet()
         """The surfaces that can carry a floating base on fixed, level ground."""
+
+    def _find_feet(self) -> Indices:
         mechanism = self.mechanism
         if mechanism.base not in mechanism.floating:
             return np.zeros(0, int)

@@ -49,6 +49,12 @@ def test_the_swing_has_its_height_at_any_speed(quadruped, speed):
     assert all(0.1 < rhythm_of(own).swing < 0.5 for own in stances.values())
 
 
+def test_a_second_run_repeats_the_first(quadruped):
+    fresh = quadruped[0], make_controller(quadruped[0])
+    first, second = (run(fresh, (0.5,), 0.6)[1].u for _ in range(2))
+    assert np.array_equal(first, second)
+
+
 def test_the_feet_of_a_robot_that_stands_stay_still(quadruped):
     scenario, log = run(quadruped, (0,), 1)
     gait = gait_of(scenario, log.times[10:], log.x[10:])
