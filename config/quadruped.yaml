@@ -11,7 +11,7 @@ terms:
   step: {foot_clearance: "*_toe", height: 0.07}
 cost:
   position: {"*_joint": 1, "*_hip_joint": 2, trunk.x: 500, trunk.y: 500, trunk.z: 2500,
-             trunk.roll: 50, trunk.pitch: 50, trunk.yaw: 100}
+             trunk.roll: 120, trunk.pitch: 120, trunk.yaw: 100}
   velocity: 0.02
   terminal_position: {"*_joint": 0.5, "*_hip_joint": 1, trunk.x: 50, trunk.y: 50, trunk.z: 100,
                       trunk.roll: 5, trunk.pitch: 5, trunk.yaw: 5}

@@ -56,7 +56,7 @@ def test_the_gains_are_lower_only_while_the_states_are_late(quadruped):
     assert np.abs(log.x[:, quadruped.robot.motor_speeds]).max() < 5
     lowered = pipeline._detuner.suited(pipeline.task, pipeline._latency.has_late_legs, 0.0).weights
     assert lowered["FR_hip_joint.effort"] == pytest.approx(2 * written["FR_hip_joint.effort"])
-    assert lowered["latency.damping"] == pytest.approx([5, 5, 25, 0.5, 0.5, 1])
+    assert lowered["latency.damping"] == pytest.approx([5, 5, 25, 1.2, 1.2, 1])
     assert lowered["FR_hip_joint.terminal_position"] == pytest.approx(1.5 * 2)
     assert controller.weights["FR_hip_joint.effort"] == written["FR_hip_joint.effort"]
     for _ in range(30):
