@@ -10,6 +10,7 @@ from hybrid_mpc_ros.scenario.schema import CostSettings
 from hybrid_mpc_ros.tasks.terms.contact import AllForces, typical_force
 from hybrid_mpc_ros.tasks.terms.effort_rate import EffortRate
 from hybrid_mpc_ros.tasks.terms.posture import Posture
+from hybrid_mpc_ros.tasks.terms.sole_load import SoleLoad, soles_of
 from hybrid_mpc_ros.tasks.terms.stated import DEFAULT_COST
 from hybrid_mpc_ros.tasks.terms.term import CostTerm
 from hybrid_mpc_ros.tasks.terms.twist import Twist
@@ -32,6 +33,8 @@ EFFORT = 3e-2
 STEPPING_EFFORT, STEPPING_RATE = 0.3, 3e-4
 """Of the weight times the length scale, and of that in a time scale, for a robot that steps. Its
 effort limits say little of what a step takes, and are often placeholders."""
+SOLES = 2.5
+"""Of the robot's weight. With a fifth of it, a biped that stands still drifts onto its toes."""
 _TURNING = np.repeat([0.0, 1.0], 3)
 
 
@@ -65,6 +68,8 @@ def default_weights(
         load = np.linalg.norm(mechanism.gravity_effort(mechanism.home)[mechanism.base.span][:3])
         effort, rate = STEPPING_EFFORT, STEPPING_RATE
         sizes = load * scales.length / scales.position[motors]
+        if soles_of(mechanism):
+            terms.append(SoleLoad("robot.soles", mechanism.root, DEFAULT_COST * SOLES / load**2))
     if mechanism.base is not None and "effort" not in given:
         weights |= by_joint("effort", effort, sizes)
     if (steps or mechanism.base is None) and "effort_rate" not in given:
