@@ -119,9 +119,29 @@ def test_a_mistake_is_named(quadruped, changes, message):
         quadruped[0].with_settings(changes)
 
 
-def test_the_humanoid_takes_its_first_steps():
+@pytest.fixture(scope="module")
+def humanoid():
     scenario = load_scenario("humanoid").with_settings({"simulation": {"duration": 3}})
-    log = simulate(scenario)
+    return scenario, make_controller(scenario)
+
+
+def test_a_sole_pays_for_an_uneven_load_and_a_point_foot_does_not(quadruped, humanoid):
+    scenario, controller = humanoid
+    standing = scenario.with_settings({"simulation": {"duration": 0.2}})
+    weight, spreads = controller.weights["robot.soles"], []
+    for factor in (0, 100):
+        controller.set_weight("robot.soles", factor * np.array(weight))
+        simulate(standing, controller=controller)
+        forces = controller.plan.y[:, scenario.mechanism.normal_rows]
+        spreads.append(forces.reshape(len(forces), 2, -1).std(axis=2).mean() / forces.mean())
+    controller.set_weight("robot.soles", weight)
+    assert spreads[1] < spreads[0] / 3
+    assert "robot.soles" not in quadruped[1].weights
+
+
+def test_the_humanoid_takes_its_first_steps(humanoid):
+    scenario, controller = humanoid
+    log = simulate(scenario, controller=controller)
     summary = summarise(scenario, log)
     assert (log.stopped, summary.failed_samples) == ("", 0)
     assert summary.foot_drag < 0.1
