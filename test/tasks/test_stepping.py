@@ -121,7 +121,7 @@ def test_a_mistake_is_named(quadruped, changes, message):
 
 @pytest.fixture(scope="module")
 def humanoid():
-    scenario = load_scenario("humanoid").with_settings({"simulation": {"duration": 3}})
+    scenario = load_scenario("humanoid").with_settings({"simulation": {"duration": 6.5}})
     return scenario, make_controller(scenario)
 
 
@@ -139,10 +139,10 @@ def test_a_sole_pays_for_an_uneven_load_and_a_point_foot_does_not(quadruped, hum
     assert "robot.soles" not in quadruped[1].weights
 
 
-def test_the_humanoid_takes_its_first_steps(humanoid):
+def test_the_humanoid_walks_two_metres(humanoid):
     scenario, controller = humanoid
     log = simulate(scenario, controller=controller)
     summary = summarise(scenario, log)
     assert (log.stopped, summary.failed_samples) == ("", 0)
     assert summary.foot_drag < 0.1
-    assert log.x[-1, scenario.mechanism.base.first] == pytest.approx(1.0, abs=0.15)
+    assert log.x[-1, scenario.mechanism.base.first] == pytest.approx(2.0, abs=0.15)
