@@ -16,15 +16,15 @@ _REACH, _MASS, _BEND = 2.0, 1.0, 1.2  # of a whole chain: m, kg, rad
 _ROTOR_RADIUS, _PAD_RADIUS, _PAD_SPACING, _CLEARANCE = 0.28, 0.02, 0.06, 0.15
 
 
-def chain_scenario(joints: int, contacts: int, folder: Path) -> Scenario:
+def chain_scenario(joints: int, contacts: int, folder: Path, chains: int | None = None) -> Scenario:
     """Chains of motors round one passive rotor, which they swing to and fro on a level plane.
 
-    `joints` counts the rotor's too. There is a chain for each contact, as long as every chain
-    gets two joints; further contacts are more pads near the tips. The files go into `folder`.
+    `joints` counts the rotor's too. There is a chain for each contact, up to `chains` and as long
+    as each gets two joints; further contacts are more pads near the tips. Files go into `folder`.
     """
     if joints < 3 or contacts < 1:
         raise InputError("a generated scenario needs at least 3 joints and 1 contact")
-    chains = min(contacts, (joints - 1) // 2)
+    chains = min(contacts, (joints - 1) // 2, chains or contacts)
     robot = Element("robot", name="chains")
     add(robot, "link", name="world")
     _add_sphere(_add_body(robot, "rotor", "world", (0, 0, 0), 0.5, 0.0225), _ROTOR_RADIUS)

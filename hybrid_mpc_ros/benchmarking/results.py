@@ -46,6 +46,11 @@ class SolverResult:
         )
 
 
+def iteration_us(attempts: Sequence[Attempt]) -> float:
+    """The median over the solves of the microseconds that an iteration takes."""
+    return 1e6 * float(np.median([each.seconds / max(each.iterations, 1) for each in attempts]))
+
+
 def of_feedback(samples: Sequence[Sample]) -> SolverResult:
     return SolverResult.of(samples, [sample.feedback for sample in samples])
 

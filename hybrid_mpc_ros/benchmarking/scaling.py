@@ -1,4 +1,4 @@
-"""How the solver's time and memory grow with the horizon, and with the robot."""
+"""How the solver's time and memory grow with the horizon, the robot and its contact points."""
 
 import statistics
 import tempfile
@@ -23,6 +23,8 @@ from hybrid_mpc_ros.utils.arrays import Array
 
 HORIZON_FACTORS = (1, 3, 10)
 ROBOTS = ((3, 1), (6, 2), (9, 4), (12, 8))  # joints and contacts
+JOINTS, CHAINS, CONTACT_POINTS = 17, 4, (4, 8, 16, 32)
+"""One robot, of about a quadruped's size, with more and more pads."""
 BASELINE_SOLVES = 5
 
 
@@ -42,12 +44,12 @@ class Scaling:
 
     @classmethod
     def of(cls, samples: list[Sample], options: SolverOptions, time_limit: float) -> "Scaling":
-        qpcc, solves = samples[0].qpcc, results.unprepared(samples, options)
+        qpcc = samples[0].qpcc
         return cls(
             steps=len(qpcc.gradient) - 1,
             variables=qpcc.gradient.size,
             pairs=qpcc.H.offset.size,
-            iteration_us=1e6 * statistics.median(s.seconds / max(s.iterations, 1) for s in solves),
+            iteration_us=results.iteration_us(results.unprepared(samples, options)),
             memory_kb=_held_bytes(samples[0], options) / 1e3,
             preparation_ms=1e3 * statistics.median(s.preparation_seconds for s in samples),
             feedback=results.of_feedback(samples),
@@ -79,6 +81,16 @@ def at_robot(size: Sequence[int], time_limit: float) -> tuple[Scaling, float]:
         states = simulate(scenario, controller=controller).x
     samples = replay(controller.problem, states, controller.options)
     return Scaling.of(samples, controller.options.solver, size[1] * time_limit), ready
+
+
+def iteration_us_with(points: int) -> float:
+    """The microseconds of an iteration, for the one generated robot with this many pads."""
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = chain_scenario(JOINTS, points, Path(folder), CHAINS)
+        scenario = scenario.with_settings({"simulation": {"duration": 1}})
+        states, options = simulate(scenario).x, scenario.settings.controller
+    samples = replay(scenario.problem, states, options)
+    return results.iteration_us(results.unprepared(samples, options.solver))
 
 
 def _held_bytes(sample: Sample, options: SolverOptions) -> int:

@@ -1,9 +1,10 @@
-"""Time the controller beside Ipopt and Uno, on the same problems of closed-loop runs.
+"""Time the controller beside Ipopt, Uno and PIQP, on the same problems of closed-loop runs.
 
-It has four parts: the whole sample, the feedback beside other solvers (peers), the scaling with
-the horizon, and that with the robot.
-Without SCENARIO, the whole sample is timed on a finger, an arm and a quadruped, and the feedback
-on the paper's scenario.
+Its parts are the whole sample, an iteration beside PIQP's on the convex QP of a branch, the
+feedback beside other solvers (peers), and the scaling with the horizon, with the robot, and with
+its contact points.
+Without SCENARIO, the first two are timed on a finger, an arm, a quadruped and a humanoid, and the
+feedback on the paper's scenario.
 
 examples:
   hybrid-mpc bench
@@ -13,11 +14,13 @@ examples:
 
 import argparse
 import itertools
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from hybrid_mpc_ros.cli import options
 from hybrid_mpc_ros.cli.output import Output, if_slow, progress, say, table, to_json
+from hybrid_mpc_ros.errors import InputError
 
 if TYPE_CHECKING:
     from hybrid_mpc_ros.benchmarking.results import SolverResult
@@ -27,8 +30,8 @@ if TYPE_CHECKING:
     from hybrid_mpc_ros.utils.arrays import Array
 
 DEFAULT_REPLAYED = "finger_wheel_paper"
-DEFAULT_SAMPLED = ("finger_wheel", "panda_push", "quadruped")
-PARTS = ("sample", "peers", "horizon", "robots")
+DEFAULT_SAMPLED = ("finger_wheel", "panda_push", "quadruped", "humanoid")
+PARTS = ("sample", "branch", "peers", "horizon", "robots", "contacts")
 FEEDBACK, UNPREPARED = "ours, feedback", "ours, unprepared"
 FILE = "bench.json"
 
@@ -51,10 +54,13 @@ def run(args: argparse.Namespace) -> Output:
     )
     folder = options.output_folder(args.out, "bench", [FILE])
     outputs = {}
-    if "sample" in parts:
-        defaults = (options.chosen_scenario(args, name) for name in DEFAULT_SAMPLED)
-        sampled = list(defaults) if args.scenario is None else [scenario]
-        outputs["sample"] = _whole_samples(sampled, args.problems, args.time_limit)
+    if "sample" in parts or "branch" in parts:
+        sampled = list(_installed_defaults(args)) if args.scenario is None else [scenario]
+        if "sample" in parts:
+            outputs["sample"] = _whole_samples(sampled, args.problems, args.time_limit)
+        if "branch" in parts:
+            outputs["branch"] = _branches(sampled, args.problems)
+    before_replay = len(outputs)
     if "peers" in parts or "horizon" in parts:
         with if_slow("Compiling the solver; that happens once."):
             controller = make_controller(scenario, "hyrti")
@@ -65,12 +71,23 @@ def run(args: argparse.Namespace) -> Output:
             outputs["horizon"] = _horizon(controller, states, args.time_limit)
     if "robots" in parts:
         outputs["robots"] = _robots(args.time_limit)
+    if "contacts" in parts:
+        outputs["contacts"] = _contact_points()
     data = {"scenario": scenario.name, **{name: part.data for name, part in outputs.items()}}
     (folder / FILE).write_text(to_json(data) + "\n")
     texts = [part.text for part in outputs.values()]
     if "peers" in parts or "horizon" in parts:
-        texts.insert("sample" in parts, f"HyRTI on {scenario.name}")
+        texts.insert(before_replay, f"HyRTI on {scenario.name}")
     return Output("\n\n".join([*texts, f"figures: {folder / FILE}"]), data)
+
+
+def _installed_defaults(args: argparse.Namespace) -> Iterator["Scenario"]:
+    """A shipped scenario is refused only if the extra with its URDF is missing."""
+    for name in DEFAULT_SAMPLED:
+        try:
+            yield options.chosen_scenario(args, name)
+        except InputError as error:
+            say(f"Without {name}: {error}")
 
 
 def _whole_samples(scenarios: list["Scenario"], problems: int, time_limit: float) -> Output:
@@ -97,6 +114,33 @@ def _whole_samples(scenarios: list["Scenario"], problems: int, time_limit: float
         for name, row in rows.items()
     ]
     return Output(_table(cells), {name: asdict(row) for name, row in rows.items()})
+
+
+def _branches(scenarios: list["Scenario"], problems: int) -> Output:
+    from hybrid_mpc_ros.benchmarking import branches
+    from hybrid_mpc_ros.benchmarking.replay import replay, spaced
+    from hybrid_mpc_ros.experiments import simulate
+
+    cells, data = [], {}
+    with progress("branches", len(scenarios), "scenarios") as show:
+        for scenario in scenarios:
+            settings = scenario.settings.controller
+            samples = replay(scenario.problem, simulate(scenario, "hyrti").x, settings)
+            rows = branches.compare(spaced(samples, problems), settings.solver)
+            cells += [
+                {
+                    "a branch of": scenario.name,
+                    "solver": name,
+                    "solved": f"{row.solved}/{row.problems}",
+                    "iterations": f"{row.iterations:g}",
+                    "µs/iteration": _number(row.iteration_us),
+                    "ratio": _number(row.iteration_us / rows[branches.OURS].iteration_us),
+                }
+                for name, row in rows.items()
+            ]
+            data[scenario.name] = {name: asdict(row) for name, row in rows.items()}
+            show(len(data))
+    return Output(_table(cells), data)
 
 
 def _baselines(
@@ -170,6 +214,22 @@ def _robots(time_limit: float) -> Output:
             data[label] = {"joints": joints, "contacts": contacts, "ready_s": ready, **asdict(row)}
             show(len(cells))
     return Output(_table(cells), data)
+
+
+def _contact_points() -> Output:
+    from hybrid_mpc_ros.benchmarking import scaling
+
+    times: dict[int, float] = {}
+    with progress("contact points", len(scaling.CONTACT_POINTS), "sizes") as show:
+        for points in scaling.CONTACT_POINTS:
+            times[points] = scaling.iteration_us_with(points)
+            show(len(times))
+    fewest = times[min(times)]
+    cells = [
+        {"contact points": str(k), "µs/iteration": _number(us), "ratio": _number(us / fewest)}
+        for k, us in times.items()
+    ]
+    return Output(_table(cells), {str(k): {"iteration_us": us} for k, us in times.items()})
 
 
 def _results_table(rows: dict[str, "SolverResult"]) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hybrid_mpc_ros.benchmarking import results, scaling
+from hybrid_mpc_ros.benchmarking import branches, results, scaling
 from hybrid_mpc_ros.benchmarking.baselines import BASELINES
 from hybrid_mpc_ros.benchmarking.replay import Attempt, replay, spaced
 from hybrid_mpc_ros.control import ControllerOptions
@@ -48,6 +48,25 @@ def test_a_baseline_that_raises_has_not_solved_that_problem(samples, baseline):
     broken = replace(samples[0], guess=samples[0].guess * np.nan)
     row = results.of_baseline(baseline, [broken, samples[0]], 1e-6, time_limit=60)
     assert (row.problems, row.solved) == (2, 1)
+
+
+@pytest.mark.parametrize("back_end", branches.BACK_ENDS)
+def test_piqp_finds_our_minimum_of_a_branch_with_an_active_soft_row(paper_scenario, log, back_end):
+    bound = {"link": "fingertip", "axis": "x", "max": 0.7, "weight": 5}
+    scenario = paper_scenario.with_settings({"constraints": [bound]})
+    sample = replay(scenario.problem, log.x[:1], scenario.settings.controller)[0]
+    qpcc, branch = sample.qpcc, sample.qpcc.nearest_branch(sample.feedback.z)
+    ours = branches.by_riccati(qpcc, branch, sample.guess, scenario.settings.controller.solver).z
+    theirs = branches.by_piqp(qpcc, branch, branches.BACK_ENDS[back_end]).z
+    assert qpcc.inequalities.at(ours).min() < -0.01
+    assert qpcc.objective(theirs) == pytest.approx(qpcc.objective(ours), abs=1e-5)
+    assert theirs[:, qpcc.free :] == pytest.approx(ours[:, qpcc.free :], abs=1e-3)
+
+
+def test_the_command_reports_each_solver_of_a_branch(hybrid_mpc):
+    words = ("--part", "branch", "--duration", 0.1, "--problems", 2, "--json")
+    rows = json.loads(hybrid_mpc("bench", "finger_wheel", *words).out)["branch"]["finger_wheel"]
+    assert [rows[name]["solved"] for name in (branches.OURS, *branches.BACK_ENDS)] == [2, 2, 2]
 
 
 def test_memory_grows_in_proportion_to_the_horizon(paper_scenario, log):

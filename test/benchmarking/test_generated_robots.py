@@ -11,3 +11,9 @@ def test_a_generated_scenario_has_its_size_and_starts_near_contact(tmp_path, joi
     assert scenario.problem.system.G.numel() == 4 * contacts
     assert min(gaps) == pytest.approx(0.15)
     assert max(gaps) < 0.4
+
+
+def test_further_pads_leave_the_robot_as_it_is(tmp_path):
+    few, many = (chain_scenario(9, pads, tmp_path, chains=2).mechanism for pads in (2, 8))
+    assert (len(few.points), len(many.points)) == (2, 8)
+    assert many.mass_matrix(many.home) == pytest.approx(few.mass_matrix(few.home))
