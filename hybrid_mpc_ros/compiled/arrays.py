@@ -1,22 +1,67 @@
-"""Arrays that take seconds to compute, kept on disk beside the compiled kernels."""
+"""Arrays that are slow to compute, kept on disk beside the compiled kernels."""
 
+import functools
+import hashlib
+import inspect
+import io
+import os
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hybrid_mpc_ros.compiled.cache import cache_folder
-from hybrid_mpc_ros.utils.arrays import Array
+from hybrid_mpc_ros.compiled.cache import MOST_BYTES, private_root
+
+ROOM = MOST_BYTES // 2
+"""In bytes. All arrays count as one entry of the cache, and leave this much to the kernels."""
+_CHECKSUM = hashlib.sha256().digest_size
+Arrays = list[NDArray[Any]]
 
 
-def cached_arrays(kind: str, key: str, compute: Callable[[], list[Array]]) -> list[Array]:
-    """What `compute` gives. All keys of a `kind` share one entry, so they evict no kernel."""
-    with cache_folder(kind) as folder:
-        if folder and (folder / f"{key}.npz").exists():
-            return list(np.load(folder / f"{key}.npz").values())
+def cached_arrays(key: bytes, compute: Callable[[], Arrays]) -> Arrays:
+    """What `compute` gives. `key` must hold all that it depends on, but for its own subpackage."""
+    digest = hashlib.sha256(_sources(Path(inspect.getfile(compute)).parent))
+    digest.update(compute.__qualname__.encode() + key)
+    try:
+        path = private_root() / "arrays" / f"{digest.hexdigest()[:32]}.npz"
+    except (OSError, RuntimeError):  # The kernels warn of it.
+        return compute()
+    with suppress(OSError):
+        return _read(path)
     arrays = compute()
-    with cache_folder(kind) as folder, suppress(OSError):
-        if folder:
-            np.savez(folder / "partial.npz", *arrays)
-            (folder / "partial.npz").rename(folder / f"{key}.npz")
+    with suppress(OSError):
+        _write(path, arrays)
     return arrays
+
+
+@functools.cache
+def _sources(folder: Path) -> bytes:
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.rglob("*.py"))))).digest()
+
+
+def _read(path: Path) -> Arrays:
+    content = path.read_bytes()
+    checksum, saved = content[:_CHECKSUM], content[_CHECKSUM:]
+    if hashlib.sha256(saved).digest() != checksum:
+        raise OSError(f"{path} is damaged")
+    with suppress(OSError):
+        os.utime(path)
+        os.utime(path.parent)
+    return list(np.load(io.BytesIO(saved)).values())
+
+
+def _write(path: Path, arrays: Arrays) -> None:
+    """Whole or not at all, as other processes may read it. Those used longest ago make room."""
+    path.parent.mkdir(exist_ok=True)
+    np.savez(saved := io.BytesIO(), *arrays)
+    with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as partial:
+        partial.write(hashlib.sha256(saved.getvalue()).digest() + saved.getvalue())
+    Path(partial.name).replace(path)
+    size = 0
+    for file in sorted(path.parent.iterdir(), key=lambda file: -file.stat().st_mtime_ns):
+        if (size := size + file.stat().st_size) > ROOM:
+            file.unlink()

@@ -19,7 +19,7 @@ def cache_folder(key: str) -> Iterator[Path | None]:
     """The folder of `key`, intact or empty, and ours alone meanwhile. None if there can be none."""
     with ExitStack() as held:
         try:
-            folder = _private_root() / key
+            folder = private_root() / key
             held.enter_context(_locked(folder, wait=True))
             # Damaged machine code may load without an error, and then crash or compute nonsense.
             if not _is_intact(folder):
@@ -53,7 +53,8 @@ def _empty(folder: Path) -> None:
             path.unlink()
 
 
-def _private_root() -> Path:
+def private_root() -> Path:
+    """The folder of the whole cache. OSError or RuntimeError if there can be none."""
     root = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "hybrid_mpc_ros"
     root.mkdir(mode=0o700, parents=True, exist_ok=True)
     # The cache holds code that we run, so nobody else may write to it.

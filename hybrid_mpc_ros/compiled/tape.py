@@ -10,6 +10,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from hybrid_mpc_ros.compiled.arrays import Arrays
+from hybrid_mpc_ros.compiled.evaluation import kept, simplified
 from hybrid_mpc_ros.compiled.jit import compile_for, kernel
 from hybrid_mpc_ros.compiled.simd import LANES, aligned, load, padded, store
 from hybrid_mpc_ros.utils.arrays import Array
@@ -33,17 +35,18 @@ class Tape:
     """
 
     def __init__(self, symbols: ca.SX, expressions: ca.SX, points: int) -> None:
-        function = ca.Function("tape", [symbols], [ca.densify(expressions)], {"cse": True})
+        column = ca.densify(expressions)
+        plain = ca.Function("tape", [symbols], [column])
+        found = kept(
+            plain, lambda: _translate(ca.Function("tape", [symbols], [column], {"cse": True}))
+        )
         given, ends = symbols.numel(), symbols.numel() + expressions.numel()
-        constants: dict[str, int] = {}
-        code = _translate(function, given, ends, constants)
-        self._points, first_constant = points, ends + function.sz_w()
-        self._memory = aligned(first_constant + len(constants), padded(points))
-        self._memory[first_constant:] = np.array(list(map(float, constants)))[:, None]
+        self._code, rest = found or [np.zeros((0, 5), np.uint32), np.zeros(0)]
+        self._points, self._memory = points, aligned(ends + len(rest), padded(points))
+        self._memory[ends:] = rest[:, None]
         self.inputs, self.outputs = self._memory[:given], self._memory[given:ends]
-        self._code = code
-        self._fallback = function.map(points) if code is None else None
-        self._run = compile_for(run, np.zeros((0, 5), np.uint32), self._memory, points)
+        self._fallback = None if found else simplified([symbols], [column]).map(points)
+        self._run = compile_for(run, self._code, self._memory, points)
 
     def run(self) -> None:
         """Compute `outputs` from `inputs`, in place."""
@@ -54,10 +57,13 @@ class Tape:
             self.outputs[:, used] = self._fallback(self.inputs[:, used]).full()
 
 
-def _translate(
-    function: ca.Function, outputs: int, work: int, constants: dict[str, int]
-) -> Code | None:
-    """Rows of (operation, result, a, b, c), or None if an operation is a rare one."""
+def _translate(function: ca.Function) -> Arrays:
+    """Rows of (operation, result, a, b, c), and the first values of the registers and constants.
+
+    In the memory those follow the inputs and the outputs. Empty if an operation is a rare one.
+    """
+    outputs, constants = function.numel_in(0), dict[str, int]()
+    work = outputs + function.numel_out(0)
     first_constant = work + function.sz_w()
 
     def constant(value: float) -> int:
@@ -86,10 +92,11 @@ def _translate(
                 ca.OP_TWICE: (a, two, zero),
             }.get(op)
             if fused is None and op not in _OTHERS:
-                return None
+                return []
             rows[result[0]] = out = work + result[0]
             code.append((_FMA, out, *fused) if fused else (op, out, a, b, zero))
-    return np.array(code, dtype=np.uint32).reshape(-1, 5)
+    values = np.append(np.zeros(function.sz_w()), list(map(float, constants)))
+    return [np.array(code, dtype=np.uint32).reshape(-1, 5), values]
 
 
 def run(code: Code, memory: Array, points: int) -> None:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.compiled.evaluation import Evaluator
 from hybrid_mpc_ros.estimation.window import SHORTEST_WINDOW, Window
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry, friction_edges, nonnegative_fit
@@ -18,7 +19,6 @@ from hybrid_mpc_ros.mechanics.corrections import TERMS, effort_terms
 from hybrid_mpc_ros.mechanics.scales import OFFSET_RANGE
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 REGULARISATION = 1e-6
 """Nondimensional. An overlap that no joint can undo with a lever over 0.001 is left as it is."""

@@ -11,13 +11,13 @@ import math
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.compiled.evaluation import Evaluator
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.legs import STILL, UNEVEN
 from hybrid_mpc_ros.estimation.balance import Balance, Surfaces, cone_edges, fit_forces
 from hybrid_mpc_ros.estimation.window import Window
 from hybrid_mpc_ros.mechanics.ground import Ground, slope_through
 from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 SHORTEST_WINDOW = 0.015
 """Seconds: one sample at 50 Hz. A foot that lands early must be known to stand within a step."""

@@ -2,10 +2,10 @@
 
 import casadi as ca
 
+from hybrid_mpc_ros.compiled.evaluation import Evaluator
 from hybrid_mpc_ros.estimation.noise import IMPACT, exceeds_gate
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 LEAST_GAIN = 0.4
 """With it, an error of the model halves in less than two samples, whatever the noise."""

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.compiled.evaluation import Evaluator
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.history import CommandHistory
 from hybrid_mpc_ros.estimation.noise import RESOLUTION, NoiseEstimator
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.utils.arrays import Array
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 SHORTEST_WINDOW = 0.0275
 """Seconds: three samples at 100 Hz. One sample's change of velocity is mostly noise."""

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.compiled.evaluation import Evaluator
 from hybrid_mpc_ros.explore.outline import ITERATIONS, PRECISION, Outline
 from hybrid_mpc_ros.mechanics import Contact, Mechanism
 from hybrid_mpc_ros.mechanics.shapes import Shape, tip_of, transform
 from hybrid_mpc_ros.utils.arrays import Array
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 CANDIDATES = 24
 """Round one object: three for each of a T's eight sides."""

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import nnls
 
+from hybrid_mpc_ros.compiled.evaluation import Evaluator
 from hybrid_mpc_ros.mechanics.mechanism import Mechanism
 from hybrid_mpc_ros.utils.arrays import Array
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 _PYRAMID = np.array([[1.0, 1, 0], [1, -1, 0], [1, 0, 1], [1, 0, -1]])
 

@@ -8,6 +8,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hybrid_mpc_ros.compiled.evaluation import Evaluator
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
 from hybrid_mpc_ros.mechanics.contacts import (
@@ -25,7 +26,6 @@ from hybrid_mpc_ros.mechanics.stepping import corrected_time_stepping, end_stops
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics, evaluate
 from hybrid_mpc_ros.mechanics.urdf import Description
 from hybrid_mpc_ros.utils.arrays import Array, Mask
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 MAX_CONTACT_POINTS = 32
 MOST_POINTS = 4

@@ -69,6 +69,11 @@ class Mesh(Shape):
         """The scaled triangles, in the mesh's own frame and without `growth`."""
         return _read(*self._key)
 
+    @property
+    def size(self) -> float:
+        """The longest side of the box round `surface`, in m."""
+        return float(cached_arrays(_digest(*self._key), lambda: [self.surface.extents])[0].max())
+
     @functools.cached_property
     def solid(self) -> Solid:
         """What `surface` encloses."""
@@ -93,10 +98,7 @@ class Mesh(Shape):
 
     def hulls_error(self, coarse: bool) -> float:
         """The largest distance between the surface of `hulls` and the mesh's, in m."""
-        key, detail = self._key, _FOR_LINKS if coarse else _FOR_SCENERY
-        name = f"{_digest(self.path, self.scale, detail)}-error"
-        [error] = cached_arrays("covers", name, lambda: [np.array(_decomposed(*key, detail).error)])
-        return float(error)
+        return _decomposed(*self._key, _FOR_LINKS if coarse else _FOR_SCENERY).error
 
     @property
     def error(self) -> float:
@@ -148,19 +150,35 @@ def _read(path: Path, scale: Scale, version: int) -> "trimesh.Trimesh":
 @functools.lru_cache(maxsize=64)
 def _simplified(path: Path, scale: Scale, version: int) -> _Fit:
     """The simplest of a sphere, a box, a hull and a few hulls that fits."""
-    mesh = _read(path, scale, version)
-    vertices, size = _hull_of(mesh.vertices, path), float(mesh.extents.max())
-    fits = [_fit(mesh, (shape,)) for shape in (_sphere(vertices), _box(mesh))]
+
+    def primitives() -> list[Array]:
+        mesh = _read(path, scale, version)
+        sphere, box = _sphere(_hull_of(mesh.vertices, path)), _box(mesh)
+        errors = [_fit(mesh, (shape,)).error for shape in (sphere, box)]
+        return [sphere.pose, np.array(sphere.radius), box.pose, box.size, np.array(errors)]
+
+    centre, radius, middle, size, errors = cached_arrays(_digest(path, scale, version), primitives)
     # A primitive must fit more closely, because a hull has the true corners.
-    if (best := min(fits, key=lambda fit: fit.error)).error < _FOR_MODEL.tolerance * size / 2:
-        return best
+    if errors.min() < _FOR_MODEL.tolerance * size.max() / 2:
+        best = (Sphere(centre, float(radius)), Box(middle, size))[errors.argmin()]
+        return _Fit((best,), float(errors.min()))
     return _decomposed(path, scale, version, _FOR_MODEL)
 
 
 @functools.lru_cache(maxsize=128)
 def _decomposed(path: Path, scale: Scale, version: int, detail: _Detail) -> _Fit:
+    """`_fewest_hulls`, kept on disk."""
+
+    def arrays() -> list[Array]:
+        pieces, error = _fewest_hulls(_read(path, scale, version), path, detail)
+        return [np.array(error), *(piece.outline() for piece in pieces)]
+
+    error, *hulls = cached_arrays(_digest(path, scale, version, detail), arrays)
+    return _Fit(tuple(Hull(np.eye(4), vertices) for vertices in hulls), float(error))
+
+
+def _fewest_hulls(mesh: "trimesh.Trimesh", path: Path, detail: _Detail) -> _Fit:
     """The fewest convex hulls that fit as `detail` asks, or else the best that were tried."""
-    mesh = _read(path, scale, version)
     vertices, limit = _hull_of(mesh.vertices, path), detail.vertices
     best = hull = _fit(mesh, (Hull(np.eye(4), vertices),))
     if limit is not None:
@@ -181,11 +199,8 @@ def _decomposed(path: Path, scale: Scale, version: int, detail: _Detail) -> _Fit
 @functools.lru_cache(maxsize=128)
 def _hulls(path: Path, scale: Scale, version: int, detail: _Detail) -> list[Array]:
     """The vertices of `_enclosing`, kept on disk: a robot has dozens of meshes."""
-    return cached_arrays(
-        "covers",
-        f"{_digest(path, scale, detail)}-hulls",
-        lambda: _enclosing(path, scale, version, detail),
-    )
+    key = path, scale, version, detail
+    return cached_arrays(_digest(*key), lambda: _enclosing(*key))
 
 
 def _enclosing(path: Path, scale: Scale, version: int, detail: _Detail) -> list[Array]:
@@ -202,10 +217,13 @@ def _enclosing(path: Path, scale: Scale, version: int, detail: _Detail) -> list[
     return [_hull_of(points, path) for points in grown]
 
 
-def _digest(path: Path, scale: Scale, detail: _Detail) -> str:
+@functools.lru_cache(maxsize=256)
+def _digest(path: Path, scale: Scale, version: int, detail: _Detail | None = None) -> bytes:
+    """The file's suffix chooses its reader, so it counts as its content does."""
     _check_size(path)
     try:
-        return hashlib.sha256(path.read_bytes() + repr((scale, detail)).encode()).hexdigest()[:32]
+        asked = repr((path.suffix, scale, detail)).encode()
+        return hashlib.sha256(path.read_bytes() + asked).digest()
     except OSError as error:
         raise InputError(f"the mesh {path.name} cannot be read: {error.strerror}") from None
 
@@ -214,8 +232,13 @@ def enclosure(vertices: Array, count: int) -> tuple[Array, float]:
     """At most `count` of a hull's vertices, and how far the others lie outside them, in m."""
     if len(vertices) <= count:
         return vertices, 0.0
-    hull = _thinned(vertices, count)
-    return hull.vertices, max(float(_heights(hull, vertices).max()), 0.0)
+
+    def arrays() -> list[Array]:
+        hull = _thinned(vertices, count)
+        return [hull.vertices, _heights(hull, vertices).max()]
+
+    chosen, outside = cached_arrays(b"%d " % count + vertices.tobytes(), arrays)
+    return chosen, max(float(outside), 0.0)
 
 
 def _hull_of(points: Array, path: Path) -> Array:
@@ -229,10 +252,8 @@ def _split(mesh: "trimesh.Trimesh", count: int, fine: bool) -> list[Array]:
     """The vertices of at most `count` convex parts, by V-HACD."""
     faces = np.column_stack([np.full(len(mesh.faces), 3), mesh.faces]).astype(np.uint32).ravel()
     vertices = np.array(mesh.vertices)
-    key = hashlib.sha256(vertices.tobytes() + faces.tobytes()).hexdigest()[:32]
-    return cached_arrays(
-        "hulls", f"{key}-{count}-{fine}", lambda: _by_vhacd(vertices, faces, count, fine)
-    )
+    key = repr((vertices.shape, count, fine)).encode() + vertices.tobytes() + faces.tobytes()
+    return cached_arrays(key, lambda: _by_vhacd(vertices, faces, count, fine))
 
 
 def _by_vhacd(vertices: Array, faces: Any, count: int, fine: bool) -> list[Array]:

@@ -6,6 +6,7 @@ the problem with its contacts is well posed. So only constant pivots are used. T
 stay variables of the QPCC, and the other rows stay equalities, which also keeps them sparse.
 """
 
+import functools
 from typing import NamedTuple
 
 import casadi as ca
@@ -24,6 +25,7 @@ class Elimination(NamedTuple):
     """The other entries."""
 
     @classmethod
+    @functools.lru_cache(maxsize=1)  # A controller and its linearisation both ask.
     def of(cls, system: HybridSystem) -> "Elimination":
         jacobian, size = ca.jacobian(system.dynamics, system.x_next), system.x.numel()
         uses: list[dict[int, ca.SX]] = [{} for _ in range(size)]

@@ -5,6 +5,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.compiled.evaluation import Evaluator
 from hybrid_mpc_ros.compiled.tape import Tape
 from hybrid_mpc_ros.ocp import stage_data
 from hybrid_mpc_ros.ocp.problem import ControlProblem
@@ -13,7 +14,6 @@ from hybrid_mpc_ros.ocp.stages import Stages
 from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.qpcc.packed import PackedQPCC, Pattern
 from hybrid_mpc_ros.utils.arrays import Array, Indices
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 
 class Linearisation:

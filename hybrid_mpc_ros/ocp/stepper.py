@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
+from hybrid_mpc_ros.compiled.evaluation import simplified
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp.lcp import solve_lcp
 from hybrid_mpc_ros.ocp.system import HybridSystem
@@ -35,7 +36,7 @@ class Stepper:
         unknowns, given = _unknown_and_given(system)
         rows = ca.vertcat(system.dynamics, system.algebraic, system.G, system.H)
         table = ca.densify(ca.horzcat(rows, ca.jacobian(rows, unknowns)).T)
-        linearise = ca.Function("linearise", [unknowns, given], [table], {"cse": True})
+        linearise = simplified([unknowns, given], [table])
         self._unknowns = np.zeros(unknowns.numel())
         self._given = np.zeros(given.numel())
         self._rows = np.zeros((rows.numel(), 1 + unknowns.numel()))

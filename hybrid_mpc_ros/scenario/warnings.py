@@ -67,7 +67,7 @@ def _sizes(collisions: Collisions) -> Iterator[str]:
         for shape in link.collisions if name in used else ():
             with suppress(InputError):  # A mesh that cannot be read has its own warning.
                 if isinstance(shape, Mesh):
-                    what, size = shape.path.name, shape.surface.extents.max()
+                    what, size = shape.path.name, shape.size
                 elif moves and not isinstance(shape, Plane):
                     what, size = f"a {shape.kind}", np.ptp(outline_of([shape]), axis=0).max()
                 else:

@@ -7,13 +7,13 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.compiled.evaluation import Evaluator
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.angles import nearest_angles, starting_angles
 from hybrid_mpc_ros.mechanics.link_coordinates import is_angle, link_coordinates, link_of
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
 from hybrid_mpc_ros.ocp import Reference
 from hybrid_mpc_ros.utils.arrays import Array
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from hybrid_mpc_ros.compiled.evaluation import Evaluator
 from hybrid_mpc_ros.tasks.step import Step
 from hybrid_mpc_ros.utils.arrays import Array
-from hybrid_mpc_ros.utils.evaluation import Evaluator
 
 REST_TIME = 1.0
 """Seconds. What needs longer than this to cross its tolerance is at rest."""

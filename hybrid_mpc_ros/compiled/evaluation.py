@@ -1,13 +1,35 @@
 """CasADi expressions, evaluated without the cost of converting arguments and results."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hybrid_mpc_ros.compiled.arrays import Arrays, cached_arrays
 from hybrid_mpc_ros.utils.arrays import Array
+
+WORTH_KEEPING = 5000
+"""Instructions. Fewer are simplified within about 20 ms, which the disk would hardly shorten."""
+
+
+def kept(function: ca.Function, compute: Callable[[], Arrays]) -> Arrays:
+    """What `compute` derives from `function` alone, from the disk if it is large and known."""
+    if function.n_instructions() < WORTH_KEEPING:
+        return compute()
+    return cached_arrays((ca.__version__ + function.serialize()).encode(), compute)
+
+
+def simplified(symbols: Sequence[ca.SX], expressions: Sequence[ca.SX]) -> ca.Function:
+    """A function that computes each common subexpression once."""
+
+    def compute() -> Arrays:
+        function = ca.Function("f", symbols, expressions, {"cse": True})
+        return [np.frombuffer(function.serialize().encode(), np.uint8)]
+
+    [text] = kept(ca.Function("f", symbols, expressions), compute)
+    return ca.Function.deserialize(text.tobytes().decode())
 
 
 class Evaluator:
@@ -16,7 +38,7 @@ class Evaluator:
     def __init__(self, symbols: Sequence[ca.SX], expressions: Sequence[ca.SX]) -> None:
         # CasADi stores by column, and NumPy by row.
         dense = [ca.densify(expression.T) for expression in expressions]
-        self._function = ca.Function("evaluate", symbols, dense, {"cse": True})
+        self._function = simplified(symbols, dense)
         self._shapes = [e.size1() if e.size2() == 1 else e.shape for e in expressions]
         self._allocate()
 
