@@ -64,12 +64,13 @@ class Proximity:
         count, nv, self._count = len(found), mechanism.layout.nv, len(margins)
         margin = np.array(list(margins.values()), dtype=float)[self._owners]
         kept = np.zeros(count), np.zeros(count), np.zeros((count, 3)), np.zeros(count, dtype=bool)
-        self._pairs = Pairs(first, second, margin, obstacle, *kept)
+        self._pairs = Pairs(first, second, margin, obstacle, *kept, np.zeros(count, np.intp))
         self._travel = Travel(
             np.zeros(len(pieces)), np.zeros(len(pieces)), self._pieces.poses.copy()
         )
         gradients = np.zeros((postures, slots + 1, nv))
-        self._rows = Rows(np.zeros((postures, slots)), gradients, np.zeros(slots))
+        slacks = np.zeros((postures, slots))
+        self._rows = Rows(slacks, gradients, np.zeros(slots), slacks.astype(np.intp))
         self._reach = reach * mechanism.scales.length
         self._scale = mechanism.scales.position / mechanism.scales.length
         self._search = compile_for(search, *self._arguments(np.zeros(postures), 0))

@@ -41,12 +41,14 @@ class Pairs(NamedTuple):
     obstacle: Indices
     """The piece that is no part of the robot, if the other is. Else −1."""
     present: Array
-    """The distance at the first posture, in m. Beyond the range it is only a lower bound."""
+    """The distance at the first posture, in m. Of a pair that is far it is only a lower bound."""
     least: Array
     """A lower bound on the distance at the posture that is searched."""
     normal: Array
     has_overlapped: Mask
     """Whether it has overlapped, at a later posture than the first."""
+    searched_at: Indices
+    """The last posture at which it has had its turn."""
 
 
 class Rows(NamedTuple):
@@ -58,6 +60,8 @@ class Rows(NamedTuple):
     """(postures, slots + 1, velocities): of the slack, along each velocity. The last is scratch."""
     rank: Array
     """(slots,): the slack over the size of its gradient, if that is small."""
+    pair: Indices
+    """(postures, slots): the pair in each slot. An empty one has the first."""
 
 
 class Travel(NamedTuple):
@@ -96,13 +100,17 @@ def search(
         if k:
             measure_travel(pieces, travel)
         for slot in range(slots):
-            rows.slack[k, slot], rows.rank[slot] = math.inf, reach
+            rows.slack[k, slot], rows.rank[slot], rows.pair[k, slot] = math.inf, reach, 0
             for j in range(len(scale)):
                 rows.gradient[k, slot, j] = 0.0
-        for pair in range(len(pairs.first)):
-            margin = pairs.margin[pair]
+        # The nearest pairs of the posture before go first, and most others then need no distance.
+        for turn in range(-slots if k and len(pairs.first) else 0, len(pairs.first)):
+            pair = turn if turn >= 0 else rows.pair[k - 1, turn + slots]
+            if k and pairs.searched_at[pair] == k:
+                continue
+            pairs.searched_at[pair], margin = k, pairs.margin[pair]
             needed = min(margin, pairs.present[pair] + allowance[k]) if k else margin
-            enough = needed + (max(rows.rank[slots - 1], 0.0) if k else reach)
+            enough = needed + (max(rows.rank[slots - 1], 0.0) if len(allowance) > 1 else reach)
             first, second = pairs.first[pair], pairs.second[pair]
             pairs.least[pair] -= min(
                 travel.in_world[first] + travel.in_world[second],
@@ -124,7 +132,7 @@ def search(
                 normal = slanted(pieces, pairs, pair) if is_slanted else read(pairs.normal, pair, 0)
                 size = differentiate(frames, a * stride, b * stride, k, normal, point, scale, rows)
                 if size > IMMOVABLE:
-                    insert(rows, k, distance - needed, min(size, 1.0))
+                    insert(rows, k, pair, distance - needed, min(size, 1.0))
 
 
 @kernel
@@ -251,7 +259,7 @@ def differentiate(
 
 
 @kernel
-def insert(rows: Rows, k: int, slack: float, size: float) -> None:
+def insert(rows: Rows, k: int, pair: int, slack: float, size: float) -> None:
     """Sort the scratch row in. A pair that hardly moves must not take the slot of one that does."""
     rank, slots = slack / size if slack > 0 else slack, len(rows.rank)
     slot = slots
@@ -261,5 +269,6 @@ def insert(rows: Rows, k: int, slack: float, size: float) -> None:
         is_new = target == slot
         rows.rank[target] = rank if is_new else rows.rank[target - 1]
         rows.slack[k, target] = slack if is_new else rows.slack[k, target - 1]
+        rows.pair[k, target] = pair if is_new else rows.pair[k, target - 1]
         for j in range(rows.gradient.shape[2]):
             rows.gradient[k, target, j] = rows.gradient[k, slots if is_new else target - 1, j]
