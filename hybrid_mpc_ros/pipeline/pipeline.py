@@ -192,7 +192,8 @@ class Pipeline:
     def _acting_step(self) -> Array:
         """[y, u, next state, dt] of the step of the last good plan whose command was sent."""
         plan, k = self.plan, self.planner._delay.lead_steps
-        return np.r_[plan.y[k], plan.u[k], plan.x[k + 1], plan.times[k + 1] - plan.times[k]]
+        dt = plan.times[k + 1] - plan.times[k]
+        return np.concatenate([plan.y[k], plan.u[k], plan.x[k + 1], [dt]])
 
     def _following(self, u: Array, x: Array) -> Array:
         """An old plan's efforts `u`, and feedback on its motion: open loop, an arm soon strays."""

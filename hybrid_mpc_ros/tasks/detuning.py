@@ -25,7 +25,7 @@ until the robot is about to tip, and late states leave no room for the leap that
 RATE_FACTOR = 4.0
 """On the weights of the efforts' rates, for each of `LAGS` that the drives' lag has passed. Without
 it, a finger that slips can fall into a cycle between its effort limits."""
-LAGS, HYSTERESIS = np.array([0.6, 1.0]), 0.2
+LAGS, HYSTERESIS = (0.6, 1.0), 0.2
 """In samples. At 1.25 samples, a finger's cost is least with two factors."""
 
 
@@ -38,13 +38,14 @@ class Detuner:
     """For samples of `period` s."""
 
     def __init__(self, period: float) -> None:
-        self._period, self._passed = period, np.zeros(len(LAGS), bool)
+        self._period, self._passed = period, 0
         self._last: tuple[Task, tuple[bool, int], Task] | None = None
 
     def suited(self, task: Task, is_late: bool, lag: float) -> Task:
         """`task`, with lower gains if the state `is_late` or the commands act `lag` s late."""
-        self._passed = lag > self._period * (LAGS - HYSTERESIS * self._passed)
-        if not any(causes := (is_late, steps := int(np.count_nonzero(self._passed)))):
+        bounds = (each - HYSTERESIS * (i < self._passed) for i, each in enumerate(LAGS))
+        self._passed = steps = sum(lag > self._period * bound for bound in bounds)
+        if not any(causes := (is_late, steps)):
             return task
         if self._last is None or self._last[0] is not task or self._last[1] != causes:
             weights = _scaled(task, {EffortRate: RATE_FACTOR**steps}) if steps else {}

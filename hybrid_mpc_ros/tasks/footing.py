@@ -58,5 +58,6 @@ class Footing:
 
     def govern(self, signals: Array) -> None:
         """Write the ground that each foot will meet into the planner's `signals`."""
-        inputs = np.column_stack([getattr(self._ground, field) for field in GROUND])
-        signals[:, self._columns] = inputs[self._points].clip(max=LARGEST_NUMBER).ravel()
+        if self._points:
+            inputs = np.array([getattr(self._ground, field) for field in GROUND]).T
+            signals[:, self._columns] = inputs[self._points].clip(max=LARGEST_NUMBER).ravel()

@@ -41,11 +41,15 @@ class TermMeter:
 
     def measure(self, x: Array, planned: Array | None) -> None:
         """At the state `x`. `planned` is [y, u, next state, dt] of the step that acts, if known."""
-        self.x = x[: len(self.x)]
-        if planned is None:
-            planned = np.r_[np.zeros(self._step.numel() - len(self.x) - 1), self.x, 1.0]
-        self._planned = planned
-        self.values = self._values(self.x, planned)[0].copy() if self.rows else np.zeros(0)
+        self.x, self._planned = x[: len(self.x)], planned
+        self.values = self._values(self.x, self._acting)[0].copy() if self.rows else np.zeros(0)
+
+    @property
+    def _acting(self) -> Array:
+        """The planned step, or else one at rest."""
+        if self._planned is not None:
+            return self._planned
+        return np.r_[np.zeros(self._step.numel() - len(self.x) - 1), self.x, 1.0]
 
     def value(self, name: str) -> Array:
         """Of a stated term, or of one that follows the reference."""
@@ -77,7 +81,7 @@ class TermMeter:
     def costs(self, signals: Array) -> dict[str, float]:
         """For each term of the running cost, weight · error² for each second."""
         names = [name for name, r in self._task.cost.residuals.items() if not r.term.terminal]
-        costs = self._costs(self.x, self._planned, self.values, signals)[0]
+        costs = self._costs(self.x, self._acting, self.values, signals)[0]
         return dict(zip(names, costs.tolist(), strict=True))
 
     @cached_property
