@@ -9,10 +9,13 @@ from hybrid_mpc_ros.collision.avoidance import Avoidance
 from hybrid_mpc_ros.riccati.workload import stage_seconds
 from hybrid_mpc_ros.scenario import Scenario
 
-LOAD = 0.6
-"""The share of a period that a median sample may take. Slow samples and ROS need the rest."""
+LOAD = 0.4
+"""The share of a period that a median sample may take in lock-step. Beside the search and the
+simulator it takes up to twice as long, and slow samples and ROS need the rest."""
 # Fitted to the shipped scenarios, on a computer on which the loop below takes `_LOOP` seconds.
-_LOOP, _OVERHEAD, _OPERATION, _ITERATIONS = 1.1e-3, 4.5e-4, 4e-9, 14
+_LOOP, _OPERATION, _ITERATIONS = 1.1e-3, 4e-9, 14
+# Seconds of estimation and supervision, for each velocity.
+_OVERHEAD = 1.6e-4
 # Seconds of the search for the nearest pairs: in each stage, and there for each pair of pieces.
 _SEARCH, _PIECE_PAIR = 1.2e-5, 1.1e-7
 _SOLVES = {"hyrti": 1, "hyasrti": 2, "hyasc": 12, "full": 12, "smoothed": 300}
@@ -49,7 +52,7 @@ def estimate(scenario: Scenario, slowness: float | None = None) -> Estimate:
     if slowness is None:
         loops = timeit.repeat("sum(i * i for i in range(20000))", number=1, repeat=20)
         slowness = min(loops) / _LOOP
-    seconds = slowness * (_OVERHEAD + solving + linearising + searching)
+    seconds = slowness * (_OVERHEAD * speeds + solving + linearising + searching)
     share, intervals = LOAD / (seconds * options.rate), len(scenario.problem.grid.intervals)
     remedies = {
         "use the algorithm hyrti": options.algorithm != "hyrti",
