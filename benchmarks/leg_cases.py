@@ -143,6 +143,7 @@ def cases(folder: Path) -> dict[str, Case]:
     return {
         **level,
         "0.5": replace(level["0.5"], variation=800),
+        "0.5-impedance": replace(level["0.5"], changes={"drive": real["drive"]}),
         **{f"{k}-rough": upright(v, real, noisy) for k, v in commands.items() if k != "1.5"},
         **{k: crossing({"simulation": {"terrain": v}}) for k, v in terrains.items()},
         "shove-standing": upright((0, 0, 0), shove, duration=4),
