@@ -26,4 +26,5 @@ reference: {"*_joint": start, pelvis.x: [[0.5, 0], [1.5, 0.25], [4.5, 1.75], [5.
             pelvis.z: 0.75, pelvis.roll: 0, pelvis.pitch: 0, pelvis.yaw: [[5, 0], [7.5, 1.5708]]}
 controller: {rate: 50, horizon: 0.6, intervals: 12, goal_tolerance: [0.1, 0.2]}
 drive: {interface: impedance, stiffness: 100, damping: 2}
+steering: {max_velocity: [0.8, 0.3, 0.6]}
 simulation: {duration: 12, disturbances: [{time: 8.5, joint: pelvis.x, velocity: 0.3}]}

@@ -23,8 +23,9 @@ LEAD = 0.4
 """In length scales or rad. A base trails by about half of this at its top speed."""
 YIELDING_TIME = 0.3
 """Seconds, about a step, in which the reference slows to a base that is held back."""
-TOP_SPEEDS = 4.0, 1.5, 0.75
-"""Nondimensional: the default bounds on a command. An A1 holds these, at which it runs."""
+TOP_SPEEDS, TOP_REVERSE = (4.0, 1.5, 0.75), 2.0
+"""Nondimensional: the default bounds on a command. An A1 holds each, but not all at once, so they
+are the axes of an ellipsoid. At 4 backwards it falls."""
 ACCELERATIONS = 1.0, 2.0
 """The default bounds in m/s² and rad/s². They take an eighth of a rubber foot's friction."""
 KNOTS = 7
@@ -42,10 +43,13 @@ class SteeringSettings(Settings):
     """Seconds without a message on `cmd_vel` after which the robot stops."""
 
 
-def top_velocity(settings: SteeringSettings, scales: Scales) -> Array:
-    """The bounds on a command: forward, sideways and turning, in m/s and rad/s."""
-    sizes = np.array([scales.length, scales.length, 1.0])
-    return np.array(settings.max_velocity or sizes / scales.time * TOP_SPEEDS)
+def velocity_bounds(settings: SteeringSettings, scales: Scales) -> Array:
+    """The lowest and the highest command, (2, 3): forward, left and turning, in m/s and rad/s."""
+    if settings.max_velocity is not None:
+        return np.outer([-1, 1], settings.max_velocity)
+    bounds = np.outer([-1, 1], TOP_SPEEDS)
+    bounds[0, 0] = -TOP_REVERSE
+    return np.array(bounds * [scales.length, scales.length, 1.0] / scales.time)
 
 
 def lacking(task: Task) -> str:
@@ -67,10 +71,9 @@ class Steering:
         mechanism, self._coordinates = task.cost.step.mechanism, task.cost.step.coordinates
         self._base, self._layout = mechanism.base, mechanism.layout
         self.names = [f"{self._base.link}.{axis}" for axis in AXES] if self._base else []
-        self._top, self._accelerations = (
-            top_velocity(settings, mechanism.scales),
-            settings.max_acceleration,
-        )
+        self._bounds = velocity_bounds(settings, mechanism.scales)
+        self._norm = 2 if settings.max_velocity is None else math.inf
+        self._accelerations = settings.max_acceleration
         self._leads, self._ahead = (
             LEAD * np.array([mechanism.scales.length, 1]),
             np.linspace(0, horizon, KNOTS),
@@ -87,7 +90,8 @@ class Steering:
         wanted = finite("velocity command", velocity, (3,))
         if reason := lacking(task):
             raise InputError(reason)
-        self._wanted = wanted / max(np.abs(wanted / self._top).max(), 1.0)
+        shares = (wanted / self._bounds).max(axis=0)
+        self._wanted = wanted / max(np.linalg.norm(shares, self._norm), 1.0)
 
     def give_way(self, names: Collection[str]) -> None:
         """End the command if any of its coordinates are among these, which have new targets."""
@@ -146,7 +150,7 @@ class Steering:
         """So that a robot that walks to a goal is not stopped dead by a command."""
         assert self._base is not None
         twist = self._base.twist(*self._layout.split(x[: self._layout.size]))
-        return _turned(twist[[0, 1, 5]], -heading).clip(-self._top, self._top)
+        return _turned(twist[[0, 1, 5]], -heading).clip(*self._bounds)
 
 
 def _turned(vector: Array, angle: float) -> Array:

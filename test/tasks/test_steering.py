@@ -47,6 +47,20 @@ def test_a_command_that_is_too_fast_keeps_its_curve_through_many_turns(quadruped
     assert yaw[-1] == pytest.approx(10, abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("settings", "asked", "reached"),
+    [
+        ({}, (9, 0), (2.14, 0)),
+        ({}, (-9, 0), (-1.07, 0)),
+        ({}, (2.14, 0.8), (1.51, 0.57)),
+        ({"max_velocity": (2, 1, 1)}, (-4, 2), (-2, 1)),
+    ],
+)
+def test_the_default_bound_is_lower_backwards_and_in_a_mix(quadruped, settings, asked, reached):
+    places = path(quadruped, steered(quadruped, (*asked, 0), **settings), 150)[:, :2]
+    assert (places[-1] - places[-2]) / PERIOD == pytest.approx(reached, abs=0.01)
+
+
 def test_a_robot_that_is_held_back_has_nothing_to_catch_up_on(quadruped):
     steering = steered(quadruped, (1.5, 0, 0))
     assert path(quadruped, steering, 250, follows=False)[:, 0].max() < 0.12

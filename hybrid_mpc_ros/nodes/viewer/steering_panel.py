@@ -1,23 +1,21 @@
 """The part of the panel that steers a moving base: three sliders, and a button that stops it."""
 
-import math
-
 import numpy as np
 import viser
 
 from hybrid_mpc_ros.scenario import Scenario
-from hybrid_mpc_ros.tasks.steering import top_velocity
+from hybrid_mpc_ros.tasks.steering import velocity_bounds
 
 LABELS = "Forward (m/s)", "Left (m/s)", "Turn (rad/s)"
 
 
 class SteeringPanel:
     def __init__(self, gui: viser.GuiApi, scenario: Scenario) -> None:
-        top = top_velocity(scenario.settings.steering, scenario.mechanism.scales)
-        self._ends = [max(math.floor(20 * each) / 20, 0.05) for each in top]
+        bounds = velocity_bounds(scenario.settings.steering, scenario.mechanism.scales)
+        self._ends = np.sign(bounds) * np.maximum(np.floor(20 * np.abs(bounds)), 1) / 20
         self._sliders = [
-            gui.add_slider(label, -end, end, 0.05, 0.0)
-            for label, end in zip(LABELS, self._ends, strict=True)
+            gui.add_slider(label, lowest, highest, 0.05, 0.0)
+            for label, (lowest, highest) in zip(LABELS, self._ends.T.tolist(), strict=True)
         ]
         self._button = gui.add_button("Stop")
         self._button.on_click(lambda _: self.stop())
@@ -26,7 +24,7 @@ class SteeringPanel:
     def take_command(self) -> list[float] | None:
         """What to send now. After one stop it is silent, so that goals and joysticks work."""
         typed = np.nan_to_num([slider.value for slider in self._sliders])  # The box takes any.
-        velocity = typed.clip(np.negative(self._ends), self._ends)
+        velocity = typed.clip(*self._ends)
         was_moving, self._was_moving = self._was_moving, bool(velocity.any())
         return velocity.tolist() if was_moving or self._was_moving else None
 
