@@ -91,7 +91,7 @@ class Steering:
         if reason := lacking(task):
             raise InputError(reason)
         shares = (wanted / self._bounds).max(axis=0)
-        self._wanted = wanted / max(np.linalg.norm(shares, self._norm), 1.0)
+        self._wanted = wanted / max(float(np.linalg.norm(shares, self._norm)), 1.0)
 
     def give_way(self, names: Collection[str]) -> None:
         """End the command if any of its coordinates are among these, which have new targets."""
