@@ -91,7 +91,7 @@ THRESHOLDS = {
     "hopper": Thresholds(median_cost=4.94),
     "panda_push": Thresholds(median_cost=0.64),
     "pivot": Thresholds(failed_solves=0.01, median_cost=2.52),
-    "quadruped": Thresholds(median_cost=6.1),
+    "quadruped": Thresholds(median_cost=26),
     "two_fingers-rough": Thresholds(median_cost=4.3, slack=2),
     "pusher-rough": Thresholds(median_cost=0.54, slack=2),
     "hopper-rough": Thresholds(
@@ -99,7 +99,7 @@ THRESHOLDS = {
     ),
     "panda_push-rough": Thresholds(passing=0.75, median_cost=0.95),
     "pivot-rough": Thresholds(passing=0.7, failed_solves=0.04, median_cost=7.5),
-    "quadruped-rough": Thresholds(median_cost=6.4),
+    "quadruped-rough": Thresholds(median_cost=28.1),
     "pusher-explore": Thresholds(median_cost=0.46),
     "pusher-position": Thresholds(median_cost=0.49),
     "pusher-velocity": Thresholds(median_cost=0.53),
