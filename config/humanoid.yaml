@@ -16,7 +16,7 @@ terms: {step: {foot_clearance: "*_ankle_roll_link", height: 0.08, weight: 11}}
 cost:
   position: {"*_pitch_joint": 1, "*_knee_joint": 1, "*_roll_joint": 10, "*_yaw_joint": 6, pelvis.x: 300,
              pelvis.y: 300, pelvis.z: 2500, pelvis.roll: 200, pelvis.pitch: 200, pelvis.yaw: 200}
-  velocity: {"*": 0.05, pelvis.roll: 2, pelvis.pitch: 2} # Or it can rock as it stands.
+  velocity: {"*_joint": 0.05, pelvis.roll: 2, pelvis.pitch: 2} # Or it can rock as it stands.
   terminal_position: {"*_pitch_joint": 1.5, "*_knee_joint": 1.5, "*_roll_joint": 15, "*_yaw_joint": 9, pelvis.x: 100,
                       pelvis.y: 100, pelvis.z: 500, pelvis.roll: 60, pelvis.pitch: 60, pelvis.yaw: 10}
   terminal_velocity: {"*_joint": 0.05, pelvis.x: 1.5, pelvis.y: 1.5, pelvis.z: 1.5} # Or a plan ends in a fall.
