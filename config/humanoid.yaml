@@ -11,7 +11,7 @@ contacts: [{between: ["*_ankle_roll_link", floor], friction: 0.8}]
 initial_position: {"*_hip_pitch_joint": -0.35, "*_knee_joint": 0.7, "*_ankle_pitch_joint": -0.35,
                    left_hip_roll_joint: 0.07, left_ankle_roll_joint: -0.07,
                    right_hip_roll_joint: -0.07, right_ankle_roll_joint: 0.07}
-collisions: {margin: 0.02} # Or a swinging foot brushes the other knee.
+collisions: {margin: 0.014} # With less a foot brushes the other knee, and with more it walks slower.
 terms: {step: {foot_clearance: "*_ankle_roll_link", height: 0.08, weight: 11}}
 cost:
   position: {"*_pitch_joint": 1, "*_knee_joint": 1, "*_roll_joint": 10, "*_yaw_joint": 6, pelvis.x: 300,
