@@ -1,6 +1,7 @@
 """CasADi expressions, evaluated without the cost of converting arguments and results."""
 
 import copy
+import functools
 from collections.abc import Callable, Sequence
 
 import casadi as ca
@@ -23,12 +24,10 @@ def kept(function: ca.Function, compute: Callable[[], Arrays]) -> Arrays:
 
 def simplified(symbols: Sequence[ca.SX], expressions: Sequence[ca.SX]) -> ca.Function:
     """A function that computes each common subexpression once."""
-
-    def compute() -> Arrays:
-        function = ca.Function("f", symbols, expressions, {"cse": True})
-        return [np.frombuffer(function.serialize().encode(), np.uint8)]
-
-    [text] = kept(ca.Function("f", symbols, expressions), compute)
+    build = functools.partial(ca.Function, "f", symbols, expressions)
+    if (plain := build()).n_instructions() < WORTH_KEEPING:
+        return build({"cse": True})
+    [text] = kept(plain, lambda: [np.frombuffer(build({"cse": True}).serialize().encode(), "u1")])
     return ca.Function.deserialize(text.tobytes().decode())
 
 
