@@ -173,7 +173,7 @@ def _decomposed(path: Path, scale: Scale, version: int, detail: _Detail) -> _Fit
         pieces, error = _fewest_hulls(_read(path, scale, version), path, detail)
         return [np.array(error), *(piece.outline() for piece in pieces)]
 
-    error, *hulls = cached_arrays(_digest(path, scale, version, detail), arrays)
+    error, *hulls = cached_arrays(_digest(path, scale, version) + repr(detail).encode(), arrays)
     return _Fit(tuple(Hull(np.eye(4), vertices) for vertices in hulls), float(error))
 
 
@@ -199,8 +199,8 @@ def _fewest_hulls(mesh: "trimesh.Trimesh", path: Path, detail: _Detail) -> _Fit:
 @functools.lru_cache(maxsize=128)
 def _hulls(path: Path, scale: Scale, version: int, detail: _Detail) -> list[Array]:
     """The vertices of `_enclosing`, kept on disk: a robot has dozens of meshes."""
-    key = path, scale, version, detail
-    return cached_arrays(_digest(*key), lambda: _enclosing(*key))
+    key = _digest(path, scale, version) + repr(detail).encode()
+    return cached_arrays(key, lambda: _enclosing(path, scale, version, detail))
 
 
 def _enclosing(path: Path, scale: Scale, version: int, detail: _Detail) -> list[Array]:
@@ -218,11 +218,11 @@ def _enclosing(path: Path, scale: Scale, version: int, detail: _Detail) -> list[
 
 
 @functools.lru_cache(maxsize=256)
-def _digest(path: Path, scale: Scale, version: int, detail: _Detail | None = None) -> bytes:
+def _digest(path: Path, scale: Scale, version: int) -> bytes:
     """The file's suffix chooses its reader, so it counts as its content does."""
     _check_size(path)
     try:
-        asked = repr((path.suffix, scale, detail)).encode()
+        asked = repr((path.suffix, scale)).encode()
         return hashlib.sha256(path.read_bytes() + asked).digest()
     except OSError as error:
         raise InputError(f"the mesh {path.name} cannot be read: {error.strerror}") from None
