@@ -4,12 +4,12 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from html import escape
-from typing import Any
 
 import numpy as np
 import viser
 
 from hybrid_mpc_ros.mechanics.link_coordinates import link_of
+from hybrid_mpc_ros.nodes.viewer.shared_slider import SharedSlider
 from hybrid_mpc_ros.nodes.viewer.steering_panel import SteeringPanel
 from hybrid_mpc_ros.nodes.viewer.term_panel import TermPanel
 from hybrid_mpc_ros.plants import collision_text
@@ -89,11 +89,8 @@ class Panel:
         gui.add_html(f'<img hidden src="data:," alt="{title}" onerror="{escape(_ON_LOAD)}">')
 
     def show_targets(self, targets: Array) -> None:
-        """Move each slider to its entry of `targets`, and widen it if that lies beyond its ends."""
         for i, slider in self._sliders.items():
-            if abs((target := float(targets[i])) - slider.value) > slider.step / 2:
-                slider.min, slider.max = min(slider.min, target), max(slider.max, target)
-                slider.value = target  # type: ignore[misc]
+            slider.show(float(targets[i]))
 
     def show_pause(self, is_paused: bool) -> None:
         self.pause.value = is_paused  # type: ignore[misc]
@@ -103,7 +100,12 @@ class Panel:
         self.terms.disable()
         if self.steering is not None:
             self.steering.disable()
-        for control in self.reset, self.kick, self.pause, *self._sliders.values():
+        for control in (
+            self.reset,
+            self.kick,
+            self.pause,
+            *(s.handle for s in self._sliders.values()),
+        ):
             control.disabled = True
 
     def show_status(self, lines: Mapping[str, str]) -> None:
@@ -155,7 +157,7 @@ class Panel:
             height=230 if len(targets_of(self._scenario)) == 1 else 150,
         )
 
-    def _add_slider(self, joint: str) -> viser.GuiSliderHandle[float]:
+    def _add_slider(self, joint: str) -> SharedSlider:
         """Over half a turn or the scenario's own targets, whichever is more, within the limits."""
         scenario, j = self._scenario, self._scenario.joints.index(joint)
         reference, mechanism = scenario.problem.reference, scenario.mechanism
@@ -169,14 +171,8 @@ class Panel:
         slider = self._gui.add_slider(
             label, low, high, 10.0**-digits, start, hint=f"Move the target of {joint}"
         )
-
-        @slider.on_update
-        def _(event: viser.GuiEvent[Any]) -> None:
-            if event.client is not None:  # Else it was moved from here.
-                limits = scenario.limits.lower[j], scenario.limits.upper[j]  # The box takes any.
-                self._on_target(joint, float(np.clip(slider.value, *limits)))
-
-        return slider
+        ends = scenario.limits.lower[j], scenario.limits.upper[j]  # The box takes any number.
+        return SharedSlider(slider, lambda to: self._on_target(joint, float(np.clip(to, *ends))))
 
 
 def _css(colour: visuals.Colour) -> str:

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Mapping
 from html import escape
-from typing import Any
 
 import numpy as np
 import viser
 
+from hybrid_mpc_ros.nodes.viewer.shared_slider import SharedSlider
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.utils.message_fields import TermReading
 
@@ -30,7 +30,7 @@ class TermPanel:
         task, self._on_weight = scenario._task, on_weight
         self._weights = {name: rows for name, rows in task.weights.items() if rows.any()}
         stated = [name for name in scenario.settings.terms if name in self._weights]
-        self._sliders: dict[str, viser.GuiSliderHandle[float]] = {}
+        self._sliders: dict[str, SharedSlider] = {}
         with gui.add_folder("Costs and weights", expand_by_default=bool(stated)):
             self._costs = gui.add_html("")
             for name in stated:
@@ -57,10 +57,8 @@ class TermPanel:
     def show_weights(self, readings: Mapping[str, TermReading]) -> None:
         """Move the sliders to the weights that the controller has."""
         for name, slider in self._sliders.items():
-            weight = readings[name].weight if name in readings else 0.0
-            if weight > 0 and abs((power := math.log10(weight)) - slider.value) > slider.step:
-                slider.min, slider.max = min(slider.min, power), max(slider.max, power)
-                slider.value = round(power, 2)  # type: ignore[misc]
+            if name in readings and readings[name].weight > 0:
+                slider.show(round(math.log10(readings[name].weight), 2))
 
     def show_tuning(self, text: str) -> None:
         self._yaml.content = bool(text) * (
@@ -70,7 +68,7 @@ class TermPanel:
 
     def disable(self) -> None:
         for slider in self._sliders.values():
-            slider.disabled = True
+            slider.handle.disabled = True
 
     def _add_slider(self, gui: viser.GuiApi, name: str) -> None:
         rows = self._weights[name]
@@ -78,10 +76,9 @@ class TermPanel:
         low, high = math.floor(power - DECADES), math.ceil(power + DECADES)
         hint = f"The weight of {name}, as a power of ten"
         slider = gui.add_slider(f"lg {name}", low, high, 0.01, power, hint=hint)
-        self._sliders[name] = slider
 
-        @slider.on_update
-        def _(event: viser.GuiEvent[Any]) -> None:
-            if event.client is not None:  # Else it was moved from here.
-                weight = 10.0 ** float(np.clip(slider.value, slider.min, slider.max))
-                self._on_weight(name, [float(f"{row:.3g}") for row in weight * rows / rows.max()])
+        def on_move(power: float) -> None:
+            weight = 10.0 ** float(np.clip(power, slider.min, slider.max))
+            self._on_weight(name, [float(f"{row:.3g}") for row in weight * rows / rows.max()])
+
+        self._sliders[name] = SharedSlider(slider, on_move)
