@@ -1,4 +1,4 @@
-"""SIMD: four doubles as one value, which LLVM maps to AVX or NEON registers.
+"""SIMD: four or eight doubles as one value, which LLVM maps to AVX or NEON registers.
 
 In a kernel, `+`, `-`, `*` and `/` act on each lane of two such vectors.
 """
@@ -10,22 +10,24 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from hybrid_mpc_ros.utils.arrays import Array
 
-LANES = 4
-"""The doubles in one AVX register. With eight, a horizon of nine stages would waste seven."""
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 8 if "+avx512f" in _FEATURES else 4
+"""The doubles in one register of the processor that Numba compiles for, and at least four."""
 CACHE_LINE = 8
 """In doubles."""
 Vector = Any
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_HALVES = [half for half in (4, 2, 1) if half < LANES]
 
 
-def padded(count: int) -> int:
-    """`count`, rounded up to a multiple of LANES."""
-    return -(-count // LANES) * LANES
+def padded(count: int, multiple: int = LANES) -> int:
+    """`count`, rounded up to a `multiple`."""
+    return -(-count // multiple) * multiple
 
 
 def aligned(*shape: int) -> Array:
@@ -53,10 +55,15 @@ _vector = _Vector()
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Of matrix[row, column], or of the vector with some number in an array of vectors."""
     kind = signature.args[0]
+    if signature.args[2:3] == (types.intp,):
+        return _element(context, builder, kind, *arguments[:3])
     array = context.make_array(kind)(context, builder, arguments[0])
-    if signature.args[2:3] != (types.intp,):
-        return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [arguments[1]])
-    first = cgutils.get_item_pointer(context, builder, kind, array, arguments[1:3])
+    return builder.gep(builder.bitcast(array.data, _VECTOR.as_pointer()), [arguments[1]])
+
+
+def _element(context: Any, builder: Any, kind: Any, matrix: Any, row: Any, column: Any) -> Any:
+    array = context.make_array(kind)(context, builder, matrix)
+    first = cgutils.get_item_pointer(context, builder, kind, array, [row, column])
     return builder.bitcast(first, _VECTOR.as_pointer())
 
 
@@ -113,7 +120,7 @@ def total(_: Any, value: Any) -> Any:
 
     def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0]
-        for half in (2, 1):
+        for half in _HALVES:
             partner = _shuffle(builder, vector, vector, [lane ^ half for lane in range(LANES)])
             vector = builder.fadd(vector, partner)
         return builder.extract_element(vector, ir.IntType(32)(0))
@@ -122,19 +129,26 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def transposed(_: Any, rows: Any) -> Any:
-    """The columns of the square matrix with a tuple of vectors as its `rows`."""
+def transpose_square(_: Any, out: Any, i: Any, j: Any, a: Any, row: Any, column: Any) -> Any:
+    """out[i : i + LANES, j : j + LANES] = a[row : row + LANES, column : column + LANES]ᵀ"""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        a, b, c, d = cgutils.unpack_tuple(builder, arguments[0])
-        even, odd = ((_shuffle(builder, a, b, o), _shuffle(builder, c, d, o)) for o in _ZIPS)
-        columns = [_shuffle(builder, *two, half) for half in _HALVES for two in (even, odd)]
-        return context.make_tuple(builder, signature.return_type, columns)
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def rows(kind: Any, matrix: Any, first: Any, at: Any) -> list[Any]:
+            numbers = (builder.add(first, first.type(lane)) for lane in range(LANES))
+            return [_element(context, builder, kind, matrix, each, at) for each in numbers]
 
-    return rows(rows), emit
+        square = [builder.load(each, align=8) for each in rows(a, *arguments[3:])]
+        for half in _HALVES:  # Swap the blocks of this size that are off the diagonal.
+            upper = [lane + (LANES - half if lane & half else 0) for lane in range(LANES)]
+            lower = [lane + half for lane in upper]
+            square = [
+                _shuffle(builder, square[r & ~half], square[r | half], lower if r & half else upper)
+                for r in range(LANES)
+            ]
+        for vector, address in zip(square, rows(out, *arguments[:3]), strict=True):
+            builder.store(vector, address, align=8)
 
-
-_ZIPS, _HALVES = ([0, 4, 2, 6], [1, 5, 3, 7]), ([0, 1, 4, 5], [2, 3, 6, 7])
+    return types.void(out, types.intp, types.intp, a, types.intp, types.intp), emit
 
 
 def _define(instruction: str, *operators: Callable[[Any, Any], Any]) -> None:

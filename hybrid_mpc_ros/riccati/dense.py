@@ -3,8 +3,11 @@
 from numpy import uint64 as uint
 
 from hybrid_mpc_ros.compiled.jit import kernel
-from hybrid_mpc_ros.compiled.simd import LANES, Vector, filled, load, store, total, transposed
+from hybrid_mpc_ros.compiled.simd import LANES, Vector, filled, load, store, total, transpose_square
 from hybrid_mpc_ros.utils.arrays import Array
+
+TILE = 4
+"""The rows whose sums stay in registers together."""
 
 
 @kernel
@@ -36,7 +39,7 @@ def set_row(out: Array, i: int, scale: float, a: Array, j: int, start: int, widt
 
 @kernel
 def add_tile(out: Array, a: Array, b: Array, rows: int, i: int, c: int) -> None:
-    """Add a[:rows]ᵀ b[:rows] to the four rows and eight columns of `out` from (i, c) on."""
+    """Add a[:rows]ᵀ b[:rows] to `TILE` rows and two vectors of columns of `out` from (i, c) on."""
     d = c + LANES
     (s0, s1, s2, s3), (t0, t1, t2, t3) = load_tile(out, i, c), load_tile(out, i, d)
     for r in range(rows):
@@ -51,22 +54,22 @@ def add_tile(out: Array, a: Array, b: Array, rows: int, i: int, c: int) -> None:
 
 @kernel
 def load_tile(a: Array, i: int, c: int) -> tuple[Vector, ...]:
-    """The four rows and columns of `a` from (i, c) on."""
+    """A vector of each of `TILE` rows of `a`, from (i, c) on."""
     return load(a, i, c), load(a, i + 1, c), load(a, i + 2, c), load(a, i + 3, c)
 
 
 @kernel
 def store_tile(out: Array, i: int, c: int, rows: tuple[Vector, ...]) -> None:
-    for r in range(LANES):
+    for r in range(TILE):
         store(out, i + r, c, rows[r])
 
 
 @kernel
 def transpose(out: Array, a: Array, rows: int, columns: int) -> None:
-    """out = a[:rows, :columns]ᵀ, in whole tiles."""
+    """out = a[:rows, :columns]ᵀ, in whole squares of `LANES`."""
     for i in range(0, rows, LANES):
         for c in range(0, columns, LANES):
-            store_tile(out, c, i, transposed(load_tile(a, i, c)))
+            transpose_square(out, c, i, a, i, c)
 
 
 @kernel

@@ -10,8 +10,10 @@ of the momentum balance. So a further point adds a constant amount of work.
 None of this needs the cost to go, so each operation serves `LANES` stages, from the stage `k` on.
 """
 
+from numpy import uint64 as uint
+
 from hybrid_mpc_ros.compiled.jit import kernel
-from hybrid_mpc_ros.compiled.simd import LANES, Vector, filled, get, load, put, store, transposed
+from hybrid_mpc_ros.compiled.simd import LANES, Vector, filled, get, load, put, store, transpose_square
 from hybrid_mpc_ros.riccati.structure import (
     COUNT,
     FIRST_NODE,
@@ -134,7 +136,8 @@ def update(s: Structure, slots: Array, right: Array, block: int, skip: int) -> N
 @kernel
 def scatter(s: Structure, slots: Array, at: int, sums: tuple[Vector, ...]) -> None:
     for i in range(4):
-        put(slots, s.targets[at + i], get(slots, s.targets[at + i]) + sums[i])
+        target = s.targets[uint(at + i)]
+        put(slots, target, get(slots, target) + sums[i])
 
 
 @kernel
@@ -144,11 +147,8 @@ def separate_stages(n: Sizes, work: Workspace) -> None:
     for i in range(n.dense):
         for j in range(i & -LANES, width, LANES):
             at = n.dense_slot + i * width + j
-            by_stage = transposed(
-                (get(slots, at), get(slots, at + 1), get(slots, at + 2), get(slots, at + 3))
-            )
+            transpose_square(work.factor[:, i], 0, j, slots, at, 0)
             for lane in range(LANES):
-                store(work.factor[lane], i, j, by_stage[lane])
                 put(slots, at + lane, filled(0.0))
 
 
@@ -161,5 +161,5 @@ def substitute(n: Sizes, s: Structure, work: Workspace, k: int) -> None:
         for i in range(s.blocks[block, COUNT] - 1, -1, -1):
             row, total = s.blocks[block, FIRST_SLOT] + i * width, filled(0.0)
             for j in range(width - 1, i, -1):
-                total += get(gain, row + j) * load(step, nodes[j], k)
+                total += get(gain, row + j) * load(step, nodes[uint(j)], k)
             store(step, nodes[i], k, total)

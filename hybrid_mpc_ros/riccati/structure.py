@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from hybrid_mpc_ros.compiled.simd import padded
 from hybrid_mpc_ros.qpcc.packed import Pattern
+from hybrid_mpc_ros.riccati.dense import TILE
 from hybrid_mpc_ros.riccati.ordering import Supernode, supernodes
 from hybrid_mpc_ros.utils.arrays import Indices, Mask
 
@@ -172,7 +173,7 @@ class _Slots:
         for i, each in enumerate(every):
             is_row, left = i < len(of_rows), sorted(each.columns, key=rank.__getitem__)
             left += [] if is_row else [self.constant]
-            left += [nothing] * (padded(len(left)) - len(left))
+            left += [nothing] * (padded(len(left), TILE) - len(left))
             columns = np.array(left if is_row else [*each.pivots, *left])
             first = len(self.is_filled), len(self.nodes), targets
             self.blocks.append([len(each.pivots), len(columns), *first])

@@ -1,17 +1,9 @@
 """The Newton step: a linear-quadratic problem, solved by a Riccati recursion over the stages."""
 
 from hybrid_mpc_ros.compiled.jit import kernel
-from hybrid_mpc_ros.compiled.simd import LANES, filled, put, transposed
+from hybrid_mpc_ros.compiled.simd import LANES, filled, load, put, store, transpose_square
 from hybrid_mpc_ros.riccati import sparse
-from hybrid_mpc_ros.riccati.dense import (
-    add_row,
-    add_tile,
-    dot,
-    load_tile,
-    set_row,
-    store_tile,
-    transpose,
-)
+from hybrid_mpc_ros.riccati.dense import TILE, add_row, add_tile, dot, set_row, transpose
 from hybrid_mpc_ros.riccati.residuals import multiply
 from hybrid_mpc_ros.riccati.structure import Sizes, Structure
 from hybrid_mpc_ros.riccati.workspace import Workspace
@@ -62,18 +54,18 @@ def add_dynamics(n: Sizes, s: Structure, work: Workspace, factor: Array, k: int)
 
 @kernel
 def eliminate(n: Sizes, work: Workspace, factor: Array, k: int) -> None:
-    """A partial LDLᵀ factorisation of the free variables, four rows at a time."""
+    """A partial LDLᵀ factorisation of the free variables, `TILE` rows at a time."""
     gain, free, width = work.gain[k], n.dense - n.states, len(work.propagated)
     for j in range(free):
         work.least_pivot[j] = LEAST_PIVOT * abs(factor[j, j])
-    for i in range(0, n.dense, LANES):
-        for c in range(i, width * (i > 0), 2 * LANES):
+    for i in range(0, n.dense, TILE):
+        for c in range(i & -LANES, width * (i > 0), 2 * LANES):
             add_tile(factor, gain, factor, min(i, free), i, c)
-        for j in range(i, min(i + LANES, free)):
+        for j in range(i, min(i + TILE, free)):
             # Take no step along a vanished pivot: a tiny one in its place would give a huge step.
             scale = -1.0 / factor[j, j] if factor[j, j] > work.least_pivot[j] else 0.0
             set_row(gain, j, scale, factor, j, i, width)
-            for below in range(j + 1, min(i + LANES, n.dense)):
+            for below in range(j + 1, min(i + TILE, n.dense)):
                 add_row(factor, below, scale * factor[j, below], factor, j, i, width)
 
 
@@ -83,9 +75,9 @@ def keep_cost_to_go(n: Sizes, factor: Array, cost_to_go: Array) -> None:
     free = n.dense - n.states
     for i in range(0, n.states, LANES):
         for j in range(i, n.states + 1, LANES):
-            tile = load_tile(factor, free + i, free + j)
-            store_tile(cost_to_go, j, i, transposed(tile))
-            store_tile(cost_to_go, i, j, tile)
+            transpose_square(cost_to_go, j, i, factor, free + i, free + j)
+            for row in range(i, i + LANES):
+                store(cost_to_go, row, j, load(factor, free + row, free + j))
         for row in range(i, i + LANES):
             for below in range(row + 1, i + LANES):
                 cost_to_go[below, row] = cost_to_go[row, below]
