@@ -129,6 +129,17 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def any_above(_: Any, value: Any, limit: Any) -> Any:
+    """Whether a lane of `value` is above that of `limit`. NaN is not."""
+
+    def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *arguments), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(_vector, _vector), emit
+
+
+@intrinsic
 def transpose_square(_: Any, out: Any, i: Any, j: Any, a: Any, row: Any, column: Any) -> Any:
     """out[i : i + LANES, j : j + LANES] = a[row : row + LANES, column : column + LANES]ᵀ"""
 

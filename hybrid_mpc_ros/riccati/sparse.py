@@ -5,7 +5,8 @@
 
 C are the rows with the barrier weights W, E the equalities with the values e, and g the gradient.
 For a robot, the impulses of each contact point and the efforts go first, and then the multipliers
-of the momentum balance. So a further point adds a constant amount of work.
+of the momentum balance. So a further point adds a constant amount of work. One that is far away, or
+a limit, is left out of the matrix that remains. The gradient stays exact, and so does the solution.
 
 None of this needs the cost to go, so each operation serves `LANES` stages, from the stage `k` on.
 """
@@ -13,7 +14,17 @@ None of this needs the cost to go, so each operation serves `LANES` stages, from
 from numpy import uint64 as uint
 
 from hybrid_mpc_ros.compiled.jit import kernel
-from hybrid_mpc_ros.compiled.simd import LANES, Vector, filled, get, load, put, store, transpose_square
+from hybrid_mpc_ros.compiled.simd import (
+    LANES,
+    Vector,
+    any_above,
+    filled,
+    get,
+    load,
+    put,
+    store,
+    transpose_square,
+)
 from hybrid_mpc_ros.riccati.structure import (
     COUNT,
     FIRST_NODE,
@@ -30,6 +41,9 @@ ROUNDING = 1e-14
 """The share by which each pivot is raised, so that what cancels in it never changes its sign."""
 LEAST_CURVATURE = 1e-10
 """Added to the pivot of each variable. Its inverse then leaves δ a few digits."""
+FAR_SHARE, FAR = 0.01, 0.01
+"""A contact or a limit is far away if it changes no diagonal entry by more than this share, plus
+this much in the dense matrix. Without the share, steps diverge, and with 0.1 they are slower."""
 
 
 @kernel
@@ -39,7 +53,8 @@ def reduce(n: Sizes, s: Structure, work: Workspace, k: int, delta: float) -> Non
     assemble(n, s, work, k)
     for block in range(n.row_blocks):
         weight_rows(s, work, block, k)
-        update(s, slots, work.weighted_rows, block, 0)
+        if is_near(n, s, slots, work.weighted_rows, block, 0):
+            update(s, slots, work.weighted_rows, block, 0)
     for block in range(n.row_blocks, len(s.blocks) + 1):
         if block == n.row_blocks:
             regularise(s, slots, 0, variables, LEAST_CURVATURE)
@@ -47,7 +62,12 @@ def reduce(n: Sizes, s: Structure, work: Workspace, k: int, delta: float) -> Non
             regularise(s, slots, variables, len(s.diagonal), -delta)
         if block < len(s.blocks):
             eliminate(s, slots, gain, block)
-            update(s, slots, gain, block, s.blocks[block, COUNT])
+            if block >= n.variable_blocks or is_near(
+                n, s, slots, gain, block, s.blocks[block, COUNT]
+            ):
+                update(s, slots, gain, block, s.blocks[block, COUNT])
+            else:
+                update_gradient(s, slots, gain, block)
     separate_stages(n, work)
 
 
@@ -107,6 +127,34 @@ def eliminate(s: Structure, slots: Array, gain: Array, block: int) -> None:
                 factor, below = get(gain, row + j), (j - i) * width
                 for slot in range(row + j, row + width):
                     put(slots, slot + below, get(slots, slot + below) + factor * get(slots, slot))
+
+
+@kernel
+def is_near(n: Sizes, s: Structure, slots: Array, right: Array, block: int, skip: int) -> bool:
+    """Whether `update` would change the diagonal noticeably, in any of the stages."""
+    width, first = int(s.blocks[block, WIDTH]), int(s.blocks[block, FIRST_SLOT])
+    size, end = width - skip, first + s.blocks[block, COUNT] * width
+    for j in range(size - (skip > 0)):
+        change, target = filled(0.0), s.targets[s.blocks[block, FIRST_TARGET] + j * (size + 1)]
+        for slot in range(first + skip + j, end, width):
+            change += get(slots, slot) * get(right, slot)
+        least = filled(FAR_SHARE) * get(slots, target) + filled(FAR * (target >= n.dense_slot))
+        if any_above(change * change, least * least):
+            return True
+    return False
+
+
+@kernel
+def update_gradient(s: Structure, slots: Array, gain: Array, block: int) -> None:
+    """The last column of `update` alone."""
+    count, width = int(s.blocks[block, COUNT]), int(s.blocks[block, WIDTH])
+    first, size = int(s.blocks[block, FIRST_SLOT]), width - count
+    for j in range(size - 1):
+        target = s.targets[s.blocks[block, FIRST_TARGET] + (j + 1) * size - 1]
+        total = get(slots, target)
+        for row in range(first, first + count * width, width):
+            total += get(slots, row + count + j) * get(gain, row + width - 1)
+        put(slots, target, total)
 
 
 @kernel

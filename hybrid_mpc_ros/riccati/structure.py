@@ -172,8 +172,8 @@ class _Slots:
         self.is_filled, targets = [False] * SPARE, 0
         for i, each in enumerate(every):
             is_row, left = i < len(of_rows), sorted(each.columns, key=rank.__getitem__)
-            left += [] if is_row else [self.constant]
-            left += [nothing] * (padded(len(left), TILE) - len(left))
+            last = [] if is_row else [self.constant]
+            left += [nothing] * (-len(left + last) % TILE) + last
             columns = np.array(left if is_row else [*each.pivots, *left])
             first = len(self.is_filled), len(self.nodes), targets
             self.blocks.append([len(each.pivots), len(columns), *first])
