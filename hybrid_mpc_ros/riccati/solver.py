@@ -28,9 +28,9 @@ RESTART_RESIDUAL = 100.0
 """A primal residual so far beyond rows of about 1 that a looser barrier converges sooner."""
 DUAL_TOLERANCE = 1e-3
 """On the relative gradient of the Lagrangian. The objective's error is about its square."""
-REAL_TIME_DUAL_TOLERANCE = 1e-2
-"""The same for one real-time iteration. It saves a fifth of the steps, and on the shipped robots
-changes no objective by 1e-3."""
+REAL_TIME_DUAL_TOLERANCE = 0.1
+"""The same for one real-time iteration. What is left is mostly a falling multiplier of a row that
+does not act: nine of ten controls of the shipped robots change by under 0.5% of their range."""
 AHEAD_TOLERANCE = 1e-4
 """On the primal residual of the solve ahead. The measured state moves the minimum by more."""
 EXACT_DUAL_TOLERANCE = 1e-5
