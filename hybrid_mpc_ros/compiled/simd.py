@@ -129,6 +129,26 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """In each lane, `then` if a < b. With a NaN it is `otherwise`."""
+
+    def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
+
+    return _vector(*[_vector] * 4), emit
+
+
+@intrinsic
+def where_equal(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """The same for a = b."""
+
+    def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("==", *arguments[:2]), *arguments[2:])
+
+    return _vector(*[_vector] * 4), emit
+
+
+@intrinsic
 def any_above(_: Any, value: Any, limit: Any) -> Any:
     """Whether a lane of `value` is above that of `limit`. NaN is not."""
 

@@ -57,8 +57,8 @@ def test_without_a_folder_they_are_computed_each_time(folder):
 
 def test_expressions_that_differ_in_the_last_bit_of_a_constant_are_kept_apart(folder, monkeypatch):
     monkeypatch.setattr(evaluation, "WORTH_KEEPING", 0)
-    translated, translate = [], tape._translate
-    monkeypatch.setattr(tape, "_translate", lambda f: translated.append(f) or translate(f))
+    translated, translate = [], tape.translate
+    monkeypatch.setattr(tape, "translate", lambda f: translated.append(f) or translate(f))
     for factor in 2 * [1.5, np.nextafter(1.5, 2)]:
         x = ca.SX.sym("x")
         product = Tape(x, factor * x, 1)
