@@ -1,4 +1,4 @@
-"""How the kernels are compiled."""
+"""How the kernels are compiled. Numba is slow to import, so that waits for the first of them."""
 
 import hashlib
 import inspect
@@ -6,8 +6,6 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
-
-import numba
 
 from hybrid_mpc_ros.compiled.cache import cache_folder, give_up
 
@@ -18,19 +16,26 @@ OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}, 
 
 
 def kernel(function: Function) -> Function:
-    """Mark a part of a kernel. It is compiled into its callers, and Python cannot call it."""
-    inner = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(function, **inner, **OPTIONS))
+    """Mark a part of a kernel, which is compiled into its callers."""
+    _UNREGISTERED.append(function)
+    return function
 
 
 def compile_for(function: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
     """Machine code of `function`, for arguments of the same types as these."""
+    import numba
+
     return compile_entry(function, tuple(map(numba.typeof, arguments)))
 
 
 @cache
 def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> Callable[..., Any]:
     """Machine code for one signature, which releases the GIL and does not check its arguments."""
+    import numba.extending
+
+    inner = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    while _UNREGISTERED:
+        numba.extending.register_jitable(**inner, **OPTIONS)(_UNREGISTERED.pop())
     # Numba notices changes in one file only, so each source and signature gets its own folder.
     digest = hashlib.sha256(f"{numba.__version__} {function.__name__} {signature}".encode())
     for source in sorted(_sources(inspect.getmodule(function), set())):
@@ -63,4 +68,5 @@ def _sources(module: Any, found: set[str]) -> set[str]:
     return found
 
 
+_UNREGISTERED: list[Callable[..., Any]] = []
 _ALIVE: list[Any] = []  # an entry point does not keep its dispatcher's code alive

@@ -10,8 +10,9 @@ from hybrid_mpc_ros.compiled.arrays import Arrays
 SUM, DIFFERENCE = 1000, 1001
 """The codes of a · b + c · d and of a · b − c · d, which lie above all of CasADi's."""
 OTHERS = {
-    getattr(ca, f"OP_{name}")
-    for name in ["DIV", "SQRT", "SIN", "COS", "TANH", "LT", "LE", "EQ", "NOT", "AND", "OR", "IF_ELSE_ZERO", "FMIN", "FMAX", "FABS", "SIGN", "EXP", "LOG", "ATAN2", "POW", "INV", "CONSTPOW"]
+    *(ca.OP_DIV, ca.OP_INV, ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_EXP, ca.OP_LOG),
+    *(ca.OP_SIN, ca.OP_COS, ca.OP_TANH, ca.OP_ATAN2, ca.OP_FMIN, ca.OP_FMAX, ca.OP_FABS),
+    *(ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NOT, ca.OP_AND, ca.OP_OR, ca.OP_IF_ELSE_ZERO),
 }
 WINDOW = 256
 """Instructions that are reordered together. It halves the time, and 2048 would spill the cache."""
