@@ -18,6 +18,7 @@ OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "arcp"}, 
 def kernel(function: Function) -> Function:
     """Mark a part of a kernel, which is compiled into its callers."""
     _UNREGISTERED.append(function)
+    _WITH_KERNELS.add(function.__module__)
     return function
 
 
@@ -56,17 +57,16 @@ def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> C
 
 
 def _sources(module: Any, found: set[str]) -> set[str]:
-    """The files of a module and of those that it uses, in its own folder and in this one."""
+    """The files of a module and of those that it uses: with kernels, or in its folder or this."""
     found.add(module.__file__)
     for used in map(inspect.getmodule, vars(module).values()):
-        file = getattr(used, "__file__", None) or ""
-        if file not in found and getattr(used, "__package__", "") in (
-            module.__package__,
-            __package__,
-        ):
+        is_near = getattr(used, "__package__", "") in (module.__package__, __package__)
+        counts = is_near or getattr(used, "__name__", "") in _WITH_KERNELS
+        if counts and getattr(used, "__file__", None) not in found:
             _sources(used, found)
     return found
 
 
 _UNREGISTERED: list[Callable[..., Any]] = []
+_WITH_KERNELS: set[str] = set()
 _ALIVE: list[Any] = []  # an entry point does not keep its dispatcher's code alive

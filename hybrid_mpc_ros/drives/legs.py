@@ -6,6 +6,7 @@ The rows without a motor give the feet's forces f, and the others then give the 
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -101,12 +102,18 @@ class Legs:
 
     def tilt(self, q: Array) -> float:
         """The angle in rad by which a floating base leans against its start. Any other has none."""
-        mechanism = self.mechanism
-        if mechanism.base is None:
+        if self.mechanism.base is None:
             return 0.0
-        down = mechanism.gravity / self.gravity
-        now, start = (down @ rotation_of(mechanism.base.pose(p)) for p in (q, mechanism.home))
-        return float(np.arccos(np.clip(now @ start, -1, 1)))
+        return math.acos(min(max(self._down(q) @ self._down_at_start, -1.0), 1.0))
+
+    def _down(self, q: Array) -> Array:
+        """The direction of gravity in the base's frame."""
+        assert self.mechanism.base is not None
+        return self.mechanism.gravity @ rotation_of(self.mechanism.base.pose(q)) / self.gravity
+
+    @cached_property
+    def _down_at_start(self) -> Array:
+        return self._down(self.mechanism.home)
 
     def _height(self) -> float:
         """Of the base above the feet at the start, in m, and at least a length scale."""

@@ -8,16 +8,13 @@ from collections import deque
 import numpy as np
 
 from hybrid_mpc_ros.drives.actuator import Actuator
-from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry, friction_edges, lcp_solver
+from hybrid_mpc_ros.drives.rigid_step import RigidStep
+from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry
 from hybrid_mpc_ros.mechanics.corrections import CREEP
 from hybrid_mpc_ros.utils.arrays import Array
 
 TOUCHING = 0.01
 """In length scales: a gap under this may be closed, given the errors of shapes and poses."""
-SOFTNESS = 1e-4
-"""Of the contacts. It makes the forces of redundant points unique."""
-FRICTION_PASSES = 2
-"""The first has the slip of the step before, and the second that of a slide that begins or ends."""
 LONGEST_PREDICTION = 1.0
 """Seconds. The watchdog fires sooner than this on states that repeat."""
 FASTEST = 10.0
@@ -36,7 +33,8 @@ class Predictor:
         assert self._robot.mechanism is not None
         self._mechanism = mechanism = self._robot.mechanism
         self._contacts = ContactGeometry(mechanism)
-        self._friction = np.array([point.contact.friction for point in mechanism.points])
+        friction = np.array([point.contact.friction for point in mechanism.points], float)
+        self._step = RigidStep(mechanism.layout.nv, friction)
         self.states: deque[tuple[float, Array]] = deque(maxlen=MEMORY)
         """The latest fresh ones, each after its time."""
         self._fastest = FASTEST * mechanism.scales.velocity[mechanism.motors]
@@ -108,7 +106,8 @@ class Predictor:
         # Dry friction counts as the damping that has its force at this speed.
         speed = np.maximum(np.abs(v), CREEP * mechanism.scales.velocity)
         damping = mechanism.damping + mechanism.dry_friction / speed
-        efforts = -mechanism.inverse_dynamics(q, v, np.zeros(len(v))) - damping * v
+        inertia, bias = mechanism.dynamics(q, v)
+        efforts = -bias - damping * v
         robot, motors = self._robot, mechanism.motors
         # An impedance drive responds within the step, and faster than a light link can be
         # integrated explicitly. So its spring and damper are taken at the step's middle.
@@ -116,36 +115,12 @@ class Predictor:
         spring = responds * robot.stiffness * duration / 2
         efforts[motors] += robot.limit(u) - spring * v[motors]
         damping[motors] += (responds * robot.damping + spring) / 2
-        mobility = np.linalg.inv(mechanism.mass_matrix(q) + np.diag(duration * damping))
-        after = v + duration * mobility @ efforts
-        if count := len(mechanism.points):
-            gaps, rows = self._contacts.gaps(q)[:count], self._contacts.directions(q)[:count]
-            if mechanism.base in mechanism.floating and (legs := self._robot.legs) is not None:
-                # Odometry drifts in height, so the lowest foot is taken to be on the ground.
-                gaps = gaps - self._actuator.ground
-                gaps -= gaps[legs.feet].min() * rows[:, 0, mechanism.base.first + 2]
-            room = np.maximum(gaps - TOUCHING * mechanism.scales.length, 0) / duration
-            if (near := room < np.abs(rows[:, 0] @ after)).any():
-                near |= room == 0
-                contacts = rows[near], self._friction[near], room[near]
-                after = _with_contacts(v, after, mobility, *contacts)
-        return after, mobility
-
-
-def _with_contacts(
-    before: Array, free: Array, mobility: Array, rows: Array, friction: Array, room: Array
-) -> Array:
-    """The velocities after a step, from those `before` it and those that it has when `free`.
-
-    Each point has `rows` along its normal and tangents, and may close in at the speed `room`. The
-    convex problem alone lifts a point that slides by μ times its way, as if a dragged foot flew.
-    De Saxcé's correction takes that out, with the slip of the pass before.
-    """
-    edges = friction_edges(rows, friction)
-    response, after = edges @ mobility, before
-    impulses = lcp_solver(response @ edges.T, SOFTNESS)
-    for _ in range(FRICTION_PASSES):
-        lift = friction * np.abs(rows[:, 1:] @ after).max(axis=1)
-        offset = edges @ free + np.repeat(room + lift, 4)
-        after = free + impulses(offset) @ response
-    return after
+        inertia.flat[:: len(v) + 1] += duration * damping
+        count = len(mechanism.points)
+        gaps, rows = self._contacts.gaps(q)[:count], self._contacts.directions(q)[:count]
+        if mechanism.base in mechanism.floating and (legs := self._robot.legs) is not None:
+            # Odometry drifts in height, so the lowest foot is taken to be on the ground.
+            gaps = gaps - self._actuator.ground
+            gaps -= gaps[legs.feet].min() * rows[:, 0, mechanism.base.first + 2]
+        room = np.maximum(gaps - TOUCHING * mechanism.scales.length, 0) / duration
+        return self._step(inertia, v, duration * efforts, rows, room)

@@ -1,8 +1,8 @@
 """Keep a servo's setpoints from closing in on an unlisted pair too fast."""
 
+from hybrid_mpc_ros.compiled.lcp import ConvexLCP
 from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.drives.speed_limits import SpeedLimits
-from hybrid_mpc_ros.mechanics.contact_forces import lcp_solver
 from hybrid_mpc_ros.utils.arrays import Array
 
 SOFTNESS = 1e-6
@@ -15,7 +15,7 @@ class ServoBrake:
     def __init__(self, actuator: Actuator) -> None:
         self._actuator, robot = actuator, actuator.drive.robot
         assert robot.mechanism is not None
-        self._limits = SpeedLimits(robot, actuator.period)
+        self._limits, self._lcp = SpeedLimits(robot, actuator.period), ConvexLCP()
         self._weights = robot.mechanism.scales.velocity[robot.motors] ** 2
 
     def braked(self, command: Array, t: float, x: Array) -> Array:
@@ -29,4 +29,4 @@ class ServoBrake:
         if ((room := limits - rows @ speed) >= 0).all():
             return command
         response = rows * self._weights
-        return command - duration * lcp_solver(response @ rows.T, SOFTNESS)(room) @ response
+        return command - duration * self._lcp.solve(response @ rows.T, room, SOFTNESS) @ response

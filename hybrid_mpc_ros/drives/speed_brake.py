@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from hybrid_mpc_ros.compiled.lcp import ConvexLCP
 from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.drives.prediction import Predictor
 from hybrid_mpc_ros.drives.speed_limits import Bounds, SpeedLimits
-from hybrid_mpc_ros.mechanics.contact_forces import lcp_solver
 from hybrid_mpc_ros.utils.arrays import Array
 
 ALERT = 0.7
@@ -28,7 +28,7 @@ class SpeedBrake:
     def __init__(self, actuator: Actuator, predictor: Predictor) -> None:
         self._actuator, self._predictor, drive = actuator, predictor, actuator.drive
         self._limits = SpeedLimits(drive.robot, actuator.period)
-        self._speeds = drive.robot.motor_speeds
+        self._speeds, self._lcp = drive.robot.motor_speeds, ConvexLCP()
         self._mobility, self._mobility_time = np.zeros(0), -math.inf
 
     def braked(self, command: Array, t: float, x: Array) -> Array:
@@ -87,4 +87,4 @@ class SpeedBrake:
         room = np.concatenate([bounds.limits - reached, highest, -lowest])
         response = np.linalg.solve(self._mobility, rows.T)
         softness = np.repeat(SOFTNESS, [len(reached), 2 * len(lowest)])
-        return np.asarray(-response @ lcp_solver(rows @ response, softness)(room))
+        return np.asarray(-response @ self._lcp.solve(rows @ response, room, softness))

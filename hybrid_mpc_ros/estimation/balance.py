@@ -12,9 +12,10 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.compiled.evaluation import Evaluator
+from hybrid_mpc_ros.compiled.lcp import ConvexLCP
 from hybrid_mpc_ros.estimation.window import SHORTEST_WINDOW, Window
 from hybrid_mpc_ros.mechanics import Mechanism
-from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry, friction_edges, nonnegative_fit
+from hybrid_mpc_ros.mechanics.contact_forces import ContactGeometry, pyramids
 from hybrid_mpc_ros.mechanics.corrections import TERMS, effort_terms
 from hybrid_mpc_ros.mechanics.scales import OFFSET_RANGE
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
@@ -69,7 +70,11 @@ class Surfaces(ContactGeometry):
         of_stops = [OFFSET_RANGE[0] * scales.position[stop.joint] for stop in stops]
         self.max_offset = np.array([max_offset or self.usual_offset] * len(contacts) + of_stops)
         self.friction = np.array([contact.friction for contact in contacts] + [0.0] * len(stops))
-        self._balance = _balance_evaluator(mechanism).copy()
+        self._balance, self._lcp = _balance_evaluator(mechanism).copy(), ConvexLCP()
+        self._cones = pyramids(CONE_FACTOR * self.friction[self.owner] + CONE_MARGIN)
+        unit, margin = np.eye(mechanism.layout.nv), NEAR_LIMIT * scales.position
+        self._limits = np.vstack([unit, -unit])
+        self._near_limits = np.concatenate([mechanism.lower + margin, margin - mechanism.upper])
         self.feet = self._find_feet()
         """The surfaces that can carry a floating base on fixed, level ground."""
 
@@ -81,11 +86,27 @@ class Surfaces(ContactGeometry):
         is_fixed = [None in map(mechanism.tree_of, p.contact.links) for p in mechanism.points]
         return np.flatnonzero((up > LEVEL) & np.array(is_fixed, bool))
 
-    def limits(self, q: Array) -> Array:
-        """As rows, the unit efforts of the joints' limits that may act at the positions `q`."""
-        mechanism, unit = self.mechanism, np.eye(self.mechanism.layout.nv)
-        q, margin = q[: len(unit)], NEAR_LIMIT * mechanism.scales.position
-        return np.vstack([unit[q < mechanism.lower + margin], -unit[q > mechanism.upper - margin]])
+    def cone_edges(self, directions: Array, chosen: Mask | Indices) -> Array:
+        """The efforts of four forces that span each `chosen` widened cone, (surfaces, 4, nv)."""
+        return np.asarray(self._cones[chosen] @ directions[chosen])
+
+    def efforts(self, q: Array, chosen: Mask | Indices, last: Array) -> Array:
+        """As rows: those edges at `q`, and the joint limits that may act at `last`."""
+        size = self.mechanism.layout.nv
+        edges = self.cone_edges(self.directions(q), chosen).reshape(-1, size)
+        return np.concatenate([edges, self._limits[self._limits @ last[:size] < self._near_limits]])
+
+    def fit_forces(self, residual: Array, efforts: Array, ridge: Array | float = 0.0) -> Array:
+        """The f ≥ 0 that minimises |residual − Σ fᵢ eᵢ|² + Σ (ρᵢ |eᵢ| fᵢ)².
+
+        The eᵢ are the rows of `efforts`, and ρ is `ridge` plus `RIDGE`.
+        """
+        return self._lcp.fit(efforts, residual, RIDGE + ridge)
+
+    def speeds(self, x: Array) -> Array:
+        """How fast each surface moves against its partner at the state `x`."""
+        q, v = self.mechanism.layout.split(x)
+        return np.asarray(np.sqrt(np.square(self.directions(q) @ v).sum(axis=1)))
 
     def balance(self, window: Window) -> Balance:
         """The window's balance. Like `directions`, it is valid until the next call."""
@@ -106,7 +127,7 @@ class Surfaces(ContactGeometry):
         normals = self.directions(q)[chosen, 0] * weights
         square = normals @ normals.T
         square.flat[:: len(square) + 1] += REGULARISATION * self.mechanism.scales.length**2
-        motion = weights * (np.linalg.solve(square, changes[chosen]) @ normals)
+        motion = weights * (self._lcp.divide(square, changes[chosen]) @ normals)
         return self.mechanism.displaced(q, motion)
 
     def separated(self, q: Array) -> Array:
@@ -114,21 +135,6 @@ class Surfaces(ContactGeometry):
         for _ in range(SEPARATION_STEPS):
             q = self.pushed_out(q, -self.gaps(q), self.mechanism.scales.position)
         return q
-
-
-def cone_edges(directions: Array, friction: Array) -> Array:
-    """The efforts of four forces that span each surface's widened cone, (surfaces, 4, nv)."""
-    edges = friction_edges(directions, CONE_FACTOR * friction + CONE_MARGIN)
-    return edges.reshape(len(friction), 4, directions.shape[-1])
-
-
-def fit_forces(residual: Array, efforts: Array, regularisation: Array | float = 0.0) -> Array:
-    """The f ≥ 0 that minimises |residual − Σ fᵢ eᵢ|² + Σ (ρᵢ |eᵢ| fᵢ)².
-
-    The eᵢ are the rows of `efforts`, and ρ is `regularisation` plus `RIDGE`.
-    """
-    ridge = (RIDGE + regularisation) * np.linalg.norm(efforts, axis=1)
-    return nonnegative_fit(efforts.T, residual, ridge)
 
 
 @functools.lru_cache(maxsize=2)

@@ -12,21 +12,17 @@ import casadi as ca
 import numpy as np
 
 from hybrid_mpc_ros.compiled.evaluation import Evaluator
+from hybrid_mpc_ros.compiled.jit import compile_for
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.legs import STILL, UNEVEN
-from hybrid_mpc_ros.estimation.balance import Balance, Surfaces, cone_edges, fit_forces
+from hybrid_mpc_ros.estimation.balance import Balance, Surfaces
+from hybrid_mpc_ros.estimation.footholds import DEAD_BAND, GAIN, Feet, Footholds, update
 from hybrid_mpc_ros.estimation.window import Window
-from hybrid_mpc_ros.mechanics.ground import Ground, slope_through
+from hybrid_mpc_ros.mechanics.ground import Ground
 from hybrid_mpc_ros.utils.arrays import Array, Indices, Mask
 
 SHORTEST_WINDOW = 0.015
 """Seconds: one sample at 50 Hz. A foot that lands early must be known to stand within a step."""
-DEAD_BAND = 0.2
-"""The share of the largest offset that is left to the contacts' own offsets, for soft ground and
-the size of a foot."""
-GAIN = 0.5
-"""The share of a small error that an estimate loses in a window. It then trails a drift of 1 cm/s
-by less than 1 mm."""
 LEAST_LOAD = 0.08
 """The share of the robot's weight that shows a foot to stand. A rough build's errors give half."""
 LEAST_LEVER = 0.02
@@ -38,18 +34,6 @@ LONGEST_FLIGHT = 0.3
 """Seconds. A robot that runs is never off the ground for so long."""
 PAUSE = 0.1
 """Seconds without a state, a third of a swing, after which the feet may be anywhere."""
-SEARCH = 0.07
-"""In length scales: how much lower a foot that has missed the ground expects it. It then comes
-down as in any landing, and is not pushed into the air with the force of a stance."""
-MEMORY = 1.0
-"""Seconds, a few steps, after which the level of a foot that has not touched says nothing."""
-STUMBLE, STUMBLE_TIME = 0.1, 0.12
-"""In length scales and seconds: how far above a blocked foot it expects the ground ahead, and for
-how long, which is half a swing. Else it presses on a step's riser, where friction holds it."""
-STRIDE = 0.3
-"""In length scales: how far along a slope a swing looks ahead."""
-SLOPE_TIME = 0.3
-"""Seconds, about a step, over which the slope is averaged."""
 
 
 class GroundEstimator:
@@ -69,21 +53,19 @@ class GroundEstimator:
         self._rivals = np.equal.outer(links, links)
         self._largest_offset = surfaces.max_offset[self.contacts].max()
         self._weight = mechanism.gravity_effort(mechanism.home)[self._z]
-        own = (surfaces.feet[self._owner == k] for k in range(len(self.contacts)))
+        own = [surfaces.feet[self._owner == k] for k in range(len(self.contacts))]
+        self._points = np.array([np.resize(each, max(map(len, own))) for each in own])
         middles = (sum(mechanism.points[i].position[:2] for i in each) / len(each) for each in own)
         self._places = Evaluator([mechanism.kinematics.q], [ca.vertcat(*middles)])
         self.reset()
+        none, no = np.zeros(0), np.zeros(0, bool)
+        feet = Feet(0.0, np.zeros((0, 2)), none, none, no, no, no)
+        self._update = compile_for(update, self._holds, feet, none)
 
     def reset(self) -> None:
         self.drift, self.ground = 0.0, Ground.level(len(self._mechanism.points))
-        self._airborne = np.full(len(self.contacts), math.inf)
-        """For each contact, the time since it last touched, in s."""
-        self._footholds, self._levels = (
-            np.zeros((len(self.contacts), 3)),
-            np.zeros(len(self.contacts)),
-        )
-        self._unblocked, self._obstacles = self._airborne.copy(), np.zeros(len(self.contacts))
-        """The time since each was blocked in its swing, and how far above its level that was."""
+        length = self._mechanism.scales.length
+        self._holds = Footholds.unknown(len(self.contacts), length, self._largest_offset)
         self._last = -math.inf, 0.0, 0.0
         """The time of the last state, and its base's measured height and upward speed."""
 
@@ -96,7 +78,7 @@ class GroundEstimator:
         (then, last_height, last_speed), self._last = self._last, (time, height, speed)
         gap, error = self._gaps(self.lowered(x, self.drift), offsets).min(), 0.0
         if time - then > PAUSE:
-            self._airborne[:] = np.maximum(self._airborne, LONGEST_FLIGHT)
+            self._holds.airborne[:] = np.maximum(self._holds.airborne, LONGEST_FLIGHT)
             error = gap * (gap < -self._largest_offset)
         elif abs(gap) > self._largest_offset:  # The odometry may have jumped.
             moved, step = height - last_height, time - then
@@ -124,47 +106,21 @@ class GroundEstimator:
         gaps = self._gaps(window.states[-1], offsets)
         step = self._common_gap(window, offsets, gaps)
         gaps -= step
-        is_still, stands, is_blocked = self._standing(window, gaps)
-        self._unblocked = np.where(is_blocked, 0.0, self._unblocked + window.duration)
-        self._obstacles[is_blocked] = gaps[is_blocked] + STUMBLE * self._mechanism.scales.length
-        rise = stands * gaps.clip(min=0) * np.where(gaps < self._largest_offset, GAIN, 1.0)
-        levels, band = offsets[self.contacts] + rise, DEAD_BAND * self._largest_offset
-        misses = ~is_still & (levels < self._levels - self._largest_offset)
-        touches = stands | (gaps < band)
-        self._airborne = np.where(touches, 0.0, self._airborne + window.duration)
-        levels -= misses * SEARCH * self._mechanism.scales.length
         places = self._places(self._mechanism.layout.q(window.states[-1]))[0].reshape(-1, 2)
-        self._footholds[touches] = np.column_stack([places, levels])[touches]
-        is_known = self._airborne < MEMORY
-        slope = self._slope(self._footholds[is_known], window.duration)
-        climbs = is_known * ((places - self._footholds[:, :2]) @ slope)
-        levels = self._footholds[:, 2] + climbs.clip(max=0)
-        lowest = levels[is_known].min() if is_known.any() else 0.0
-        floor = GAIN * (lowest - np.clip(lowest, -band, band))
-        self._footholds[:, 2] -= floor
-        self._levels = np.where(is_known, levels - floor, prior[self.contacts])
-        offsets[self.contacts] = self._levels
-        uphill = STRIDE * self._mechanism.scales.length * math.hypot(*slope)
-        obstacles = self._obstacles * (self._unblocked < STUMBLE_TIME)
-        ahead = self._levels + np.maximum(climbs + uphill * (climbs > -band), obstacles)
-        mean = float((self._footholds[:, 2] + climbs)[is_known].mean()) if is_known.any() else 0.0
-        levels, ahead, airborne = map(self._by_point, (self._levels, ahead, self._airborne))
-        self.ground = Ground(levels, ahead, airborne, mean, slope)
+        holds, own = self._holds, offsets[self.contacts]
+        feet = Feet(window.duration, places, own, gaps, *self._standing(window, gaps))
+        floor, mean = self._update(holds, feet, prior[self.contacts])
+        offsets[self.contacts] = holds.levels
+        by_point = np.zeros((3, len(self._mechanism.points)))
+        for row, values in zip(by_point, (holds.levels, holds.ahead, holds.airborne), strict=True):
+            row[self._surfaces.feet] = values[self._owner]
+        self.ground = Ground._make([*by_point, mean, holds.slope.copy()])
         self.drift += step + floor
         return float(step + floor)
 
-    def _by_point(self, values: Array) -> Array:
-        """From one value for each of `contacts` to one for each contact point."""
-        spread = np.zeros(len(self._mechanism.points))
-        spread[self._surfaces.feet] = values[self._owner]
-        return spread
-
     def _gaps(self, x: Array, offsets: Array) -> Array:
         """Of each contact's lowest point above its level, in m."""
-        lowest, surfaces = np.full(len(self.contacts), np.inf), self._surfaces
-        np.minimum.at(
-            lowest, self._owner, surfaces.gaps(self._mechanism.layout.q(x))[surfaces.feet]
-        )
+        lowest = self._surfaces.gaps(self._mechanism.layout.q(x))[self._points].min(axis=1)
         return np.asarray(lowest - offsets[self.contacts])
 
     def _common_gap(self, window: Window, offsets: Array, gaps: Array) -> float:
@@ -173,7 +129,7 @@ class GroundEstimator:
             return 0.0
         if gap < self._largest_offset:  # A servo's efforts are unknown. A jump soon leaves this.
             return GAIN * gap * self._is_servo
-        if self._airborne.min() < LONGEST_FLIGHT:  # In a flight, feet keep their height too.
+        if self._holds.airborne.min() < LONGEST_FLIGHT:  # In a flight, feet keep their height too.
             return 0.0
         lowest = np.array([self._gaps(x, offsets).min() for x in window.states])
         q, v = self._mechanism.layout.split(window.states)
@@ -184,13 +140,12 @@ class GroundEstimator:
     def _standing(self, window: Window, gaps: Array) -> tuple[Mask, Mask, Mask]:
         """The contacts that are still, and of them, by the legs' efforts, those that carry a load
         and those that something blocks in the air."""
-        mechanism, surfaces, scales = self._mechanism, self._surfaces, self._mechanism.scales
+        surfaces, scales = self._surfaces, self._mechanism.scales
         nearest = np.where(self._rivals, gaps, np.inf).min(axis=1)
         may_touch = (gaps == nearest) & (gaps < gaps.min() + UNEVEN * scales.length)
         chosen = may_touch[self._owner]
         points, owner = surfaces.feet[chosen], self._owner[chosen]
-        q, v = mechanism.layout.split(window.states[-1])
-        is_slow = np.linalg.norm(surfaces.directions(q)[points] @ v, axis=1) < STILL * scales.speed
+        is_slow = surfaces.speeds(window.states[-1])[points] < STILL * scales.speed
         is_still = np.bincount(owner, is_slow, len(gaps)) > 0
         if self._is_servo or not is_still.any():
             return is_still, np.zeros_like(is_still), np.zeros_like(is_still)
@@ -214,17 +169,8 @@ class GroundEstimator:
     def _loads(self, balance: Balance, points: Indices) -> Array:
         """The upward force on each of the contact `points`, in N."""
         surfaces, motors = self._surfaces, self._mechanism.motors
-        friction = surfaces.friction[surfaces.owner[points]]
-        edges = np.vstack(list(cone_edges(surfaces.directions(balance.q)[points], friction)))
         # The base's own balance cannot tell the ground from a hand that lifts it, so only the
         # motors' counts. A joint's limit may take a motor's effort, and carries nothing.
-        efforts = np.vstack([edges, surfaces.limits(balance.q)])
-        forces = fit_forces(balance.residual[motors], efforts[:, motors])[: len(edges)]
-        return np.asarray((forces * edges[:, self._z]).reshape(len(points), -1).sum(axis=1))
-
-    def _slope(self, footholds: Array, duration: float) -> Array:
-        """The ground's gradient, after `duration` s more on a plane through the `footholds`."""
-        if len(footholds) < 3:  # Two feet leave a trunk upright.
-            return self.ground.slope
-        fitted = slope_through(footholds, self._mechanism.scales.length)
-        return self.ground.slope + (fitted - self.ground.slope) * min(duration / SLOPE_TIME, 1.0)
+        efforts, edges = surfaces.efforts(balance.q, points, balance.q), slice(4 * len(points))
+        forces = surfaces.fit_forces(balance.residual[motors], efforts[:, motors])
+        return np.asarray((forces * efforts[:, self._z])[edges].reshape(-1, 4).sum(axis=1))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybrid_mpc_ros.drives import Drive
-from hybrid_mpc_ros.estimation.balance import Balance, Surfaces, cone_edges, fit_forces
+from hybrid_mpc_ros.estimation.balance import Balance, Surfaces
 from hybrid_mpc_ros.estimation.noise import GATE, IMPACT, exceeds_gate
 from hybrid_mpc_ros.estimation.prior import MODEL_ERROR, MOTOR_ERROR, effort_scale, parameter_prior
 from hybrid_mpc_ros.estimation.settings import EstimationSettings
@@ -116,11 +116,11 @@ class ParameterEstimator:
         if not near.any():
             return forces
         whiten = np.linalg.inv(np.linalg.cholesky(self._innovation_covariance(measurement)))
-        edges = cone_edges(directions[near] @ whiten.T, surfaces.friction[owner])
+        edges = surfaces.cone_edges(directions, near) @ whiten.T
         wanted, rows = whiten @ measurement.innovation, edges.reshape(-1, len(whiten))
         # Of two surfaces that would do, the one that is nearer to touching takes the force.
         distance = np.abs(clearance[near]) / surfaces.max_offset[owner]
-        amounts = fit_forces(wanted, rows, np.repeat(2 * MODEL_ERROR * distance, 4))
+        amounts = surfaces.fit_forces(wanted, rows, np.repeat(2 * MODEL_ERROR * distance, 4))
         efforts = (amounts[:, None] * rows).reshape(edges.shape).sum(axis=1)
         squares = np.square((owner[:, None] == owner) @ efforts).sum(axis=1)
         significant = exceeds_gate(squares) & (squares > np.square(wanted - amounts @ rows).sum())

@@ -26,7 +26,7 @@ def on_terrain(scenario: Scenario, log: RunLog) -> RunLog:
     names, shifted = [f"{mechanism.base.link}.{axis}" for axis in AXES], []
     reference = log.reference or scenario.problem.reference
     for own, feet in zip(q, footholds[:, legs.feet], strict=True):
-        slope = tilts * slope_through(feet, mechanism.scales.length)
+        slope = tilts * np.array(slope_through(feet, mechanism.scales.length))
         shifts = base_shifts(mechanism.base.pose(own), feet[:, 2].mean(), slope)
         shifted.append(reference._shifted(dict(zip(names, shifts.tolist(), strict=True))))
     return replace(log, reference=in_force(times, shifted))

@@ -68,12 +68,12 @@ class RigidBodies:
 
     def inverse_dynamics(self, q: Array, v: Array, acceleration: Array) -> Array:
         """The nv efforts M(q) a + C(q, v) v + g(q), without damping, friction and contact."""
-        spread = self._spread(q)
-        velocity, rate = spread @ v, spread @ acceleration
-        for body in self.floating:  # Pinocchio's linear velocity turns with the body.
-            at = self.model.joints[self.mount(body.link)[0]].idx_v
-            rate[at : at + 3] -= pin.skew(velocity[at + 3 : at + 6]) @ velocity[at : at + 3]
-        return pin.rnea(self.model, self._data, self.configuration(q), velocity, rate) @ spread
+        return self._efforts(self.configuration(q), self._spread(q), v, acceleration)
+
+    def dynamics(self, q: Array, v: Array) -> tuple[Array, Array]:
+        """M(q) and C(q, v) v + g(q)."""
+        posture = self.configuration(q), self._spread(q)
+        return self._mass(*posture), self._efforts(*posture, v, np.zeros(len(v)))
 
     def gravity_effort(self, q: Array) -> Array:
         """The nv efforts g(q) that hold the robot still, in N m and N."""
@@ -82,8 +82,7 @@ class RigidBodies:
 
     def mass_matrix(self, q: Array) -> Array:
         """The nv × nv matrix M(q), with which the kinetic energy is vᵀ M v / 2."""
-        matrix, spread = pin.crba(self.model, self._data, self.configuration(q)), self._spread(q)
-        return spread.T @ matrix.reshape(len(spread), -1) @ spread
+        return self._mass(self.configuration(q), self._spread(q))
 
     def link_poses(self, q: Array) -> dict[str, Array]:
         """The 4×4 pose of every link in the world."""
@@ -143,13 +142,29 @@ class RigidBodies:
         if self.floating:
             q = np.array(q, dtype=float)
             for body in self.floating:
-                q[body.positions[3:]] /= np.linalg.norm(q[body.positions[3:]])
+                quaternion = q[body.positions[3:]]
+                q[body.positions[3:]] = quaternion / math.hypot(*quaternion.tolist())
         return own.factors * np.asarray(q)[own.sources] + own.offsets
 
     @cached_property
     def _tree_of_body(self) -> Indices:
         # Pinocchio numbers its joints depth first.
         return np.cumsum(np.array(self.model.parents) == 0) - 2
+
+    def _mass(self, configuration: Array, spread: Array) -> Array:
+        matrix = pin.crba(self.model, self._data, configuration)
+        return spread.T @ matrix.reshape(len(spread), -1) @ spread
+
+    def _efforts(self, configuration: Array, spread: Array, v: Array, acceleration: Array) -> Array:
+        velocity, rate = spread @ v, spread @ acceleration
+        for at in self._floating_velocities:  # Pinocchio's linear velocity turns with the body.
+            x, y, z, wx, wy, wz = velocity[at : at + 6].tolist()
+            rate[at : at + 3] -= wy * z - wz * y, wz * x - wx * z, wx * y - wy * x
+        return pin.rnea(self.model, self._data, configuration, velocity, rate) @ spread
+
+    @cached_property
+    def _floating_velocities(self) -> list[int]:
+        return [self.model.joints[self.mount(body.link)[0]].idx_v for body in self.floating]
 
     def _spread(self, q: Array) -> Array:
         """The matrix from our velocities to Pinocchio's."""

@@ -1,11 +1,9 @@
 """The gaps and directions of contacts, and their forces within friction pyramids."""
 
 import functools
-from collections.abc import Callable
 
 import casadi as ca
 import numpy as np
-from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from hybrid_mpc_ros.compiled.evaluation import Evaluator
@@ -38,11 +36,16 @@ class ContactGeometry:
         return self._directions(q)[0].reshape(-1, 3, self.mechanism.layout.nv)
 
 
-def friction_edges(rows: Array, friction: Array) -> Array:
-    """The efforts of the four forces that span each point's friction pyramid, (4 points, nv)."""
+def pyramids(friction: Array) -> Array:
+    """Four forces that span each point's pyramid, along its normal and tangents, (points, 4, 3)."""
     widths = np.ones((len(friction), 1, 3))
     widths[:, 0, 1:] = friction[:, None]
-    return ((_PYRAMID * widths) @ rows).reshape(-1, rows.shape[-1])
+    return _PYRAMID * widths
+
+
+def friction_edges(rows: Array, friction: Array) -> Array:
+    """The efforts of those forces, (4 points, nv)."""
+    return np.asarray(pyramids(friction) @ rows).reshape(-1, rows.shape[-1])
 
 
 def nonnegative_fit(matrix: Array, wanted: Array, ridge: Array | float = 0.0) -> Array:
@@ -56,24 +59,6 @@ def nonnegative_fit(matrix: Array, wanted: Array, ridge: Array | float = 0.0) ->
         return np.asarray(nnls(matrix, wanted)[0])
     except (RuntimeError, ValueError, np.linalg.LinAlgError):  # Not converged, or not finite.
         return np.zeros(size)
-
-
-def lcp_solver(matrix: Array, softness: Array | float) -> Callable[[Array], Array]:
-    """From an offset to the f with 0 ≤ f ⟂ matrix f + offset ≥ 0, or to zero if none is found.
-
-    `matrix` is positive semidefinite. Its diagonal is raised by the share `softness`, so that
-    there always is a solution.
-    """
-    size = np.sqrt(np.maximum(matrix.diagonal(), 1e-30))
-    scaled = matrix / size / size[:, None]
-    scaled.flat[:: len(size) + 1] += softness
-    # SciPy's checked wrappers take ten times as long as these two routines.
-    factor, has_failed = lapack.dpotrf(scaled)
-    if has_failed:
-        return np.zeros_like
-    return lambda offset: (
-        nonnegative_fit(factor, lapack.dtrtrs(factor, -offset / size, trans=1)[0]) / size
-    )
 
 
 @functools.lru_cache(maxsize=2)

@@ -38,7 +38,16 @@ def to_pose(matrix: Array) -> Array:
 
 
 def rotation_of(pose: ArrayLike) -> Array:
-    return np.array(to_se3(pose).rotation)
+    """In plain numbers, which take a tenth of the time of a call to Pinocchio."""
+    x, y, z, w = np.asarray(pose)[3:].tolist()
+    s = 2 / (x * x + y * y + z * z + w * w or math.nan)
+    return np.array(
+        [
+            [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w)],
+            [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w)],
+            [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y)],
+        ]
+    )
 
 
 def to_coordinates(pose: ArrayLike) -> Array:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hybrid_mpc_ros.compiled.jit import kernel
 from hybrid_mpc_ros.utils.arrays import Array
 
 SPAN = 0.15
@@ -29,8 +30,14 @@ class Ground(NamedTuple):
         return cls(np.zeros(points), np.zeros(points), np.zeros(points), 0.0, np.zeros(2))
 
 
-def slope_through(footholds: Array, length: float) -> Array:
+@kernel
+def slope_through(footholds: Array, length: float) -> tuple[float, float]:
     """The gradient of the plane that fits rows of [x, y, z], for a robot of this length scale."""
-    spread = footholds[:, :2] - footholds[:, :2].mean(axis=0)
-    ridge = len(footholds) * (SPAN * length) ** 2 * np.eye(2)
-    return np.asarray(np.linalg.solve(spread.T @ spread + ridge, spread.T @ footholds[:, 2]))
+    east, north = footholds[:, 0].mean(), footholds[:, 1].mean()
+    xx = yy = len(footholds) * (SPAN * length) ** 2
+    xy = xz = yz = 0.0
+    for i in range(len(footholds)):
+        x, y, z = footholds[i, 0] - east, footholds[i, 1] - north, footholds[i, 2]
+        xx, yy, xy, xz, yz = xx + x * x, yy + y * y, xy + x * y, xz + x * z, yz + y * z
+    determinant = xx * yy - xy * xy
+    return (yy * xz - xy * yz) / determinant, (xx * yz - xy * xz) / determinant

@@ -11,7 +11,7 @@ import numpy as np
 
 from hybrid_mpc_ros.drives import Drive
 from hybrid_mpc_ros.drives.legs import STILL, UNEVEN
-from hybrid_mpc_ros.estimation.balance import CONE_FACTOR, Surfaces, cone_edges, fit_forces
+from hybrid_mpc_ros.estimation.balance import CONE_FACTOR, Surfaces
 from hybrid_mpc_ros.estimation.noise import GATE
 from hybrid_mpc_ros.estimation.prior import MODEL_ERROR, OMITTED_ERROR, USUAL_LAG, effort_scale
 from hybrid_mpc_ros.estimation.window import Window
@@ -72,12 +72,10 @@ class ResponseModel:
         gaps = np.minimum(surfaces.gaps(first), surfaces.gaps(last))
         near = gaps < 2 * surfaces.max_offset[surfaces.owner]
         if (feet := surfaces.feet).size:  # One that is still may stand on higher ground.
-            ends = (self.mechanism.layout.split(window.states[k]) for k in (0, -1))
-            speeds = [np.linalg.norm(surfaces.directions(p)[feet] @ v, axis=1) for p, v in ends]
-            is_still = np.min(speeds, axis=0) < STILL * self.mechanism.scales.speed
+            speeds = np.minimum(*(surfaces.speeds(window.states[k]) for k in (0, -1)))
+            is_still = speeds[feet] < STILL * self.mechanism.scales.speed
             near[feet] |= is_still & (gaps[feet] < UNEVEN * self.mechanism.scales.length)
-        edges = cone_edges(surfaces.directions(q)[near], surfaces.friction[surfaces.owner[near]])
-        return np.vstack([*edges, surfaces.limits(last)])
+        return surfaces.efforts(q, near, last)
 
     def unlisted_efforts(self, window: Window) -> Array:
         """The same for the unlisted pairs that touch.
@@ -177,7 +175,7 @@ class Response:
         return bool((np.abs(self.motion - v) < self._ripple)[self._model.driven].all())
 
     def _left_of(self, residual: Array) -> Array:
-        left = residual
+        left, fit_forces = residual, self._model.surfaces.fit_forces
         if np.abs(left).max() > 1:
             left = residual - fit_forces(residual, self._listed) @ self._listed
         if np.abs(left).max() > 1 and len(self._efforts) > len(self._listed):
