@@ -65,8 +65,9 @@ class Proximity:
         margin = np.array(list(margins.values()), dtype=float)[self._owners]
         kept = np.zeros(count), np.zeros(count), np.zeros((count, 3)), np.zeros(count, dtype=bool)
         self._pairs = Pairs(first, second, margin, obstacle, *kept, np.zeros(count, np.intp))
-        self._travel = Travel(
-            np.zeros(len(pieces)), np.zeros(len(pieces)), self._pieces.poses.copy()
+        poses = np.zeros((2, len(frames), POSE)), np.zeros((2, len(frames), POSE + 1))
+        self._travel = Travel._make(
+            [*np.zeros((2, len(pieces))), *poses, self._pieces.centre.copy()]
         )
         gradients = np.zeros((postures, slots + 1, nv))
         slacks = np.zeros((postures, slots))

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from numpy import uint64 as uint
+
 from hybrid_mpc_ros.collision.gjk import (
     Pieces,
     Vector,
@@ -71,7 +73,11 @@ class Travel(NamedTuple):
     on_robot: Array
     """As seen from the robot's first body, which takes out most of a legged robot's motion."""
     poses: Array
-    """The bodies' poses at the posture before."""
+    """The bodies' poses in the world, and then as seen from that body, (2, bodies, 12)."""
+    changes: Array
+    """Their change since the posture before, and the most that it moves a unit vector, (…, 13)."""
+    centres: Array
+    """Of the pieces in the world, (pieces, 3)."""
 
 
 def search(
@@ -95,10 +101,9 @@ def search(
     for k in range(len(allowance)):
         for body in range(len(pieces.poses)):
             for i in range(POSE):
-                travel.poses[body, i] = pieces.poses[body, i]
                 pieces.poses[body, i] = frames[body * stride + i, k]
-        if k:
-            measure_travel(pieces, travel)
+        measure_travel(pieces, travel)
+        lower_bounds(pairs, travel)
         for slot in range(slots):
             rows.slack[k, slot], rows.rank[slot], rows.pair[k, slot] = math.inf, reach, 0
             for j in range(len(scale)):
@@ -106,23 +111,18 @@ def search(
         # The nearest pairs of the posture before go first, and most others then need no distance.
         for turn in range(-slots if k and len(pairs.first) else 0, len(pairs.first)):
             pair = turn if turn >= 0 else rows.pair[k - 1, turn + slots]
-            if k and pairs.searched_at[pair] == k:
+            margin, farthest = pairs.margin[pair], max(rows.rank[slots - 1], 0.0)
+            if k and (pairs.least[pair] > margin + farthest or pairs.searched_at[pair] == k):
                 continue
-            pairs.searched_at[pair], margin = k, pairs.margin[pair]
+            pairs.searched_at[pair] = k
             needed = min(margin, pairs.present[pair] + allowance[k]) if k else margin
-            enough = needed + (max(rows.rank[slots - 1], 0.0) if len(allowance) > 1 else reach)
+            enough = needed + (farthest if len(allowance) > 1 else reach)
             first, second = pairs.first[pair], pairs.second[pair]
-            pairs.least[pair] -= min(
-                travel.in_world[first] + travel.in_world[second],
-                travel.on_robot[first] + travel.on_robot[second],
-            )
-            if k and pairs.least[pair] > enough:
-                continue
             radii = pieces.radius[first] + pieces.radius[second]
             if pieces.is_plane[second]:
                 distance, point = to_plane(pieces, pairs, pair)
             else:
-                distance, point = to_hull(pieces, pairs, pair, enough + radii, k == 0)
+                distance, point = to_hull(pieces, travel, pairs, pair, enough + radii, k == 0)
             pairs.least[pair] = distance = distance - radii
             if k == 0:
                 pairs.present[pair] = distance
@@ -138,27 +138,48 @@ def search(
 @kernel
 def measure_travel(pieces: Pieces, travel: Travel) -> None:
     """A point moves by no more than its piece's centre, plus the piece's span times its turn."""
-    now, before = pieces.poses, travel.poses
-    for piece in range(len(pieces.body)):
-        body, centre = pieces.body[piece], read(pieces.centre, piece, 0)
-        moves = turns = moves_on_robot = turns_on_robot = 0.0
-        ends = placed(now, body, centre), placed(before, body, centre)
-        offsets = plus(ends[0], -1.0, read(now, 0, 9)), plus(ends[1], -1.0, read(before, 0, 9))
+    now, in_world, on_robot = pieces.poses, travel.changes[0], travel.changes[1]
+    for body in range(len(now)):
+        offset = plus(read(now, body, 9), -1.0, read(now, 0, 9))
         for i in range(3):
-            axes = axis_of(now, 0, i), axis_of(before, 0, i)
-            moves += (ends[0][i] - ends[1][i]) ** 2
-            moves_on_robot += (dot(axes[0], offsets[0]) - dot(axes[1], offsets[1])) ** 2
+            axis = axis_of(now, 0, i)
+            on_robot[body, 9 + i] = dot(axis, offset)
             for j in range(3):
-                turns += (now[body, 3 * i + j] - before[body, 3 * i + j]) ** 2
-                own = axis_of(now, body, j), axis_of(before, body, j)
-                turns_on_robot += (dot(axes[0], own[0]) - dot(axes[1], own[1])) ** 2
-        # Two rotations differ by √2 times as much in their entries as in any unit vector's image.
-        span = pieces.span[piece] / math.sqrt(2)
-        travel.in_world[piece] = math.sqrt(moves) + span * math.sqrt(turns)
-        travel.on_robot[piece] = math.sqrt(moves_on_robot) + span * math.sqrt(turns_on_robot)
+                on_robot[body, 3 * i + j] = dot(axis, axis_of(now, body, j))
+        note_change(now[body], travel.poses[0, body], in_world[body])
+        note_change(on_robot[body], travel.poses[1, body], on_robot[body])
+    for piece in range(len(pieces.body)):
+        body, centre, span = pieces.body[piece], read(pieces.centre, piece, 0), pieces.span[piece]
+        write(travel.centres, piece, 0, placed(now, body, centre))
+        moves, moves_on_robot = placed(in_world, body, centre), placed(on_robot, body, centre)
+        travel.in_world[piece] = math.sqrt(dot(moves, moves)) + span * in_world[body, POSE]
+        travel.on_robot[piece] = (
+            math.sqrt(dot(moves_on_robot, moves_on_robot)) + span * on_robot[body, POSE]
+        )
         if pieces.is_plane[piece]:  # It has no end, so a turn moves it by any amount.
-            travel.in_world[piece] = math.inf if turns else travel.in_world[piece]
+            travel.in_world[piece] = math.inf if in_world[body, POSE] else travel.in_world[piece]
             travel.on_robot[piece] = math.inf
+
+
+@kernel
+def note_change(pose: Array, before: Array, change: Array) -> None:
+    """Replace the pose `before`, and write down the `change`, which may overwrite `pose`."""
+    square = 0.0
+    for i in range(POSE):
+        change[i], before[i] = pose[i] - before[i], pose[i]
+        square += change[i] ** 2 if i < 9 else 0.0
+    # Two rotations differ by √2 times as much in their entries as in any unit vector's image.
+    change[POSE] = math.sqrt(square / 2)
+
+
+@kernel
+def lower_bounds(pairs: Pairs, travel: Travel) -> None:
+    for pair in range(len(pairs.first)):
+        first, second = uint(pairs.first[pair]), uint(pairs.second[pair])
+        pairs.least[pair] -= min(
+            travel.in_world[first] + travel.in_world[second],
+            travel.on_robot[first] + travel.on_robot[second],
+        )
 
 
 @kernel
@@ -179,7 +200,7 @@ def to_plane(pieces: Pieces, pairs: Pairs, pair: int) -> tuple[float, Vector]:
 
 @kernel
 def to_hull(
-    pieces: Pieces, pairs: Pairs, pair: int, enough: float, is_first: bool
+    pieces: Pieces, travel: Travel, pairs: Pairs, pair: int, enough: float, is_first: bool
 ) -> tuple[float, Vector]:
     """The same for two hulls. Above `enough`, the distance is only a lower bound.
 
@@ -189,8 +210,8 @@ def to_hull(
     a, b = pairs.first[pair], pairs.second[pair]
     if is_first or not pairs.has_overlapped[pair]:
         pairs.has_overlapped[pair] = False
-        centre = in_world(pieces, a, read(pieces.centre, a, 0))
-        between = plus(centre, -1.0, in_world(pieces, b, read(pieces.centre, b, 0)))
+        centre = read(travel.centres, a, 0)
+        between = plus(centre, -1.0, read(travel.centres, b, 0))
         apart = math.sqrt(dot(between, between))
         bound = apart - pieces.span[a] - pieces.span[b]
         if is_first or bound > enough:

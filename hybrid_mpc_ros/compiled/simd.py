@@ -128,24 +128,23 @@ def total(_: Any, value: Any) -> Any:
     return types.float64(_vector), emit
 
 
+def _selection(comparison: str) -> Any:
+    def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(comparison, *arguments[:2]), *arguments[2:])
+
+    return _vector(*[_vector] * 4), emit
+
+
 @intrinsic
 def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """In each lane, `then` if a < b. With a NaN it is `otherwise`."""
-
-    def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
-
-    return _vector(*[_vector] * 4), emit
+    return _selection("<")
 
 
 @intrinsic
 def where_equal(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """The same for a = b."""
-
-    def emit(_: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("==", *arguments[:2]), *arguments[2:])
-
-    return _vector(*[_vector] * 4), emit
+    return _selection("==")
 
 
 @intrinsic
