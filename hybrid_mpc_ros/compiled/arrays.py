@@ -23,8 +23,12 @@ Arrays = list[NDArray[Any]]
 
 
 def cached_arrays(key: bytes, compute: Callable[[], Arrays]) -> Arrays:
-    """What `compute` gives. `key` must hold all that it depends on, but for its own subpackage."""
-    digest = hashlib.sha256(_sources(Path(inspect.getfile(compute)).parent))
+    """What `compute` gives. `key` must hold all that it depends on.
+
+    That need not include the code of its own subpackage, or of this one.
+    """
+    folders = Path(inspect.getfile(compute)).parent, Path(__file__).parent
+    digest = hashlib.sha256(b"".join(map(_sources, folders)))
     digest.update(compute.__qualname__.encode() + key)
     try:
         path = private_root() / "arrays" / f"{digest.hexdigest()[:32]}.npz"

@@ -22,7 +22,7 @@ def cache_folder(key: str) -> Iterator[Path | None]:
             folder = private_root() / key
             held.enter_context(_locked(folder, wait=True))
             # Damaged machine code may load without an error, and then crash or compute nonsense.
-            if not _is_intact(folder):
+            if not (was_intact := _is_intact(folder)):
                 _empty(folder)
         except (OSError, RuntimeError) as error:
             warnings.warn(f"the solver will compile at every start: {error}", stacklevel=3)
@@ -32,7 +32,8 @@ def cache_folder(key: str) -> Iterator[Path | None]:
             with suppress(OSError):
                 (folder / _CHECKSUM).write_bytes(_checksum(folder))
                 os.utime(folder)
-                _evict(folder)
+                if not was_intact:
+                    _evict(folder)
 
 
 def give_up(folder: Path | None, error: OSError) -> None:

@@ -1,8 +1,8 @@
 """CasADi expressions, evaluated without the cost of converting arguments and results."""
 
 import copy
-import functools
-from collections.abc import Callable, Sequence
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
 
 import casadi as ca
 import numpy as np
@@ -11,24 +11,43 @@ from numpy.typing import ArrayLike
 from hybrid_mpc_ros.compiled.arrays import Arrays, cached_arrays
 from hybrid_mpc_ros.utils.arrays import Array
 
-WORTH_KEEPING = 5000
-"""Instructions. Fewer are simplified within about 20 ms, which the disk would hardly shorten."""
+WORTH_KEEPING = 1000
+"""Instructions. What follows from fewer takes so little time that the disk would hardly help."""
 
 
-def kept(function: ca.Function, compute: Callable[[], Arrays]) -> Arrays:
-    """What `compute` derives from `function` alone, from the disk if it is large and known."""
+def kept(source: object, compute: Callable[[], Arrays]) -> Arrays:
+    """What `compute` derives from `source` alone, from the disk if that is large and known.
+
+    `source` is a nest of sequences and dataclasses, with expressions and numbers in it.
+    """
+    leaves = list(_leaves(source))
+    expressions = [leaf for leaf in leaves if isinstance(leaf, ca.SX)]
+    function = ca.Function("source", [ca.vertcat(*ca.symvar(ca.veccat(*expressions)))], expressions)
     if function.n_instructions() < WORTH_KEEPING:
         return compute()
-    return cached_arrays((ca.__version__ + function.serialize()).encode(), compute)
+    rest = ["SX" if isinstance(leaf, ca.SX) else leaf for leaf in leaves]
+    return cached_arrays(f"{ca.__version__} {rest} {function.serialize()}".encode(), compute)
 
 
-def simplified(symbols: Sequence[ca.SX], expressions: Sequence[ca.SX]) -> ca.Function:
-    """A function that computes each common subexpression once."""
-    build = functools.partial(ca.Function, "f", symbols, expressions)
-    if (plain := build()).n_instructions() < WORTH_KEEPING:
-        return build({"cse": True})
-    [text] = kept(plain, lambda: [np.frombuffer(build({"cse": True}).serialize().encode(), "u1")])
-    return ca.Function.deserialize(text.tobytes().decode())
+def _leaves(value: object) -> Iterator[object]:
+    if dataclasses.is_dataclass(value):
+        value = [getattr(value, field.name) for field in dataclasses.fields(value)]
+    if isinstance(value, list | tuple):
+        yield len(value)
+        for part in value:
+            yield from _leaves(part)
+    else:
+        yield value if isinstance(value, ca.SX | None) else np.asarray(value, float).tolist()
+
+
+def packed(symbols: Sequence[ca.SX], expressions: Sequence[ca.SX]) -> Arrays:
+    """The bytes of a function that computes each common subexpression once."""
+    function = ca.Function("f", symbols, expressions, {"cse": True})
+    return [np.frombuffer(function.serialize().encode(), np.uint8)]
+
+
+def unpacked(arrays: Arrays) -> ca.Function:
+    return ca.Function.deserialize(arrays[0].tobytes().decode())
 
 
 class Evaluator:
@@ -37,7 +56,7 @@ class Evaluator:
     def __init__(self, symbols: Sequence[ca.SX], expressions: Sequence[ca.SX]) -> None:
         # CasADi stores by column, and NumPy by row.
         dense = [ca.densify(expression.T) for expression in expressions]
-        self._function = simplified(symbols, dense)
+        self._function = unpacked(kept((symbols, dense), lambda: packed(symbols, dense)))
         self._shapes = [e.size1() if e.size2() == 1 else e.shape for e in expressions]
         self._allocate()
 

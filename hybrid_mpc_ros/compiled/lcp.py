@@ -26,7 +26,8 @@ class ConvexLCP:
 
     def divide(self, matrix: Array, wanted: Array) -> Array:
         """The f of any sign with matrix f = `wanted`, for a positive definite `matrix`."""
-        self._divide(_dense(matrix), f := np.array(wanted, float), *scratch(len(f)))
+        f = np.array(wanted, float)
+        self._divide(_dense(matrix), f, *scratch(len(f)))
         return f
 
     def solve(self, matrix: Array, offset: Array, softness: Array | float) -> Array:
@@ -34,7 +35,8 @@ class ConvexLCP:
 
         So there always is a solution. Where the data are not finite, f is zero.
         """
-        f, shares = np.zeros((2, size := len(offset)))
+        size = len(offset)
+        f, shares = np.zeros(size), np.zeros(size)
         shares += softness
         self._solve(np.array(matrix, float, order="C"), _dense(offset), shares, f, *scratch(size))
         return np.asarray(f)

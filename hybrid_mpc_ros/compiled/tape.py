@@ -10,7 +10,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from hybrid_mpc_ros.compiled.evaluation import kept, simplified
+from hybrid_mpc_ros.compiled.arrays import Arrays
+from hybrid_mpc_ros.compiled.evaluation import kept, packed, unpacked
 from hybrid_mpc_ros.compiled.jit import compile_for, kernel
 from hybrid_mpc_ros.compiled.simd import (
     LANES,
@@ -34,26 +35,28 @@ _IF, _MIN, _MAX, _ABS, _SIGN = ca.OP_IF_ELSE_ZERO, ca.OP_FMIN, ca.OP_FMAX, ca.OP
 _EXP, _LOG, _ATAN2, _POW, _INV = ca.OP_EXP, ca.OP_LOG, ca.OP_ATAN2, ca.OP_POW, ca.OP_INV
 
 
-class Tape:
-    """Evaluates the column `expressions` of the column `symbols`, at `points` points at once.
+def program(symbols: ca.SX, expressions: ca.SX) -> Arrays:
+    """Three arrays, from which an `Interpreter` evaluates the column `expressions` of `symbols`."""
+    column = ca.densify(expressions)
+    found = translate(ca.Function("tape", [symbols], [column], {"cse": True}))
+    sizes = np.array([symbols.numel(), column.numel(), bool(found)])
+    return [sizes, *(found or [*packed([symbols], [column]), np.zeros(sizes[:2].sum())])]
+
+
+class Interpreter:
+    """Runs a `program` at `points` points at once.
 
     Fill `inputs` (symbols, points), call `run`, and read `outputs` (expressions, points). Both
     have further columns as padding. If the tape lacks an operation, CasADi does all the work.
     """
 
-    def __init__(self, symbols: ca.SX, expressions: ca.SX, points: int) -> None:
-        column = ca.densify(expressions)
-        plain = ca.Function("tape", [symbols], [column])
-        found = kept(
-            plain, lambda: translate(ca.Function("tape", [symbols], [column], {"cse": True}))
-        )
-        given, ends = symbols.numel(), symbols.numel() + expressions.numel()
-        self._code, first = found or [np.zeros((0, 6), np.uint32), np.zeros(ends)]
+    def __init__(self, program: Arrays, points: int) -> None:
+        (given, results, is_translated), self._code, first = program
         self._points, self._memory = points, aligned(len(first), padded(points))
         self._memory[:] = first[:, None]
-        self.inputs, self.outputs = self._memory[:given], self._memory[given:ends]
-        self._fallback = None if found else simplified([symbols], [column]).map(points)
-        self._run = compile_for(run, self._code, self._memory, points)
+        self.inputs, self.outputs = self._memory[:given], self._memory[given : given + results]
+        self._fallback = None if is_translated else unpacked([self._code]).map(points)
+        self._run = compile_for(run, np.zeros((0, 6), np.uint32), self._memory, points)
 
     def run(self) -> None:
         """Compute `outputs` from `inputs`, in place."""
@@ -62,6 +65,15 @@ class Tape:
         else:
             used = slice(self._points)
             self.outputs[:, used] = self._fallback(self.inputs[:, used]).full()
+
+
+class Tape(Interpreter):
+    """The same for the column `expressions` of the column `symbols`."""
+
+    def __init__(self, symbols: ca.SX, expressions: ca.SX, points: int) -> None:
+        super().__init__(
+            kept((symbols, expressions), lambda: program(symbols, expressions)), points
+        )
 
 
 def run(code: Code, memory: Array, points: int) -> None:

@@ -104,7 +104,7 @@ class Legs:
         """The angle in rad by which a floating base leans against its start. Any other has none."""
         if self.mechanism.base is None:
             return 0.0
-        return math.acos(min(max(self._down(q) @ self._down_at_start, -1.0), 1.0))
+        return math.acos(min(max(float(self._down(q) @ self._down_at_start), -1.0), 1.0))
 
     def _down(self, q: Array) -> Array:
         """The direction of gravity in the base's frame."""

@@ -34,8 +34,9 @@ class RigidStep:
 
     def __init__(self, size: int, friction: Array) -> None:
         edges, near = 4 * len(friction), np.zeros(len(friction), np.intp)
-        shapes = (edges, size), (edges, size), (edges, edges), edges, edges
-        self._memory = _Memory(friction, near, *map(np.zeros, shapes), *scratch(max(edges, size)))
+        shapes = (edges, size), (edges, size), (edges, edges), (edges,), (edges,)
+        arrays = *(np.zeros(shape) for shape in shapes), *scratch(max(edges, size))
+        self._memory = _Memory._make([friction, near, *arrays])
         v, matrix, rows = np.zeros(0), np.zeros((0, 0)), np.zeros((0, 3, 0))
         self._step = compile_for(_step, self._memory, matrix, v, v, rows, v, matrix, v, v)
 

@@ -10,7 +10,9 @@ import functools
 from typing import NamedTuple
 
 import casadi as ca
+import numpy as np
 
+from hybrid_mpc_ros.compiled.evaluation import kept
 from hybrid_mpc_ros.ocp.system import HybridSystem
 
 
@@ -27,6 +29,11 @@ class Elimination(NamedTuple):
     @classmethod
     @functools.lru_cache(maxsize=1)  # A controller and its linearisation both ask.
     def of(cls, system: HybridSystem) -> "Elimination":
+        found = kept(system, lambda: [np.array(part, int) for part in cls._found(system)])
+        return cls(*(part.tolist() for part in found))
+
+    @classmethod
+    def _found(cls, system: HybridSystem) -> "Elimination":
         jacobian, size = ca.jacobian(system.dynamics, system.x_next), system.x.numel()
         uses: list[dict[int, ca.SX]] = [{} for _ in range(size)]
         entries = zip(*jacobian.sparsity().get_triplet(), jacobian.nonzeros(), strict=True)

@@ -1,12 +1,16 @@
 """The QPCC of a control problem at a trajectory, with the Gauss-Newton Hessian."""
 
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import fields
+from functools import cache, cached_property, partial
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from hybrid_mpc_ros.compiled.evaluation import Evaluator
-from hybrid_mpc_ros.compiled.tape import Tape
+from hybrid_mpc_ros.compiled.arrays import Arrays
+from hybrid_mpc_ros.compiled.evaluation import Evaluator, kept
+from hybrid_mpc_ros.compiled.tape import Interpreter, Tape, program
 from hybrid_mpc_ros.ocp import stage_data
 from hybrid_mpc_ros.ocp.problem import ControlProblem
 from hybrid_mpc_ros.ocp.stage_data import Jacobians, Point, StageData
@@ -23,15 +27,14 @@ class Linearisation:
         """Sent commands fill the first `lead_steps` steps of every window."""
         self.problem, self.stages = problem, Stages.of(problem, lead_steps)
         stages, count = self.stages, self.stages.shape[0]
-        point, jacobians, final_jacobians = Point.of(problem, stages), Jacobians(), Jacobians()
-        step = stage_data.step_data(problem, stages, point, jacobians)
-        final = stage_data.final_data(problem, stages, point, final_jacobians)
-        self.pattern = pattern = _pattern(problem, stages, step, final)
+        point = Point.of(problem, stages)
+        symbolic = cache(partial(_in_symbols, problem, stages, point))
+        entries, hessian, *programs = kept(_source(problem, stages), lambda: symbolic().arrays())
+        self.pattern = pattern = _pattern(problem, stages, entries, hessian)
         self._penalties = _Penalties(problem, count, pattern.inequalities)
-
-        symbols = ca.vertcat(*point)
-        self._steps = _Evaluation(symbols, jacobians, _nonzeros(step, pattern), count)
-        self._final = _Evaluation(symbols, final_jacobians, _nonzeros(final, pattern), 1)
+        size = pattern.parts[-1].stop
+        self._steps = _Evaluation(programs[:3], count, size, lambda: symbolic().step)
+        self._final = _Evaluation(programs[3:], 1, size, lambda: symbolic().final)
         self._inputs = self._steps.point[:, :count]
         edges = np.cumsum([part.numel() for part in point])
         self._at = Point(*np.split(self._inputs, edges[:-1]))
@@ -73,18 +76,65 @@ class Linearisation:
         return np.concatenate([x, self._unused]) if len(self._unused) else x
 
 
-class _Evaluation:
-    """The data at a point. With old Jacobians, a second tape evaluates the values alone."""
+class _Nonzeros(NamedTuple):
+    """A stage's `data` in the order of `Pattern.parts`, in terms of `point` and `jacobians`."""
 
-    def __init__(self, symbols: ca.SX, jacobians: Jacobians, data: ca.SX, count: int) -> None:
-        self._symbols, self._data = ca.vertcat(symbols, jacobians.symbols), data
-        # In one tape, values and Jacobians share their search for the nearest features.
-        whole = ca.substitute(
-            ca.vertcat(data, jacobians.symbols), jacobians.symbols, jacobians.expressions
+    point: ca.SX
+    jacobians: Jacobians
+    data: ca.SX
+
+    def program(self) -> Arrays:
+        """In one tape, values and Jacobians share their search for the nearest features."""
+        symbols, expressions = self.jacobians.symbols, self.jacobians.expressions
+        return program(
+            self.point, ca.substitute(ca.vertcat(self.data, symbols), symbols, expressions)
         )
-        self._whole, self._count = Tape(symbols, whole, count), count
+
+
+class _Symbolic(NamedTuple):
+    entries: Indices
+    hessian: Indices
+    step: _Nonzeros
+    final: _Nonzeros
+
+    def arrays(self) -> Arrays:
+        return [self.entries, self.hessian, *self.step.program(), *self.final.program()]
+
+
+def _source(problem: ControlProblem, stages: Stages) -> object:
+    """All that `_in_symbols` depends on. With another reference or rate, it need not run again."""
+    others = "reference", "grid", "_plan_parameters"
+    parts = [getattr(problem, field.name) for field in fields(problem) if field.name not in others]
+    return parts, problem._plan_symbols, stages.grid.held.any()
+
+
+def _in_symbols(problem: ControlProblem, stages: Stages, point: Point) -> _Symbolic:
+    def places(first: ca.SX, second: ca.SX) -> Indices:
+        either = ca.sparsify(first[:, :-1]).sparsity() + ca.sparsify(second[:, :-1]).sparsity()
+        return np.array(either.T.get_triplet()[::-1], dtype=int)
+
+    def nonzeros(data: StageData, jacobians: Jacobians) -> _Nonzeros:
+        parts = []
+        for matrix, (row, column) in (data.rows, entries), (data.cost, hessian):
+            by_column = ca.vec(ca.densify(matrix))
+            parts += [by_column[(column * matrix.size1() + row).tolist(), 0], matrix[:, -1]]
+        return _Nonzeros(ca.vertcat(*point), jacobians, ca.vertcat(*parts))
+
+    step = stage_data.step_data(problem, stages, point, of_step := Jacobians())
+    final = stage_data.final_data(problem, stages, point, of_final := Jacobians())
+    entries, hessian = places(step.rows, final.rows), places(step.cost, final.cost)
+    return _Symbolic(entries, hessian, nonzeros(step, of_step), nonzeros(final, of_final))
+
+
+class _Evaluation:
+    """`size` numbers at `count` points. With old Jacobians, a second tape evaluates them."""
+
+    def __init__(
+        self, whole: Arrays, count: int, size: int, symbolic: Callable[[], _Nonzeros]
+    ) -> None:
+        self._whole, self._count, self._symbolic = Interpreter(whole, count), count, symbolic
         self.point = self._whole.inputs
-        self._outputs, self._jacobians = np.split(self._whole.outputs, [data.numel()])
+        self._outputs, self._jacobians = np.split(self._whole.outputs, [size])
 
     def run(self, derivatives: bool) -> Array:
         if derivatives:
@@ -96,14 +146,13 @@ class _Evaluation:
 
     @cached_property
     def _values(self) -> Tape:
-        return Tape(self._symbols, self._data, self._count)
+        point, jacobians, data = self._symbolic()
+        return Tape(ca.vertcat(point, jacobians.symbols), data, self._count)
 
 
-def _pattern(problem: ControlProblem, stages: Stages, step: StageData, final: StageData) -> Pattern:
-    def places(first: ca.SX, second: ca.SX) -> Indices:
-        either = ca.sparsify(first[:, :-1]).sparsity() + ca.sparsify(second[:, :-1]).sparsity()
-        return np.array(either.T.get_triplet()[::-1], dtype=int)
-
+def _pattern(
+    problem: ControlProblem, stages: Stages, entries: Indices, hessian: Indices
+) -> Pattern:
     system, free = problem.system, stages.x.start
     lower, upper = np.full((2, free), [[-np.inf], [np.inf]])
     lower[stages.u], upper[stages.u] = problem.control_bounds
@@ -115,20 +164,11 @@ def _pattern(problem: ControlProblem, stages: Stages, step: StageData, final: St
         inequalities=stage_data.inequality_count(problem),
         equalities=len(stages.elimination.equalities) + system.algebraic.numel(),
         plain_pairs=stage_data.has_plain_pairs(problem),
-        entries=places(step.rows, final.rows),
-        hessian=places(step.cost, final.cost),
+        entries=entries,
+        hessian=hessian,
         lower=lower,
         upper=upper,
     )
-
-
-def _nonzeros(data: StageData, pattern: Pattern) -> ca.SX:
-    """In the order of `pattern.parts`."""
-    parts = []
-    for matrix, (row, column) in (data.rows, pattern.entries), (data.cost, pattern.hessian):
-        by_column = ca.vec(ca.densify(matrix))
-        parts += [by_column[(column * matrix.size1() + row).tolist(), 0], matrix[:, -1]]
-    return ca.vertcat(*parts)
 
 
 class _Penalties:

@@ -5,7 +5,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
-from hybrid_mpc_ros.compiled.evaluation import simplified
+from hybrid_mpc_ros.compiled.arrays import Arrays
+from hybrid_mpc_ros.compiled.evaluation import kept, packed, unpacked
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp.lcp import solve_lcp
 from hybrid_mpc_ros.ocp.system import HybridSystem
@@ -35,8 +36,12 @@ class Stepper:
         self._system, self._thorough = system, thorough
         unknowns, given = _unknown_and_given(system)
         rows = ca.vertcat(system.dynamics, system.algebraic, system.G, system.H)
-        table = ca.densify(ca.horzcat(rows, ca.jacobian(rows, unknowns)).T)
-        linearise = simplified([unknowns, given], [table])
+
+        def table() -> Arrays:
+            columns = ca.horzcat(rows, ca.jacobian(rows, unknowns))
+            return packed([unknowns, given], [ca.densify(columns.T)])
+
+        linearise = unpacked(kept(system, table))
         self._unknowns = np.zeros(unknowns.numel())
         self._given = np.zeros(given.numel())
         self._rows = np.zeros((rows.numel(), 1 + unknowns.numel()))

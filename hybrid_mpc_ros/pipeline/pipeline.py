@@ -10,6 +10,7 @@ from hybrid_mpc_ros.control import Controller, Feedback
 from hybrid_mpc_ros.control.status import FAILED, SUCCEEDED, TaskStatus
 from hybrid_mpc_ros.drives.actuator import Actuator
 from hybrid_mpc_ros.drives.grip import Grips
+from hybrid_mpc_ros.drives.rigid_step import RigidStep
 from hybrid_mpc_ros.estimation.estimator import Estimator
 from hybrid_mpc_ros.estimation.grasp import GraspFilter
 from hybrid_mpc_ros.ocp import Plan
@@ -50,6 +51,7 @@ class Pipeline:
         checks = planner.problem._trust is not None
         self._overlaps = OverlapLimiter(mechanism, planner.sample_time) if checks else None
         self._carries_effort = planner.problem.system.x.numel() > self._size
+        RigidStep(0, np.zeros(0))  # Compiles now, so that no activation waits for it.
         self._grasps = GraspFilter(mechanism, planner.sample_time)
         self._corrections = len(planner.parameters) - len(force_rows(sequencer.task))
 
