@@ -4,19 +4,19 @@ import functools
 import hashlib
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError, cKDTree
 
 from hybrid_mpc_ros.compiled.arrays import cached_arrays
 from hybrid_mpc_ros.errors import InputError
+from hybrid_mpc_ros.mechanics.convex_parts import convex_parts
 from hybrid_mpc_ros.mechanics.mesh_files.reader import read_triangles
 from hybrid_mpc_ros.mechanics.shapes import Box, Convex, Hull, Shape, Sphere
 from hybrid_mpc_ros.mechanics.solid import Solid, enclosed
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.files import blame
-from hybrid_mpc_ros.utils.streams import silenced
 
 if TYPE_CHECKING:
     import trimesh
@@ -180,16 +180,16 @@ def _decomposed(path: Path, scale: Scale, version: int, detail: _Detail) -> _Fit
 def _fewest_hulls(mesh: "trimesh.Trimesh", path: Path, detail: _Detail) -> _Fit:
     """The fewest convex hulls that fit as `detail` asks, or else the best that were tried."""
     vertices, limit = _hull_of(mesh.vertices, path), detail.vertices
-    best = hull = _fit(mesh, (Hull(np.eye(4), vertices),))
+    best = hull = _fit(mesh, (Hull(np.eye(4), vertices),), encloses=True)
     if limit is not None:
         best = _fit(mesh, (_thinned(vertices, limit),))
     for count in detail.counts:
         # A mesh that is convex gains nothing from being split.
         if min(best.error, hull.error) < detail.tolerance * mesh.extents.max():
             break
+        parts = convex_parts(np.array(mesh.vertices), np.array(mesh.faces), count, detail.fine)
         pieces = tuple(
-            Hull(np.eye(4), part) if limit is None else _thinned(part, limit // 2)
-            for part in _split(mesh, count, detail.fine)
+            Hull(np.eye(4), part) if limit is None else _thinned(part, limit // 2) for part in parts
         )
         if pieces and (fit := _fit(mesh, pieces)).error < detail.error_ratio * best.error:
             best = fit
@@ -248,30 +248,6 @@ def _hull_of(points: Array, path: Path) -> Array:
         raise InputError(f"the mesh {path.name} is flat; use a box or a plane") from None
 
 
-def _split(mesh: "trimesh.Trimesh", count: int, fine: bool) -> list[Array]:
-    """The vertices of at most `count` convex parts, by V-HACD."""
-    faces = np.column_stack([np.full(len(mesh.faces), 3), mesh.faces]).astype(np.uint32).ravel()
-    vertices = np.array(mesh.vertices)
-    key = repr((vertices.shape, count, fine)).encode() + vertices.tobytes() + faces.tobytes()
-    return cached_arrays(key, lambda: _by_vhacd(vertices, faces, count, fine))
-
-
-def _by_vhacd(vertices: Array, faces: Any, count: int, fine: bool) -> list[Array]:
-    import vhacdx
-
-    with silenced():
-        parts = vhacdx.compute_vhacd(
-            vertices,
-            faces,
-            maxConvexHulls=count,
-            resolution=400_000 if fine else 100_000,
-            maxRecursionDepth=7 if fine else 6,
-            asyncACD=False,
-        )
-    flat = 1e-4 * np.ptp(vertices, axis=0).max()
-    return [v for v, _ in parts if np.linalg.matrix_rank(v - v[0], flat) == 3]
-
-
 def _sphere(vertices: Array) -> Sphere:
     terms = np.column_stack([2 * vertices, np.ones(len(vertices))])
     pose = np.eye(4)
@@ -316,17 +292,21 @@ def _heights(piece: Convex, points: Array) -> Array:
     )
 
 
-def _fit(mesh: "trimesh.Trimesh", pieces: tuple[Convex, ...]) -> _Fit:
-    """The error is the larger of how far the mesh sticks out, and how far the pieces do."""
+def _fit(mesh: "trimesh.Trimesh", pieces: tuple[Convex, ...], encloses: bool = False) -> _Fit:
+    """The error is the larger of how far the mesh sticks out, and how far the pieces do.
+
+    A hull that `encloses` the mesh may have as many faces, so no heights are taken over it.
+    """
     import trimesh
 
     true, faces = trimesh.sample.sample_surface(mesh, 10 * _SAMPLES, seed=0)[:2]
-    outside = np.min([_heights(piece, true[:_SAMPLES]) for piece in pieces], axis=0).max()
+    heights = (_heights(piece, true[:_SAMPLES]) for piece in pieces)
+    outside = 0.0 if encloses else np.min(list(heights), axis=0).max()
     hulls = [trimesh.convex.convex_hull(p.outline() + p.pose[:3, 3]) for p in pieces]
     own = trimesh.sample.sample_surface(trimesh.util.concatenate(hulls), _SAMPLES, seed=0)[0]
-    # Where two pieces meet, a point lies on both.
-    seam = 2 * _FOR_PLANT.tolerance * mesh.extents.max()
-    own = own[np.sum([_heights(piece, own) < seam for piece in pieces], axis=0) < 2]
+    if len(pieces) > 1:  # Where two pieces meet, a point lies on both.
+        seam = 2 * _FOR_PLANT.tolerance * mesh.extents.max()
+        own = own[np.sum([_heights(piece, own) < seam for piece in pieces], axis=0) < 2]
     distances, nearest = cKDTree(true).query(own)
     above = np.abs(np.einsum("ij,ij->i", own - true[nearest], mesh.face_normals[faces[nearest]]))
     spacing = 2 * np.sqrt(mesh.area / len(true))
