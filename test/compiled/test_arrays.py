@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -8,6 +9,8 @@ from hybrid_mpc_ros.compiled import arrays, evaluation, tape
 from hybrid_mpc_ros.compiled.arrays import cached_arrays
 from hybrid_mpc_ros.compiled.evaluation import Evaluator
 from hybrid_mpc_ros.compiled.tape import Tape
+from hybrid_mpc_ros.ocp import linearisation
+from hybrid_mpc_ros.ocp.window import Window
 
 
 @pytest.fixture(autouse=True)
@@ -66,3 +69,27 @@ def test_expressions_that_differ_in_the_last_bit_of_a_constant_are_kept_apart(fo
         product.run()
         assert product.outputs[0, 0] == Evaluator([x], [factor * x])(2)[0] == 2 * factor
     assert (len(translated), len(list(folder.iterdir()))) == (2, 4)
+
+
+def test_a_linearisation_is_kept_until_its_model_or_its_cost_changes(paper_scenario, monkeypatch):
+    monkeypatch.setattr(evaluation, "WORTH_KEEPING", 0)
+    built, build = [], linearisation._in_symbols
+    monkeypatch.setattr(linearisation, "_in_symbols", lambda *a: built.append(a) or build(*a))
+
+    def numbers(problem):
+        made = linearisation.Linearisation(problem)
+        z, window = np.full(made.stages.shape, 0.1), Window.undelayed(problem, 0.5)
+        qpcc = made.at(z, np.zeros(6), window).unpacked()
+        return qpcc.gradient.tolist(), qpcc.H.offset.tolist()
+
+    first = paper_scenario.problem
+    problems = [
+        first,
+        replace(first, residual=2 * first.residual),
+        replace(first, cost_scale=3 * first.cost_scale),
+        replace(first, system=replace(first.system, H=first.system.H + 1)),
+    ]
+    cold = [numbers(problem) for problem in problems]
+    assert all(other != cold[0] for other in cold[1:])
+    assert [numbers(problem) for problem in problems] == cold
+    assert len(built) == len(problems)

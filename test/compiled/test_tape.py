@@ -1,8 +1,11 @@
+import operator
+
 import casadi as ca
 import numpy as np
 import pytest
 
 from hybrid_mpc_ros.compiled.tape import Tape
+from hybrid_mpc_ros.compiled.translation import WINDOW, translate
 
 x = ca.SX.sym("x", 3)
 a, b, c = ca.vertsplit(x)
@@ -26,3 +29,25 @@ def test_a_tape_gives_what_casadi_gives(points, rare):
     tape.run()
     expected = ca.Function("f", [x], [expressions]).map(points)(values).full()
     assert tape.outputs[:, :points] == pytest.approx(expected, nan_ok=True)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_fusing_and_reordering_keep_the_values_of_a_random_graph(seed):
+    random, nodes = np.random.default_rng(seed), [a, b, c, ca.SX(1), ca.SX(-0.5)]
+    operations = [operator.add, operator.sub, operator.mul, lambda p, q: -p, lambda p, q: p * p]
+    for _ in range(8 * WINDOW):
+        p, q, r = (nodes[i] for i in random.integers(len(nodes), size=3))
+        value = random.choice(operations)(random.choice(operations)(p, q), r)
+        nodes.append(ca.tanh(value) if random.random() < 0.7 else value / (1 + value * value))
+    expressions = ca.vertcat(a, *nodes[::3], nodes[-1], nodes[-1])
+    values, tape = random.normal(size=(3, 9)), Tape(x, expressions, 9)
+    expected = ca.Function("f", [x], [expressions]).map(9)(values).full()
+    for _ in range(2):  # A run must leave the inputs and the constants as they were.
+        tape.inputs[:, :9] = values
+        tape.run()
+        assert tape.outputs[:, :9] == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_sum_of_two_products_is_one_instruction():
+    code, _ = translate(ca.Function("f", [x], [a * b - b * c]))
+    assert len(code) == 1

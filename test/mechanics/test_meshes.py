@@ -7,11 +7,11 @@ import mesh_forms as forms
 import numpy as np
 import pytest
 import trimesh
-from scipy.spatial import cKDTree
+from scipy.spatial import ConvexHull, cKDTree
 from urdfs import coast, world
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics import meshes
+from hybrid_mpc_ros.mechanics import convex_parts, meshes
 
 SHAPES = {
     "box": {"box": [0.1, 0.12, 0.1]},
@@ -175,3 +175,17 @@ def test_a_mesh_in_the_wrong_unit_gets_a_hint(tmp_path, scale, hint):
     )
     said = [w for w in object_of(tmp_path, "a.stl", content, scale=scale).warnings if "unit" in w]
     assert [hint in warning for warning in said] == [True] * bool(hint)
+
+
+def test_a_mesh_of_many_triangles_is_split_like_one_of_few(monkeypatch):
+    bar = trimesh.creation.box([0.2, 0.04, 0.04])
+    stem = trimesh.creation.box([0.04, 0.12, 0.04]).apply_translation([0, 0.08, 0])
+    tee = trimesh.util.concatenate([bar, stem]).subdivide().subdivide().subdivide()
+    monkeypatch.setattr(convex_parts, "MOST_TRIANGLES", 1000)
+    monkeypatch.setattr(convex_parts, "CELLS", 20)
+    vertices, faces = np.array(tee.vertices), np.array(tee.faces)
+    fewer, kept = convex_parts._merged(vertices, faces)
+    assert len(kept) < 0.8 * len(faces)
+    assert np.ptp(fewer, axis=0) == pytest.approx(tee.extents)
+    parts = convex_parts.convex_parts(vertices, faces, 2, fine=False)
+    assert sum(ConvexHull(part).volume for part in parts) == pytest.approx(tee.volume, rel=0.15)

@@ -1,5 +1,8 @@
 """The sparse factorisation, against an active-set solver and by its count of operations."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -68,3 +71,35 @@ def test_the_work_grows_no_faster_than_the_contact_points():
         return (pivots * widths**2).sum()
 
     assert multiplications(32) < 4.5 * multiplications(8)
+
+
+def test_leaving_far_pairs_and_limits_out_of_the_matrix_keeps_the_minimum():
+    problem = like_a_robot(1, 6, 9)
+    is_far = np.arange(18) >= 9
+    problem = replace(
+        problem,
+        H=Affine(problem.H.matrix, problem.H.offset + 30 * is_far),
+        inequalities=Affine(problem.inequalities.matrix, problem.inequalities.offset + 30),
+    )
+    solution = RiccatiSolver().solve(problem)
+    assert solution.ok
+    assert solution.z[:, :18][:, is_far] == pytest.approx(0, abs=1e-8)
+    expected = branch_minimum(problem, problem.nearest_branch(solution.z))
+    assert solution.z == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_processor_without_wide_vectors_finds_the_same_minimum(tmp_path):
+    like_a_robot(2, 5, 10).save(tmp_path / "problem.npz")
+    script = """
+import numpy as np
+from hybrid_mpc_ros.compiled.simd import LANES
+from hybrid_mpc_ros.qpcc import QPCC
+from hybrid_mpc_ros.riccati import RiccatiSolver
+
+assert LANES == 4
+np.save("z.npy", RiccatiSolver().solve(QPCC.load("problem.npz")).z)
+"""
+    environment = {**os.environ, "NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+    expected = RiccatiSolver().solve(like_a_robot(2, 5, 10)).z
+    assert np.load(tmp_path / "z.npy") == pytest.approx(expected, abs=1e-6)
