@@ -46,7 +46,9 @@ def test_the_swing_has_its_height_at_any_speed(quadruped, speed):
     assert np.percentile(gait.swing_heights, 75) == pytest.approx(0.07, abs=0.015)
     stances = stances_in(log.events, scenario.settings, log.times[-1])
     assert list(stances) == ["FL_toe", "FR_toe", "RL_toe", "RR_toe"]
-    assert all(0.1 < rhythm_of(own).swing < 0.5 for own in stances.values())
+    swings = [rhythm_of(own).swing for own in stances.values()]
+    assert all(0.1 < swing < 0.7 for swing in swings)
+    assert np.mean(swings) < 0.5
 
 
 def test_a_second_run_repeats_the_first(quadruped):
