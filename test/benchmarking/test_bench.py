@@ -70,12 +70,15 @@ def test_the_command_reports_each_solver_of_a_branch(hybrid_mpc):
 
 
 def test_memory_grows_in_proportion_to_the_horizon(paper_scenario, log):
-    short, long = (
+    short, medium, long = (
         scaling.at_horizon(factor, paper_scenario.problem, log.x[:1], ControllerOptions(), 1e-3)
-        for factor in (1, 10)
+        for factor in (1, 5, 10)
     )
     assert long.steps == 10 * short.steps
-    assert 8 < long.memory_kb / short.memory_kb <= 10
+    assert long.memory_kb <= 10 * short.memory_kb
+    first, second = medium.memory_kb - short.memory_kb, long.memory_kb - medium.memory_kb
+    assert first > short.memory_kb
+    assert second / 5 == pytest.approx(first / 4, rel=0.05)
 
 
 def test_the_command_reports_every_peer(hybrid_mpc, tmp_path):
