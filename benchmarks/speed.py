@@ -61,8 +61,23 @@ def execute(program: str, code: Path, scenario: str, seed: int) -> dict:
         [*command, str(seed)], cwd=code, env=os.environ | threads, text=True, capture_output=True
     )
     if done.returncode:
-        sys.exit(f"{scenario} does not run in {code}:\n{done.stderr}")
+        raise ChildProcessError(f"{scenario}, seed {seed}, does not run in {code}:\n{done.stderr}")
     return json.loads(done.stdout.splitlines()[-1])
+
+
+def in_turns(earlier: Path, scenario: str, seeds: int) -> tuple[list[dict], list[dict]]:
+    """The runs of both commits, without the seeds that the earlier one cannot finish."""
+    old, new = [], []
+    for seed in range(seeds):
+        try:
+            old.append(run(earlier, scenario, seed))
+        except ChildProcessError as error:
+            print(error, file=sys.stderr)
+        else:
+            new.append(run(ROOT, scenario, seed))
+    if not old:
+        sys.exit(f"The earlier commit finishes no seed of {scenario}.")
+    return old, new
 
 
 def median_ms(runs: list[dict]) -> float:
@@ -92,10 +107,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder)
         for scenario in args.scenarios:
-            old, new = [], []
-            for seed in range(args.seeds):
-                old.append(run(Path(folder), scenario, seed))
-                new.append(run(ROOT, scenario, seed))
+            old, new = in_turns(Path(folder), scenario, args.seeds)
             gain, name = median_ms(old) / median_ms(new), Path(scenario).stem
             rows += [[f"{name}, {args.against}", *cells(old), ""]]
             rows += [[name, *cells(new), f"{gain:.1f}"]]
