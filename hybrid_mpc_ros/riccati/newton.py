@@ -34,6 +34,8 @@ class Settings(NamedTuple):
     """Whether G·H is relaxed. Otherwise one side of each pair is an equality."""
     fraction_to_boundary: bool = False
     """Shorten each step to stay in the interior: slower, but it does not cycle."""
+    skips_far: bool = False
+    """Leave far contacts and limits out of the matrix: faster, but the odd solve diverges."""
 
 
 def iterate(
@@ -84,7 +86,7 @@ def newton_step(n: Sizes, s: Structure, work: Workspace, settings: Settings, mu:
     if settings.relaxed:
         barrier.condense_pairs(n, work, mu)
     residuals.find_slope(n, s, work)
-    sweep.factorise(n, s, work, delta)
+    sweep.factorise(n, s, work, delta, settings.skips_far)
     sweep.substitute(n, s, work)
     barrier.expand_rows(n, work, damping)
     barrier.expand_pairs(n, work, mu, settings.relaxed)

@@ -60,7 +60,7 @@ class RiccatiSolver(Solver):
         half = 0.5 * self.options.tolerance
         self._relaxed = Settings(half, DUAL_TOLERANCE, final_barrier=half, relaxed=True)
         self._real_time = self._relaxed._replace(dual_tolerance=REAL_TIME_DUAL_TOLERANCE)
-        self._ahead = self._real_time._replace(tolerance=max(half, AHEAD_TOLERANCE))
+        self._ahead = self._real_time._replace(tolerance=max(half, AHEAD_TOLERANCE), skips_far=True)
         self._exact = Settings(
             EXACT, EXACT_DUAL_TOLERANCE, final_barrier=1e-2 * EXACT, relaxed=False
         )

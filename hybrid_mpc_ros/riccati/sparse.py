@@ -5,8 +5,8 @@
 
 C are the rows with the barrier weights W, E the equalities with the values e, and g the gradient.
 For a robot, the impulses of each contact point and the efforts go first, and then the multipliers
-of the momentum balance. So a further point adds a constant amount of work. One that is far away, or
-a limit, is left out of the matrix that remains. The gradient stays exact, and so does the solution.
+of the momentum balance. So a further point adds a constant amount of work. `skips_far` leaves
+far points and limits out of the matrix that remains. The gradient stays exact.
 
 None of this needs the cost to go, so each operation serves `LANES` stages, from the stage `k` on.
 """
@@ -47,13 +47,13 @@ this much in the dense matrix. Without the share, steps diverge, and with 0.1 th
 
 
 @kernel
-def reduce(n: Sizes, s: Structure, work: Workspace, k: int, delta: float) -> None:
+def reduce(n: Sizes, s: Structure, work: Workspace, k: int, delta: float, skips_far: bool) -> None:
     """Leave the Hessian and the gradient of the remaining variables in `work.factor`."""
     slots, gain, variables = work.slots, work.sparse_gain[k // LANES], n.variables - n.dense
     assemble(n, s, work, k)
     for block in range(n.row_blocks):
         weight_rows(s, work, block, k)
-        if is_near(n, s, slots, work.weighted_rows, block, 0):
+        if not skips_far or is_near(n, s, slots, work.weighted_rows, block, 0):
             update(s, slots, work.weighted_rows, block, 0)
     for block in range(n.row_blocks, len(s.blocks) + 1):
         if block == n.row_blocks:
@@ -62,10 +62,9 @@ def reduce(n: Sizes, s: Structure, work: Workspace, k: int, delta: float) -> Non
             regularise(s, slots, variables, len(s.diagonal), -delta)
         if block < len(s.blocks):
             eliminate(s, slots, gain, block)
-            if block >= n.variable_blocks or is_near(
-                n, s, slots, gain, block, s.blocks[block, COUNT]
-            ):
-                update(s, slots, gain, block, s.blocks[block, COUNT])
+            count, may_be_far = s.blocks[block, COUNT], skips_far and block < n.variable_blocks
+            if not may_be_far or is_near(n, s, slots, gain, block, count):
+                update(s, slots, gain, block, count)
             else:
                 update_gradient(s, slots, gain, block)
     separate_stages(n, work)

@@ -14,7 +14,7 @@ LEAST_PIVOT = 1e-15
 
 
 @kernel
-def factorise(n: Sizes, s: Structure, work: Workspace, delta: float) -> None:
+def factorise(n: Sizes, s: Structure, work: Workspace, delta: float, skips_far: bool) -> None:
     """The backward Riccati recursion, which leaves each stage's gains and cost to go.
 
     Stage k has the matrix M = R + Aᵀ P A, from what the sparse factorisation leaves of its Hessian,
@@ -24,7 +24,7 @@ def factorise(n: Sizes, s: Structure, work: Workspace, delta: float) -> None:
     last = len(work.step) - 1
     for k in range(last, -1, -1):
         if k == last or k % LANES == LANES - 1:
-            sparse.reduce(n, s, work, k - k % LANES, delta)
+            sparse.reduce(n, s, work, k - k % LANES, delta, skips_far)
         factor = work.factor[k % LANES]
         if k < last:
             add_dynamics(n, s, work, factor, k)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from random_qpccs import branch_minimum
 
-from hybrid_mpc_ros.qpcc import QPCC, Affine
+from hybrid_mpc_ros.qpcc import QPCC, Affine, Status
 from hybrid_mpc_ros.qpcc.packed import PackedQPCC
 from hybrid_mpc_ros.riccati import RiccatiSolver
 from hybrid_mpc_ros.riccati.structure import analyse
@@ -81,11 +81,12 @@ def test_leaving_far_pairs_and_limits_out_of_the_matrix_keeps_the_minimum():
         H=Affine(problem.H.matrix, problem.H.offset + 30 * is_far),
         inequalities=Affine(problem.inequalities.matrix, problem.inequalities.offset + 30),
     )
-    solution = RiccatiSolver().solve(problem)
-    assert solution.ok
-    assert solution.z[:, :18][:, is_far] == pytest.approx(0, abs=1e-8)
-    expected = branch_minimum(problem, problem.nearest_branch(solution.z))
-    assert solution.z == pytest.approx(expected, abs=1e-5)
+    solver = RiccatiSolver()
+    exact = solver.solve(problem).z
+    solver.load(problem, exact + 0.01)
+    assert solver.track(25) is Status.SOLVED  # Only the solve ahead leaves them out.
+    assert solver.z[:, :18][:, is_far] == pytest.approx(0, abs=1e-6)
+    assert solver.z == pytest.approx(exact, abs=2e-3)
 
 
 def test_a_processor_without_wide_vectors_finds_the_same_minimum(tmp_path):
