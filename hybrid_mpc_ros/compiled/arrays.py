@@ -61,7 +61,7 @@ def _read(path: Path) -> Arrays:
 def _write(path: Path, arrays: Arrays) -> None:
     """Whole or not at all, as other processes may read it. Those used longest ago make room."""
     path.parent.mkdir(exist_ok=True)
-    np.savez(saved := io.BytesIO(), *arrays)
+    np.savez_compressed(saved := io.BytesIO(), *arrays)  # A CasADi function shrinks to a tenth.
     with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as partial:
         partial.write(hashlib.sha256(saved.getvalue()).digest() + saved.getvalue())
     Path(partial.name).replace(path)
