@@ -41,7 +41,7 @@ def estimate(scenario: Scenario, slowness: float | None = None) -> Estimate:
     """`slowness` is a factor on all times. By default it is measured on this computer."""
     options, system = scenario.settings.controller, scenario.problem.system
     stages, speeds = len(scenario.problem.grid.steps) + 1, len(scenario.mechanism.velocities)
-    size = system.x.numel() + system.y.numel() + system.u.numel() + speeds
+    size = system.x.numel() + scenario.mechanism.planned_pairs + system.u.numel() + speeds
     rows = avoidance_rows(scenario)  # They are dense, so each costs about as much as a variable.
     inputs = [system.x, system.y, system.u, system.x_next, system.dt]
     operations = ca.Function("step", inputs, [system.dynamics, system.H]).n_instructions()

@@ -37,6 +37,9 @@ def run(args: argparse.Namespace) -> Output:
     warnings, collisions = scenario.warnings, collision_data(scenario._collisions)
     terms, stages, rows = _terms(scenario), _stages(scenario), problem["avoidance_rows"]
     avoidance = f"\n{'':14}and {rows} rows that keep unlisted pairs apart" if rows else ""
+    shared = (
+        f"\n{'':14}{p['points']} contact points share {p['slots']} slots" for p in problem["slots"]
+    )
     verdict = f"too slow for this rate: {'; or '.join(speed.advice)}" if speed.advice else "it fits"
     paragraphs = [
         f"scenario  {scenario.path}\nURDF      {scenario.urdf_path}",
@@ -48,7 +51,7 @@ def run(args: argparse.Namespace) -> Output:
         collision_text(collisions),
         *([_table("term", terms)] if terms else []),
         *([table([["stage", "ends when"], *stages])] if stages else []),
-        _PROBLEM.format(**problem, avoidance=avoidance)
+        _PROBLEM.format(**problem, avoidance=avoidance + "".join(shared))
         + _SPEED.format(**asdict(speed), verdict=verdict),
         "\n".join(f"warning: {warning}" for warning in warnings) or "No faults found.",
     ]
@@ -169,13 +172,15 @@ def _problem(scenario: "Scenario") -> dict[str, Any]:
     problem, scales = scenario.problem, scenario.mechanism.scales
     system, steps = problem.system, len(problem.grid.steps)
     controls = len(problem.grid.intervals) * system.u.numel()
+    pairs, pools = steps * scenario.mechanism.planned_pairs, scenario.mechanism.pools
     return {
         "algorithm": scenario.settings.controller.algorithm,
         "rate": scenario.settings.controller.rate,
         "horizon": problem.grid.horizon,
         "steps": steps,
-        "variables": (steps + 1) * system.x.numel() + steps * system.y.numel() + controls,
-        "pairs": steps * system.G.numel(),
+        "variables": (steps + 1) * system.x.numel() + pairs + controls,
+        "pairs": pairs,
+        "slots": [{"slots": pool.slots, "points": len(pool.rows)} for pool in pools],
         "bounds": steps * len(problem.constraints),
         "avoidance_rows": steps * avoidance_rows(scenario),
         "length_scale": scales.length,

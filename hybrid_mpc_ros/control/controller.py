@@ -16,6 +16,7 @@ from hybrid_mpc_ros.control.status import TaskStatus
 from hybrid_mpc_ros.errors import InputError, RunError
 from hybrid_mpc_ros.ocp import ControlProblem, Plan, Reference
 from hybrid_mpc_ros.ocp.singularities import singularities
+from hybrid_mpc_ros.ocp.slots import Slots
 from hybrid_mpc_ros.ocp.stages import Stages
 from hybrid_mpc_ros.ocp.window import Window
 from hybrid_mpc_ros.qpcc import QPCC, Status
@@ -48,6 +49,8 @@ class Controller:
     _plans_over_delay = True
 
     def __init__(self, problem: ControlProblem, options: ControllerOptions) -> None:
+        self._slots, self._parameters = Slots(problem), np.zeros(problem.system.parameters.numel())
+        problem = self._slots.problem
         self.problem, self.options = problem, options
         self.sample_time = problem.grid.sample_time
         self._delay = Delay(problem, options.delay, self._plans_over_delay)
@@ -56,7 +59,6 @@ class Controller:
         from hybrid_mpc_ros.ocp.shifting import Shifter
 
         self._shift, self._reference = Shifter(self._stages), problem.reference
-        self._parameters = np.zeros(problem.system.parameters.numel())
         self._u_min, self._u_max = problem.control_bounds
         self._state_shape = (problem.system.x.numel(),)
         self._advanced_converged: bool | None = None
@@ -149,7 +151,8 @@ class Controller:
     def plan(self) -> Plan:
         """The last good plan. A control in it must be sent `options.delay` before its time."""
         self._need(self._is_reset, "reset")
-        return self._stages.plan(self._good_z, self._good_window)
+        window = self._good_window
+        return self._slots.whole(self._stages.plan(self._good_z, window), window)
 
     @property
     def qpcc(self) -> QPCC | None:
@@ -176,6 +179,7 @@ class Controller:
         for worker in self._workers:
             worker.reset()
         self._delay.forget()
+        self._slots.assign(state, anew=True)
         self._look_ahead(t)
         self._x = state
         self._good_z, self._good_window = self._start(state, deadline).copy(), self._window
@@ -195,10 +199,11 @@ class Controller:
         self._may_wait = deadline is None if may_wait is None else may_wait
         x, times = self._good_z[:, self._stages.x], self._good_window.times
         self._rate = (x[1] - x[0]) / (times[1] - times[0])
+        self._slots.assign(self._x if self._failed else x)
         self._look_ahead(t)
         # Unshifted, each step would be linearised where the step before is going to be. For fast
         # motions that error feeds on itself, and the plan runs away.
-        z = self._shift(self._good_z, self._good_window, self._window.times)
+        z = self._shifted(self._good_z, self._good_window)
         self._predicted = predicted = z[0, self._stages.x]
         if self._failed:
             z, predicted = self._recover(z, deadline), self._x
@@ -294,10 +299,15 @@ class Controller:
             warnings.warn(f"at the start, {' and '.join(found)}; {fix}", RuntimeWarning, 3)
 
     def _look_ahead(self, t: float) -> None:
-        self._t, self._window = t, self._delay.window(t, self._reference, self.parameters)
+        parameters = self._slots.with_owners(self.parameters)
+        self._t, self._window = t, self._delay.window(t, self._reference, parameters)
         self._begin = float(self._window.times[0])
         if self._govern is not None:
             self._govern(self._window)
+
+    def _shifted(self, z: Array, window: Window) -> Array:
+        """Stages that were planned for an earlier `window`, as a guess for the present one."""
+        return self._slots.cleared(self._shift(z, window, self._window.times), window)
 
     def _at_rest(self, x: Array, y: Array | None = None) -> Array:
         """Stages that stay at the state `x`, with the least control."""

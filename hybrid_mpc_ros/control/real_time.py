@@ -47,7 +47,7 @@ class RealTimeIteration(SQPCCController):
         found = self._search.take(self._may_wait) if self._search else None
         if found is None or not (self._failed or self._is_trusted(*found)):
             return z
-        return self._shift(*found, self._window.times)
+        return self._shifted(*found)
 
     def _start(self, x: Array, deadline: float | None) -> Array:
         if self._search is not None:

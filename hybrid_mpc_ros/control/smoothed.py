@@ -21,6 +21,7 @@ class Smoothed(Controller):
 
     def __init__(self, problem: ControlProblem, options: ControllerOptions) -> None:
         super().__init__(problem, options)
+        problem = self.problem
         self._transcription = Transcription(problem)
         local = problem._plan_parameters
         self._along_plan = None if local is None else local.evaluator(len(problem.grid.steps), 0)

@@ -35,6 +35,7 @@ class SQPCCController(Controller):
 
     def __init__(self, problem: ControlProblem, options: ControllerOptions) -> None:
         super().__init__(problem, options)
+        problem = self.problem
         self._linearisation = Linearisation(problem, self._delay.lead_steps)
         backend = RiccatiSolver if options.solver.backend == "riccati" else IpoptSolver
         self._solver = backend(options.solver)

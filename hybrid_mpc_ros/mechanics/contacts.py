@@ -23,6 +23,13 @@ _SAME_FACE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
+class SharedSlots:
+    """The contacts that have this object touch at no more than `count` points in a plan."""
+
+    count: int
+
+
+@dataclass(frozen=True, eq=False)
 class Contact:
     """Two links that can touch, with their Coulomb coefficient and the shapes of each."""
 
@@ -33,6 +40,7 @@ class Contact:
     """At how many points the model lets them touch at once. None leaves that to their shapes."""
     _finger: str | None = None
     """Of a pinch, the robot's link. The points are then opposite ends of the area that touches."""
+    _slots: SharedSlots | None = None
 
     def __post_init__(self) -> None:
         if all(any(isinstance(shape, Plane) for shape in shapes) for shapes in self.shapes):
@@ -91,6 +99,11 @@ class ContactPoint:
     @property
     def friction_model(self) -> str:
         return ("frictionless", "planar", "spatial")[self.tangents.size2()]
+
+    @property
+    def unknowns(self) -> int:
+        """In a step: the normal impulse, and with friction two a tangent and the slip speed."""
+        return (1, 4, 6)[self.tangents.size2()]
 
 
 def contact_points(

@@ -20,6 +20,7 @@ from hybrid_mpc_ros.mechanics.contacts import (
 )
 from hybrid_mpc_ros.mechanics.free_bodies import FreeBody
 from hybrid_mpc_ros.mechanics.merging import merged_contacts
+from hybrid_mpc_ros.mechanics.pools import MAX_CONTACT_POINTS, check_count, pools_of
 from hybrid_mpc_ros.mechanics.scales import measure
 from hybrid_mpc_ros.mechanics.sliding import find_sliding
 from hybrid_mpc_ros.mechanics.stepping import corrected_time_stepping, end_stops, uncorrected
@@ -27,7 +28,6 @@ from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics, evaluate
 from hybrid_mpc_ros.mechanics.urdf import Description
 from hybrid_mpc_ros.utils.arrays import Array, Mask
 
-MAX_CONTACT_POINTS = 32
 MOST_POINTS = 4
 """Of one contact between shapes that are not spheres."""
 _SINGULAR = 1e-10
@@ -82,11 +82,18 @@ class Mechanism(RigidBodies):
         self.normal_rows = np.cumsum([0, *(each.y.numel() for each in pairs)])[:-1].tolist()
         """Where that part is in the system's y, and its gap in H."""
         self.system = uncorrected(self.corrected_system)
+        self.pools = pools_of(self.points, self.normal_rows, self.scales.length)
+        """The points that share slots in a plan."""
 
     @property
     def posture(self) -> SymbolicKinematics:
         """Another name for `kinematics`."""
         return self.kinematics
+
+    @property
+    def planned_pairs(self) -> int:
+        """The complementarity pairs in a step of a plan, in which `pools` have only their slots."""
+        return int(self.system.y.numel() - sum(p.rows[p.slots :].size for p in self.pools))
 
     @cached_property
     def ample_effort(self) -> Array:
@@ -156,11 +163,7 @@ class Mechanism(RigidBodies):
             if pairs <= MAX_CONTACT_POINTS * MOST_POINTS:
                 own = contact_points(solid, self.kinematics, samples, self._points_for(contact))
                 points += [dataclasses.replace(point, contact=contact) for point in own]
-            if max(len(points), pairs // MOST_POINTS) > MAX_CONTACT_POINTS:
-                raise InputError(
-                    f"the contacts have more than {MAX_CONTACT_POINTS} points, or pairs of shapes; "
-                    "remove some, or give a contact `points: 1`"
-                )
+            check_count(points, pairs // MOST_POINTS)
         return points
 
     def _points_for(self, contact: Contact) -> int:

@@ -19,7 +19,7 @@ from hybrid_mpc_ros.ocp.system import (
     expand_fields,
     nothing,
 )
-from hybrid_mpc_ros.utils.arrays import Array, spread
+from hybrid_mpc_ros.utils.arrays import Array, Indices, spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +64,16 @@ class Trust(NamedTuple):
     """The time constant in s with which the damping fades after a plan has needed it."""
 
 
+class Pool(NamedTuple):
+    """Candidates for contact, of which only the nearest few may touch. The system has G = y."""
+
+    rows: Indices
+    """(candidates, pairs of each): where their unknowns are in y. Their H depend on no others."""
+    gaps: ca.SX
+    """For each candidate, of x_next alone and in units of the problem's size."""
+    slots: int
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ControlProblem:
     """Minimise Σ dt ‖residual‖² + ‖terminal_residual‖² over the steps of `grid`.
@@ -86,6 +96,7 @@ class ControlProblem:
     """The solver sees the cost divided by this. It works best on costs of about 1 to 100."""
     _plan_parameters: PlanParameters | None = None
     _trust: Trust | None = None
+    _pools: Sequence[Pool] = ()
 
     def __post_init__(self) -> None:
         expand_fields(self)

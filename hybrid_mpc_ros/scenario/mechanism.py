@@ -8,6 +8,7 @@ from pathlib import Path
 from hybrid_mpc_ros.errors import InputError, unknown
 from hybrid_mpc_ros.mechanics import Contact, Mechanism, Urdf
 from hybrid_mpc_ros.mechanics.bodies import RigidBodies
+from hybrid_mpc_ros.mechanics.contacts import SharedSlots
 from hybrid_mpc_ros.mechanics.shapes import Sphere
 from hybrid_mpc_ros.mechanics.urdf import Description, edits
 from hybrid_mpc_ros.mechanics.urdf.description import AXIAL, Link
@@ -19,6 +20,8 @@ from hybrid_mpc_ros.utils.files import blame
 from hybrid_mpc_ros.utils.patterns import expanded, fits, is_pattern, matching
 
 WORLD = "world"
+USUAL_SLOTS = 8
+"""Four fingers that each touch an object with two links."""
 
 
 def build_mechanism(
@@ -47,13 +50,13 @@ def build_mechanism(
     with blame("robot.urdf"):
         bodies = RigidBodies(description)
 
-    contacts = []
+    contacts, slots = [], _shared_slots(pairs, bodies)
     for pair, (i, given) in pairs.items():
         rigid = len({bodies.mount(link)[0] for link in pair}) == 1
         if pair == given.between or not rigid:
             with blame(f"contacts[{i}].between"):
                 both = shapes[pair[0]], shapes[pair[1]]
-                contacts.append(Contact(pair, given.friction, both, given.points))
+                contacts.append(Contact(pair, given.friction, both, given.points, _slots=slots[i]))
     if settings.terms:
         contacts = [_with_pinch(contact, contacts, bodies) for contact in contacts]
     home = bodies.coordinates.start.copy()
@@ -72,6 +75,18 @@ def build_mechanism(
             ignored = [warning for warning in warnings if " is ignored; " in warning]
             raise InputError("; also, ".join([str(error), *ignored[:1]])) from None
     return mechanism, warnings + objects.warnings
+
+
+def _shared_slots(
+    pairs: Mapping[tuple[str, str], tuple[int, ContactSettings]], bodies: RigidBodies
+) -> dict[int, SharedSlots | None]:
+    """By entry of `contacts`. A floor gets none unasked: a snake needs all its points."""
+    loose, slots = {body.link for body in bodies.free_bodies}, dict[int, SharedSlots | None]()
+    for i, given in dict(pairs.values()).items():
+        links = sum(entry == i for entry, _ in pairs.values())
+        count = given.slots or (links > USUAL_SLOTS and loose & {*given.between} and USUAL_SLOTS)
+        slots[i] = SharedSlots(count) if count else None
+    return slots
 
 
 def _with_joint_dynamics(description: Description, robot: RobotSettings) -> Description:

@@ -275,7 +275,7 @@ class Scenario:
         system = self.mechanism.system
         with blame("controller"):
             grid = self.settings.controller.time_grid()
-            variables = system.x.numel() + system.y.numel() + system.u.numel()
+            variables = system.x.numel() + self.mechanism.planned_pairs + system.u.numel()
             if len(grid.steps) * variables**2 > MAX_PROBLEM_SIZE:
                 raise InputError(
                     f"{len(grid.steps)} steps of {variables} variables are too many; use at most "

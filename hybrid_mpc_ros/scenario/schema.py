@@ -82,6 +82,11 @@ class ContactSettings(Settings):
     """Coulomb's coefficient."""
     points: int | None = Field(default=None, ge=1, le=4)
     """At how many points they can touch at once; by default as their shapes suggest."""
+    slots: int | None = Field(default=None, ge=1, le=32)
+    """A plan lets only this many of the points of all its links touch: the nearest ones.
+
+    By default all may, but more than 8 links that meet a loose object share 8 slots.
+    """
 
 
 class CostSettings(Settings):
@@ -155,6 +160,8 @@ class GoalSettings(Settings):
     """The farthest goal."""
     angle: Weight = math.pi
     """The largest turn, either way."""
+    axes: Literal["x", "y", "z", "xyz"] = "xyz"
+    """The world's axis about which the target of an `orientation` term turns, or any."""
 
 
 class SimulationSettings(Settings):

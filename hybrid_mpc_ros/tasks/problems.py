@@ -63,6 +63,7 @@ def fixed_problem(task: Task, frame: Frame) -> ControlProblem:
         u_max=frame.effort_limit,
         constraints=[Constraint(b.expression, b.weight or FIRM * task.scale) for b in frame.bounds],
         cost_scale=task.scale,
+        _pools=step.mechanism.pools,
     )
 
 
@@ -115,6 +116,7 @@ def tunable_problem(
         constraints=[*bounds, *rate_bounds, *([avoidance.constraint] if avoidance else ())],
         _plan_parameters=avoidance,
         _trust=trust_of(step.mechanism, system, frame.pace) if frame.checks_plans else None,
+        _pools=step.mechanism.pools,
     )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pydantic_core import to_jsonable_python
 
-from hybrid_mpc_ros.mechanics import coordinates, mechanism, meshes
+from hybrid_mpc_ros.mechanics import coordinates, meshes, pools
 from hybrid_mpc_ros.mechanics.urdf import reader, xml
 from hybrid_mpc_ros.scenario import ScenarioSettings, controller, scenario, yaml_reader
 from hybrid_mpc_ros.scenario.validation import settings_class
@@ -23,7 +23,8 @@ LIMITS = {
     "Links": reader.MAX_LINKS,
     "Size of each mesh file in a contact, in MB": meshes.MAX_MEGABYTES,
     "Moving joints, with six for each free body": coordinates.MAX_VELOCITIES,
-    "Points in all contacts": mechanism.MAX_CONTACT_POINTS,
+    "Points and slots in all contacts": pools.MAX_CONTACT_POINTS,
+    "Points with those that share slots": pools.MAX_CANDIDATES,
     "Steps in the horizon": controller.MAX_STEPS,
     "Steps × (states + controls + pairs of one step)²": scenario.MAX_PROBLEM_SIZE,
 }
