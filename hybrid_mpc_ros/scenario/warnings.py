@@ -22,12 +22,15 @@ LEAST_REACH, OVERSIZE = 0.5, 5.0
 A part of 3 mm is that large in the wrong unit. Scenery may be four times larger."""
 UNDERSIZE = 0.001
 """In m. Any part of under a metre is smaller once it has been scaled twice."""
+MOST_FRICTION = 0.5
+"""A share of the effort limit. A geared motor loses 5% to 30%, so more is likely a placeholder."""
 
 
 def find_warnings(
     settings: ScenarioSettings, mechanism: Mechanism, limits: Limits, task: Task
 ) -> Iterator[str]:
     yield from _motors(mechanism, limits)
+    yield from _friction(mechanism, limits)
     yield from _followers(mechanism)
     yield from _start(mechanism, limits)
     yield from _supports(mechanism)
@@ -105,6 +108,15 @@ def _motors(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
                 f"{joint} needs {needed:.3g} to hold its start against gravity, "
                 f"and its effort limit is {effort:.3g}"
             )
+
+
+def _friction(mechanism: Mechanism, limits: Limits) -> Iterator[str]:
+    shares = mechanism.dry_friction[mechanism.motors] / limits.effort
+    if joints := [j for j, s in zip(mechanism.actuated, shares, strict=True) if s > MOST_FRICTION]:
+        yield (
+            f"dry friction takes most of the effort limit of {', '.join(joints)}, up to "
+            f"{shares.max():.0%}; if the real robot has less, set robot.friction"
+        )
 
 
 def _start(mechanism: Mechanism, limits: Limits) -> Iterator[str]:

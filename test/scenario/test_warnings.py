@@ -21,6 +21,14 @@ def test_a_weak_motor_and_a_reference_in_degrees_are_doubted(tmp_path, effort, t
     assert [warning.partition(",")[0] for warning in warnings] == expected
 
 
+@pytest.mark.parametrize(("friction", "count"), [(9, 0), (16, 1)])
+def test_dry_friction_that_takes_most_of_the_effort_is_doubted(tmp_path, friction, count):
+    given = {"effort_limit": 20, "friction": friction}
+    warnings = load(tmp_path, ARM, "arm_joint", robot=given, cost={"position": 1}).warnings
+    assert len(warnings) == count
+    assert all("of arm_joint, up to 80%" in text and "robot.friction" in text for text in warnings)
+
+
 @pytest.mark.parametrize(
     ("last_axis", "travel", "angle"),
     [(X, 2, "1.57"), (Z, 2, "0"), ("1 0 1", 1, "-0.785"), (X, 1, None)],
