@@ -10,11 +10,11 @@ import numpy as np
 
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.control.exploration import Phase
-from hybrid_mpc_ros.control.status import TaskStatus
+from hybrid_mpc_ros.control.status import SUCCEEDED, TaskStatus
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.estimation.balance import Surfaces
 from hybrid_mpc_ros.experiments.diagnosis import runaway
-from hybrid_mpc_ros.experiments.goals import random_goal
+from hybrid_mpc_ros.experiments.goals import set_random_goal
 from hybrid_mpc_ros.experiments.log import Interrupted, RunLog
 from hybrid_mpc_ros.experiments.on_terrain import on_terrain
 from hybrid_mpc_ros.experiments.wiring import Wiring
@@ -117,9 +117,7 @@ def simulate(
     if conditions.rough:
         build = rough_build(scenario.mechanism, seed, conditions.mismatch)
     period, stopped, resting = controller.sample_time, "", 0.0
-    goal = random_goal(scenario, seed) if conditions.random_goal else None
-    if goal is not None:
-        controller.reference = goal
+    goal = set_random_goal(scenario, controller, seed) if conditions.random_goal else None
     samples: list[tuple[Any, ...]] = []
     with make_plant(scenario, conditions.plant, build) as plant:
         noise = conditions.position_noise, conditions.velocity_noise
@@ -145,8 +143,9 @@ def simulate(
                 impulses = [reading.impulse for reading in plant.take_contacts()]
                 outcome = command.u, command.failed, command.unconverged, command.iterations
                 samples.append((t, x, *outcome, *phases, impulses, command.mode, command.reason))
-                resting = resting + period if _phase(controller) is Phase.RESTING else 0.0
-                if blew_up or (goal is not None and resting > FINAL_REST):
+                rests = conditions.random_goal and _rests(scenario, supervisor)
+                resting = resting + period if rests else 0.0
+                if blew_up or resting > FINAL_REST:
                     break
                 if progress is not None:
                     progress(t + period)
@@ -187,9 +186,12 @@ class _TaskLog:
         return on_terrain(self._scenario, log)
 
 
-def _phase(controller: Controller) -> Phase | None:
-    exploration = getattr(controller, "exploration", None)
-    return None if exploration is None else exploration.phase
+def _rests(scenario: Scenario, supervisor: Supervisor) -> bool:
+    """Whether the controller takes its goal for reached."""
+    if scenario._has_conditions:
+        return supervisor.status.state == SUCCEEDED
+    exploration = getattr(supervisor.controller, "exploration", None)
+    return exploration is not None and exploration.phase is Phase.RESTING
 
 
 def _run_sample(

@@ -14,6 +14,7 @@ from PIL import Image
 
 from hybrid_mpc_ros.control import Controller
 from hybrid_mpc_ros.experiments.log import RunLog
+from hybrid_mpc_ros.experiments.terms import term_traces
 from hybrid_mpc_ros.plotting import panels
 from hybrid_mpc_ros.plotting.robot_drawing import RobotDrawing
 from hybrid_mpc_ros.scenario import Scenario
@@ -111,13 +112,16 @@ class Animation:
 
 
 def _plotted(scenario: Scenario, log: RunLog) -> tuple[str, Array, Series | None]:
-    """The title, values and targets of the main coordinate, or else the robot's largest force."""
+    """The title, values and targets of the main coordinate, the first term or the largest force."""
     reference = log.reference or scenario.problem.reference
     for name in targets_of(scenario):
         column, targets = reference.names.index(name), reference.at(log.times)
         actual = scenario.beside_targets(log.x, targets)[:, column]
         return f"{name} ({unit_of(scenario, name)})", actual, Series(log.times, targets[:, column])
-    mechanism = scenario.mechanism
+    mechanism, traces = scenario.mechanism, term_traces(scenario, log)
+    for name in traces if not scenario._script.stages else ():
+        title = f"The error of {name} ({scenario._task.unit(name)})".removesuffix(" ()")
+        return title, traces[name].errors, None
     own = [any(map(mechanism.is_driven, contact.links)) for contact in mechanism.contacts]
     forces = log.impulses[:, own] / log.spans(scenario.problem.grid.sample_time)[:, None]
     return "The robot's largest contact force (N)", forces.max(axis=1, initial=0.0), None

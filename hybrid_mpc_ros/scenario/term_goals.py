@@ -1,6 +1,6 @@
 """Which stated terms a goal pose is meant for, and their targets for it."""
 
-from hybrid_mpc_ros.mechanics.free_bodies import to_coordinates
+from hybrid_mpc_ros.mechanics.free_bodies import from_coordinates, to_coordinates
 from hybrid_mpc_ros.scenario.scenario import Scenario
 from hybrid_mpc_ros.utils.arrays import Array
 
@@ -27,3 +27,13 @@ def goal_terms(scenario: Scenario) -> dict[str, list[str]]:
 def target_for(scenario: Scenario, name: str, pose: Array) -> list[float]:
     """Of such a term, from [x, y, z, qx, qy, qz, qw] in the world."""
     return list(to_coordinates(pose)[_ROWS[scenario.settings.terms[name].kind]].tolist())
+
+
+def goal_pose(scenario: Scenario, link: str, pose: Array) -> Array:
+    """Where the scenario's own such terms want a link in the end. All else is as in `pose`."""
+    task, values = scenario._first, to_coordinates(pose)
+    last = task.signals.at(task.signals.knots[-1])
+    for name in goal_terms(scenario).get(link, ()):
+        own = task.columns(task.cost[name].target_signals)
+        values[_ROWS[scenario.settings.terms[name].kind]] = last[own]
+    return from_coordinates(values)

@@ -9,7 +9,7 @@ import numpy as np
 from hybrid_mpc_ros.control.exploration import Exploration
 from hybrid_mpc_ros.mechanics import Mechanism
 from hybrid_mpc_ros.mechanics.bodies import STANDARD_GRAVITY
-from hybrid_mpc_ros.mechanics.free_bodies import to_pose, to_se3
+from hybrid_mpc_ros.mechanics.free_bodies import from_coordinates, to_pose, to_se3
 from hybrid_mpc_ros.mechanics.link_coordinates import link_of
 from hybrid_mpc_ros.mechanics.shapes import tip_of
 from hybrid_mpc_ros.mechanics.symbolic import SymbolicKinematics
@@ -17,7 +17,7 @@ from hybrid_mpc_ros.ocp import Plan, Reference
 from hybrid_mpc_ros.scenario import Scenario
 from hybrid_mpc_ros.scenario.tracked import target_pose, targets_of
 from hybrid_mpc_ros.scene import visuals
-from hybrid_mpc_ros.tasks.terms.link_motion import LinkPosition
+from hybrid_mpc_ros.tasks.terms.link_motion import LinkOrientation, LinkPosition
 from hybrid_mpc_ros.utils.arrays import Array
 
 COLOURS = {
@@ -74,12 +74,18 @@ class OverlayBuilder:
             for term, own in task.cost.stated.values()
             if type(term) is LinkPosition
         ]
+        self._turns = [
+            (term, task.columns(own.weight_signals), task.columns(own.target_signals))
+            for term, own in task.cost.stated.values()
+            if type(term) is LinkOrientation and not mechanism.is_driven(term.subject)
+        ]
         self._links = {link_of(n) for n in self._targets if n not in mechanism.joints}
         self._outlines = {
             body.link: _outline(mechanism, body.link)
             for body in mechanism.free_bodies
             if body.link in self._links
         }
+        self._outlines |= {t.subject: _outline(mechanism, t.subject) for t, *_ in self._turns}
         system = mechanism.system
         kinematics = SymbolicKinematics(mechanism, mechanism.layout.q(system.x_next))
         tips = _tips(mechanism, kinematics) + [
@@ -140,6 +146,12 @@ class OverlayBuilder:
                 now = np.linalg.solve(frame, poses[term.subject][:, 3])[:3]
                 point = np.where(wanted[weights] > 0, wanted[targets], now)
                 lines += list(visuals.transform(frame, point + cross))
+        for turn, weights, targets in self._turns:
+            if wanted[weights].any():
+                aim = to_se3(from_coordinates(np.r_[0, 0, 0, wanted[targets]])).homogeneous
+                aim = poses[turn.frame or mechanism.root] @ aim
+                aim[:3, 3] = poses[turn.subject][:3, 3]
+                lines += list(visuals.transform(aim, self._outlines[turn.subject]))
         return np.reshape(lines, (-1, 2, 3))
 
 

@@ -1,13 +1,14 @@
 """Edits of a description. Each is a pure function, which returns the edited copy."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pinocchio as pin
 
 from hybrid_mpc_ros.errors import InputError
-from hybrid_mpc_ros.mechanics.shapes import Shape
+from hybrid_mpc_ros.mechanics.shapes import Shape, Sphere, transform
 from hybrid_mpc_ros.mechanics.urdf.density import uniform_inertial
 from hybrid_mpc_ros.mechanics.urdf.description import (
     AXIAL,
@@ -16,6 +17,7 @@ from hybrid_mpc_ros.mechanics.urdf.description import (
     Inertial,
     Joint,
     Link,
+    Visual,
 )
 from hybrid_mpc_ros.mechanics.urdf.standard import visuals_of
 from hybrid_mpc_ros.utils.arrays import Array
@@ -100,7 +102,18 @@ def solid_body(name: str, shapes: Sequence[Shape], mass: float, rgba: Array) -> 
     """One link of uniform density that is drawn as its `shapes`. `mass` is in kg, and may be 0."""
     inertial = uniform_inertial(shapes, mass) if mass else Inertial()
     visuals = tuple(visual for shape in shapes for visual in visuals_of(shape, rgba))
+    if mass and len(shapes) == 1 and isinstance(shapes[0], Sphere):
+        visuals += tuple(_spots(shapes[0]))
     return Description(name).adding(Link(name, inertial, visuals, tuple(shapes)))
+
+
+def _spots(ball: Sphere) -> Iterator[Visual]:
+    """Red, green and blue on its x, y and z axes, and paler opposite, so that its turning shows."""
+    for axis, side in itertools.product(np.eye(3), (1, -1)):
+        pose = ball.pose.copy()
+        pose[:3, 3] = transform(ball.pose, 0.55 * side * ball.radius * axis)
+        colour = 0.15 + 0.65 * axis if side > 0 else 0.7 + 0.3 * axis
+        yield Visual(Sphere(pose, 0.5 * ball.radius), np.append(colour, 1))
 
 
 def add_object(

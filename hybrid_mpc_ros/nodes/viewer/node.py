@@ -34,6 +34,7 @@ from hybrid_mpc_ros.nodes.viewer.scene_view import SceneView
 from hybrid_mpc_ros.plants import collision_text
 from hybrid_mpc_ros.recording.contact_events import read_event
 from hybrid_mpc_ros.scenario import Scenario
+from hybrid_mpc_ros.scenario.term_goals import goal_pose, goal_terms
 from hybrid_mpc_ros.scenario.tracked import target_pose, targets_of
 from hybrid_mpc_ros.utils.arrays import Array
 from hybrid_mpc_ros.utils.message_fields import (
@@ -78,11 +79,16 @@ class ViewerNode(Observer):
         )
         self._bodies = {body.link: body for body in scenario.mechanism.free_bodies}
         self._new_goals: dict[str, Array] = {}
+        self._term_goals = of_terms = {
+            link: goal_pose(scenario, link, self._bodies[link].pose(scenario.mechanism.home))
+            for link in self._bodies.keys() & goal_terms(scenario)
+        }
+        """Where the stated terms want each body. The controller does not publish their targets."""
         self._goals = {
             link: self.create_publisher(
                 PoseStamped, topics.named(topics.GOALS, link), topics.RELIABLE
             )
-            for link in self._bodies.keys() & map(link_of, scenario.steerable)
+            for link in self._bodies.keys() & {*map(link_of, scenario.steerable), *of_terms}
         }
         self._pause: Any = self.create_client(SetBool, topics.PAUSE)
         self._reset: Any = self.create_client(Trigger, topics.RESET)
@@ -176,7 +182,8 @@ class ViewerNode(Observer):
         """By free body that can be steered, where the reference ends."""
         scenario, last = self._scenario, self._reference.at(self._reference.knots[-1])
         starts = {link: self._bodies[link].pose(scenario.mechanism.home) for link in self._goals}
-        return {k: target_pose(scenario.tracked, last, k, start) for k, start in starts.items()}
+        tracked = {k: target_pose(scenario.tracked, last, k, start) for k, start in starts.items()}
+        return tracked | self._term_goals
 
     def _status(self) -> dict[str, str]:
         lines = self._controller.status(time.time())
@@ -244,7 +251,9 @@ class ViewerNode(Observer):
             positions = np.array([list(targets.values())], dtype=float)
             self._targets.publish(messages.trajectory(list(targets), 0.0, ramp, positions))
         for link in list(self._new_goals):
-            self._goals[link].publish(pose_message(self._new_goals.pop(link), "", 0.0))
+            self._goals[link].publish(pose_message(pose := self._new_goals.pop(link), "", 0.0))
+            if link in self._term_goals:
+                self._term_goals[link] = pose
 
     def _send_velocity(self) -> None:
         """Only while a page is open, and in the type that the controller takes."""

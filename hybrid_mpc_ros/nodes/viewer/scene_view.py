@@ -104,10 +104,11 @@ class SceneView:
     ) -> None:
         """Arrows and rings to drag. A planar body and a robot's base keep to the level."""
         level = body.kind == "planar" or body is self._mechanism.base
+        length = self._mechanism.scales.length
         handle = self._scene.add_transform_controls(
             f"{WORLD}/goal{body.first}",
             scale=max(
-                (1.5 if body is self._mechanism.base else 0.5) * self._mechanism.scales.length, 0.15
+                (1.5 if body is self._mechanism.base else 0.5) * length, min(0.15, 2 * length)
             ),
             active_axes=(True, True, not level),
             depth_test=False,
