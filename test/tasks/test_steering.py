@@ -34,7 +34,7 @@ def path(scenario, steering, samples, pose=(0, 0, 0), follows=True, first=0):
 
 
 def test_a_command_is_in_the_heading_and_is_reached_with_bounded_acceleration(quadruped):
-    steering = steered(quadruped, (0.8, 0.6, 0), max_acceleration=(2, 1))
+    steering = steered(quadruped, (0.8, 0.6, 0), max_velocity=(1, 1, 1), max_acceleration=(2, 1))
     velocity = np.diff(path(quadruped, steering, 40, (1, 2, math.pi / 2)), axis=0) / PERIOD
     assert velocity[-1] == pytest.approx([-0.6, 0.8, 0], abs=1e-9)
     assert np.linalg.norm(np.diff(velocity, axis=0), axis=1).max() / PERIOD == pytest.approx(2)
