@@ -24,8 +24,8 @@ LEAD = 0.4
 YIELDING_TIME = 0.3
 """Seconds, about a step, in which the reference slows to a base that is held back."""
 TOP_SPEEDS, TOP_REVERSE = (4.0, 1.5, 0.75), 2.0
-"""Nondimensional: the default bounds on a command. An A1 holds each, but not all at once, so they
-are the axes of an ellipsoid. At 4 backwards it falls."""
+"""Nondimensional: the default bounds on a command. An A1 holds each, but not all at once, so their
+shares add up. On an ellipsoid round them it falls about once a minute, and so at 4 backwards."""
 ACCELERATIONS = 1.0, 2.0
 """The default bounds in m/s² and rad/s². They take an eighth of a rubber foot's friction."""
 KNOTS = 7
@@ -72,7 +72,7 @@ class Steering:
         self._base, self._layout = mechanism.base, mechanism.layout
         self.names = [f"{self._base.link}.{axis}" for axis in AXES] if self._base else []
         self._bounds = velocity_bounds(settings, mechanism.scales)
-        self._norm = 2 if settings.max_velocity is None else math.inf
+        self._norm = 1 if settings.max_velocity is None else math.inf
         self._accelerations = settings.max_acceleration
         self._leads, self._ahead = (
             LEAD * np.array([mechanism.scales.length, 1]),

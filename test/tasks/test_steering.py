@@ -52,7 +52,7 @@ def test_a_command_that_is_too_fast_keeps_its_curve_through_many_turns(quadruped
     [
         ({}, (9, 0), (2.14, 0)),
         ({}, (-9, 0), (-1.07, 0)),
-        ({}, (2.14, 0.8), (1.51, 0.57)),
+        ({}, (2.14, 0.8), (1.07, 0.4)),
         ({"max_velocity": (2, 1, 1)}, (-4, 2), (-2, 1)),
     ],
 )
