@@ -7,7 +7,7 @@ ifdef ROS_DISTRO
 unexport AMENT_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 endif
 
-.PHONY: demo test lint scenarios faults tasks legs dev animation
+.PHONY: demo test lint scenarios faults tasks legs hands dev animation
 
 demo: .venv/ros,view.installed
 	@echo 'To watch it in a browser: make demo ARGS="--view --duration 120"' >&2
@@ -35,6 +35,9 @@ tasks: dev
 
 legs: dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/legs.py $(ARGS)
+
+hands: dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/hands.py $(ARGS)
 
 dev: .venv/ros,view,dev.installed
 

@@ -6,6 +6,7 @@ Each is a share of what a stated term costs by default, in the units of the join
 import numpy as np
 
 from hybrid_mpc_ros.mechanics import Mechanism
+from hybrid_mpc_ros.scenario.names import by_name
 from hybrid_mpc_ros.scenario.schema import CostSettings
 from hybrid_mpc_ros.tasks.terms.contact import AllForces, typical_force
 from hybrid_mpc_ros.tasks.terms.effort_rate import EffortRate
@@ -50,8 +51,10 @@ def default_weights(
             f"{k}.{key}": DEFAULT_COST * share / s**2 for k, s in zip(names, sizes, strict=True)
         }
 
-    if "position" not in given:
+    if "position" not in given or cost.posture is not None:
         weight = DEFAULT_COST * POSTURE / scales.position[motors] ** 2
+        if cost.posture is not None:
+            weight = by_name("cost.posture", cost.posture, names, "actuated joint", weight)
         terms.append(
             Posture("robot.posture", mechanism.root, weight, target=mechanism.home[motors])
         )
@@ -60,9 +63,8 @@ def default_weights(
         for body in (body for body in mechanism.floating if body is not mechanism.base):
             weight = DEFAULT_COST * SPIN * _TURNING / scales.velocity[body.span] ** 2
             terms.append(Twist(f"{body.link}.spin", body.link, weight))
-    if mechanism.points and mechanism.base is None:
-        share = DEFAULT_COST * FORCES / typical_force(mechanism) ** 2
-        terms.append(AllForces("robot.forces", mechanism.root, share))
+    if mechanism.points and (mechanism.base is None or cost.force is not None):
+        terms.append(AllForces("robot.forces", mechanism.root, _force_weights(cost, mechanism)))
     effort, rate, sizes = EFFORT, EFFORT_RATE, effort_limit
     if steps and mechanism.base is not None:
         load = np.linalg.norm(mechanism.gravity_effort(mechanism.home)[mechanism.base.span][:3])
@@ -76,3 +78,14 @@ def default_weights(
         rates = by_joint("effort_rate", rate, sizes / scales.time)
         terms += map(EffortRate, rates, names, rates.values())
     return weights, terms
+
+
+def _force_weights(cost: CostSettings, mechanism: Mechanism) -> Array:
+    """For each contact point. If both of its links are named, the larger weight counts."""
+    links = list(dict.fromkeys(link for point in mechanism.points for link in point.contact.links))
+    values = by_name(
+        "cost.force", {} if cost.force is None else cost.force, links, "link in a contact", np.nan
+    )
+    given = dict(zip(links, values, strict=True))
+    weights = np.array([np.fmax(*(given[k] for k in p.contact.links)) for p in mechanism.points])
+    return np.nan_to_num(weights, nan=DEFAULT_COST * FORCES / typical_force(mechanism) ** 2)

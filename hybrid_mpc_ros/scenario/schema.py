@@ -104,6 +104,10 @@ class CostSettings(Settings):
     """On the distance from the reference at the end of the horizon."""
     terminal_velocity: Weight | dict[str, Weight] = 0.0
     """On the velocity at the end of the horizon."""
+    posture: Weight | dict[str, Weight] | None = None
+    """Beside `terms`: on each actuated joint's distance from its start, which is no goal."""
+    force: Weight | dict[str, Weight] | None = None
+    """Beside `terms`: on the normal force at each contact point, by a link of its contact."""
 
 
 class BoundSettings(Settings):

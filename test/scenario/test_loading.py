@@ -247,5 +247,5 @@ def test_changed_settings_are_checked_and_leave_the_rest_alone(paper_scenario):
 def test_only_scenarios_are_listed_as_shipped():
     names = {"finger_wheel", "finger_wheel_paper", "hopper", "pusher", "two_fingers"}
     names |= {"humanoid", "panda_push", "panda_push_t", "pivot", "push_t", "quadruped"}
-    names |= {"panda_drawer", "panda_pick", "panda_wipe"}
+    names |= {"panda_drawer", "panda_pick", "panda_wipe", "allegro_ball", "allegro_cube"}
     assert set(shipped_scenarios()) == names

@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+import hand_cases
 import leg_cases
 import numpy as np
 import pytest
@@ -120,7 +121,8 @@ def test_every_shipped_scenario_has_a_row_as_it_ships_and_every_row_a_bound(tmp_
         for case in leg_cases.cases(tmp_path).values()
         if case == leg_cases.Case(case.scenario, duration=None, passing=case.passing)
     }
-    assert by_cost | staged | by_gait == set(shipped_scenarios())
+    by_goal = {case.scenario for case in hand_cases.cases(tmp_path).values() if not case.changes}
+    assert by_cost | staged | by_gait | by_goal == set(shipped_scenarios())
     assert known.keys() == THRESHOLDS.keys()
     assert all(min(t.median_cost, t.median_time) < math.inf for t in THRESHOLDS.values())
 
