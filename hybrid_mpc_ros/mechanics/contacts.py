@@ -164,6 +164,8 @@ def _feature_points(
     met = [_as_met(p, kinematics.pose(base, p.pose), middle, kinematics, samples) for p in pieces]
     solid = features.Solid(met)
     forward = features.features_of(own_pieces, solid, edges=True)
+    if contact._slots and count == 1:  # There are many, and most of a sample goes into them.
+        forward = features.coarsened(forward)
     own_solid, spheres = features.Solid(own_pieces), all(isinstance(p, Sphere) for p in own_pieces)
     backward = [] if spheres else features.features_of(pieces, own_solid, edges=False)
     corners = features.grouped(backward, count, outline_of(others).mean(axis=0))

@@ -33,6 +33,8 @@ MOST_OPERATIONS = 48_000
 """For the features of one link against another. It lets a gripper's edges meet an object of two
 boxes. Beyond it, points stand in for the edges, and a plan may then rest one of them on a ledge."""
 _HALVINGS, _ARC_HALVINGS = 5, 8
+_COARSE_HALVINGS = 4
+"""Of a whole edge. Between the last two points, the gap is then off by under 1% of its length."""
 _TO_CORNER, _TO_MIDDLE = 0.02, 0.003
 """On a face, all points of an edge or a rim are as near. These slopes break the tie."""
 
@@ -45,14 +47,12 @@ class Feature:
     end: Array
     radius: float = 0.0
     centre: Array | None = None
+    line_halvings: int = _HALVINGS
 
     @property
     def halvings(self) -> int:
-        return (
-            _ARC_HALVINGS
-            if self.centre is not None
-            else _HALVINGS * int((self.start != self.end).any())
-        )
+        is_line = (self.start != self.end).any()
+        return _ARC_HALVINGS if self.centre is not None else self.line_halvings * int(is_line)
 
     @property
     def place(self) -> Array:
@@ -114,6 +114,21 @@ def features_of(pieces: Sequence[Convex], against: Solid, edges: bool) -> list[F
     points += [Feature(at, at, f.radius) for f in lines for at in (f.end, (f.start + f.end) / 2)]
     points = list({(f.start.tobytes(), f.end.tobytes()): f for f in points}.values())
     return [points[i] for i in spread_out(np.array([f.place for f in points]), max(most, 8))]
+
+
+def coarsened(features: Sequence[Feature]) -> list[Feature]:
+    """For a single point, at under half the work: whole edges in fewer steps, and their corners."""
+    halves, others = dict[bytes, list[Feature]](), dict[object, Feature]()
+    for f in features:
+        if f.halvings and f.centre is None:
+            halves.setdefault(f.end.tobytes(), []).append(f)
+            others[f.start.tobytes(), f.radius] = replace(f, end=f.start)
+        else:
+            others[f] = f
+    for own in halves.values():
+        if len(own) == 2 and np.allclose(own[0].start + own[1].start, 2 * own[0].end):
+            own[:] = [replace(own[0], end=own[1].start, line_halvings=_COARSE_HALVINGS)]
+    return [*others.values(), *itertools.chain(*halves.values())]
 
 
 def grouped(features: Sequence[Feature], count: int, centre: Array) -> list[list[Feature]]:

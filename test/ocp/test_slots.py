@@ -5,11 +5,13 @@ import json
 import casadi as ca
 import numpy as np
 import pytest
-from urdfs import ANY_SIZE, X, Y, Z, ball, body, inertial, link, load, robot, slider
+from scipy.spatial.transform import Rotation
+from urdfs import ANY_SIZE, X, Y, Z, ball, body, collision, inertial, link, load, robot, slider
 
 from hybrid_mpc_ros import make_controller
 from hybrid_mpc_ros.errors import InputError
 from hybrid_mpc_ros.experiments import simulate, summarise
+from hybrid_mpc_ros.mechanics.symbolic import evaluate
 from hybrid_mpc_ros.ocp import Plan
 from hybrid_mpc_ros.ocp.slots import HYSTERESIS, Slots, reassigned
 from hybrid_mpc_ros.ocp.window import Window
@@ -162,3 +164,25 @@ def test_every_algorithm_and_option_pushes_through_slots(tmp_path, options):
     assert log.ok.all()
     assert not log.warnings
     assert scenario.coordinates(log.x[-1])[scenario.problem.reference.names.index("puck.x")] > 0.11
+
+
+def test_a_box_that_shares_slots_has_its_gap_to_a_hundredth_of_its_length(tmp_path):
+    def gaps(**entry):
+        bar = collision('<box size="0.2 0.3 0.6"/>')
+        mechanism = load(
+            tmp_path,
+            robot(link("world"), slider("bar", [X, Y], inertial(), bar)),
+            ["bar_*"],
+            objects={"cube": {"shape": {"box": [0.5] * 3}, "mass": 1, "pose": {"xyz": [1, 0, 0]}}},
+            contacts=[{"between": ["bar", "cube"], "points": 1, **entry}],
+        ).mechanism
+        q = np.tile(mechanism.home, (500, 1))
+        q[:, mechanism.floating[0].positions] = poses
+        return evaluate(mechanism.kinematics.q, q, mechanism.points[0].gap)[0].ravel()
+
+    random = np.random.default_rng(0)
+    poses = np.c_[random.uniform(-0.6, 0.6, (500, 3)), Rotation.random(500, random).as_quat()]
+    exact, coarse = gaps(), gaps(slots=1)
+    is_near = (exact > -0.005) & (exact < 0.1)
+    assert is_near.sum() > 100
+    assert coarse[is_near] == pytest.approx(exact[is_near], abs=0.006)
