@@ -5,6 +5,7 @@ judged against the `tolerance`: the largest offset that estimation may find in a
 camera's error if that is more.
 """
 
+import itertools
 import math
 from collections import deque
 from dataclasses import dataclass, field
@@ -35,6 +36,9 @@ STILL = 0.5
 CREEP = 0.05
 """Tolerances by which an object that yields at all follows a push in that time. Noise that
 looks like this delays the hold by a sample or two."""
+FOLLOWING = 0.4
+"""Of their planned motions, the share above which motors are not held back. Fingers that try
+grasp after grasp on the spot make 0.6 to 0.9."""
 SETTLING_TIME = 0.2
 """Seconds for which the cause of a hold must be gone."""
 FIRST_RETRY, LAST_RETRY = 2.0, 16.0
@@ -181,9 +185,10 @@ class ObjectMonitor:
         if self._motion(own, first.q) @ travel / length > CREEP * tolerance:
             return ""
         # A robot that moves on, as along a wheel that it only grazes, presses on nothing.
+        # Nor does one that moves to and fro as it has planned.
         motors, scales = self._mechanism.motors, self._mechanism.scales
         moved = np.abs((now.q - first.q)[motors] / scales.position[motors]).max() * scales.length
-        if moved > length / 2:
+        if moved > length / 2 or self._followed_share() > FOLLOWING:
             return ""
         depths = np.array([sample.depths[own.listed].max() for sample in history])
         # A robot that still advances is left to `_inside`.
@@ -191,6 +196,15 @@ class ObjectMonitor:
         if not rests or any(self._has_moved(own, sample.q) for sample in history):
             return ""
         return self._named(JAMMED, own.listed)
+
+    def _followed_share(self) -> float:
+        """How much the motors have made of their planned motions. Noise adds nothing to that."""
+        motors, scales = self._mechanism.motors, self._mechanism.scales
+        steps = [(a, b) for a, b in itertools.pairwise(self._history) if b.planned is not None]
+        made = np.array([(b.q - a.q)[motors] for a, b in steps]) / scales.position[motors]
+        planned = np.array([(b.time - a.time) * np.take(b.planned, motors) for a, b in steps])
+        planned /= scales.position[motors]
+        return float(np.vdot(made, planned) / np.vdot(planned, planned)) if planned.any() else 0.0
 
     def _release(self, own: _Object) -> None:
         """End a hold once its cause has been gone for a while, or to try another push."""

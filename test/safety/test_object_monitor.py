@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 from urdfs import ANY_SIZE
 
-from hybrid_mpc_ros import load_scenario
+from hybrid_mpc_ros import load_scenario, make_controller
 from hybrid_mpc_ros.control import Feedback
 from hybrid_mpc_ros.experiments import Conditions, simulate
+from hybrid_mpc_ros.pipeline.controller import pipeline_of
 from hybrid_mpc_ros.plants import Mismatch
 from hybrid_mpc_ros.qpcc import Status
 from hybrid_mpc_ros.safety import Mode, SafetySettings, Supervisor
+from hybrid_mpc_ros.safety.object_monitor import ObjectMonitor
 
 SETTINGS = """
 robot: {urdf: slider.urdf, actuated: [slide], effort_limit: 200}
@@ -147,3 +149,16 @@ def test_a_jammed_object_is_let_go_and_pushed_again_ever_more_rarely(slider, int
     assert "block does not answer a push by tip; is it jammed" in log.reasons[first]
     assert log.impulses[first + 90, 0].max() / 0.02 < 2
     assert not log.stopped
+
+
+@pytest.mark.parametrize(("made", "is_jammed"), [(0.1, True), (0.7, False)])
+def test_a_robot_that_moves_to_and_fro_as_planned_is_not_jammed(slider, made, is_jammed):
+    pipeline = pipeline_of(make_controller(slider))
+    monitor, planned = ObjectMonitor(slider.robot, pipeline), slider.initial_state
+    pipeline.expected_state = lambda age: planned
+    for k in range(50):
+        speed = 0.1 * (-1) ** k
+        planned[:] = slider.state(velocities={"slide": speed}, twists={"block": [0.1, *[0] * 5]})
+        x = slider.state(positions={"slide": 0.1 - TOUCHING + made * speed * 0.01})
+        fault = monitor.check(0.02 * k, x, 0.0, pushes=True)
+    assert ("does not answer a push" in fault) == is_jammed
