@@ -43,9 +43,9 @@ dev: .venv/ros,view,dev.installed
 
 # The pictures at the top of the README.
 animation: dev
-	for name in finger_wheel quadruped panda_push_t panda_pick; do \
-		out=$$(mktemp -d) && $(BIN)/hybrid-mpc simulate $$name --animation --out "$$out" \
-		&& cp "$$out/run.gif" docs/$$name.gif && rm -r "$$out" || exit; done
+	for run in finger_wheel quadruped panda_push_t panda_pick "allegro_cube --random-goals --seed 2"; do \
+		out=$$(mktemp -d) && $(BIN)/hybrid-mpc simulate $$run --animation --out "$$out" \
+		&& cp "$$out/run.gif" docs/$${run%% *}.gif && rm -r "$$out" || exit; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -18,6 +18,9 @@ from hybrid_mpc_ros.scene.visuals import GREY
 from hybrid_mpc_ros.utils.arrays import Array, Series
 from hybrid_mpc_ros.utils.files import writing
 
+MOST_CONTACTS = 8
+"""With more, the legend leaves out those that never pushed."""
+
 
 def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[RunLog] = ()) -> None:
     """Draw a run of at least one sample. Of `others`, the tracking and the collisions show too."""
@@ -62,7 +65,10 @@ def save_figure(scenario: Scenario, log: RunLog, path: Path, others: Sequence[Ru
         if contacts:
             forces = log.impulses / log.spans(scenario.problem.grid.sample_time)[:, None]
             title = "Normal force (N), as the mean over a sample"
-            panels.plot_signals(rows[commands - 1], title, columns(contacts, forces))
+            every = columns(contacts, forces)
+            pushed = {k: every[k] for k, own in zip(contacts, forces.T, strict=True) if own.any()}
+            is_crowded = len(contacts) > MOST_CONTACTS and pushed
+            panels.plot_signals(rows[commands - 1], title, pushed if is_crowded else every)
         efforts = columns(scenario.actuated, log.u)
         panels.plot_signals(rows[commands], _effort_title(scenario), efforts)
         if collided:

@@ -111,9 +111,9 @@ def _spots(ball: Sphere) -> Iterator[Visual]:
     """Red, green and blue on its x, y and z axes, and paler opposite, so that its turning shows."""
     for axis, side in itertools.product(np.eye(3), (1, -1)):
         pose = ball.pose.copy()
-        pose[:3, 3] = transform(ball.pose, 0.55 * side * ball.radius * axis)
+        pose[:3, 3] = transform(ball.pose, 0.78 * side * ball.radius * axis)
         colour = 0.15 + 0.65 * axis if side > 0 else 0.7 + 0.3 * axis
-        yield Visual(Sphere(pose, 0.5 * ball.radius), np.append(colour, 1))
+        yield Visual(Sphere(pose, 0.29 * ball.radius), np.append(colour, 1))
 
 
 def add_object(
