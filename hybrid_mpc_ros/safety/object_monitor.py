@@ -200,10 +200,12 @@ class ObjectMonitor:
     def _followed_share(self) -> float:
         """How much the motors have made of their planned motions. Noise adds nothing to that."""
         motors, scales = self._mechanism.motors, self._mechanism.scales
-        steps = [(a, b) for a, b in itertools.pairwise(self._history) if b.planned is not None]
-        made = np.array([(b.q - a.q)[motors] for a, b in steps]) / scales.position[motors]
-        planned = np.array([(b.time - a.time) * np.take(b.planned, motors) for a, b in steps])
-        planned /= scales.position[motors]
+        steps = [
+            ((b.q - a.q)[motors], (b.time - a.time) * b.planned[motors])
+            for a, b in itertools.pairwise(self._history)
+            if b.planned is not None
+        ]
+        made, planned = np.swapaxes(steps, 0, 1) / scales.position[motors]
         return float(np.vdot(made, planned) / np.vdot(planned, planned)) if planned.any() else 0.0
 
     def _release(self, own: _Object) -> None:
