@@ -123,6 +123,9 @@ def test_the_live_view_says_what_is_true_and_sends_only_whole_numbers(graph, tab
         assert reset.bounding_box()["y"] < 200
 
         box = page.locator("input.mantine-NumberInput-input").first
+        # Only a value that has come all the way shows that both ends have found each other.
+        in_force.publish(wheel_trajectory(0.0, [0, 1], [0, 0.75]))
+        graph.wait(lambda: box.input_value() == "0.75")
         edits = ("10", "Enter", -0.5), ("-1.5", "Tab", 0.25)
         for count, (text, key, in_its_place) in enumerate(edits):
             box.focus()
