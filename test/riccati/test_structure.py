@@ -82,7 +82,13 @@ def test_leaving_far_pairs_and_limits_out_of_the_matrix_keeps_the_minimum():
         inequalities=Affine(problem.inequalities.matrix, problem.inequalities.offset + 30),
     )
     solver = RiccatiSolver()
-    exact = solver.solve(problem).z
+    solution = solver.solve(problem)
+    assert solution.ok
+    assert solution.z[:, :18][:, is_far] == pytest.approx(0, abs=1e-8)
+    expected = branch_minimum(problem, problem.nearest_branch(solution.z))
+    assert solution.z == pytest.approx(expected, abs=1e-5)
+
+    exact = solution.z.copy()
     solver.load(problem, exact + 0.01)
     assert solver.track(25) is Status.SOLVED  # Only the solve ahead leaves them out.
     assert solver.z[:, :18][:, is_far] == pytest.approx(0, abs=1e-6)
