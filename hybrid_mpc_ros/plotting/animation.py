@@ -118,10 +118,11 @@ def _plotted(scenario: Scenario, log: RunLog) -> tuple[str, Array, Series | None
         column, targets = reference.names.index(name), reference.at(log.times)
         actual = scenario.beside_targets(log.x, targets)[:, column]
         return f"{name} ({unit_of(scenario, name)})", actual, Series(log.times, targets[:, column])
-    mechanism, traces = scenario.mechanism, term_traces(scenario, log)
-    for name in traces if not scenario._script.stages else ():
+    if not scenario._script.stages and (traces := term_traces(scenario, log)):
+        name = next(iter(traces))
         title = f"The error of {name} ({scenario._task.unit(name)})".removesuffix(" ()")
         return title, traces[name].errors, None
+    mechanism = scenario.mechanism
     own = [any(map(mechanism.is_driven, contact.links)) for contact in mechanism.contacts]
     forces = log.impulses[:, own] / log.spans(scenario.problem.grid.sample_time)[:, None]
     return "The robot's largest contact force (N)", forces.max(axis=1, initial=0.0), None

@@ -84,8 +84,8 @@ def _shared_slots(
     loose, slots = {body.link for body in bodies.free_bodies}, dict[int, SharedSlots | None]()
     for i, given in dict(pairs.values()).items():
         links = sum(entry == i for entry, _ in pairs.values())
-        count = given.slots or (links > USUAL_SLOTS and loose & {*given.between} and USUAL_SLOTS)
-        slots[i] = SharedSlots(count) if count else None
+        is_crowded = links > USUAL_SLOTS and not loose.isdisjoint(given.between)
+        slots[i] = SharedSlots(given.slots or USUAL_SLOTS) if given.slots or is_crowded else None
     return slots
 
 

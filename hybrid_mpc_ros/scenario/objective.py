@@ -71,8 +71,9 @@ def build_task(settings: ScenarioSettings, mechanism: Mechanism, effort_limit: A
     task = Task.empty(Cost(step), reference, Goal(step, settings.controller.goal_tolerance))
     task = task.with_terms(_terms(settings, weights, step))
     if not settings.terms:
-        for key in (k for k in ("posture", "force") if getattr(settings.cost, k) is not None):
-            raise InputError(f"cost.{key}: it shapes the plan for a task in `terms`; add one")
+        for key in "posture", "force":
+            if getattr(settings.cost, key) is not None:
+                raise InputError(f"cost.{key}: it shapes the plan for a task in `terms`; add one")
         return task
     defaults, more = default_weights(settings.cost, mechanism, effort_limit, settings._steps)
     return task.with_weights(defaults).with_terms(more)
